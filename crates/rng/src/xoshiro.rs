@@ -1,0 +1,209 @@
+//! The default generator: eight interleaved lanes of xoshiro256++.
+
+use std::ops::{BitOr, BitXor, Shl, Shr};
+
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f64x8, u64x8};
+use rand_core::{Infallible, SeedableRng, TryRng, utils};
+
+use crate::{Generator, Streams, cpu};
+
+const LANES: usize = 8;
+/// SplitMix64's increment, 2^64 over the golden ratio.
+const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+/// SplitMix64's multipliers.
+const MIXERS: [u64; 2] = [0xbf58_476d_1ce4_e5b9, 0x94d0_49bb_1331_11eb];
+
+/// The default generator: eight xoshiro256++ generators that take turns.
+///
+/// Word `i` of the output comes from lane `i mod 8`, so a bulk fill steps all lanes in one vector
+/// and still equals the scalar sequence. A uniform takes one word and has 52 random bits.
+///
+/// The lanes of each stream and substream start at a hash of the seed and the two indices, so any
+/// of the 2^128 addresses is reached in constant time. Each lane has period 2^256 - 1; the chance
+/// that any two of 2^64 lanes overlap within 2^64 draws is about 2^-64. It is not cryptographic.
+///
+/// The lanes are Blackman and Vigna's xoshiro256++, and the hash is built from SplitMix64's mixing
+/// function.
+///
+/// ```
+/// use lowvar_rng::{Generator, SeedableRng, Streams, Xoshiro256x8};
+///
+/// let mut generator = Xoshiro256x8::seed_from_u64(1).stream(1 << 60).substream(5);
+/// let u = generator.uniform();
+/// assert!(0.0 < u && u < 1.0);
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Xoshiro256x8 {
+    /// `lanes[w][l]` is word `w` of lane `l`.
+    lanes: [[u64; LANES]; 4],
+    /// The lane that gives the next word.
+    turn: usize,
+    seed: [u64; 4],
+    /// The hash of the seed and the stream index.
+    stream_key: [u64; 4],
+}
+
+impl Xoshiro256x8 {
+    #[inline]
+    fn at(seed: [u64; 4], stream_key: [u64; 4], substream: u64) -> Self {
+        let lanes = dispatch!(cpu::simd_level(), simd => start_lanes(simd, stream_key, substream));
+        Self { lanes, turn: 0, seed, stream_key }
+    }
+
+    #[inline(always)]
+    fn next_word(&mut self) -> u64 {
+        let lane = self.turn % LANES;
+        self.turn = (lane + 1) % LANES;
+        let [a, b, c, d] = &mut self.lanes;
+        let mut state = [a[lane], b[lane], c[lane], d[lane]];
+        let word = step(&mut state, u64::wrapping_add);
+        [a[lane], b[lane], c[lane], d[lane]] = state;
+        word
+    }
+}
+
+/// SplitMix64's output function, a bijection with full avalanche.
+#[inline(always)]
+fn mix(mut word: u64) -> u64 {
+    word = (word ^ (word >> 30)).wrapping_mul(MIXERS[0]);
+    word = (word ^ (word >> 27)).wrapping_mul(MIXERS[1]);
+    word ^ (word >> 31)
+}
+
+/// Two passes of a chained mix, so that every word depends on all of the seed and the index.
+fn stream_key(seed: [u64; 4], stream: u64) -> [u64; 4] {
+    let mut key = seed;
+    let mut carry = stream;
+    for round in 0..8 {
+        carry = mix(carry.wrapping_add(GOLDEN)) ^ key[round % 4];
+        key[round % 4] = carry;
+    }
+    key
+}
+
+#[inline(always)]
+fn start_lanes<S: Simd>(simd: S, stream_key: [u64; 4], substream: u64) -> [[u64; LANES]; 4] {
+    let steps = u64x8::from_fn(simd, |lane| GOLDEN.wrapping_mul(lane as u64));
+    let offset = substream.wrapping_mul(GOLDEN);
+    let mut lanes = [[0; LANES]; 4];
+    for (word, row) in lanes.iter_mut().enumerate() {
+        let start = stream_key[word] ^ mix(offset.wrapping_add(stream_key[(word + 1) % 4]));
+        let mut words = steps + start;
+        words = (words ^ (words >> 30)) * MIXERS[0];
+        words = (words ^ (words >> 27)) * MIXERS[1];
+        // One forced bit rules out the all-zero state, which xoshiro never leaves.
+        *row = ((words ^ (words >> 31)) | u64::from(word == 0)).to_array();
+    }
+    lanes
+}
+
+/// One step of xoshiro256++, on a word or on a vector of words.
+#[inline(always)]
+fn step<W>(state: &mut [W; 4], add: impl Fn(W, W) -> W) -> W
+where
+    W: Copy + BitXor<Output = W> + BitOr<Output = W> + Shl<u32, Output = W> + Shr<u32, Output = W>,
+{
+    let [a, b, c, d] = *state;
+    let (sum, ac, bd) = (add(a, d), a ^ c, b ^ d);
+    *state = [a ^ bd, b ^ ac, ac ^ (b << 17), (bd << 45) | (bd >> 19)];
+    add((sum << 23) | (sum >> 41), a)
+}
+
+#[inline(always)]
+fn fill_rounds<S: Simd>(simd: S, lanes: &mut [[u64; LANES]; 4], rounds: &mut [[f64; LANES]]) {
+    let mut state = [u64x8::splat(simd, 0); 4];
+    for (vector, row) in state.iter_mut().zip(&*lanes) {
+        *vector = u64x8::load_array_ref(simd, row);
+    }
+    for round in rounds {
+        let words = step(
+            &mut state,
+            #[inline(always)]
+            |a, b| a + b,
+        );
+        // `open_unit`, eight at a time.
+        let above_one = f64x8::from_bits((words >> 12) | 1f64.to_bits());
+        (above_one - (1.0 - f64::EPSILON / 2.0)).store_array(round);
+    }
+    for (vector, row) in state.iter().zip(lanes) {
+        vector.store_array(row);
+    }
+}
+
+impl SeedableRng for Xoshiro256x8 {
+    type Seed = [u8; 32];
+
+    fn from_seed(seed: Self::Seed) -> Self {
+        let seed = utils::read_words(&seed);
+        Self::at(seed, stream_key(seed, 0), 0)
+    }
+
+    fn seed_from_u64(seed: u64) -> Self {
+        let seed = [1, 2, 3, 4].map(|step| mix(seed.wrapping_add(GOLDEN.wrapping_mul(step))));
+        Self::at(seed, stream_key(seed, 0), 0)
+    }
+}
+
+impl TryRng for Xoshiro256x8 {
+    type Error = Infallible;
+
+    #[inline]
+    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+        Ok((self.next_word() >> 32) as u32)
+    }
+
+    #[inline]
+    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+        Ok(self.next_word())
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+        utils::fill_bytes_via_next_word(bytes, || self.try_next_u64())
+    }
+}
+
+impl Generator for Xoshiro256x8 {
+    fn fill_uniform(&mut self, out: &mut [f64]) {
+        let (head, rest) = out.split_at_mut(((LANES - self.turn) % LANES).min(out.len()));
+        let (rounds, tail) = rest.as_chunks_mut();
+        head.fill_with(|| self.uniform());
+        dispatch!(cpu::simd_level(), simd => fill_rounds(simd, &mut self.lanes, rounds));
+        tail.fill_with(|| self.uniform());
+    }
+}
+
+impl Streams for Xoshiro256x8 {
+    fn name(&self) -> String {
+        "xoshiro256++ x8".into()
+    }
+
+    fn stream(&self, index: u64) -> Self {
+        Self::at(self.seed, stream_key(self.seed, index), 0)
+    }
+
+    #[inline]
+    fn substream(&self, index: u64) -> Self {
+        Self::at(self.seed, self.stream_key, index)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use rand_core::Rng;
+    use rand_xoshiro::Xoshiro256PlusPlus;
+
+    use super::*;
+
+    #[test]
+    fn each_lane_is_the_reference_xoshiro() {
+        let mut ours = Xoshiro256x8::seed_from_u64(3).stream(9).substream(2);
+        let mut peers: [_; LANES] = std::array::from_fn(|lane| {
+            let bytes = ours.lanes.map(|row| row[lane].to_le_bytes());
+            Xoshiro256PlusPlus::from_seed(bytes.as_flattened().try_into().unwrap())
+        });
+        for index in 0..1000 {
+            assert_eq!(ours.next_u64(), peers[index % LANES].next_u64());
+        }
+    }
+}
