@@ -1,0 +1,150 @@
+//! How a method makes an [`Estimate`].
+
+use super::detail::Details;
+use super::stored::Version;
+use crate::{Detail, Error, Estimate, Moments, Scaled, Warning, check, math};
+
+/// An [`Estimate`] under construction, for authors of methods. Start with [`Estimate::builder`].
+#[derive(Debug)]
+#[must_use]
+pub struct EstimateBuilder {
+    method: String,
+    value: Scaled,
+    std_error: Scaled,
+    interval: Option<(Scaled, Scaled)>,
+    degrees_of_freedom: f64,
+    units: Option<u64>,
+    evaluations: u64,
+    warnings: Vec<Warning>,
+    details: Result<Details, Error>,
+}
+
+impl Estimate {
+    /// Starts an estimate whose interval is, by default, the normal one about `value`.
+    pub fn builder(
+        method: impl Into<String>,
+        value: impl Into<Scaled>,
+        std_error: impl Into<Scaled>,
+    ) -> EstimateBuilder {
+        EstimateBuilder {
+            method: method.into(),
+            value: value.into(),
+            std_error: std_error.into(),
+            interval: None,
+            degrees_of_freedom: f64::INFINITY,
+            units: None,
+            evaluations: 0,
+            warnings: Vec::new(),
+            details: Ok(Details::default()),
+        }
+    }
+
+    /// Starts the estimate of one variable's mean from independent observations of it.
+    ///
+    /// # Errors
+    /// If there is no such variable, or there are fewer than two observations.
+    pub fn from_moments(
+        method: impl Into<String>,
+        moments: &Moments,
+        variable: usize,
+    ) -> Result<EstimateBuilder, Error> {
+        let count = moments.count();
+        if count < 2 {
+            return Err(Error::budget_too_small("a standard error", 2, count));
+        }
+        let (mean, variance) = (moments.mean(variable).zip(moments.covariance(variable, variable)))
+            .ok_or_else(|| Error::invalid("variable", variable, "is not among the moments"))?;
+        Ok(Self::builder(method, mean, (variance / count as f64).sqrt())
+            .degrees_of_freedom((count - 1) as f64)
+            .units(count)
+            .evaluations(count))
+    }
+}
+
+impl EstimateBuilder {
+    /// Makes the interval Student's, with these degrees of freedom.
+    pub fn degrees_of_freedom(mut self, degrees_of_freedom: f64) -> Self {
+        self.degrees_of_freedom = degrees_of_freedom;
+        self
+    }
+
+    /// Says that the standard error is the spread of this many independent units.
+    ///
+    /// A standard error of zero then gets a warning. If the value is also 0 or 1, it is taken for
+    /// a probability, and the interval is the exact one-sided binomial bound.
+    pub fn units(mut self, units: u64) -> Self {
+        self.units = Some(units);
+        self
+    }
+
+    /// Sets the interval outright. An end may be infinite.
+    pub fn interval(mut self, lower: impl Into<Scaled>, upper: impl Into<Scaled>) -> Self {
+        self.interval = Some((lower.into(), upper.into()));
+        self
+    }
+
+    /// Sets the samples spent.
+    pub fn evaluations(mut self, evaluations: u64) -> Self {
+        self.evaluations = evaluations;
+        self
+    }
+
+    /// Adds warnings.
+    pub fn warnings(mut self, warnings: impl IntoIterator<Item = Warning>) -> Self {
+        self.warnings.extend(warnings);
+        self
+    }
+
+    /// Attaches what is particular to the method, replacing any detail of the same type.
+    pub fn detail<D: Detail>(mut self, detail: &D) -> Self {
+        self.details = self.details.and_then(|details| details.with(detail));
+        self
+    }
+
+    /// Finishes the estimate, with an interval at confidence `level`.
+    ///
+    /// # Errors
+    /// If `level` is not in (0, 1), the value or standard error is not finite, the degrees of
+    /// freedom are below 1, the interval is reversed, or a detail cannot be stored.
+    pub fn build(mut self, level: f64) -> Result<Estimate, Error> {
+        check::open_probability("confidence level", level)?;
+        check::at_least("degrees of freedom", self.degrees_of_freedom, 1.0)?;
+        let Self { value, std_error, .. } = self;
+        if !(value.is_finite() && std_error.is_finite() && std_error >= Scaled::default()) {
+            let cause = format!("its value is {value} and its standard error {std_error}");
+            return Err(Error::numerical("the estimate", cause));
+        }
+        let t = math::student_upper_quantile((1.0 - level) / 2.0, self.degrees_of_freedom);
+        let mut interval = (value - std_error * t, value + std_error * t);
+        if let Some(units) = self.units.filter(|_| std_error.is_zero()) {
+            let unseen = -libm::expm1(libm::log1p(-level) / units as f64);
+            if value.is_zero() {
+                interval.1 = unseen.into();
+                self.warnings.push(Warning::no_hits(units));
+            } else {
+                if value == 1.0.into() {
+                    interval.0 = value - unseen;
+                }
+                self.warnings.push(Warning::no_variation(units));
+            }
+        }
+        let (lower, upper) = self.interval.unwrap_or(interval);
+        if !(lower <= upper && lower < f64::INFINITY.into() && upper > f64::NEG_INFINITY.into()) {
+            let ends = (lower.to_f64(), upper.to_f64());
+            return Err(Error::invalid("interval", ends, "must run from low to high"));
+        }
+        Ok(Estimate {
+            version: Version,
+            method: self.method,
+            value,
+            std_error,
+            lower: Some(lower).filter(|end| end.is_finite()),
+            upper: Some(upper).filter(|end| end.is_finite()),
+            level,
+            degrees_of_freedom: Some(self.degrees_of_freedom).filter(|it| it.is_finite()),
+            evaluations: self.evaluations,
+            warnings: self.warnings,
+            details: self.details?,
+        })
+    }
+}

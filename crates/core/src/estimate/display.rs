@@ -1,0 +1,54 @@
+//! An estimate as text, rounded to the digits that its error supports.
+
+use std::fmt;
+
+use crate::{Estimate, Scaled};
+
+/// A power of ten and a count of decimals, shared by all the numbers on the line.
+struct Notation {
+    power: i32,
+    /// `None` when there is no error to round to.
+    decimals: Option<usize>,
+}
+
+impl Notation {
+    fn new(value: Scaled, spread: Scaled, spread_digits: usize) -> Self {
+        let leading = if value.abs() > spread { value } else { spread }.decimal().1;
+        let last = spread.decimal().1 + 1 - spread_digits.clamp(1, 17) as i32;
+        let plain = (-3..6).contains(&leading) && (last <= 0 || spread.is_zero());
+        let power = if plain { 0 } else { leading };
+        let decimals = (power - last.max(leading - 16)).max(0) as usize;
+        Self { power, decimals: (!spread.is_zero()).then_some(decimals) }
+    }
+
+    fn write(&self, number: Scaled) -> String {
+        let digits = (number / Scaled::power_of_ten(self.power)).to_f64();
+        match self.decimals {
+            _ if digits == 0.0 => "0".into(),
+            _ if digits.is_infinite() => digits.to_string(),
+            None if number.to_f64().is_normal() => format!("{:?}", number.to_f64()),
+            None => format!("{number:.12}"),
+            Some(decimals) if self.power == 0 => format!("{digits:.decimals$}"),
+            Some(decimals) => format!("{digits:.decimals$}e{}", self.power),
+        }
+    }
+}
+
+impl fmt::Display for Estimate {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let (lower, upper) = self.scaled_interval();
+        let width = upper - lower;
+        let spread =
+            if self.std_error.is_zero() && width.is_finite() { width } else { self.std_error };
+        let notation = Notation::new(self.value, spread, formatter.precision().unwrap_or(2));
+        let [value, error, lower, upper] =
+            [self.value, self.std_error, lower, upper].map(|number| notation.write(number));
+        let percent = (self.level * 1e12).round() / 1e10;
+        write!(
+            formatter,
+            "{value} ± {error} ({percent}% interval {lower} to {upper}; {}; {} evaluations)",
+            self.method, self.evaluations
+        )?;
+        self.warnings.iter().try_for_each(|warning| write!(formatter, "\n  warning: {warning}"))
+    }
+}

@@ -1,0 +1,73 @@
+//! The exponential and the natural logarithm.
+
+use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
+
+use super::coefficients::{EXP, LN};
+use super::{map_in_place, polynomial};
+
+/// ln 2 cut to 32 bits, so that its product with any exponent is exact, and the remainder.
+const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0x1f_ffff);
+const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
+/// Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits.
+const ROUNDER: f64 = 6_755_399_441_055_744.0;
+const TWO_52: f64 = 4_503_599_627_370_496.0;
+
+/// e^x. It underflows gradually to 0 and overflows to infinity.
+#[inline(always)]
+pub fn exp(x: f64) -> f64 {
+    exp_of_sum(x.clamp(-746.0, 710.0), -0.0)
+}
+
+/// [`exp`] of each value.
+pub fn exp_in_place(values: &mut [f64]) {
+    map_in_place(values, exp);
+}
+
+/// e^(high + low) without rounding the sum, for |high| < 1400 and |low| < 1e-4.
+#[inline(always)]
+pub(super) fn exp_of_sum(high: f64, low: f64) -> f64 {
+    let rounded = high * LOG2_E + ROUNDER;
+    let power = rounded - ROUNDER;
+    let r = (high - power * LN_2_HIGH) - power * LN_2_LOW + low;
+    let mantissa = 1.0 + (r + r * r * polynomial(r, &EXP));
+    // 2^power goes on in two halves, as it can lie outside the range of an `f64`.
+    let biased = rounded.to_bits().wrapping_add(2 * 1023);
+    let half = biased >> 1;
+    mantissa * f64::from_bits(half << 52) * f64::from_bits(biased.wrapping_sub(half) << 52)
+}
+
+/// The natural logarithm: minus infinity at 0, and NaN below.
+#[inline(always)]
+pub fn ln(x: f64) -> f64 {
+    let subnormal = x < f64::MIN_POSITIVE;
+    let (mantissa, power) = split(if subnormal { x * TWO_52 } else { x });
+    let regular = ln_of_parts(mantissa, if subnormal { power - 52.0 } else { power });
+    let below = if x == 0.0 { f64::NEG_INFINITY } else { f64::NAN };
+    let above = if x < f64::INFINITY { regular } else { x };
+    if x > 0.0 { above } else { below }
+}
+
+/// [`ln`] of each value.
+pub fn ln_in_place(values: &mut [f64]) {
+    map_in_place(values, ln);
+}
+
+/// Writes x as mantissa * 2^power, with the mantissa from sqrt(1/2) to sqrt(2).
+#[inline(always)]
+fn split(x: f64) -> (f64, f64) {
+    const LOWEST: u64 = FRAC_1_SQRT_2.to_bits();
+    let shifted = x.to_bits().wrapping_add(1f64.to_bits() - LOWEST);
+    let mantissa = f64::from_bits((shifted & ((1 << 52) - 1)) + LOWEST);
+    (mantissa, f64::from_bits(TWO_52.to_bits() | (shifted >> 52)) - (TWO_52 + 1023.0))
+}
+
+/// With f = mantissa - 1 and s = f / (2 + f), the logarithm is 2 atanh(s), and 2s = f - s f. The
+/// exact term f leads, so the rounding of s touches only a correction.
+#[inline(always)]
+fn ln_of_parts(mantissa: f64, power: f64) -> f64 {
+    let f = mantissa - 1.0;
+    let s = f / (mantissa + 1.0);
+    let square = s * s;
+    let correction = s * (f - square * polynomial(square, &LN)) - power * LN_2_LOW;
+    power * LN_2_HIGH + (f - correction)
+}

@@ -1,0 +1,108 @@
+//! Reasons to distrust an interval, or to change the set-up.
+
+use std::fmt;
+
+use serde::{Deserialize, Serialize};
+
+/// Something the user should know before trusting an [`Estimate`](crate::Estimate).
+///
+/// Each prints what happened and what to try. Match on a variant with `..`, and build one with the
+/// constructor of the same name.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Warning {
+    /// Every output was zero. The interval's upper end bounds the chance of any other value.
+    #[non_exhaustive]
+    NoHits {
+        /// The independent units behind the bound.
+        units: u64,
+    },
+    /// All independent units gave the same value, so the sample says nothing of its own error.
+    #[non_exhaustive]
+    NoVariation {
+        /// The independent units that agreed.
+        units: u64,
+    },
+    /// A control variate did not vary between units, and was left out.
+    #[non_exhaustive]
+    ConstantControl {
+        /// The control's position among the controls, from 0.
+        control: usize,
+    },
+    /// A control variate is a linear function of earlier ones, and was left out.
+    #[non_exhaustive]
+    RedundantControl {
+        /// The control's position among the controls, from 0.
+        control: usize,
+    },
+    /// A control variate's sample mean is too far from its stated mean to be chance.
+    #[non_exhaustive]
+    ControlMeanMismatch {
+        /// The control's position among the controls, from 0.
+        control: usize,
+        /// The distance, in standard errors.
+        standard_errors: f64,
+    },
+}
+
+impl Warning {
+    /// A [`Warning::NoHits`].
+    pub fn no_hits(units: u64) -> Self {
+        Self::NoHits { units }
+    }
+
+    /// A [`Warning::NoVariation`].
+    pub fn no_variation(units: u64) -> Self {
+        Self::NoVariation { units }
+    }
+
+    /// A [`Warning::ConstantControl`].
+    pub fn constant_control(control: usize) -> Self {
+        Self::ConstantControl { control }
+    }
+
+    /// A [`Warning::RedundantControl`].
+    pub fn redundant_control(control: usize) -> Self {
+        Self::RedundantControl { control }
+    }
+
+    /// A [`Warning::ControlMeanMismatch`].
+    pub fn control_mean_mismatch(control: usize, standard_errors: f64) -> Self {
+        Self::ControlMeanMismatch { control, standard_errors: standard_errors.min(f64::MAX) }
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::NoHits { units } => write!(
+                formatter,
+                "no hits: the output was zero in all {units} independent units, so the interval \
+                 only bounds the chance of any other value; raise the budget or use a rare-event \
+                 method"
+            ),
+            Self::NoVariation { units } => write!(
+                formatter,
+                "no variation seen: all {units} independent units agreed, so either the method is \
+                 exact here or it missed a rare outcome; unless you expect the first, raise the \
+                 budget"
+            ),
+            Self::ConstantControl { control } => write!(
+                formatter,
+                "control {control} was dropped: it is constant, or the design already integrates \
+                 it exactly; remove it"
+            ),
+            Self::RedundantControl { control } => write!(
+                formatter,
+                "control {control} was dropped: it is a linear function of earlier controls; \
+                 remove it"
+            ),
+            Self::ControlMeanMismatch { control, standard_errors } => write!(
+                formatter,
+                "the sample mean of control {control} is {standard_errors:.1} standard errors from \
+                 its stated mean; check that mean, as a wrong one biases the estimate"
+            ),
+        }
+    }
+}
