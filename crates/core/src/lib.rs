@@ -16,6 +16,8 @@
 pub mod check;
 mod error;
 mod estimate;
+#[doc(hidden)]
+pub mod linalg;
 pub mod math;
 mod moments;
 mod scaled;
