@@ -1,0 +1,78 @@
+//! The geometric law.
+
+use lowvar_core::check;
+use lowvar_core::math::{exp, ln};
+
+use super::{LN_REACH, representable};
+use crate::quantile::{ln_one_minus, ln_unit, on_support, one_minus_exp, vectorised};
+use crate::{Error, Law, Quantile};
+
+/// The number of trials up to and including the first success: 1, 2, 3 and so on, as in SciPy.
+///
+/// Subtract 1 for the number of failures. Values past 2^53 are rounded to an `f64`.
+///
+/// ```
+/// use lowvar_sampling::{Geometric, Quantile};
+///
+/// let law = Geometric::new(0.5)?;
+/// assert_eq!([law.quantile(0.4), law.quantile(0.8)], [1.0, 3.0]);
+/// # Ok::<(), lowvar_sampling::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Geometric {
+    success: f64,
+    ln_failure: f64,
+}
+
+impl Geometric {
+    /// The law for trials that each succeed with probability `success`.
+    ///
+    /// # Errors
+    /// Unless `success` is above 0 and at most 1, and the variates fit an `f64`.
+    pub fn new(success: f64) -> Result<Self, Error> {
+        check::probability("probability of success", success)?;
+        check::positive("probability of success", success)?;
+        representable(
+            Self { success, ln_failure: ln_one_minus(success) },
+            [1.0, LN_REACH / success],
+        )
+    }
+}
+
+impl Quantile for Geometric {
+    #[inline(always)]
+    fn quantile(&self, p: f64) -> f64 {
+        self.upper_quantile_from_ln(ln_one_minus(p))
+    }
+
+    fn upper_quantile(&self, q: f64) -> f64 {
+        self.upper_quantile_from_ln(ln(q))
+    }
+
+    #[inline(always)]
+    fn upper_quantile_from_ln(&self, ln_q: f64) -> f64 {
+        // The logarithms' rounding must not push an exact tie, such as 1/8 at 1/2, up a trial.
+        let trials = (ln_unit(ln_q) / self.ln_failure * (1.0 - 2.0 * f64::EPSILON)).ceil();
+        if (trials < 1.0) | ((self.success == 1.0) & (ln_q <= 0.0)) { 1.0 } else { trials }
+    }
+
+    vectorised!();
+}
+
+impl Law for Geometric {
+    fn ln_density(&self, x: f64) -> f64 {
+        on_support(x, x >= 1.0 && x.fract() == 0.0, ln(self.success) + self.ln_survival(x - 1.0))
+    }
+
+    fn cdf(&self, x: f64) -> f64 {
+        one_minus_exp(self.ln_survival(x))
+    }
+
+    fn survival(&self, x: f64) -> f64 {
+        exp(self.ln_survival(x))
+    }
+
+    fn ln_survival(&self, x: f64) -> f64 {
+        if x < 1.0 { 0.0 } else { x.floor() * self.ln_failure }
+    }
+}

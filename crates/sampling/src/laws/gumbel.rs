@@ -1,0 +1,99 @@
+//! The Gumbel law.
+
+use std::f64::consts::PI;
+
+use lowvar_core::check;
+use lowvar_core::math::{exp, ln};
+
+use super::{LN_REACH, representable};
+use crate::quantile::{
+    ln_hazard_of_ln_probability, ln_one_minus, ln_probability_of_ln_hazard, on_support,
+    one_minus_exp, vectorised,
+};
+use crate::{Error, Law, Quantile};
+
+const EULER_MASCHERONI: f64 = 0.577_215_664_901_532_9;
+
+/// The Gumbel law of maxima: P(X <= x) = exp(-exp(-(x - location) / scale)).
+///
+/// ```
+/// use lowvar_sampling::{Gumbel, Quantile};
+///
+/// let law = Gumbel::from_mean_and_std_dev(1500.0, 350.0)?;
+/// assert!((law.upper_quantile(0.01) - 2597.83).abs() < 0.01);
+/// # Ok::<(), lowvar_sampling::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub struct Gumbel {
+    location: f64,
+    scale: f64,
+}
+
+impl Gumbel {
+    /// The Gumbel law with this mode and scale.
+    ///
+    /// # Errors
+    /// Unless both are finite, `scale` is positive, and the variates fit an `f64`.
+    pub fn new(location: f64, scale: f64) -> Result<Self, Error> {
+        let reach = LN_REACH * check::positive("scale", scale)?;
+        check::finite("location", location)?;
+        representable(Self { location, scale }, [location - reach, location + reach])
+    }
+
+    /// The Gumbel law with this mean and standard deviation.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new).
+    pub fn from_mean_and_std_dev(mean: f64, std_dev: f64) -> Result<Self, Error> {
+        let scale = check::positive("standard deviation", std_dev)? * 6f64.sqrt() / PI;
+        Self::new(check::finite("mean", mean)? - EULER_MASCHERONI * scale, scale)
+    }
+
+    fn score(&self, x: f64) -> f64 {
+        (x - self.location) / self.scale
+    }
+}
+
+impl Quantile for Gumbel {
+    #[inline(always)]
+    fn quantile(&self, p: f64) -> f64 {
+        self.quantile_from_ln(ln(p))
+    }
+
+    fn upper_quantile(&self, q: f64) -> f64 {
+        self.quantile_from_ln(ln_one_minus(q))
+    }
+
+    #[inline(always)]
+    fn quantile_from_ln(&self, ln_p: f64) -> f64 {
+        self.location - self.scale * ln(-ln_p)
+    }
+
+    fn upper_quantile_from_ln(&self, ln_q: f64) -> f64 {
+        self.location - self.scale * ln_hazard_of_ln_probability(ln_q)
+    }
+
+    vectorised!();
+}
+
+impl Law for Gumbel {
+    fn ln_density(&self, x: f64) -> f64 {
+        on_support(x, true, self.ln_cdf(x) - self.score(x) - ln(self.scale))
+    }
+
+    fn cdf(&self, x: f64) -> f64 {
+        exp(self.ln_cdf(x))
+    }
+
+    fn survival(&self, x: f64) -> f64 {
+        one_minus_exp(self.ln_cdf(x))
+    }
+
+    fn ln_cdf(&self, x: f64) -> f64 {
+        -exp(-self.score(x))
+    }
+
+    fn ln_survival(&self, x: f64) -> f64 {
+        ln_probability_of_ln_hazard(-self.score(x))
+    }
+}

@@ -1,0 +1,33 @@
+//! Random variates, vectors and processes. Inversion comes first, because one uniform for each
+//! variate keeps antithetic pairs, common random numbers and quasi-Monte Carlo working.
+//!
+//! ```
+//! use lowvar_sampling::rng::{SeedableRng, Xoshiro256x8};
+//! use lowvar_sampling::{Quantile, Weibull};
+//!
+//! let mut lifetimes = [0.0; 1000];
+//! Weibull::new(2.0, 1.0)?.fill(&mut Xoshiro256x8::seed_from_u64(42), &mut lifetimes);
+//! assert!((lifetimes.iter().sum::<f64>() / 1000.0 - 0.886).abs() < 0.06);
+//! # Ok::<(), lowvar_sampling::Error>(())
+//! ```
+//!
+//! # Blocks
+//!
+//! Vectors and paths are built many at a time, in the layout of a block model: one slice that holds
+//! a column for each coordinate, so coordinate `j` of vector `i` is at `j * len + i`. The slice's
+//! length gives `len`, and a single vector is a block with `len` 1. A vector's bits do not depend
+//! on the block that it is in.
+
+mod laws;
+mod linear_map;
+mod process;
+mod quantile;
+
+pub use laws::{
+    Bernoulli, Cauchy, Exponential, Geometric, Gumbel, LogNormal, Normal, Pareto, Power,
+    Triangular, TruncatedNormal, Uniform, Weibull,
+};
+pub use lowvar_core::{Error, rng};
+pub use process::{GeometricBrownian, TimeGrid, Wiener};
+pub use quantile::{Law, Quantile};
+pub use {ndarray, statrs};
