@@ -21,6 +21,7 @@ pub mod linalg;
 pub mod math;
 mod moments;
 mod scaled;
+pub mod text;
 mod warning;
 
 pub use error::{Error, Failure};
