@@ -17,14 +17,31 @@
 //! ```
 
 mod digital_net;
+mod digits;
+mod discrepancy;
+mod faure;
+mod files;
+mod halton;
+mod interlaced;
+mod lattice;
+mod modular;
 mod point_set;
 mod randomize;
 mod sobol;
+mod t_value;
 mod walk;
 
 pub use digital_net::DigitalNet;
+pub use discrepancy::{centered_discrepancy, l2_star_discrepancy};
+pub use faure::Faure;
+pub use halton::Halton;
+pub use interlaced::Interlaced;
+pub use lattice::Lattice;
 pub use lowvar_core::{Error, rng};
 pub use ndarray;
 pub use point_set::PointSet;
-pub use randomize::{DigitalShift, LinearMatrixScramble, Randomization, ScrambledNet};
+pub use randomize::{
+    Baker, DigitPermutation, DigitalShift, Folded, LinearMatrixScramble, NestedNet,
+    NestedUniformScramble, Randomization, ScrambledDigits, ScrambledNet, Shift, Shifted,
+};
 pub use sobol::Sobol;

@@ -5,6 +5,9 @@ use std::ops::Range;
 use lowvar_core::{Error, check};
 use ndarray::Array2;
 
+/// The most coordinates of a set that no table limits.
+pub(crate) const MAX_DIMENSION: usize = 1_000_000;
+
 /// An indexed set of points in the unit cube, with coordinates in [0, 1).
 ///
 /// Use the points from index 0, and a [balanced](Self::balanced_size) number of them: dropping the

@@ -1,9 +1,15 @@
 //! Randomisations: each makes every point uniform and keeps the structure of the set.
 
+mod any_base;
 mod linear;
+mod nested;
+mod shift;
 
+pub use any_base::ScrambledDigits;
 pub use linear::ScrambledNet;
 use lowvar_core::rng::Generator;
+pub use nested::NestedNet;
+pub use shift::{Baker, Folded, Shift, Shifted};
 
 use crate::PointSet;
 
@@ -56,6 +62,45 @@ pub struct DigitalShift;
 /// The [crate's example](crate) uses it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct LinearMatrixScramble;
+
+/// Owen's scramble: permutes each digit at random, with an independent permutation for every value
+/// of the digits before it.
+///
+/// Its errors are closer to normal than a [`LinearMatrixScramble`]'s, at the same variance, so
+/// intervals from few replicates are more reliable. It costs more for each point. The whole tree of
+/// permutations is used, each drawn from a hash of its place in the tree, and one word is drawn for
+/// each coordinate. From Owen, "Randomly permuted (t,m,s)-nets and (t,s)-sequences" (1995).
+///
+/// ```
+/// use lowvar_qmc::rng::{SeedableRng, Xoshiro256x8};
+/// use lowvar_qmc::{Faure, NestedUniformScramble, PointSet, Randomization};
+///
+/// let mut generator = Xoshiro256x8::seed_from_u64(1);
+/// let points = NestedUniformScramble.randomize(&Faure::new(3)?, &mut generator).points(0..9)?;
+/// let in_corner = points.rows().into_iter().filter(|u| 3.0 * u[0].max(u[2]) < 1.0);
+/// assert_eq!(in_corner.count(), 1);
+/// # Ok::<(), lowvar_qmc::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct NestedUniformScramble;
+
+/// Permutes digits at random, with one permutation for each coordinate and digit position.
+///
+/// It is the usual randomisation of [`Halton`](crate::Halton) points, whose correlation between
+/// large bases it breaks up, and it applies to [`Faure`](crate::Faure) points too. It draws one
+/// word a coordinate. See Owen, "A randomized Halton algorithm in R" (2017).
+///
+/// ```
+/// use lowvar_qmc::rng::{SeedableRng, Xoshiro256x8};
+/// use lowvar_qmc::{DigitPermutation, Halton, PointSet, Randomization};
+///
+/// let mut generator = Xoshiro256x8::seed_from_u64(1);
+/// let points = DigitPermutation.randomize(&Halton::new(30)?, &mut generator).points(0..1000)?;
+/// assert!((points.column(29).sum() / 1000.0 - 0.5).abs() < 0.01);
+/// # Ok::<(), lowvar_qmc::Error>(())
+/// ```
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct DigitPermutation;
 
 /// Word `counter` of the SplitMix64 sequence that starts at `key`. Scrambles take their random
 /// digits from here, so they store one key a coordinate and reach any digit at once.

@@ -3,6 +3,8 @@
 
 use std::ops::Range;
 
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, f64x8, u64x8};
 use lowvar_core::rng::cpu;
 
 /// Points are made in aligned groups of this many, which differ only by the first five columns.
@@ -18,6 +20,12 @@ pub(crate) fn to_unit(word: u64, place: f64) -> f64 {
     f64::from_bits(1f64.to_bits() | (word >> 12)) - place
 }
 
+/// The inverse of [`to_unit`]. Other numbers go to the nearest cell, modulo 1.
+#[inline(always)]
+pub(crate) fn to_word(x: f64, place: f64) -> u64 {
+    (x + place).to_bits() << 12
+}
+
 /// The sum modulo 2 of the columns that the bits of `index` select.
 #[inline(always)]
 fn combine(columns: &[u64], mut index: u64) -> u64 {
@@ -29,23 +37,58 @@ fn combine(columns: &[u64], mut index: u64) -> u64 {
     word
 }
 
-/// Has `write` fill each aligned group that `out` meets, given the group's first index.
+/// [`to_unit`], eight at a time.
 #[inline(always)]
-pub(crate) fn for_groups(
+pub(crate) fn to_units<S: Simd>(words: u64x8<S>, place: f64) -> f64x8<S> {
+    f64x8::from_bits((words >> 12) | 1f64.to_bits()) - place
+}
+
+/// The four vectors of a group. `array::map` would do, if it were always inlined.
+macro_rules! quarters {
+    (|$quarter:ident| $value:expr) => {
+        [
+            {
+                let $quarter = 0;
+                $value
+            },
+            {
+                let $quarter = 1;
+                $value
+            },
+            {
+                let $quarter = 2;
+                $value
+            },
+            {
+                let $quarter = 3;
+                $value
+            },
+        ]
+    };
+}
+pub(crate) use quarters;
+
+/// Writes the points from `start` on. `make` gives each aligned group, from its first index.
+#[inline(always)]
+pub(crate) fn for_groups<S: Simd>(
     start: u64,
     out: &mut [f64],
-    mut write: impl FnMut(u64, &mut [f64; GROUP]),
+    mut make: impl FnMut(u64) -> [f64x8<S>; 4],
 ) {
     let mut skip = (start % GROUP as u64) as usize;
     let mut first = start - skip as u64;
     let mut rest = out;
-    let mut spare = [0.0; GROUP];
     while !rest.is_empty() {
         let (part, later) = rest.split_at_mut((GROUP - skip).min(rest.len()));
-        // One call site, so that `write` is inlined once.
-        write(first, part.first_chunk_mut().unwrap_or(&mut spare));
-        if part.len() < GROUP {
-            part.copy_from_slice(&spare[skip..skip + part.len()]);
+        let values = make(first);
+        if let ([a, b, c, d], _) = part.as_chunks_mut() {
+            values[0].store_array(a);
+            values[1].store_array(b);
+            values[2].store_array(c);
+            values[3].store_array(d);
+        } else {
+            let whole = quarters!(|quarter| values[quarter].to_array());
+            part.copy_from_slice(&whole.as_flattened()[skip..skip + part.len()]);
         }
         (rest, skip, first) = (later, 0, first + GROUP as u64);
     }
@@ -53,43 +96,32 @@ pub(crate) fn for_groups(
 
 /// The words of points 0 to 31.
 #[inline(always)]
-pub(crate) fn first_group(columns: &[u64]) -> [u64; GROUP] {
-    const SELECT: [[u64; GROUP]; 5] = {
-        let mut masks = [[0; GROUP]; 5];
-        let mut cell = 0;
-        while cell < 5 * GROUP {
-            let (bit, lane) = (cell / GROUP, cell % GROUP);
-            masks[bit][lane] = ((lane as u64 >> bit) & 1).wrapping_neg();
-            cell += 1;
-        }
-        masks
-    };
-    let mut words = [0; GROUP];
-    for (masks, &column) in std::hint::black_box(&SELECT).iter().zip(&columns[..5]) {
-        for (word, mask) in words.iter_mut().zip(masks) {
-            *word ^= column & mask;
-        }
-    }
-    words
+pub(crate) fn first_group<S: Simd>(simd: S, columns: &[u64]) -> [u64x8<S>; 4] {
+    const ALL: u64 = u64::MAX;
+    let columns = &columns[..5];
+    let eight = (u64x8::load_array_ref(simd, &[0, ALL, 0, ALL, 0, ALL, 0, ALL]) & columns[0])
+        ^ (u64x8::load_array_ref(simd, &[0, 0, ALL, ALL, 0, 0, ALL, ALL]) & columns[1])
+        ^ (u64x8::load_array_ref(simd, &[0, 0, 0, 0, ALL, ALL, ALL, ALL]) & columns[2]);
+    [eight, eight ^ columns[3], eight ^ columns[4], eight ^ columns[3] ^ columns[4]]
 }
 
-/// Has `write` fill each group, given the word of the group's first point.
+/// As [`for_groups`], but `make` gets the word of the group's first point.
 #[inline(always)]
-pub(crate) fn for_net_groups(
+pub(crate) fn for_net_groups<S: Simd>(
     columns: &[u64],
     start: u64,
     out: &mut [f64],
-    mut write: impl FnMut(u64, &mut [f64; GROUP]),
+    mut make: impl FnMut(u64) -> [f64x8<S>; 4],
 ) {
     let (mut index, mut word) = (0, 0);
     for_groups(
         start,
         out,
         #[inline(always)]
-        |first, group| {
+        |first| {
             word ^= combine(columns, index ^ first);
             index = first;
-            write(word, group);
+            make(word)
         },
     );
 }
@@ -116,26 +148,25 @@ impl Affine<'_> {
 
     /// Writes `points` values of each coordinate from `first` on, until `out` is full.
     pub(crate) fn write_columns(&self, first: usize, start: u64, points: usize, out: &mut [f64]) {
-        let place = self.place();
-        cpu::vectorize(
+        dispatch!(cpu::simd_level(), simd => {
+            for (coordinate, column) in (first..).zip(out.chunks_mut(points.max(1))) {
+                self.write_column(simd, coordinate, start, column);
+            }
+        });
+    }
+
+    #[inline(always)]
+    fn write_column<S: Simd>(&self, simd: S, coordinate: usize, start: u64, out: &mut [f64]) {
+        let ((columns, shift), place) = (self.coordinate(coordinate), self.place());
+        let offsets = first_group(simd, columns);
+        // `to_unit` is linear until its subtraction, so most of it can leave the loop.
+        let offsets = quarters!(|quarter| ((offsets[quarter] ^ shift) >> 12) | 1f64.to_bits());
+        for_net_groups(
+            columns,
+            start,
+            out,
             #[inline(always)]
-            || {
-                for (coordinate, column) in (first..).zip(out.chunks_mut(points.max(1))) {
-                    let (columns, shift) = self.coordinate(coordinate);
-                    let offsets = first_group(columns);
-                    for_net_groups(
-                        columns,
-                        start,
-                        column,
-                        #[inline(always)]
-                        |word, group| {
-                            for (x, offset) in group.iter_mut().zip(offsets) {
-                                *x = to_unit(word ^ shift ^ offset, place);
-                            }
-                        },
-                    );
-                }
-            },
+            |word| quarters!(|quarter| f64x8::from_bits(offsets[quarter] ^ (word >> 12)) - place),
         );
     }
 
@@ -143,34 +174,56 @@ impl Affine<'_> {
         if range.is_empty() {
             return;
         }
-        let (dimension, place) = (self.columns.len() / self.width, self.place());
-        // Row k of `steps` is what changes when adding 1 to an index carries into bit k.
+        let dimension = self.columns.len() / self.width;
+        // For each eight coordinates: their current words, then for each k what changes when adding
+        // 1 to an index carries into bit k.
         let carries = (range.start ^ (range.end - 1)).checked_ilog2().map_or(0, |bit| bit + 1);
-        let mut steps = vec![0; carries as usize * dimension];
-        let mut words = vec![0; dimension];
-        for (coordinate, word) in words.iter_mut().enumerate() {
+        let stride = carries as usize + 1;
+        let mut states = vec![[0; 8]; stride * dimension.div_ceil(8)];
+        for coordinate in 0..dimension {
             let (columns, shift) = self.coordinate(coordinate);
-            *word = shift ^ combine(columns, range.start);
+            let state = &mut states[coordinate / 8 * stride..][..stride];
+            state[0][coordinate % 8] = shift ^ combine(columns, range.start);
             let mut sum = 0;
-            for (step, column) in steps.chunks_exact_mut(dimension).zip(columns) {
+            for (step, column) in state[1..].iter_mut().zip(columns) {
                 sum ^= column;
-                step[coordinate] = sum;
+                step[coordinate % 8] = sum;
             }
         }
-        let (first, rest) = out.split_at_mut(dimension);
-        first.iter_mut().zip(&words).for_each(|(x, &word)| *x = to_unit(word, place));
-        cpu::vectorize(
-            #[inline(always)]
-            || {
-                for (index, row) in (range.start + 1..).zip(rest.chunks_exact_mut(dimension)) {
-                    let step = &steps[index.trailing_zeros() as usize * dimension..][..dimension];
-                    for ((x, word), step) in row.iter_mut().zip(&mut words).zip(step) {
-                        *word ^= step;
-                        *x = to_unit(*word, place);
-                    }
+        dispatch!(cpu::simd_level(), simd => {
+            for (start, tile) in range.step_by(GROUP).zip(out.chunks_mut(GROUP * dimension)) {
+                for (eighth, state) in states.chunks_exact_mut(stride).enumerate() {
+                    self.write_strip(simd, state, start, tile, 8 * eighth..dimension);
                 }
-            },
-        );
+            }
+        });
+    }
+
+    /// Writes the first eight of the last `coordinates` of each row.
+    #[inline(always)]
+    fn write_strip<S: Simd>(
+        &self,
+        simd: S,
+        state: &mut [[u64; 8]],
+        start: u64,
+        rows: &mut [f64],
+        coordinates: Range<usize>,
+    ) {
+        let (mut words, place) = (u64x8::load_array_ref(simd, &state[0]), self.place());
+        let (mut index, mut rest) = (start, rows);
+        while let Some((row, later)) = rest.split_at_mut_checked(coordinates.end) {
+            let (values, row) = (to_units(words, place), &mut row[coordinates.start..]);
+            match row.first_chunk_mut() {
+                Some(eight) => values.store_array(eight),
+                None => row.iter_mut().zip(values.to_array()).for_each(|(x, value)| *x = value),
+            }
+            (index, rest) = (index + 1, later);
+            // Only the step past the last point can be missing.
+            if let Some(step) = state.get(1 + index.trailing_zeros() as usize) {
+                words ^= u64x8::load_array_ref(simd, step);
+            }
+        }
+        words.store_array(&mut state[0]);
     }
 }
 

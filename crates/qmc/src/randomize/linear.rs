@@ -2,6 +2,8 @@
 
 use std::sync::OnceLock;
 
+use fearless_simd::prelude::*;
+use fearless_simd::{dispatch, u64x8};
 use lowvar_core::rng::{Generator, cpu};
 
 use super::{DigitalShift, LinearMatrixScramble, Randomization, draw_words, hash};
@@ -35,31 +37,30 @@ impl ScrambledNet {
     /// The first `width` columns of each matrix, times the coordinate's random matrix.
     fn scramble(&self, width: usize) -> Vec<u64> {
         let mut table = vec![0; width * self.keys.len()];
-        cpu::vectorize(
-            #[inline(always)]
-            || {
-                for (coordinate, products) in table.chunks_exact_mut(width).enumerate() {
-                    let matrix = self.net.matrix(coordinate);
-                    for (products, columns) in products.chunks_mut(16).zip(matrix.chunks(16)) {
-                        multiply(self.keys[coordinate], columns, products);
-                    }
+        dispatch!(cpu::simd_level(), simd => {
+            for (coordinate, products) in table.chunks_exact_mut(width).enumerate() {
+                let (matrix, _) = self.net.matrix(coordinate).as_chunks();
+                for (product, columns) in products.as_chunks_mut().0.iter_mut().zip(matrix) {
+                    multiply(simd, self.keys[coordinate], columns).store_array(product);
                 }
-            },
-        );
+            }
+        });
         table
     }
 }
 
-/// Adds to `products` the `columns` times the unit lower-triangular matrix that `key` stands for.
+/// The unit lower-triangular matrix that `key` stands for, times eight columns.
 #[inline(always)]
-fn multiply(key: u64, columns: &[u64], products: &mut [u64]) {
+fn multiply<S: Simd>(simd: S, key: u64, columns: &[u64; 8]) -> u64x8<S> {
     let rows = 64 - columns.iter().fold(0, |any, column| any | column).trailing_zeros();
+    let zero = u64x8::splat(simd, 0);
+    let (mut product, mut rest) = (zero, u64x8::load_array_ref(simd, columns));
     for row in 0..rows {
         let random = (hash(key, row.into()) | (1 << 63)) >> row;
-        for (product, column) in products.iter_mut().zip(columns) {
-            *product ^= random & ((column << row).cast_signed() >> 63).cast_unsigned();
-        }
+        product ^= (zero - (rest >> 63)) & random;
+        rest <<= 1;
     }
+    product
 }
 
 impl PointSet for ScrambledNet {
