@@ -44,6 +44,18 @@ pub enum Warning {
         /// The distance, in standard errors.
         standard_errors: f64,
     },
+    /// Too few samples fell where the answer is decided for the interval to be trusted.
+    #[non_exhaustive]
+    FewHits {
+        /// The samples that fell there.
+        hits: u64,
+    },
+    /// A ratio's denominator is not known well enough for the delta method.
+    #[non_exhaustive]
+    UnstableRatio {
+        /// The denominator's standard error over its value.
+        relative_error: f64,
+    },
 }
 
 impl Warning {
@@ -70,6 +82,16 @@ impl Warning {
     /// A [`Warning::ControlMeanMismatch`].
     pub fn control_mean_mismatch(control: usize, standard_errors: f64) -> Self {
         Self::ControlMeanMismatch { control, standard_errors: standard_errors.min(f64::MAX) }
+    }
+
+    /// A [`Warning::FewHits`].
+    pub fn few_hits(hits: u64) -> Self {
+        Self::FewHits { hits }
+    }
+
+    /// A [`Warning::UnstableRatio`].
+    pub fn unstable_ratio(relative_error: f64) -> Self {
+        Self::UnstableRatio { relative_error: relative_error.min(f64::MAX) }
     }
 }
 
@@ -102,6 +124,16 @@ impl fmt::Display for Warning {
                 formatter,
                 "the sample mean of control {control} is {standard_errors:.1} standard errors from \
                  its stated mean; check that mean, as a wrong one biases the estimate"
+            ),
+            Self::FewHits { hits } => write!(
+                formatter,
+                "few hits: only {hits} samples fell where the answer is decided, so the interval may \
+                 be too short; raise the budget or use importance sampling"
+            ),
+            Self::UnstableRatio { relative_error } => write!(
+                formatter,
+                "the denominator has a relative error of {relative_error:.2}, so the ratio is biased and \
+                 its interval unreliable; raise the budget"
             ),
         }
     }

@@ -1,0 +1,161 @@
+//! Control variates: regression of the units on quantities of known mean.
+
+use serde::{Deserialize, Serialize};
+
+use crate::sample::{Strata, Terms};
+use crate::{Detail, Scaled, Warning, math};
+
+/// A control is redundant if earlier ones leave less than this share of its variance.
+const REDUNDANT: f64 = 1e-10;
+/// The one-sided chance that a correct control, normally distributed, is called mismatched.
+const MISMATCH_TAIL: f64 = 1e-7;
+
+/// Where the coefficients of control variates come from.
+///
+/// Fitted coefficients minimise the variance of the design's units, not of single points, as under
+/// stratification or RQMC the two can differ widely.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Coefficients {
+    /// Fitted to the run's own units. This has a bias of order 1/n for n units, and q controls
+    /// multiply the variance by about (n - 2) / (n - 2 - q); the interval allows for that factor.
+    #[default]
+    InSample,
+    /// Fitted to a pilot of this many samples, out of the budget. The estimate is unbiased.
+    Pilot(u64),
+    /// One for each control, in order: the estimate is of Y - Σ b (C - E C). It is unbiased.
+    Given(Vec<f64>),
+}
+
+/// The [`Detail`] of an estimate with control variates.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct ControlFit {
+    coefficients: Vec<f64>,
+    r_squared: f64,
+}
+
+impl Detail for ControlFit {
+    const KEY: &str = "controls";
+}
+
+impl ControlFit {
+    pub(crate) fn new(coefficients: &[Scaled], before: Scaled, after: Scaled) -> Self {
+        let finite = |it: Scaled| it.to_f64().clamp(f64::MIN, f64::MAX);
+        let r_squared = if before.is_zero() { 0.0 } else { 1.0 - finite(after / before) };
+        Self { coefficients: coefficients.iter().copied().map(finite).collect(), r_squared }
+    }
+
+    /// The coefficient of each control, in the order they were added; 0 for one that was dropped.
+    pub fn coefficients(&self) -> &[f64] {
+        &self.coefficients
+    }
+
+    /// The share of the units' variance that the controls removed. With one control fitted
+    /// in-sample it is the squared correlation; with poor given coefficients it is negative.
+    pub fn r_squared(&self) -> f64 {
+        self.r_squared
+    }
+}
+
+/// A combination of columns, and its known mean.
+#[derive(Clone, Debug)]
+pub(crate) struct Control {
+    pub(crate) terms: Vec<(usize, Scaled)>,
+    pub(crate) mean: f64,
+}
+
+/// A control that adds something to those before it.
+#[derive(Clone, Debug)]
+struct Useful {
+    index: usize,
+    std_error: Scaled,
+    /// Its row of the Cholesky factor of the useful controls' correlations.
+    factor: Vec<f64>,
+}
+
+/// The controls of one sample, ready to adjust any combination of its outputs.
+#[derive(Clone, Debug)]
+pub(crate) struct Regression {
+    pub(crate) controls: Vec<Control>,
+    /// Each control's sample mean minus its known mean.
+    pub(crate) errors: Vec<Scaled>,
+    pub(crate) warnings: Vec<Warning>,
+    useful: Vec<Useful>,
+}
+
+impl Regression {
+    /// Factorises the controls in order, so that of two alike it is the later that is dropped.
+    pub(crate) fn new(strata: &Strata, controls: Vec<Control>) -> Self {
+        let errors = controls.iter().map(|it| strata.mean(&it.terms) - it.mean).collect();
+        let mut regression = Self { controls, errors, warnings: Vec::new(), useful: Vec::new() };
+        for index in 0..regression.controls.len() {
+            let terms = &regression.controls[index].terms;
+            let variance = strata.covariance(terms, terms);
+            if strata.is_rounding(variance, terms) {
+                regression.warnings.push(Warning::constant_control(index));
+                continue;
+            }
+            let std_error = variance.abs().sqrt();
+            let distance = (regression.errors[index] / std_error).to_f64().abs();
+            if distance > 5.0
+                && distance
+                    > math::student_upper_quantile(MISMATCH_TAIL, strata.degrees_of_freedom(terms))
+            {
+                regression.warnings.push(Warning::control_mean_mismatch(index, distance));
+            }
+            let mut factor = regression.project(strata, terms, std_error);
+            let left = 1.0 - factor.iter().map(|it| it * it).sum::<f64>();
+            if left < REDUNDANT {
+                regression.warnings.push(Warning::redundant_control(index));
+                continue;
+            }
+            factor.push(left.sqrt());
+            regression.useful.push(Useful { index, std_error, factor });
+        }
+        regression
+    }
+
+    /// The correlations of `terms` with the orthonormalised useful controls.
+    fn project(&self, strata: &Strata, terms: &Terms, std_error: Scaled) -> Vec<f64> {
+        self.whiten(|index| strata.covariance(terms, &self.controls[index].terms) / std_error)
+    }
+
+    /// Solves the factor against one value for each useful control, in its standard errors.
+    fn whiten(&self, value: impl Fn(usize) -> Scaled) -> Vec<f64> {
+        let mut solved = Vec::with_capacity(self.useful.len() + 1);
+        for Useful { index, std_error, factor } in &self.useful {
+            let known: f64 = factor.iter().zip(&solved).map(|(a, b)| a * b).sum();
+            solved.push(((value(*index) / *std_error).to_f64() - known) / factor[solved.len()]);
+        }
+        solved
+    }
+
+    /// The least-squares coefficient of each control for `terms`.
+    pub(crate) fn fit(&self, strata: &Strata, terms: &Terms) -> Vec<Scaled> {
+        let mut coefficients = vec![Scaled::default(); self.controls.len()];
+        if self.useful.is_empty() {
+            return coefficients;
+        }
+        let std_error = strata.covariance(terms, terms).abs().sqrt();
+        if std_error.is_zero() {
+            return coefficients;
+        }
+        let mut rest = self.project(strata, terms, std_error);
+        for (row, control) in self.useful.iter().enumerate().rev() {
+            let solved = rest[row] / control.factor[row];
+            rest.iter_mut().zip(&control.factor).for_each(|(rest, a)| *rest -= a * solved);
+            coefficients[control.index] = std_error / control.std_error * solved;
+        }
+        coefficients
+    }
+
+    /// The degrees of freedom left after an in-sample fit, and the factor on the residual variance.
+    ///
+    /// With one stratum these are exactly those of the intercept in a linear regression.
+    pub(crate) fn cost(&self, degrees_of_freedom: f64) -> (f64, f64) {
+        let fitted = self.useful.len() as f64;
+        let left = (degrees_of_freedom - fitted).max(1.0);
+        let leverage: f64 = self.whiten(|index| self.errors[index]).iter().map(|it| it * it).sum();
+        (left, (left + fitted + leverage) / left)
+    }
+}

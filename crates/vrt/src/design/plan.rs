@@ -1,0 +1,134 @@
+//! A design, laid out for one budget.
+
+use std::fmt;
+
+use super::{Coupling, Points, Request};
+use crate::model::Law;
+use crate::{Error, Scratch, Stream};
+
+/// A stream model cannot use more leading coordinates than this to any profit.
+const MOST_COORDINATES: usize = 1 << 24;
+
+type Fill<'a> =
+    Box<dyn Fn(&mut Points<'_>, &mut Stream, &mut Scratch) -> Result<(), Error> + Sync + 'a>;
+
+/// How many units of what size a [`Design`](super::Design) draws, and the function that places
+/// their points.
+#[must_use]
+pub struct Plan<'a> {
+    pub(crate) description: String,
+    /// Each stratum's probability and number of units.
+    pub(crate) strata: Vec<(f64, u64)>,
+    pub(crate) unit_size: u64,
+    pub(crate) random_access: bool,
+    pub(crate) law: Law,
+    pub(crate) coordinates: Option<usize>,
+    pub(crate) coupling: Coupling,
+    pub(crate) fill: Fill<'a>,
+}
+
+impl<'a> Plan<'a> {
+    /// `units` units of `unit_size` points each.
+    ///
+    /// `fill` writes uniforms to a batch of [`Points`], drawing from the block's stream. Units of
+    /// up to 64 points come whole. A larger one may come in several batches, in order and with the
+    /// same scratch space.
+    pub fn new(
+        description: impl Into<String>,
+        units: u64,
+        unit_size: u64,
+        fill: impl Fn(&mut Points<'_>, &mut Stream, &mut Scratch) -> Result<(), Error> + Sync + 'a,
+    ) -> Self {
+        Self {
+            description: description.into(),
+            strata: vec![(1.0, units)],
+            unit_size,
+            random_access: false,
+            law: Law::Uniform,
+            coordinates: None,
+            coupling: Coupling::None,
+            fill: Box::new(fill),
+        }
+    }
+
+    /// Replaces the units by strata, each with its probability and its number of units.
+    pub fn strata(mut self, strata: impl IntoIterator<Item = (f64, u64)>) -> Self {
+        self.strata = strata.into_iter().collect();
+        self
+    }
+
+    /// Says that any range of a unit's points can be made from
+    /// [the unit's stream](Points::with_unit_stream), so that threads may share a large unit.
+    ///
+    /// A batch then holds points of one unit, in a range that starts at a multiple of its length
+    /// rounded up to a power of two.
+    pub fn random_access(mut self) -> Self {
+        self.random_access = true;
+        self
+    }
+
+    /// Says that `fill` writes values of this law.
+    pub fn law(mut self, law: Law) -> Self {
+        self.law = law;
+        self
+    }
+
+    /// Says that `fill` places only the first `coordinates` inputs; the rest are independent.
+    ///
+    /// By default it places all of a model's inputs, and none of a stream model's.
+    pub fn coordinates(mut self, coordinates: usize) -> Self {
+        self.coordinates = Some(coordinates);
+        self
+    }
+
+    pub(crate) fn units(&self) -> u64 {
+        self.strata.iter().fold(0, |sum, &(_, units)| sum.saturating_add(units))
+    }
+
+    /// The evaluations in one unit.
+    pub(crate) fn unit_cost(&self) -> u64 {
+        self.unit_size.saturating_mul(self.coupling.copies() as u64)
+    }
+
+    pub(crate) fn evaluations(&self) -> u64 {
+        self.units().saturating_mul(self.unit_cost())
+    }
+
+    /// Plans come from users' designs too, so nothing in one is taken on trust.
+    pub(crate) fn validate(&self, request: &Request) -> Result<(), Error> {
+        lowvar_core::check::at_least("unit size", self.unit_size, 1)?;
+        let least = request.least_units() + 2 * (self.strata.len().max(1) as u64 - 1);
+        let purpose = format!("an error bar from {}", self.description);
+        request.require(least.saturating_mul(self.unit_cost()), &purpose)?;
+        request.require(self.evaluations(), &self.description)?;
+        let fewest = self.strata.iter().map(|&(_, units)| units).min().unwrap_or(0);
+        if fewest < 2 || self.units() < least {
+            let requirement = format!("{purpose} needs {least} in all, and 2 in each stratum");
+            return Err(Error::invalid("number of units", self.units(), requirement));
+        }
+        let mut total = 0.0;
+        for &(probability, _) in &self.strata {
+            total += lowvar_core::check::positive("stratum probability", probability)?;
+        }
+        if (total - 1.0).abs() > 1e-9 {
+            return Err(Error::invalid("sum of stratum probabilities", total, "must be 1"));
+        }
+        match self.coordinates {
+            Some(placed) if placed > MOST_COORDINATES => Err(Error::limit_exceeded(
+                "the design's coordinates",
+                placed as u64,
+                MOST_COORDINATES as u64,
+            )),
+            Some(placed @ 1..) => request.coordinates(Some(placed)).map(drop),
+            _ => Ok(()),
+        }
+    }
+}
+
+impl fmt::Debug for Plan<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut plan = formatter.debug_struct("Plan");
+        plan.field("description", &self.description).field("strata", &self.strata);
+        plan.field("unit_size", &self.unit_size).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,81 @@
+//! What an estimator asks of a design.
+
+use crate::Error;
+use crate::model::Law;
+
+/// The coordinates of a stream model that a design places unless told otherwise.
+const STREAM_COORDINATES: usize = 32;
+
+/// The problem that a [`Design`](super::Design) must plan for.
+#[derive(Clone, Debug)]
+pub struct Request {
+    pub(crate) law: Law,
+    pub(crate) dimension: Option<usize>,
+    pub(crate) budget: u64,
+    /// The coefficients that will be fitted to the units.
+    pub(crate) fitted: u64,
+    pub(crate) spreads: Option<Vec<f64>>,
+    /// The evaluations that each point costs, under a design that wraps this one.
+    pub(crate) copies: u64,
+}
+
+impl Request {
+    /// The law that the model takes. A plan may give either law; the estimator converts.
+    pub fn law(&self) -> Law {
+        self.law
+    }
+
+    /// The model's number of inputs; `None` for a stream model.
+    pub fn dimension(&self) -> Option<usize> {
+        self.dimension
+    }
+
+    /// The most points that the plan may have.
+    pub fn budget(&self) -> u64 {
+        self.budget / self.copies
+    }
+
+    /// The fewest units that give an error bar.
+    pub fn least_units(&self) -> u64 {
+        self.fitted + 2
+    }
+
+    /// The units that a design with a free unit size should aim for: enough for a steady error bar,
+    /// and for fitted control coefficients to cost little.
+    pub fn advised_units(&self) -> u64 {
+        (6 * self.fitted).max(16)
+    }
+
+    /// After a [pilot](super::Design::pilot), the standard deviation of a unit in each stratum,
+    /// relative to the largest.
+    pub fn spreads(&self) -> Option<&[f64]> {
+        self.spreads.as_deref()
+    }
+
+    /// The number of leading coordinates to place, given the user's choice if there is one: by
+    /// default all of them, or a stream model's first 32.
+    ///
+    /// # Errors
+    /// If `chosen` is zero or more than the model has.
+    pub fn coordinates(&self, chosen: Option<usize>) -> Result<usize, Error> {
+        match (chosen, self.dimension) {
+            (None, dimension) => Ok(dimension.unwrap_or(STREAM_COORDINATES)),
+            (Some(0), _) => Err(Error::invalid("number of coordinates", 0, "must be at least 1")),
+            (Some(chosen), Some(dimension)) if chosen > dimension => {
+                Err(Error::dimension_mismatch("the design's coordinates", dimension, chosen))
+            }
+            (Some(chosen), _) => Ok(chosen),
+        }
+    }
+
+    /// Checks that the budget has room for `points`, on behalf of the design called `name`.
+    ///
+    /// # Errors
+    /// [`Error::BudgetTooSmall`], if it has not.
+    pub fn require(&self, points: u64, name: &str) -> Result<(), Error> {
+        if points <= self.budget() {
+            return Ok(());
+        }
+        Err(Error::budget_too_small(name, points.saturating_mul(self.copies), self.budget))
+    }
+}

@@ -1,0 +1,71 @@
+//! From the points that a plan places to the inputs that a model takes.
+
+use lowvar_run::StreamRange;
+
+use crate::design::{Batch, Plan, Points};
+use crate::model::{Law, Signature};
+use crate::scratch::Buffer;
+use crate::{Error, Generator, Scratch, Stream};
+
+/// Pads a plan's points, converts their law, and makes their antithetic copies.
+#[derive(Debug)]
+pub(super) struct InputMaker<'a> {
+    plan: &'a Plan<'a>,
+    law: Law,
+    placed: usize,
+    pub(super) columns: usize,
+    unit_streams: Option<StreamRange<'a>>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct InputScratch {
+    design: Scratch,
+    points: Buffer,
+    copies: Buffer,
+}
+
+impl<'a> InputMaker<'a> {
+    pub(super) fn new(
+        plan: &'a Plan<'a>,
+        model: &Signature,
+        unit_streams: Option<StreamRange<'a>>,
+    ) -> Self {
+        let placed = plan.coordinates.or(model.dimension()).unwrap_or(0);
+        let columns = model.dimension().unwrap_or(placed);
+        Self { plan, law: model.law(), placed, columns, unit_streams }
+    }
+
+    /// The columns of a batch. Each holds the plan's points, and then each copy of them.
+    pub(super) fn make<'s>(
+        &self,
+        batch: &Batch,
+        stream: &mut Stream,
+        scratch: &'s mut InputScratch,
+    ) -> Result<&'s [f64], Error> {
+        let (rows, coupling) = (batch.rows(), self.plan.coupling);
+        let points = scratch.points.take(self.columns * rows);
+        let (placed, padding) = points.split_at_mut(self.placed * rows);
+        let mut target = Points { values: placed, batch, unit_streams: self.unit_streams };
+        (self.plan.fill)(&mut target, stream, &mut scratch.design)?;
+        let law = coupling.law(self.law);
+        self.plan.law.convert(law, placed);
+        if !padding.is_empty() {
+            stream.fill_uniform(padding);
+            Law::Uniform.convert(law, padding);
+        }
+        if coupling.copies() == 1 {
+            return Ok(points);
+        }
+        let copies = scratch.copies.take(points.len() * coupling.copies());
+        for (column, original) in
+            copies.chunks_exact_mut(rows * coupling.copies()).zip(points.chunks_exact(rows))
+        {
+            for (copy, values) in column.chunks_exact_mut(rows).enumerate() {
+                values.copy_from_slice(original);
+                coupling.transform(copy, law, values);
+            }
+        }
+        law.convert(self.law, copies);
+        Ok(copies)
+    }
+}

@@ -1,0 +1,176 @@
+//! One stage of an estimator, as a job for the driver.
+
+use lowvar_run::{Execution, Job};
+
+use super::inputs::{InputMaker, InputScratch};
+use super::layout::Layout;
+use super::tally::{Grouping, TallyScratch};
+use super::{Kept, Models, Tallies};
+use crate::design::{Batch, Plan};
+use crate::model::{Inputs, RowStreams};
+use crate::scratch::Buffer;
+use crate::{Error, Scratch, Stream};
+
+/// Kept samples may take up to 16 GB.
+const MOST_KEPT_VALUES: u64 = 1 << 31;
+
+/// The models, evaluated at all the points of a plan.
+pub(crate) struct Simulation<'a> {
+    plan: &'a Plan<'a>,
+    models: &'a Models<'a>,
+    maker: InputMaker<'a>,
+    layout: Layout,
+    /// The evaluations of earlier stages, from which this one's replications are numbered.
+    first_replication: u64,
+    keep: bool,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Workspace {
+    inputs: InputScratch,
+    models: Vec<Scratch>,
+    raw: Buffer,
+    tally: TallyScratch,
+}
+
+/// One replication, evaluated again by [`Estimator::replay`](crate::Estimator::replay).
+#[derive(Clone, Debug, PartialEq)]
+pub struct Replay {
+    inputs: Vec<f64>,
+    outputs: Vec<f64>,
+}
+
+impl Replay {
+    /// The inputs that the design gave; for a stream model, only its leading coordinates.
+    pub fn inputs(&self) -> &[f64] {
+        &self.inputs
+    }
+
+    /// The model's outputs and any log weight, and then the same for each control model.
+    pub fn outputs(&self) -> &[f64] {
+        &self.outputs
+    }
+}
+
+impl<'a> Simulation<'a> {
+    /// Charges the plan to the budget. With `keep`, the result holds every output.
+    pub(crate) fn new<'run: 'a>(
+        plan: &'a Plan<'a>,
+        models: &'a Models<'a>,
+        keep: bool,
+        execution: &mut Execution<'run>,
+    ) -> Result<Self, Error> {
+        let values = plan.evaluations().saturating_mul(models.columns() as u64);
+        if keep && values > MOST_KEPT_VALUES {
+            return Err(Error::limit_exceeded(
+                "the number of outputs to keep",
+                values,
+                MOST_KEPT_VALUES,
+            ));
+        }
+        let first_replication = execution.spent();
+        execution.spend(plan.evaluations(), &plan.description)?;
+        let unit_streams =
+            plan.random_access.then(|| execution.reserve(plan.units())).transpose()?;
+        let maker = InputMaker::new(plan, models.signature(), unit_streams);
+        let streams = models.signature().dimension().is_none();
+        let layout = Layout::new(plan, maker.columns, streams, execution.capacity());
+        Ok(Self { plan, models, maker, layout, first_replication, keep })
+    }
+
+    /// Visits the inputs of a block's batches, with the number of each one's first replication.
+    fn each_input(
+        &self,
+        index: u64,
+        stream: &mut Stream,
+        scratch: &mut InputScratch,
+        mut visit: impl FnMut(&Batch, &Inputs<'_>, u64) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let (block, coupling) = (self.layout.block(index), self.plan.coupling);
+        let replications = self.models.signature().dimension().is_none().then(|| stream.split());
+        self.layout.each_batch(&block, |batch, first| {
+            let streams = replications.as_ref().map(|replications| RowStreams {
+                replications,
+                first,
+                in_block: block.points(),
+                in_batch: batch.rows(),
+                coupling,
+                skipped: 0,
+                mirrored: false,
+            });
+            let values = self.maker.make(batch, stream, scratch)?;
+            let inputs =
+                Inputs::new(values, batch.rows() * coupling.copies(), batch.stratum, streams);
+            let in_stage = block.first_evaluation + first * coupling.copies() as u64;
+            visit(batch, &inputs, self.first_replication + in_stage)
+        })
+    }
+
+    /// Evaluates only `replication`, if it belongs to this stage.
+    pub(crate) fn replay(
+        &self,
+        replication: u64,
+        execution: &mut Execution<'_>,
+    ) -> Result<Option<Replay>, Error> {
+        let in_stage = replication.checked_sub(self.first_replication);
+        let Some(in_stage) = in_stage.filter(|&it| it < self.plan.evaluations()) else {
+            return Ok(None);
+        };
+        let (block, mut found) = (self.layout.block_of(in_stage), None);
+        let mut stream = execution.reserve(self.blocks())?.get(block)?;
+        self.each_input(block, &mut stream, &mut InputScratch::default(), |_, inputs, first| {
+            if !(first..first + inputs.rows() as u64).contains(&replication) {
+                return Ok(());
+            }
+            inputs.alone((replication - first) as usize, |point| {
+                let mut outputs = vec![0.0; self.models.columns()];
+                self.models.evaluate(point, replication, &mut outputs, &mut Vec::new())?;
+                found = Some(Replay { inputs: point.as_slice().to_vec(), outputs });
+                Ok(())
+            })
+        })?;
+        Ok(found)
+    }
+}
+
+impl Job for Simulation<'_> {
+    type Scratch = Workspace;
+    type Partial = Tallies;
+
+    fn blocks(&self) -> u64 {
+        self.layout.blocks()
+    }
+
+    fn work(
+        &self,
+        block: u64,
+        stream: &mut Stream,
+        scratch: &mut Workspace,
+    ) -> Result<Tallies, Error> {
+        let mut tallies = Tallies::default();
+        self.each_input(block, stream, &mut scratch.inputs, |batch, inputs, first| {
+            let (rows, stratum, grouping) =
+                (inputs.rows(), batch.stratum, Grouping::of(batch, self.plan));
+            let raw = scratch.raw.take(self.models.columns() * rows);
+            self.models.evaluate(inputs, first, raw, &mut scratch.models)?;
+            // The moments notice a NaN at no cost; only then is it worth looking for.
+            let added = tallies.add(
+                (stratum, grouping),
+                &self.models.members,
+                raw,
+                rows,
+                &mut scratch.tally,
+            );
+            added.map_err(|error| self.models.blame(inputs, first, raw).unwrap_or(error))?;
+            if self.keep {
+                tallies.kept.push(Kept { stratum, grouping, rows, raw: raw.to_vec() });
+            }
+            Ok(())
+        })?;
+        Ok(tallies)
+    }
+
+    fn merge(&self, earlier: &mut Tallies, later: Tallies) -> Result<(), Error> {
+        earlier.merge(later)
+    }
+}

@@ -1,0 +1,204 @@
+//! The moments of points and of units, kept apart for each stratum.
+
+use lowvar_core::Moments;
+
+use super::Member;
+use crate::Error;
+use crate::design::{Batch, Plan};
+use crate::scratch::Buffer;
+
+/// How a batch's rows make up units.
+#[derive(Clone, Copy, Debug)]
+pub(super) enum Grouping {
+    /// Each row is a unit.
+    Rows,
+    /// The batch holds this many whole units.
+    Whole(usize),
+    /// The batch is part of a unit that the block finishes; this part may be the last.
+    Part { last: bool },
+    /// The batch is part of a unit that blocks share.
+    Shared(u64),
+}
+
+impl Grouping {
+    pub(super) fn of(batch: &Batch, plan: &Plan<'_>) -> Self {
+        if plan.random_access {
+            Self::Shared(batch.first_unit)
+        } else if plan.unit_cost() == 1 {
+            Self::Rows
+        } else if batch.members == (0..plan.unit_size) {
+            Self::Whole(batch.units)
+        } else {
+            Self::Part { last: batch.members.end == plan.unit_size }
+        }
+    }
+}
+
+/// A batch's values, kept for summaries that need every sample.
+#[derive(Clone, Debug)]
+pub(crate) struct Kept {
+    pub(super) stratum: usize,
+    pub(super) grouping: Grouping,
+    pub(crate) rows: usize,
+    pub(crate) raw: Vec<f64>,
+}
+
+/// A stratum, or one shared unit of a stratum.
+#[derive(Debug)]
+struct Cell {
+    key: (usize, Option<u64>),
+    points: Moments,
+    /// Absent if the points are the units, or are all of one shared unit.
+    units: Option<Moments>,
+}
+
+/// The result of some blocks.
+#[derive(Debug, Default)]
+pub(crate) struct Tallies {
+    /// In order of their keys.
+    cells: Vec<Cell>,
+    pub(crate) kept: Vec<Kept>,
+}
+
+#[derive(Debug, Default)]
+pub(super) struct TallyScratch {
+    terms: Buffer,
+    exponents: Vec<i32>,
+    means: Buffer,
+    /// The points so far of a unit that comes in parts.
+    open_unit: Option<Moments>,
+}
+
+/// A stratum's results.
+#[derive(Clone, Debug)]
+pub(crate) struct Stratum {
+    pub(crate) probability: f64,
+    pub(crate) points: Moments,
+    pub(crate) units: Moments,
+}
+
+impl Tallies {
+    pub(super) fn add(
+        &mut self,
+        (stratum, grouping): (usize, Grouping),
+        members: &[Member],
+        raw: &[f64],
+        rows: usize,
+        scratch: &mut TallyScratch,
+    ) -> Result<(), Error> {
+        let TallyScratch { terms, exponents, means, open_unit } = scratch;
+        let terms = Member::weigh(members, raw, rows, terms, exponents);
+        let width = terms.len() / rows;
+        let shared = if let Grouping::Shared(unit) = grouping { Some(unit) } else { None };
+        let position = self.find((stratum, shared)).unwrap_or_else(|gap| {
+            self.cells.insert(
+                gap,
+                Cell { key: (stratum, shared), points: Moments::new(width), units: None },
+            );
+            gap
+        });
+        let Cell { points, units, .. } = &mut self.cells[position];
+        match grouping {
+            Grouping::Rows | Grouping::Shared(_) => points.extend_scaled(terms, exponents),
+            Grouping::Whole(count) => {
+                points.extend_scaled(terms, exponents)?;
+                let means = means.take(width * count);
+                for (means, column) in means.chunks_exact_mut(count).zip(terms.chunks_exact(rows)) {
+                    unit_means(column, means);
+                }
+                units.get_or_insert_with(|| Moments::new(width)).extend_scaled(means, exponents)
+            }
+            Grouping::Part { last } => {
+                let mut unit = open_unit.take().unwrap_or_else(|| Moments::new(width));
+                unit.extend_scaled(terms, exponents)?;
+                if !last {
+                    *open_unit = Some(unit);
+                    return Ok(());
+                }
+                points.merge(&unit)?;
+                add_unit(units.get_or_insert_with(|| Moments::new(width)), &unit)
+            }
+        }
+    }
+
+    /// Tallies kept batches again, after `change` has edited the values of each.
+    pub(crate) fn again(
+        kept: &[Kept],
+        members: &[Member],
+        change: &dyn Fn(&mut [f64], usize),
+    ) -> Result<Self, Error> {
+        let (mut tallies, mut scratch, mut raw) =
+            (Self::default(), TallyScratch::default(), Vec::new());
+        for batch in kept {
+            raw.clone_from(&batch.raw);
+            change(&mut raw, batch.rows);
+            tallies.add(
+                (batch.stratum, batch.grouping),
+                members,
+                &raw,
+                batch.rows,
+                &mut scratch,
+            )?;
+        }
+        Ok(tallies)
+    }
+
+    pub(super) fn merge(&mut self, mut later: Self) -> Result<(), Error> {
+        self.kept.append(&mut later.kept);
+        for cell in later.cells {
+            match self.find(cell.key) {
+                Err(gap) => self.cells.insert(gap, cell),
+                Ok(position) => {
+                    let earlier = &mut self.cells[position];
+                    earlier.points.merge(&cell.points)?;
+                    if let (Some(units), Some(more)) = (&mut earlier.units, &cell.units) {
+                        units.merge(more)?;
+                    }
+                }
+            }
+        }
+        Ok(())
+    }
+
+    fn find(&self, key: (usize, Option<u64>)) -> Result<usize, usize> {
+        self.cells.binary_search_by_key(&key, |cell| cell.key)
+    }
+
+    /// The strata, given their probabilities.
+    pub(crate) fn strata(
+        &self,
+        probabilities: impl Iterator<Item = f64>,
+    ) -> Result<Vec<Stratum>, Error> {
+        let groups = self.cells.chunk_by(|a, b| a.key.0 == b.key.0);
+        let stratum = |(cells, probability): (&[Cell], f64)| {
+            let Cell { key, points, units } = &cells[0];
+            if key.1.is_none() {
+                let units = units.as_ref().unwrap_or(points).clone();
+                return Ok(Stratum { probability, points: points.clone(), units });
+            }
+            let [mut points, mut units] = [(); 2].map(|()| Moments::new(points.variables()));
+            for cell in cells {
+                points.merge(&cell.points)?;
+                add_unit(&mut units, &cell.points)?;
+            }
+            Ok(Stratum { probability, points, units })
+        };
+        groups.zip(probabilities).map(stratum).collect()
+    }
+}
+
+/// Averages a column over the members of each unit.
+fn unit_means(column: &[f64], means: &mut [f64]) {
+    let share = means.len() as f64 / column.len() as f64;
+    means.fill(0.0);
+    for member in column.chunks_exact(means.len()) {
+        means.iter_mut().zip(member).for_each(|(mean, value)| *mean += share * value);
+    }
+}
+
+fn add_unit(units: &mut Moments, points: &Moments) -> Result<(), Error> {
+    let means = (0..points.variables())
+        .map(|column| <(f64, i32)>::from(points.mean(column).unwrap_or_default()));
+    let (values, exponents): (Vec<f64>, Vec<i32>) = means.unzip();
+    units.extend_scaled(&values, &exponents)
+}

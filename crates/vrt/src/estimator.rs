@@ -1,0 +1,179 @@
+//! A model, a design, controls and a summary, joined.
+
+mod stages;
+
+use std::fmt;
+use std::sync::Arc;
+
+use stages::Stop;
+
+use crate::{Coefficients, Design, Error, Estimate, Mean, Model, Replay, Run, Sample, Summary};
+
+/// Estimates a model's mean, or another summary, with any techniques stacked on it.
+///
+/// ```
+/// use lowvar_vrt::{Estimator, Rqmc, Run, model};
+///
+/// let shortest = model::uniform(|u: [f64; 5]| {
+///     let [a, b, c, d, e] = [u[0], 2.0 * u[1], 3.0 * u[2], u[3], 2.0 * u[4]];
+///     (a + d).min(a + c + e).min(b + c + d).min(b + e)
+/// });
+/// let outer = model::uniform(|u: [f64; 5]| (u[0] + u[3]).min(2.0 * (u[1] + u[4])));
+/// let run = Run::new(42).samples(100_000);
+/// let crude = Estimator::new(&shortest).run(&run)?;
+/// let stacked = Estimator::new(&shortest).design(Rqmc::sobol()).control(&outer, 15.0 / 16.0);
+/// assert!(stacked.run(&run)?.variance_reduction(&crude) > 200.0);
+/// # Ok::<(), lowvar_vrt::Error>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct Estimator<'a> {
+    model: Arc<dyn Model + 'a>,
+    /// More than one is an error, which `design` has no way to return.
+    designs: Vec<Arc<dyn Design + 'a>>,
+    controls: Vec<(ControlSource<'a>, Vec<f64>)>,
+    coefficients: Coefficients,
+    summary: Option<Arc<dyn Summary + 'a>>,
+    self_normalized: bool,
+}
+
+#[derive(Clone)]
+enum ControlSource<'a> {
+    Model(Arc<dyn Model + 'a>),
+    Output(usize),
+}
+
+impl<'a> Estimator<'a> {
+    /// The mean of `model` from independent draws.
+    pub fn new(model: impl Model + 'a) -> Self {
+        Self {
+            model: Arc::new(model),
+            designs: Vec::new(),
+            controls: Vec::new(),
+            coefficients: Coefficients::default(),
+            summary: None,
+            self_normalized: false,
+        }
+    }
+
+    /// Sets the design. An estimator has one: to combine two, nest them, as in
+    /// [`Antithetic::over`](crate::Antithetic::over).
+    pub fn design(mut self, design: impl Design + 'a) -> Self {
+        self.designs.push(Arc::new(design));
+        self
+    }
+
+    /// Adds a control variate: a model of the same inputs whose exact `mean` is known.
+    ///
+    /// The variance falls by the factor 1 - R², where R is the multiple correlation of the output
+    /// with all the controls (*Handbook of Monte Carlo Methods*, section 9.3). Evaluating controls
+    /// is not charged to the budget. A constant or repeated control is dropped with a warning, and
+    /// one whose sample mean contradicts `mean` gets a warning. The estimate's
+    /// [`ControlFit`](crate::ControlFit) has the coefficients.
+    pub fn control(self, model: impl Model + 'a, mean: f64) -> Self {
+        self.controls(model, &[mean])
+    }
+
+    /// Adds each output of `model` as a [`control`](Self::control), with these means.
+    pub fn controls(mut self, model: impl Model + 'a, means: &[f64]) -> Self {
+        self.controls.push((ControlSource::Model(Arc::new(model)), means.to_vec()));
+        self
+    }
+
+    /// Makes one of the model's own outputs a [`control`](Self::control), which saves computing
+    /// twice what the two share.
+    pub fn control_output(mut self, output: usize, mean: f64) -> Self {
+        self.controls.push((ControlSource::Output(output), vec![mean]));
+        self
+    }
+
+    /// Sets where the controls' coefficients come from. By default they are fitted in-sample.
+    pub fn coefficients(mut self, coefficients: Coefficients) -> Self {
+        self.coefficients = coefficients;
+        self
+    }
+
+    /// Sets what is estimated. The default is the [`Mean`].
+    pub fn summary(mut self, summary: impl Summary + 'a) -> Self {
+        self.summary = Some(Arc::new(summary));
+        self
+    }
+
+    /// Divides weighted means by the mean weight, so that the weights need only be known up to a
+    /// constant (*Handbook of Monte Carlo Methods*, section 9.7.4).
+    ///
+    /// The result is a ratio: it has a bias of order 1/n, and a delta-method interval.
+    pub fn self_normalized(mut self) -> Self {
+        self.self_normalized = true;
+        self
+    }
+
+    /// Spends the run's budget and returns the estimate.
+    ///
+    /// # Errors
+    /// - [`Error::BudgetTooSmall`] if the budget cannot give an error bar.
+    /// - [`Error::DimensionMismatch`], [`Error::Unsupported`] or [`Error::Invalid`] if the parts
+    ///   do not fit together or an option is out of range.
+    /// - [`Error::NonFiniteOutput`] or [`Error::Model`] for the first replication that goes wrong.
+    /// - [`Error::Generator`] if the run's generator has too short a period.
+    pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
+        let summary = self.summary.as_deref().unwrap_or(&Mean::DEFAULT);
+        self.sample(run, Some(summary))?.estimate(summary)
+    }
+
+    /// Spends the run's budget and returns the sample, for several outputs or summaries at once.
+    ///
+    /// It keeps every output if this estimator's summary needs that.
+    ///
+    /// # Errors
+    /// As [`run`](Self::run).
+    pub fn simulate(&self, run: &Run) -> Result<Sample, Error> {
+        self.sample(run, self.summary.as_deref())
+    }
+
+    /// Evaluates one replication of `run` again, alone and on the calling thread, so that it can be
+    /// followed in a debugger. Errors name replications by these numbers.
+    ///
+    /// Any pilot before that replication is run again first.
+    ///
+    /// ```
+    /// use lowvar_vrt::{Error, Estimator, Run, model};
+    ///
+    /// let estimator = Estimator::new(model::normal(|[z]: [f64; 1]| (z + 3.0).sqrt()));
+    /// let run = Run::new(1);
+    /// let Err(Error::NonFiniteOutput { replication, .. }) = estimator.run(&run) else { panic!() };
+    /// assert!(estimator.replay(&run, replication)?.inputs()[0] < -3.0);
+    /// # Ok::<(), Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`run`](Self::run), or if the run has no such replication. A NaN output is not an error
+    /// here.
+    pub fn replay(&self, run: &Run, replication: u64) -> Result<Replay, Error> {
+        match stages::simulate(self, run, self.summary.as_deref(), Some(replication)) {
+            Err(Stop::Replayed(replay)) => Ok(replay),
+            Err(Stop::Failed(error)) => Err(error),
+            Ok(_) => Err(Error::invalid(
+                "replication",
+                replication,
+                "must be one that the run evaluates",
+            )),
+        }
+    }
+
+    fn sample(&self, run: &Run, summary: Option<&dyn Summary>) -> Result<Sample, Error> {
+        stages::simulate(self, run, summary, None).map_err(|stop| match stop {
+            Stop::Failed(error) => error,
+            Stop::Replayed(_) => unreachable!("no replication was named"),
+        })
+    }
+}
+
+impl fmt::Debug for Estimator<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let means: Vec<_> = self.controls.iter().flat_map(|(_, means)| means).collect();
+        let mut estimator = formatter.debug_struct("Estimator");
+        estimator.field("model", &self.model.signature()).field("control_means", &means);
+        estimator.field("coefficients", &self.coefficients).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,184 @@
+//! An estimator's checks, its pilots and its main stage, in order.
+
+use lowvar_core::check;
+use lowvar_run::Execution;
+
+use super::{ControlSource, Estimator};
+use crate::control::Control;
+use crate::design::{Plan, Request};
+use crate::engine::{Models, Simulation};
+use crate::model::Signature;
+use crate::sample::Reading;
+use crate::summary::choose_output;
+use crate::{Coefficients, Design, Error, Independent, Replay, Run, Sample, Scaled, Summary};
+
+/// Why the stages ended without a sample.
+pub(super) enum Stop {
+    Failed(Error),
+    Replayed(Replay),
+}
+
+impl From<Error> for Stop {
+    fn from(error: Error) -> Self {
+        Self::Failed(error)
+    }
+}
+
+struct Stages<'a> {
+    execution: Execution<'a>,
+    models: Models<'a>,
+    design: &'a dyn Design,
+    reading: Reading,
+    /// The output whose spread guides the design.
+    focus: usize,
+    replay: Option<u64>,
+}
+
+/// Runs the stages, or stops at the one that holds the replication to `replay`.
+pub(super) fn simulate(
+    estimator: &Estimator<'_>,
+    run: &Run,
+    summary: Option<&dyn Summary>,
+    replay: Option<u64>,
+) -> Result<Sample, Stop> {
+    let execution = run.start()?;
+    let design = match estimator.designs.as_slice() {
+        [] => &Independent,
+        [design] => design.as_ref(),
+        _ => Err(Error::unsupported(
+            "an estimator has one design; to combine two, nest them, as in `Antithetic::over(Rqmc::sobol())`",
+        ))?,
+    };
+    let (models, reading) = arrange(estimator, execution.confidence())?;
+    let focus = summary.map_or(Ok(reading.targets[0]), |it| it.prepare(&reading.targets))?;
+    let keep = summary.is_some_and(|it| it.keeps_samples());
+    let mut stages = Stages { execution, models, design, reading, focus, replay };
+    let fixed = match &estimator.coefficients {
+        Coefficients::InSample => None,
+        _ if stages.reading.controls.is_empty() => {
+            Err(Error::unsupported("coefficients were set, but there is no control"))?
+        }
+        _ if keep => Err(Error::unsupported(
+            "a quantile has its own best coefficients, which only `Coefficients::InSample` fits",
+        ))?,
+        Coefficients::Given(given) => Some(stages.given(given)?),
+        &Coefficients::Pilot(samples) => {
+            let budget = stages.execution.remaining();
+            if samples >= budget {
+                Err(Error::budget_too_small(
+                    "the pilot and a main run",
+                    samples.saturating_add(2),
+                    budget,
+                ))?;
+            }
+            Some(stages.sample(samples, false)?.fitted_coefficients())
+        }
+    };
+    stages.reading.fixed = fixed;
+    stages.sample(stages.execution.remaining(), keep)
+}
+
+/// Lays the model and its controls out in columns.
+fn arrange<'a>(
+    estimator: &'a Estimator<'_>,
+    confidence: f64,
+) -> Result<(Models<'a>, Reading), Error> {
+    let mut models = Models::new(estimator.model.as_ref())?;
+    let signature = *models.signature();
+    if estimator.self_normalized && !signature.is_weighted() {
+        return Err(Error::unsupported("only a model with weights can be self-normalised"));
+    }
+    let (mut controls, mut targets) = (Vec::new(), (0..signature.outputs()).collect::<Vec<_>>());
+    for (source, means) in &estimator.controls {
+        let (first, member) = match source {
+            &ControlSource::Output(output) if output < signature.outputs() => {
+                targets.retain(|&target| target != output);
+                (output, 0)
+            }
+            ControlSource::Output(output) => {
+                let requirement =
+                    format!("must be below the model's {} outputs", signature.outputs());
+                return Err(Error::invalid("control output", output, requirement));
+            }
+            ControlSource::Model(model) => {
+                let name = format!("control {}", controls.len());
+                signature.share_inputs(&model.signature(), &name)?;
+                check::dimension(
+                    &format!("the known means of {name}"),
+                    model.signature().outputs(),
+                    means.len(),
+                )?;
+                (models.push(model.as_ref()), models.members.len() - 1)
+            }
+        };
+        for (column, &mean) in (first..).zip(means) {
+            let own = (column, Scaled::from(1.0));
+            check::finite("control mean", mean)?;
+            // With weights known only up to a constant, what is known is that w (c - mean) has mean 0.
+            controls.push(
+                match models.members[member].weight.filter(|_| estimator.self_normalized) {
+                    Some(weight) => {
+                        Control { terms: vec![own, (weight, (-mean).into())], mean: 0.0 }
+                    }
+                    None => Control { terms: vec![own], mean },
+                },
+            );
+        }
+    }
+    if targets.is_empty() {
+        return Err(Error::unsupported(
+            "every output of the model is a control; none is left to estimate",
+        ));
+    }
+    Signature::validate(&signature.with_outputs(targets.len() + controls.len()))?;
+    let normalizer = models.members[0].weight.filter(|_| estimator.self_normalized);
+    let members = models.members.clone();
+    Ok((models, Reading { members, controls, targets, fixed: None, normalizer, confidence }))
+}
+
+impl Stages<'_> {
+    fn given(&self, given: &[f64]) -> Result<Vec<Vec<Scaled>>, Error> {
+        check::dimension("the given coefficients", self.reading.controls.len(), given.len())?;
+        let several = |_| {
+            Error::unsupported("given coefficients are for a model with one output to estimate")
+        };
+        let target = choose_output(None, &self.reading.targets).map_err(several)?;
+        let mut fixed = vec![vec![Scaled::default(); given.len()]; self.reading.members[0].end()];
+        for (slot, &coefficient) in fixed[target].iter_mut().zip(given) {
+            *slot = check::finite("control coefficient", coefficient)?.into();
+        }
+        Ok(fixed)
+    }
+
+    /// Spends up to `budget` on the design: its pilot, if it has one, and then its plan.
+    fn sample(&mut self, budget: u64, keep: bool) -> Result<Sample, Stop> {
+        let (design, signature) = (self.design, self.models.signature());
+        let fitted =
+            if self.reading.fixed.is_some() { 0 } else { self.reading.controls.len() as u64 };
+        let mut request = Request {
+            law: signature.law(),
+            dimension: signature.dimension(),
+            budget,
+            fitted,
+            spreads: None,
+            copies: 1,
+        };
+        if let Some(pilot) = design.pilot(&request)? {
+            request.spreads = Some(self.stage(&pilot, &request, false)?.spreads(self.focus));
+            request.budget -= pilot.evaluations();
+        }
+        self.stage(&design.plan(&request)?, &request, keep)
+    }
+
+    fn stage(&mut self, plan: &Plan<'_>, request: &Request, keep: bool) -> Result<Sample, Stop> {
+        plan.validate(request)?;
+        let simulation = Simulation::new(plan, &self.models, keep, &mut self.execution)?;
+        if let Some(replication) = self.replay
+            && let Some(replay) = simulation.replay(replication, &mut self.execution)?
+        {
+            return Err(Stop::Replayed(replay));
+        }
+        let tallies = self.execution.fold(&simulation)?;
+        Ok(Sample::new(tallies, plan, self.reading.clone(), self.execution.spent())?)
+    }
+}

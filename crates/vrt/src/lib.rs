@@ -1,0 +1,37 @@
+//! Monte Carlo estimation of expectations, with techniques that stack.
+//!
+//! An [`Estimator`] joins three independent parts. A [`Design`] decides where inputs fall, a
+//! [`Model`] maps inputs to outputs, and a [`Summary`] turns the outputs into an [`Estimate`].
+//!
+//! ```
+//! use lowvar_vrt::{Antithetic, Estimator, Run, model};
+//!
+//! let growth = model::uniform(|[u]: [f64; 1]| u.exp());
+//! let square = model::uniform(|[u]: [f64; 1]| u * u);
+//! let estimator = Estimator::new(&growth).design(Antithetic::new()).control(&square, 1.0 / 3.0);
+//! let estimate = estimator.run(&Run::new(42).samples(10_000))?;
+//! assert!((estimate.value() - (std::f64::consts::E - 1.0)).abs() < 3e-5);
+//! # Ok::<(), lowvar_vrt::Error>(())
+//! ```
+
+mod control;
+pub mod design;
+mod engine;
+mod estimator;
+pub mod model;
+mod sample;
+mod scratch;
+pub mod summary;
+
+pub use control::{Coefficients, ControlFit};
+pub use design::{Antithetic, Design, Independent, LatinHypercube, Rqmc};
+pub use engine::Replay;
+pub use estimator::Estimator;
+pub use lowvar_core::rng::{self, Generator};
+pub use lowvar_core::{Detail, Error, Estimate, EstimateBuilder, Failure, Scaled, Warning, math};
+pub use lowvar_qmc as qmc;
+pub use lowvar_run::{Run, Stream};
+pub use model::{Draws, Model};
+pub use sample::{Sample, Units};
+pub use scratch::Scratch;
+pub use summary::{ExpectedShortfall, Mean, Quantile, Ratio, SmoothFunction, Summary};

@@ -1,0 +1,101 @@
+//! Models: maps from random inputs to outputs.
+//!
+//! | Form | Constructors | For |
+//! |---|---|---|
+//! | closure over `[f64; D]` | [`uniform`], [`normal`] | most models; vectorised across replications |
+//! | closure over `&[f64]` | [`uniform_slice`], [`normal_slice`] | a dimension known at run time |
+//! | block | [`uniform_block`], [`normal_block`] | paths and other heavy arithmetic |
+//! | stream | [`stream`] | an unbounded number of draws |
+//!
+//! A closure returns any [`Output`]: a number, a `bool`, an array, or a `Result` of one.
+//! [`with_scratch`] gives each form a per-thread workspace. For anything else, implement [`Model`].
+
+mod batch;
+mod closure;
+mod draws;
+mod forms;
+mod output;
+mod signature;
+
+use std::sync::Arc;
+
+pub use batch::{Inputs, Outputs};
+pub use closure::{
+    WithScratch, normal, normal_block, normal_slice, stream, uniform, uniform_block, uniform_slice,
+    with_scratch,
+};
+pub(crate) use draws::RowStreams;
+pub use draws::{Draws, Lane};
+pub(crate) use output::AtRow;
+pub use output::{Output, Status, Weighted};
+pub(crate) use signature::inside;
+pub use signature::{Law, Signature};
+
+use crate::{Failure, Scratch};
+
+/// A map from inputs to outputs, evaluated a batch of replications at a time.
+///
+/// A replication's outputs must depend only on its own inputs. The constructors in this module
+/// cover most needs; implement the trait to write an adaptor, or a model with a name.
+///
+/// ```
+/// use lowvar_vrt::model::{Inputs, Law, Outputs, Signature};
+/// use lowvar_vrt::{Estimator, Failure, Model, Run, Scratch};
+///
+/// struct Power(i32);
+///
+/// impl Model for Power {
+///     fn signature(&self) -> Signature {
+///         Signature::new(Law::Normal, 1)
+///     }
+///
+///     fn evaluate(&self, z: &Inputs, out: &mut Outputs, _: &mut Scratch) -> Result<(), Failure> {
+///         out.column(0).iter_mut().zip(z.column(0)).for_each(|(y, z)| *y = z.powi(self.0));
+///         Ok(())
+///     }
+/// }
+///
+/// let fourth_moment = Estimator::new(Power(4)).run(&Run::new(1))?;
+/// assert!((fourth_moment.value() - 3.0).abs() < 0.15);
+/// # Ok::<(), lowvar_vrt::Error>(())
+/// ```
+#[diagnostic::on_unimplemented(
+    note = "make a closure into a model with `model::uniform`, `model::normal` or `model::stream`"
+)]
+pub trait Model: Send + Sync {
+    /// What the model takes and gives. It must not change.
+    fn signature(&self) -> Signature;
+
+    /// Writes every output of every replication in the batch.
+    ///
+    /// # Errors
+    /// Any error ends the run with [`Error::Model`](crate::Error::Model). To find which
+    /// replication failed, the batch may be evaluated again one row at a time.
+    fn evaluate(
+        &self,
+        inputs: &Inputs<'_>,
+        outputs: &mut Outputs<'_>,
+        scratch: &mut Scratch,
+    ) -> Result<(), Failure>;
+}
+
+macro_rules! model_through {
+    ($($pointer:ty),*) => {$(
+        impl<M: Model + ?Sized> Model for $pointer {
+            fn signature(&self) -> Signature {
+                (**self).signature()
+            }
+
+            fn evaluate(
+                &self,
+                inputs: &Inputs<'_>,
+                outputs: &mut Outputs<'_>,
+                scratch: &mut Scratch,
+            ) -> Result<(), Failure> {
+                (**self).evaluate(inputs, outputs, scratch)
+            }
+        }
+    )*};
+}
+
+model_through!(&M, Box<M>, Arc<M>);

@@ -1,0 +1,243 @@
+//! The random numbers of one replication of a stream model.
+
+use lowvar_core::rng::rand_core::{Infallible, TryRng, utils};
+use lowvar_run::{Replications, Stream};
+
+use super::{Inputs, Law};
+use crate::design::Coupling;
+use crate::{Error, Generator, math};
+
+/// Uniforms drawn at a time, in one vector fill.
+const REFILL: usize = 32;
+
+/// Where the rows of a batch find their own streams.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct RowStreams<'a> {
+    pub(crate) replications: &'a Replications,
+    /// The block's index of the batch's first stream.
+    pub(crate) first: u64,
+    /// The streams in the block. Each lane takes the next so many.
+    pub(crate) in_block: u64,
+    /// The streams in the batch. Further rows are antithetic copies, which use them again.
+    pub(crate) in_batch: usize,
+    pub(crate) coupling: Coupling,
+    /// Rows of the batch that come before row 0 of these inputs.
+    pub(crate) skipped: usize,
+    /// Whether an adaptor mirrors every draw.
+    pub(crate) mirrored: bool,
+}
+
+impl RowStreams<'_> {
+    pub(crate) fn skip(self, rows: usize) -> Self {
+        Self { skipped: self.skipped + rows, ..self }
+    }
+}
+
+/// Which stream a lane reads, and how it is transformed.
+#[derive(Clone, Copy, Debug, Default)]
+struct Address {
+    stream: u64,
+    coupling: Coupling,
+    copy: usize,
+    mirrored: bool,
+}
+
+/// The random numbers of one replication of a [`stream`](super::stream) model.
+///
+/// The first draws are the design's coordinates, if it gives any; the rest come from the
+/// replication's own stream, mirrored in the second half of an antithetic pair. It implements
+/// [`Generator`] and the `rand_core` traits, so any sampler can draw from it, though only
+/// inversion keeps antithetics and quasi-random points effective.
+///
+/// Give each purpose a [`lane`](Self::lane) of its own, and two systems that use different
+/// amounts of randomness still see the same arrivals and the same service times.
+///
+/// ```
+/// use lowvar_vrt::{Antithetic, Draws, Estimator, Run, model};
+///
+/// let (arrivals, services) = (0, 1);
+/// let wait = model::stream(|draws: &mut Draws| {
+///     (0..20).fold(0.0, |wait: f64, _| {
+///         let service = -0.5 * draws.lane(services).uniform().ln();
+///         (wait + service + draws.lane(arrivals).uniform().ln()).max(0.0)
+///     })
+/// });
+/// let estimate = Estimator::new(&wait).design(Antithetic::new()).run(&Run::new(1))?;
+/// assert!((estimate.value() - 0.5).abs() < 0.03);
+/// # Ok::<(), lowvar_vrt::Error>(())
+/// ```
+#[derive(Debug)]
+pub struct Draws {
+    main: Lane,
+    lanes: Vec<Option<Lane>>,
+    /// The lanes that this replication has used.
+    used: Vec<u16>,
+    lane_stride: u64,
+    stratum: usize,
+}
+
+impl Draws {
+    /// The next uniform, strictly inside (0, 1).
+    #[inline]
+    pub fn uniform(&mut self) -> f64 {
+        self.main.uniform()
+    }
+
+    /// The next standard normal, by inversion of one uniform.
+    #[inline]
+    pub fn normal(&mut self) -> f64 {
+        self.main.normal()
+    }
+
+    /// A further sequence of this replication, independent of the main one and of other lanes.
+    ///
+    /// Its `n`th draw is the same whatever was drawn elsewhere. Lanes get no design coordinates.
+    #[inline]
+    pub fn lane(&mut self, number: u16) -> &mut Lane {
+        let index = usize::from(number);
+        if index >= self.lanes.len() {
+            self.lanes.resize_with(index + 1, || None);
+        }
+        let lane = self.lanes[index].get_or_insert_with(|| Lane::new(&self.main.replications));
+        if !lane.started {
+            let stream = self.main.address.stream + (u64::from(number) + 1) * self.lane_stride;
+            lane.replications.clone_from(&self.main.replications);
+            lane.start(Address { stream, ..self.main.address });
+            self.used.push(number);
+        }
+        lane
+    }
+
+    /// The stratum of this replication; 0 unless the design is stratified.
+    pub fn stratum(&self) -> usize {
+        self.stratum
+    }
+
+    /// Points the thread's draws at a batch.
+    pub(super) fn attach<'a>(slot: &'a mut Option<Self>, streams: &RowStreams<'_>) -> &'a mut Self {
+        let draws = slot.get_or_insert_with(|| {
+            let main = Lane::new(streams.replications);
+            Self { main, lanes: Vec::new(), used: Vec::new(), lane_stride: 0, stratum: 0 }
+        });
+        draws.main.replications.clone_from(streams.replications);
+        draws.lane_stride = streams.in_block;
+        draws
+    }
+
+    pub(super) fn start(&mut self, inputs: &Inputs<'_>, streams: &RowStreams<'_>, row: usize) {
+        for number in self.used.drain(..) {
+            self.lanes[usize::from(number)].iter_mut().for_each(|lane| lane.started = false);
+        }
+        let position = row + streams.skipped;
+        self.main.start(Address {
+            stream: streams.first + (position % streams.in_batch) as u64,
+            coupling: streams.coupling,
+            copy: position / streams.in_batch,
+            mirrored: streams.mirrored,
+        });
+        self.main.buffer.extend(inputs.row(row));
+        self.stratum = inputs.stratum();
+    }
+
+    /// Confirms that the replication stayed inside its streams.
+    pub(super) fn check(&self) -> Result<(), Error> {
+        let lanes = self.used.iter().flat_map(|&number| &self.lanes[usize::from(number)]);
+        self.main
+            .stream
+            .iter()
+            .chain(lanes.flat_map(|lane| &lane.stream))
+            .try_for_each(Stream::check)
+    }
+}
+
+/// One sequence of a replication's random numbers. See [`Draws::lane`].
+#[derive(Debug)]
+pub struct Lane {
+    buffer: Vec<f64>,
+    position: usize,
+    /// Opened at the first refill, which a replication may never reach.
+    stream: Option<Stream>,
+    replications: Replications,
+    address: Address,
+    started: bool,
+}
+
+impl Lane {
+    /// The next uniform, strictly inside (0, 1).
+    #[inline]
+    pub fn uniform(&mut self) -> f64 {
+        let Some(&u) = self.buffer.get(self.position) else { return self.refill() };
+        self.position += 1;
+        u
+    }
+
+    /// The next standard normal, by inversion of one uniform.
+    #[inline]
+    pub fn normal(&mut self) -> f64 {
+        math::normal_quantile(self.uniform())
+    }
+
+    fn new(replications: &Replications) -> Self {
+        let (replications, address) = (replications.clone(), Address::default());
+        Self {
+            buffer: Vec::new(),
+            position: 0,
+            stream: None,
+            replications,
+            address,
+            started: false,
+        }
+    }
+
+    fn start(&mut self, address: Address) {
+        self.buffer.clear();
+        (self.position, self.stream, self.address, self.started) = (0, None, address, true);
+    }
+
+    #[inline(never)]
+    fn refill(&mut self) -> f64 {
+        let Address { stream, coupling, copy, mirrored } = self.address;
+        self.buffer.resize(REFILL, 0.0);
+        self.stream
+            .get_or_insert_with(|| self.replications.get(stream))
+            .fill_uniform(&mut self.buffer);
+        coupling.transform(copy, Law::Uniform, &mut self.buffer);
+        if mirrored {
+            Law::Uniform.mirror(&mut self.buffer);
+        }
+        self.position = 1;
+        self.buffer[0]
+    }
+}
+
+/// Words take 32 bits from each uniform, which every generator has, so they follow the design too.
+macro_rules! generator_from_uniforms {
+    ($($type:ty),*) => {$(
+        impl TryRng for $type {
+            type Error = Infallible;
+
+            #[inline]
+            fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+                Ok((self.uniform() * 4_294_967_296.0) as u32)
+            }
+
+            #[inline]
+            fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+                Ok(u64::from(self.try_next_u32()?) << 32 | u64::from(self.try_next_u32()?))
+            }
+
+            fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+                utils::fill_bytes_via_next_word(bytes, || self.try_next_u32())
+            }
+        }
+
+        impl Generator for $type {
+            #[inline]
+            fn uniform(&mut self) -> f64 {
+                <$type>::uniform(self)
+            }
+        }
+    )*};
+}
+
+generator_from_uniforms!(Draws, Lane);

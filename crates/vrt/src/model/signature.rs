@@ -1,0 +1,145 @@
+//! What a model takes and gives.
+
+use crate::{Error, math};
+
+const MOST_INPUTS: usize = 1 << 24;
+/// The covariances of the outputs take memory and time in the square of this.
+const MOST_OUTPUTS: usize = 2048;
+
+/// The law of each of a model's independent inputs.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Law {
+    /// Uniform, strictly inside (0, 1).
+    Uniform,
+    /// Standard normal.
+    Normal,
+}
+
+impl Law {
+    /// Maps values of this law to `target`, monotonically.
+    pub(crate) fn convert(self, target: Self, values: &mut [f64]) {
+        match (self, target) {
+            (Self::Uniform, Self::Normal) => math::normal_quantile_in_place(values),
+            (Self::Normal, Self::Uniform) => {
+                math::map_in_place(
+                    values,
+                    #[inline(always)]
+                    |z| inside(math::normal_cdf(z)),
+                );
+            }
+            _ => {}
+        }
+    }
+
+    /// Replaces each value by its mirror image, which has the same law.
+    pub(crate) fn mirror(self, values: &mut [f64]) {
+        match self {
+            Self::Uniform => math::map_in_place(values, |u| inside(1.0 - u)),
+            Self::Normal => math::map_in_place(values, |z| -z),
+        }
+    }
+
+    pub(crate) fn name(self) -> &'static str {
+        match self {
+            Self::Uniform => "uniform",
+            Self::Normal => "normal",
+        }
+    }
+}
+
+/// Keeps a uniform off the ends that rounding can put it on.
+#[inline(always)]
+pub(crate) fn inside(u: f64) -> f64 {
+    u.clamp(f64::MIN_POSITIVE, 1.0 - f64::EPSILON / 2.0)
+}
+
+/// The inputs that a [`Model`](super::Model) takes and the outputs it gives.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Signature {
+    law: Law,
+    dimension: Option<usize>,
+    outputs: usize,
+    weighted: bool,
+}
+
+impl Signature {
+    /// `dimension` inputs of one law, and one output.
+    pub fn new(law: Law, dimension: usize) -> Self {
+        Self { law, dimension: Some(dimension), outputs: 1, weighted: false }
+    }
+
+    pub(super) fn stream() -> Self {
+        Self { dimension: None, ..Self::new(Law::Uniform, 0) }
+    }
+
+    /// Sets the number of outputs.
+    #[must_use]
+    pub fn with_outputs(self, outputs: usize) -> Self {
+        Self { outputs, ..self }
+    }
+
+    /// Sets whether the model also writes [`ln_weights`](super::Outputs::ln_weights).
+    #[must_use]
+    pub fn with_weights(self, weighted: bool) -> Self {
+        Self { weighted, ..self }
+    }
+
+    /// The law of the inputs. A stream model's are uniform.
+    pub fn law(&self) -> Law {
+        self.law
+    }
+
+    /// The number of inputs; `None` for a stream model.
+    pub fn dimension(&self) -> Option<usize> {
+        self.dimension
+    }
+
+    /// The number of outputs.
+    pub fn outputs(&self) -> usize {
+        self.outputs
+    }
+
+    /// Whether each replication's outputs count with a likelihood ratio.
+    pub fn is_weighted(&self) -> bool {
+        self.weighted
+    }
+
+    /// The columns that the model writes: its outputs, then any log weights.
+    pub(crate) fn columns(&self) -> usize {
+        self.outputs + usize::from(self.weighted)
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), Error> {
+        let sizes = [
+            ("model dimension", self.dimension.unwrap_or(1), MOST_INPUTS),
+            ("number of outputs", self.outputs, MOST_OUTPUTS),
+        ];
+        match sizes.into_iter().find(|&(_, size, most)| !(1..=most).contains(&size)) {
+            Some((name, size, most)) => {
+                Err(Error::invalid(name, size, format!("must be from 1 to {most}")))
+            }
+            None => Ok(()),
+        }
+    }
+
+    /// Checks that `other`, called `name`, can be evaluated on this model's inputs.
+    pub(crate) fn share_inputs(&self, other: &Self, name: &str) -> Result<(), Error> {
+        other.validate()?;
+        let kind = |it: &Self| if it.dimension.is_some() { it.law.name() } else { "stream" };
+        if kind(self) != kind(other) {
+            return Err(Error::unsupported(format!(
+                "{name} takes {} inputs, but the model it runs beside takes {} inputs; they share \
+                 their inputs, so write both in the same way",
+                kind(other),
+                kind(self)
+            )));
+        }
+        match (self.dimension, other.dimension) {
+            (Some(expected), Some(found)) if expected != found => {
+                Err(Error::dimension_mismatch(format!("the inputs of {name}"), expected, found))
+            }
+            _ => Ok(()),
+        }
+    }
+}

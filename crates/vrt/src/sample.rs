@@ -1,0 +1,303 @@
+//! The outcome of a simulation, before it is summarised.
+
+mod strata;
+mod units;
+
+use std::sync::Arc;
+
+pub(crate) use strata::{Strata, Terms};
+pub use units::Units;
+
+use crate::control::{Control, Regression};
+use crate::design::Plan;
+use crate::engine::{Kept, Member, Tallies};
+use crate::summary::choose_output;
+use crate::{ControlFit, Error, Estimate, EstimateBuilder, Mean, Scaled, Summary, Warning};
+
+/// How a sample's outputs are to be read.
+#[derive(Clone, Debug)]
+pub(crate) struct Reading {
+    pub(crate) members: Vec<Member>,
+    pub(crate) controls: Vec<Control>,
+    /// The model's outputs that are not controls.
+    pub(crate) targets: Vec<usize>,
+    /// For each column of the model, a coefficient for each control; `None` to fit in-sample.
+    pub(crate) fixed: Option<Vec<Vec<Scaled>>>,
+    /// The column of weights, if means are divided by its mean.
+    pub(crate) normalizer: Option<usize>,
+    pub(crate) confidence: f64,
+}
+
+/// The joint moments of a model's outputs, from [`Estimator::simulate`](crate::Estimator::simulate).
+///
+/// Any number of summaries can be taken from one sample. Its means are those of the whole
+/// estimator: under its design, times any weights, and adjusted by its controls.
+///
+/// ```
+/// use lowvar_vrt::{Estimator, Run, model};
+///
+/// let powers = model::uniform(|[u]: [f64; 1]| [u, u * u, u * u * u]);
+/// let means = Estimator::new(&powers).simulate(&Run::new(1))?.means()?;
+/// assert!((means[2].value() - 0.25).abs() < 4.0 * means[2].std_error());
+/// # Ok::<(), lowvar_vrt::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Sample {
+    strata: Strata,
+    regression: Regression,
+    reading: Reading,
+    kept: Arc<[Kept]>,
+    description: String,
+    unit_size: u64,
+    evaluations: u64,
+}
+
+/// A linear combination of outputs, less its controls.
+struct Adjusted {
+    /// The columns of the model.
+    own: Vec<(usize, Scaled)>,
+    /// Those, and the columns of the controls.
+    all: Vec<(usize, Scaled)>,
+    coefficients: Vec<Scaled>,
+}
+
+impl Sample {
+    pub(crate) fn new(
+        tallies: Tallies,
+        plan: &Plan<'_>,
+        reading: Reading,
+        evaluations: u64,
+    ) -> Result<Self, Error> {
+        let strata =
+            Strata(tallies.strata(plan.strata.iter().map(|&(probability, _)| probability))?);
+        let description = match reading.controls.len() {
+            0 => plan.description.clone(),
+            1 => format!("{}, 1 control", plan.description),
+            count => format!("{}, {count} controls", plan.description),
+        };
+        let regression = Regression::new(&strata, reading.controls.clone());
+        let (kept, unit_size) = (tallies.kept.into(), plan.unit_cost());
+        Ok(Self { strata, regression, reading, kept, description, unit_size, evaluations })
+    }
+
+    /// Applies a summary, at the run's confidence level.
+    ///
+    /// # Errors
+    /// If the summary does not suit the sample.
+    pub fn estimate(&self, summary: impl Summary) -> Result<Estimate, Error> {
+        summary.summarize(self)?.build(self.confidence())
+    }
+
+    /// The mean of each output that is not a control, each with its own interval.
+    ///
+    /// # Errors
+    /// If self-normalised weights are all zero.
+    pub fn means(&self) -> Result<Vec<Estimate>, Error> {
+        self.targets().iter().map(|&output| self.estimate(Mean::of(output))).collect()
+    }
+
+    /// The model's outputs that are not controls, in order.
+    pub fn targets(&self) -> &[usize] {
+        &self.reading.targets
+    }
+
+    /// The run's confidence level.
+    pub fn confidence(&self) -> f64 {
+        self.reading.confidence
+    }
+
+    /// The estimated mean of an output.
+    ///
+    /// # Errors
+    /// If `output` is not one of the [`targets`](Self::targets), or self-normalised weights are all
+    /// zero.
+    pub fn mean(&self, output: usize) -> Result<Scaled, Error> {
+        choose_output(Some(output), self.targets())?;
+        Ok(self.column_mean(output) / self.normalizer()?)
+    }
+
+    /// The covariance of the estimated means of two outputs, to first order.
+    ///
+    /// # Errors
+    /// As [`mean`](Self::mean).
+    pub fn covariance(&self, first: usize, second: usize) -> Result<Scaled, Error> {
+        let [first, second] = [first, second].map(|output| self.linearize(&[(output, 1.0.into())]));
+        Ok(self.strata.covariance(&first?.all, &second?.all))
+    }
+
+    /// Starts the estimate `value` of a smooth function of the means, by the delta method.
+    ///
+    /// `gradient` gives the function's derivative in the mean of each output that it depends on.
+    /// The result has the standard error, degrees of freedom, warnings and details of the sample.
+    ///
+    /// # Errors
+    /// As [`mean`](Self::mean).
+    pub fn delta_method(
+        &self,
+        value: Scaled,
+        gradient: &[(usize, Scaled)],
+    ) -> Result<EstimateBuilder, Error> {
+        let Adjusted { own, all, coefficients } = self.linearize(gradient)?;
+        let strata = &self.strata;
+        let (before, residual) = (strata.covariance(&own, &own), strata.covariance(&all, &all));
+        let (degrees_of_freedom, inflation) = match self.reading.fixed {
+            Some(_) => (strata.degrees_of_freedom(&all), 1.0),
+            None => self.regression.cost(strata.degrees_of_freedom(&all)),
+        };
+        // Rounding limits the error twice: in the values, and where their variances cancel.
+        let cancelled =
+            all.chunks(1).map(|term| strata.covariance(term, term)).sum::<Scaled>() * f64::EPSILON;
+        let mut warnings = self.regression.warnings.clone();
+        let mut variance = residual.abs() * inflation;
+        if all.chunks(1).any(|term| !strata.point_variance(term).is_zero()) {
+            if residual <= cancelled * 16.0 || strata.is_rounding(residual, &all) {
+                warnings.push(Warning::no_variation(strata.units()));
+            }
+            let rounding = strata.rounding(&all);
+            variance = [cancelled, rounding * rounding]
+                .into_iter()
+                .fold(variance, |a, b| if a < b { b } else { a });
+        }
+        let mut builder = self.describe(value, variance.sqrt()).units(strata.units());
+        if !coefficients.is_empty() {
+            builder = builder.detail(&ControlFit::new(&coefficients, before, residual.abs()));
+        }
+        let units = self.units(Some((before, strata.point_variance(&own))));
+        Ok(builder.degrees_of_freedom(degrees_of_freedom).warnings(warnings).detail(&units))
+    }
+
+    /// Starts an estimate whose error the summary works out itself, with the sample's description,
+    /// cost and [`Units`].
+    pub fn builder(&self, value: Scaled, std_error: Scaled) -> EstimateBuilder {
+        self.describe(value, std_error).detail(&self.units(None))
+    }
+
+    /// Every value of an output, without its weight, in the order of the replications.
+    ///
+    /// # Errors
+    /// If the estimator's summary does not [keep samples](Summary::keeps_samples), or `output` is
+    /// not one of the [`targets`](Self::targets).
+    pub fn values(&self, output: usize) -> Result<impl Iterator<Item = f64>, Error> {
+        self.require_kept(output)?;
+        Ok(self
+            .kept
+            .iter()
+            .flat_map(move |batch| &batch.raw[output * batch.rows..][..batch.rows])
+            .copied())
+    }
+
+    /// The sample that the same run would have given with `function` applied to an output.
+    ///
+    /// # Errors
+    /// As [`values`](Self::values), or if `function` gives a value that is not finite.
+    pub fn map_output(&self, output: usize, function: impl Fn(f64) -> f64) -> Result<Self, Error> {
+        self.require_kept(output)?;
+        let change = |raw: &mut [f64], rows: usize| {
+            raw[output * rows..][..rows].iter_mut().for_each(|value| *value = function(*value));
+        };
+        let tallies = Tallies::again(&self.kept, &self.reading.members, &change)?;
+        let strata =
+            Strata(tallies.strata(self.strata.0.iter().map(|stratum| stratum.probability))?);
+        let (regression, reading) = (self.regression.clone(), self.reading.clone());
+        Ok(Self {
+            strata,
+            regression,
+            reading,
+            kept: Arc::default(),
+            description: self.description.clone(),
+            ..*self
+        })
+    }
+
+    fn require_kept(&self, output: usize) -> Result<(), Error> {
+        if self.kept.is_empty() {
+            return Err(Error::unsupported(
+                "this summary needs every sample; give it to `Estimator::summary` before simulating",
+            ));
+        }
+        choose_output(Some(output), self.targets()).map(drop)
+    }
+
+    fn describe(&self, value: Scaled, std_error: Scaled) -> EstimateBuilder {
+        Estimate::builder(&self.description, value, std_error).evaluations(self.evaluations)
+    }
+
+    /// The report of the design, given the variances of an estimated mean and of one point.
+    fn units(&self, variances: Option<(Scaled, Scaled)>) -> Units {
+        let counts: Vec<u64> = self.strata.0.iter().map(|stratum| stratum.units.count()).collect();
+        let size = self.unit_size as f64;
+        let defined =
+            |&(_, point): &(Scaled, Scaled)| counts.len() == 1 && size > 1.0 && !point.is_zero();
+        let correlation = variances.filter(defined).map(|(mean, point)| {
+            let ratio = (mean * counts[0] as f64 / point).to_f64();
+            ((size * ratio - 1.0) / (size - 1.0)).clamp(-1.0, 1.0)
+        });
+        Units { counts, size: self.unit_size, correlation }
+    }
+
+    /// Each control's coefficient for each column of the model, to use on fresh samples.
+    pub(crate) fn fitted_coefficients(&self) -> Vec<Vec<Scaled>> {
+        let fit = |column| self.regression.fit(&self.strata, &[(column, 1.0.into())]);
+        (0..self.reading.members[0].end()).map(fit).collect()
+    }
+
+    /// The standard deviation of an output's units in each stratum, relative to the largest.
+    pub(crate) fn spreads(&self, output: usize) -> Vec<f64> {
+        let variances =
+            self.strata.0.iter().map(|it| it.units.covariance(output, output).unwrap_or_default());
+        let largest = variances.clone().fold(Scaled::default(), |a, b| if a < b { b } else { a });
+        variances
+            .map(|it| if largest.is_zero() { 1.0 } else { (it / largest).sqrt().to_f64() })
+            .collect()
+    }
+
+    fn normalizer(&self) -> Result<Scaled, Error> {
+        match self.reading.normalizer.map(|column| self.column_mean(column)) {
+            Some(mean) if mean <= Scaled::default() => Err(Error::numerical(
+                "self-normalisation",
+                "the weights do not have a positive mean",
+            )),
+            mean => Ok(mean.unwrap_or(1.0.into())),
+        }
+    }
+
+    fn column_mean(&self, column: usize) -> Scaled {
+        let Adjusted { own, coefficients, .. } = self.adjust(vec![(column, 1.0.into())]);
+        let corrections =
+            coefficients.iter().zip(&self.regression.errors).map(|(&b, &error)| b * error);
+        self.strata.mean(&own) - corrections.sum::<Scaled>()
+    }
+
+    /// A gradient in the means of outputs, as a gradient in the means of columns.
+    fn linearize(&self, gradient: &[(usize, Scaled)]) -> Result<Adjusted, Error> {
+        let (normalizer, mut own) = (self.normalizer()?, Vec::new());
+        let mut on_weight = Scaled::default();
+        for &(output, slope) in gradient {
+            on_weight = on_weight - slope * self.mean(output)? / normalizer;
+            own.push((output, slope / normalizer));
+        }
+        own.extend(self.reading.normalizer.map(|column| (column, on_weight)));
+        Ok(self.adjust(own))
+    }
+
+    fn adjust(&self, own: Vec<(usize, Scaled)>) -> Adjusted {
+        let controls = &self.regression.controls;
+        let coefficients = match &self.reading.fixed {
+            None => self.regression.fit(&self.strata, &own),
+            Some(fixed) => (0..controls.len())
+                .map(|control| {
+                    own.iter().map(|&(column, slope)| slope * fixed[column][control]).sum()
+                })
+                .collect(),
+        };
+        let mut all = own.clone();
+        for (control, &coefficient) in
+            controls.iter().zip(&coefficients).filter(|(_, b)| !b.is_zero())
+        {
+            all.extend(
+                control.terms.iter().map(|&(column, factor)| (column, -coefficient * factor)),
+            );
+        }
+        Adjusted { own, all, coefficients }
+    }
+}

@@ -1,0 +1,96 @@
+//! Means and covariances of linear combinations of the tallied columns, over all strata.
+
+use lowvar_core::{Moments, Scaled};
+
+use crate::engine::Stratum;
+
+/// Columns, each with a coefficient.
+pub(crate) type Terms = [(usize, Scaled)];
+
+#[derive(Clone, Debug)]
+pub(crate) struct Strata(pub(crate) Vec<Stratum>);
+
+fn mean(moments: &Moments, terms: &Terms) -> Scaled {
+    terms.iter().map(|&(column, factor)| factor * moments.mean(column).unwrap_or_default()).sum()
+}
+
+fn covariance(moments: &Moments, first: &Terms, second: &Terms) -> Scaled {
+    let row = |&(i, a): &(usize, Scaled)| {
+        a * second
+            .iter()
+            .map(|&(j, b)| b * moments.covariance(i, j).unwrap_or_default())
+            .sum::<Scaled>()
+    };
+    first.iter().map(row).sum()
+}
+
+impl Stratum {
+    /// This stratum's share of the covariance of two estimated means.
+    fn share(&self, first: &Terms, second: &Terms) -> Scaled {
+        covariance(&self.units, first, second) * self.probability * self.probability
+            / self.units.count() as f64
+    }
+}
+
+impl Strata {
+    pub(crate) fn units(&self) -> u64 {
+        self.0.iter().map(|stratum| stratum.units.count()).sum()
+    }
+
+    pub(crate) fn mean(&self, terms: &Terms) -> Scaled {
+        // The probabilities need not sum to exactly 1, but a constant must keep its value.
+        let first = mean(&self.0[0].points, terms);
+        if self.0[1..].iter().all(|stratum| mean(&stratum.points, terms) == first) {
+            return first;
+        }
+        self.0.iter().map(|stratum| mean(&stratum.points, terms) * stratum.probability).sum()
+    }
+
+    /// The covariance of two estimated means.
+    pub(crate) fn covariance(&self, first: &Terms, second: &Terms) -> Scaled {
+        self.0.iter().map(|stratum| stratum.share(first, second)).sum()
+    }
+
+    /// The degrees of freedom of an estimated mean's variance, by Welch and Satterthwaite.
+    pub(crate) fn degrees_of_freedom(&self, terms: &Terms) -> f64 {
+        let most = (self.units() - self.0.len() as u64) as f64;
+        let (mut total, mut noise) = (Scaled::default(), Scaled::default());
+        for stratum in &self.0 {
+            let share = stratum.share(terms, terms).abs();
+            total = total + share;
+            noise = noise + share * share / (stratum.units.count() - 1) as f64;
+        }
+        if self.0.len() == 1 || noise.is_zero() {
+            most
+        } else {
+            (total * total / noise).to_f64().clamp(1.0, most)
+        }
+    }
+
+    /// The variance at one independent point.
+    pub(crate) fn point_variance(&self, terms: &Terms) -> Scaled {
+        let overall = self.mean(terms);
+        let part = |stratum: &Stratum| {
+            let gap = mean(&stratum.points, terms) - overall;
+            (covariance(&stratum.points, terms, terms).abs() + gap * gap) * stratum.probability
+        };
+        self.0.iter().map(part).sum()
+    }
+
+    /// The size of the rounding error in one unit's value.
+    pub(crate) fn rounding(&self, terms: &Terms) -> Scaled {
+        let size = |stratum: &Stratum, term: &Terms| {
+            mean(&stratum.points, term).abs() + covariance(&stratum.points, term, term).abs().sqrt()
+        };
+        let sizes = self
+            .0
+            .iter()
+            .flat_map(|it| terms.chunks(1).map(move |term| size(it, term) * it.probability));
+        sizes.sum::<Scaled>() * f64::EPSILON
+    }
+
+    /// Whether a variance of the estimated mean is no more than the units' rounding errors give.
+    pub(crate) fn is_rounding(&self, variance: Scaled, terms: &Terms) -> bool {
+        (variance.abs() * self.units() as f64).sqrt() <= self.rounding(terms) * 8.0
+    }
+}
