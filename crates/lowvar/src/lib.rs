@@ -1,0 +1,55 @@
+//! Monte Carlo estimation: write the model once, stack techniques on it, and get an error bar that
+//! covers or warns, with the same bits on any number of threads.
+//!
+//! ```
+//! use lowvar::prelude::*;
+//!
+//! let distance = model::uniform(|[x, y]: [f64; 2]| (x * x + y * y).sqrt());
+//! let squared = model::uniform(|[x, y]: [f64; 2]| x * x + y * y);
+//! let estimator = Estimator::new(&distance).design(Rqmc::sobol()).control(&squared, 2.0 / 3.0);
+//! let estimate = estimator.run(&Run::new(42).samples(100_000))?;
+//! assert!((estimate.value() - 0.765_195_7).abs() < 1e-5);
+//! # Ok::<(), lowvar::Error>(())
+//! ```
+//!
+//! Start from [`Estimator`] and [`model`]. This crate only re-exports the others, each of which can
+//! be used alone.
+
+pub use lowvar_core::{
+    Detail, Error, Estimate, EstimateBuilder, Failure, Moments, Scaled, Warning, math,
+};
+pub use lowvar_qmc as qmc;
+pub use lowvar_rng as rng;
+pub use lowvar_run as run;
+pub use lowvar_run::Run;
+pub use lowvar_vrt as vrt;
+pub use lowvar_vrt::{Estimator, design, model, summary};
+
+/// What most programs need: `use lowvar::prelude::*`.
+pub mod prelude {
+    pub use lowvar_core::{Estimate, Warning, math};
+    pub use lowvar_qmc::PointSet;
+    pub use lowvar_rng::{Generator, Rng, SeedableRng, Streams};
+    pub use lowvar_run::Run;
+    pub use lowvar_vrt::{
+        Antithetic, Coefficients, ControlFit, Draws, Estimator, ExpectedShortfall, Independent,
+        LatinHypercube, Mean, Model, Quantile, Ratio, Rqmc, SmoothFunction, Units, model,
+    };
+}
+
+/// The code in the README and the manual, compiled and run as doctests.
+#[cfg(doctest)]
+mod manual {
+    macro_rules! pages {
+        ($($name:ident: $path:literal,)*) => {$(
+            #[doc = include_str!(concat!("../../../", $path))]
+            mod $name {}
+        )*};
+    }
+
+    pages! {
+        readme: "README.md",
+        estimators: "docs/estimators.md",
+        models: "docs/models.md",
+    }
+}

@@ -1,0 +1,44 @@
+//! The first calls that a user makes.
+
+use lowvar::prelude::*;
+use lowvar_models::{bridge, renewal};
+
+use crate::{assert_near, assert_relative};
+
+#[test]
+fn techniques_stack_on_the_bridge_network() -> Result<(), lowvar::Error> {
+    let run = Run::new(42).samples(100_000).threads(2);
+    let (shortest, outer) = (bridge::shortest_path(), bridge::outer_paths());
+    let crude = Estimator::new(&shortest).run(&run)?;
+    let antithetic = Estimator::new(&shortest).design(Antithetic::new()).run(&run)?;
+    let latin = Estimator::new(&shortest).design(LatinHypercube::new()).run(&run)?;
+    let both =
+        Estimator::new(&shortest).design(Rqmc::sobol()).control(&outer, 15.0 / 16.0).run(&run)?;
+    for estimate in [&crude, &antithetic, &latin, &both] {
+        assert_near(estimate, bridge::MEAN);
+        assert!((93_000..=100_000).contains(&estimate.evaluations()));
+        assert_relative(estimate.ln_value(), estimate.value().ln(), 1e-14);
+    }
+    // The Handbook's relative errors at 10^4 samples, recomputed: 0.4269% and 0.2053%.
+    assert_relative(crude.relative_error(), 0.004269 / 10_f64.sqrt(), 0.015);
+    assert_relative(antithetic.relative_error(), 0.002053 / 10_f64.sqrt(), 0.02);
+    assert_eq!((crude.degrees_of_freedom(), antithetic.degrees_of_freedom()), (99_999.0, 49_999.0));
+    let sets = both.detail::<Units>().unwrap();
+    assert_eq!((sets.count(), sets.size(), both.degrees_of_freedom()), (24, 4096, 22.0));
+    assert!(latin.variance_reduction(&crude) > 4.0 && both.variance_reduction(&crude) > 200.0);
+    Ok(())
+}
+
+#[test]
+fn a_stream_model_counts_renewals() {
+    let estimate = Estimator::new(renewal::count()).run(&Run::new(42).samples(50_000)).unwrap();
+    assert_near(&estimate, renewal::HORIZON);
+    assert_relative(estimate.variance_per_evaluation(), renewal::HORIZON, 0.035);
+}
+
+#[test]
+fn the_interval_is_at_the_runs_level() {
+    let estimate =
+        Estimator::new(bridge::shortest_path()).run(&Run::new(1).confidence(0.99)).unwrap();
+    assert_relative(estimate.interval().1 - estimate.value(), 2.5759 * estimate.std_error(), 1e-4);
+}

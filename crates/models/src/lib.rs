@@ -1,0 +1,13 @@
+//! Test problems with known answers, shared by lowvar's tests, examples, benchmarks and tables.
+//!
+//! ```
+//! use lowvar_models::bridge;
+//! use lowvar_vrt::{Estimator, Run};
+//!
+//! let estimate = Estimator::new(bridge::shortest_path()).run(&Run::new(1))?;
+//! assert!((estimate.value() - bridge::MEAN).abs() < 4.0 * estimate.std_error());
+//! # Ok::<(), lowvar_vrt::Error>(())
+//! ```
+
+pub mod bridge;
+pub mod renewal;

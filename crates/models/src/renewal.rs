@@ -1,0 +1,22 @@
+//! The number of renewals up to time 50, when the gaps are standard exponentials.
+
+use lowvar_vrt::{Draws, Model, model};
+
+/// The horizon, which is also the mean and the variance of the count.
+pub const HORIZON: f64 = 50.0;
+
+/// The renewals up to the horizon, and the time of the first one after it.
+#[inline]
+pub fn simulate(mut uniform: impl FnMut() -> f64) -> (f64, f64) {
+    let (mut count, mut time) = (-1.0, 0.0);
+    while time <= HORIZON {
+        time -= uniform().ln();
+        count += 1.0;
+    }
+    (count, time)
+}
+
+/// The plain count.
+pub fn count() -> impl Model {
+    model::stream(|draws: &mut Draws| simulate(|| draws.uniform()).0)
+}

@@ -1,0 +1,24 @@
+//! Project tasks, run as `cargo xtask <task>`.
+
+mod reproduce;
+
+use std::process::ExitCode;
+
+use clap::Parser;
+
+#[derive(Parser)]
+#[command(bin_name = "cargo xtask", about = "Project tasks for lowvar")]
+enum Task {
+    /// Regenerate the papers' figures through the public API, and check them against true values
+    Reproduce(reproduce::Options),
+}
+
+fn main() -> ExitCode {
+    let outcome = match Task::parse() {
+        Task::Reproduce(options) => reproduce::run(&options),
+    };
+    outcome.unwrap_or_else(|error| {
+        eprintln!("error: {error}");
+        ExitCode::FAILURE
+    })
+}
