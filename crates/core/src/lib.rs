@@ -14,6 +14,7 @@
 //! ```
 
 pub mod check;
+pub mod diagnostics;
 mod error;
 mod estimate;
 #[doc(hidden)]

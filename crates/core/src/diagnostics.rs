@@ -1,0 +1,108 @@
+//! Checks on Markov chains and importance weights.
+//!
+//! The chain diagnostics are those of Vehtari, Gelman, Simpson, Carpenter and Bürkner (2021), and
+//! agree with ArviZ. Each takes one quantity's draws from one or more chains of equal length, and
+//! splits every chain in half, so that a trend shows as disagreement. Their advice is to want
+//! [`r_hat`] below 1.01 and effective sizes above 400.
+//!
+//! Where a diagnostic has no value, the error says why. That is never a pass.
+//!
+//! ```
+//! use lowvar_core::diagnostics::{self, Undefined};
+//!
+//! let apart = [[0.1, 0.3, 0.2, 0.0, 0.4, 0.2], [5.2, 5.0, 5.1, 5.4, 5.3, 5.1]];
+//! assert!(diagnostics::r_hat(&apart)? > 1.5);
+//! assert_eq!(diagnostics::r_hat(&[[1.0; 6]; 2]), Err(Undefined::Constant));
+//! # Ok::<(), Undefined>(())
+//! ```
+
+mod autocovariance;
+mod effective_size;
+mod halves;
+mod pareto;
+
+pub use pareto::pareto_k;
+use serde::{Deserialize, Serialize};
+
+use self::halves::Halves;
+
+/// Why a diagnostic has no value.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Undefined {
+    /// There is no chain, or too little of one.
+    #[error("there are too few draws")]
+    TooFewDraws,
+    /// The chains differ in length.
+    #[error("the chains differ in length")]
+    UnequalLengths,
+    /// A draw is NaN or infinite.
+    #[error("a draw is not finite")]
+    NotFinite,
+    /// All draws are equal.
+    #[error("all draws are equal")]
+    Constant,
+    /// The draws differ, but never within a half of a chain.
+    #[error("the chains differ but do not move")]
+    Stuck,
+}
+
+impl From<Undefined> for crate::Error {
+    fn from(reason: Undefined) -> Self {
+        Self::numerical("the diagnostic", reason)
+    }
+}
+
+/// Rank-normalised split R-hat: near 1 if the chains agree in location and spread, and larger if not.
+///
+/// It cannot see a mode that every chain missed.
+///
+/// # Errors
+/// Unless the chains have the same length of at least 4, and finite draws that vary.
+pub fn r_hat(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefined> {
+    let halves = Halves::new(chains)?;
+    let location = halves.normal_scores().scale_reduction()?;
+    let median = halves::quantile(halves.draws().to_vec(), 0.5);
+    match halves.map(|x| (x - median).abs()).normal_scores().scale_reduction() {
+        // Two values, equally often, have no spread to compare.
+        Err(Undefined::Constant) => Ok(location),
+        spread => Ok(location.max(spread?)),
+    }
+}
+
+/// The effective sample size of the ranks, which is defined however heavy the tails are.
+///
+/// Antithetic chains can have more effective draws than draws, but at most log10(draws) times more.
+///
+/// # Errors
+/// As [`r_hat`].
+pub fn bulk_effective_size(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefined> {
+    effective_size::of(&Halves::new(chains)?.normal_scores())
+}
+
+/// The number of independent draws that would estimate the mean as well as these do.
+///
+/// # Errors
+/// As [`r_hat`].
+pub fn mean_effective_size(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefined> {
+    effective_size::of(&Halves::new(chains)?)
+}
+
+/// The smaller effective sample size of the 5% and 95% quantiles. One of them that is the largest
+/// draw, as in discrete data, is left out.
+///
+/// # Errors
+/// As [`r_hat`].
+pub fn tail_effective_size(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefined> {
+    let halves = Halves::new(chains)?;
+    let sizes = [0.05, 0.95].map(|level| {
+        let edge =
+            halves::quantile(chains.iter().flat_map(AsRef::as_ref).copied().collect(), level);
+        effective_size::of(&halves.map(|x| f64::from(x <= edge)))
+    });
+    match sizes {
+        [size, Err(Undefined::Constant)] | [Err(Undefined::Constant), size] => size,
+        [lower, upper] => Ok(lower?.min(upper?)),
+    }
+}
