@@ -18,16 +18,30 @@
 //! length gives `len`, and a single vector is a block with `len` 1. A vector's bits do not depend
 //! on the block that it is in.
 
+mod acceptance;
+mod box_muller;
+pub mod chain;
+mod discrete;
+mod inversion;
 mod laws;
 mod linear_map;
+pub mod mcmc;
 mod process;
 mod quantile;
+mod rejection;
+mod vector;
 
+pub use acceptance::Acceptance;
+pub use box_muller::{box_muller, polar};
+pub use discrete::{AliasTable, Binomial, Discrete, Poisson};
+pub use inversion::{Inversion, InversionBuilder};
 pub use laws::{
     Bernoulli, Cauchy, Exponential, Geometric, Gumbel, LogNormal, Normal, Pareto, Power,
     Triangular, TruncatedNormal, Uniform, Weibull,
 };
 pub use lowvar_core::{Error, rng};
-pub use process::{GeometricBrownian, TimeGrid, Wiener};
+pub use process::{Euler, EulerSystem, GeometricBrownian, Milstein, TimeGrid, Wiener};
 pub use quantile::{Law, Quantile};
+pub use rejection::{Instrumental, InstrumentalFn, Rejection, instrumental};
+pub use vector::{Conditionals, Marginals, MultivariateNormal};
 pub use {ndarray, statrs};

@@ -135,6 +135,7 @@ macro_rules! forward {
         }
     )*};
 }
+pub(crate) use forward;
 
 macro_rules! through_pointer {
     ($($pointer:ty),*) => {$(
@@ -176,7 +177,7 @@ pub(crate) use vectorised;
 /// `p` if it is a probability, and otherwise NaN.
 #[inline(always)]
 pub(crate) fn unit(p: f64) -> f64 {
-    if (p >= 0.0) & (p <= 1.0) { p } else { f64::NAN }
+    if (0.0..=1.0).contains(&p) { p } else { f64::NAN }
 }
 
 /// `ln_p` if it is the logarithm of a probability, and otherwise NaN.

@@ -96,7 +96,8 @@ pub(crate) fn assert_contract(name: &str, law: &dyn Law) {
         let (mut bulk, mut from_normals) = (uniforms.clone(), normals.clone());
         level.scope(|| law.quantile_in_place(&mut bulk));
         level.scope(|| law.quantile_at_normal_in_place(&mut from_normals));
-        assert!(bulk == singly && from_normals.is_sorted(), "{name} at {level:?}");
+        assert!(bulk == singly, "{name} at {level:?}");
+        assert_eq!(from_normals.windows(2).find(|pair| !pair.is_sorted()), None, "{name}");
         assert!(normals.iter().map(|&z| law.quantile_at_normal(z)).eq(from_normals), "{name}");
     }
     let mut bad = [-0.1, 1.1, f64::NAN, f64::INFINITY, -1e-30, 2.0, -2.0, f64::NEG_INFINITY];

@@ -1,0 +1,125 @@
+//! Chains given by a matrix.
+
+use lowvar_core::check;
+use lowvar_core::rng::Generator;
+use ndarray::ArrayView2;
+
+use super::{Chain, Moves, Transitions, holding_time};
+use crate::{Discrete, Error};
+
+/// What [`from_matrix`] and [`from_rate_matrix`] return. Its states are the row numbers, and a step
+/// takes constant expected time.
+#[derive(Clone, Debug)]
+pub struct MatrixChain {
+    start: usize,
+    /// Each state's moves, and unless it is absorbing a table to pick one.
+    rows: Vec<(Moves<usize>, Option<Discrete>)>,
+    continuous: bool,
+}
+
+/// A discrete-time chain whose row i holds the probabilities of the moves from state i. A step
+/// takes one uniform.
+///
+/// ```
+/// use lowvar_sampling::chain::{self, Walk};
+/// use lowvar_sampling::ndarray::array;
+/// use lowvar_sampling::rng::{SeedableRng, Xoshiro256x8};
+///
+/// let flip = chain::from_matrix(0, array![[0.0, 1.0], [1.0, 0.0]].view())?;
+/// assert_eq!(Walk::new(&flip).advance_to(5.0, &mut Xoshiro256x8::seed_from_u64(1))?, &1);
+/// # Ok::<(), lowvar_sampling::Error>(())
+/// ```
+///
+/// # Errors
+/// If the matrix is not square or `start` is not a row, and as [`Transitions::moves`] for each row.
+pub fn from_matrix(start: usize, probabilities: ArrayView2<f64>) -> Result<MatrixChain, Error> {
+    MatrixChain::new(start, probabilities, false)
+}
+
+/// A continuous-time chain whose row i holds the rates of the moves from state i. A step takes one
+/// uniform for the move and then one for the time.
+///
+/// # Errors
+/// As [`from_matrix`], or if a diagonal entry is neither zero nor minus the sum of its row's rates.
+pub fn from_rate_matrix(start: usize, rates: ArrayView2<f64>) -> Result<MatrixChain, Error> {
+    MatrixChain::new(start, rates, true)
+}
+
+impl MatrixChain {
+    fn new(start: usize, matrix: ArrayView2<f64>, continuous: bool) -> Result<Self, Error> {
+        check::dimension("the columns of a transition matrix", matrix.nrows(), matrix.ncols())?;
+        let mut rows = Vec::new();
+        for (state, row) in matrix.rows().into_iter().enumerate() {
+            let mut moves = Moves::new();
+            let entries = row.iter().enumerate().filter(|&(next, _)| !continuous || next != state);
+            entries.for_each(|(next, &weight)| moves.add(next, weight));
+            moves.check(&state, continuous)?;
+            let balanced = (row[state] + moves.total()).abs() <= 1e-9 * moves.total();
+            if continuous && row[state] != 0.0 && !balanced {
+                let requirement = format!("must be 0 or {}, in state {state}", -moves.total());
+                return Err(Error::invalid("diagonal rate", row[state], requirement));
+            }
+            let table =
+                (moves.total() > 0.0).then(|| Discrete::new(moves.weights())).transpose()?;
+            rows.push((moves, table));
+        }
+        let chain = Self { start, rows, continuous };
+        chain.row(start)?;
+        Ok(chain)
+    }
+
+    #[inline]
+    fn row(&self, state: usize) -> Result<&(Moves<usize>, Option<Discrete>), Error> {
+        let count = self.rows.len();
+        self.rows
+            .get(state)
+            .ok_or_else(|| Error::invalid("state", state, format_args!("must be below {count}")))
+    }
+}
+
+impl Chain for MatrixChain {
+    type State = usize;
+
+    fn start(&self) -> usize {
+        self.start
+    }
+
+    fn is_continuous(&self) -> bool {
+        self.continuous
+    }
+
+    #[inline]
+    fn step(
+        &self,
+        state: &mut usize,
+        moves: &mut Moves<usize>,
+        generator: &mut (impl Generator + ?Sized),
+    ) -> Result<f64, Error> {
+        let total = self.row(*state)?.0.total();
+        let moved = self.jump(state, moves, generator)?;
+        Ok(if moved { holding_time(self.continuous, total, generator) } else { f64::INFINITY })
+    }
+
+    #[inline]
+    fn jump(
+        &self,
+        state: &mut usize,
+        _: &mut Moves<usize>,
+        generator: &mut (impl Generator + ?Sized),
+    ) -> Result<bool, Error> {
+        let (moves, table) = self.row(*state)?;
+        Ok(table
+            .as_ref()
+            .map(|table| *state = moves.states()[table.sample_index(generator)])
+            .is_some())
+    }
+}
+
+impl Transitions for MatrixChain {
+    fn moves(&self, state: &usize, moves: &mut Moves<usize>) -> Result<(), Error> {
+        let row = &self.row(*state)?.0;
+        moves.clear();
+        row.states().iter().zip(row.weights()).for_each(|(&next, &weight)| moves.add(next, weight));
+        Ok(())
+    }
+}

@@ -1,0 +1,192 @@
+//! Inversion of a finite law by a guide table.
+
+use lowvar_core::math::ln;
+use lowvar_core::rng::Generator;
+
+use super::{normalise, running_sums};
+use crate::quantile::{on_support, unit};
+use crate::{Error, Law, Quantile};
+
+/// The most values that a table built outwards from a mode may have.
+const MOST_VALUES: usize = 1 << 22;
+
+/// A finite law, inverted in constant expected time by Chen and Asau's guide table.
+///
+/// Use it, and not an [`AliasTable`](crate::AliasTable), when larger uniforms should give larger
+/// values. A value of weight zero is never drawn.
+///
+/// ```
+/// use lowvar_sampling::{Discrete, Quantile};
+///
+/// let law = Discrete::with_values(&[10.0, 2.5, 7.0], &[1.0, 2.0, 1.0])?;
+/// assert_eq!([0.4, 0.6, 0.9].map(|p| law.quantile(p)), [2.5, 7.0, 10.0]);
+/// # Ok::<(), lowvar_sampling::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+pub struct Discrete {
+    /// Rising, each with a mass above zero.
+    values: Vec<f64>,
+    masses: Vec<f64>,
+    /// P(X <= value) and P(X > value).
+    below: Vec<f64>,
+    above: Vec<f64>,
+    /// For each of a power of two of equal cells, and for 1, the first value that reaches its start.
+    guide: Vec<u32>,
+}
+
+impl Discrete {
+    /// The law on 0, 1, 2 and so on with probabilities proportional to `weights`.
+    ///
+    /// # Errors
+    /// If a weight is negative or not finite, or none is positive.
+    pub fn new(weights: &[f64]) -> Result<Self, Error> {
+        Ok(Self::from_sorted((0..).map(f64::from).zip(normalise(weights)?)))
+    }
+
+    /// The law on any `values`, in any order. The weights of equal values add up.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new), or if a value is not finite or the lengths differ.
+    pub fn with_values(values: &[f64], weights: &[f64]) -> Result<Self, Error> {
+        lowvar_core::check::dimension("the weights", values.len(), weights.len())?;
+        values
+            .iter()
+            .try_for_each(|&value| lowvar_core::check::finite("value", value).map(drop))?;
+        let mut atoms: Vec<_> = values.iter().copied().zip(normalise(weights)?).collect();
+        atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
+        let merged = |ties: &[(f64, f64)]| (ties[0].0, ties.iter().map(|atom| atom.1).sum());
+        Ok(Self::from_sorted(atoms.chunk_by(|a, b| a.0 == b.0).map(merged)))
+    }
+
+    /// Any `statrs` distribution on the whole numbers, such as the negative binomial.
+    ///
+    /// The table runs outwards from the median until the masses underflow.
+    ///
+    /// # Errors
+    /// If that takes more than 2^22 values, or the masses do not sum to 1.
+    pub fn from_distribution<D>(distribution: &D) -> Result<Self, Error>
+    where
+        D: statrs::distribution::Discrete<u64, f64> + statrs::distribution::DiscreteCDF<u64, f64>,
+    {
+        let (least, most) = (distribution.min(), distribution.max());
+        let (mut low, mut median) = (least, most.min(1 << 53));
+        while low < median {
+            let middle = low.midpoint(median);
+            if distribution.cdf(middle) < 0.5 { low = middle + 1 } else { median = middle }
+        }
+        let mass = |k: u64| lowvar_core::math::exp(distribution.ln_pmf(k));
+        let (first, masses) = outwards(
+            median,
+            mass(median),
+            (least..median).rev().map(mass),
+            (median..most).map(|k| mass(k + 1)),
+        )?;
+        let total: f64 = masses.iter().sum();
+        if (total - 1.0).abs() > 1e-6 {
+            return Err(Error::invalid("total mass about the median", total, "must be 1"));
+        }
+        Self::from_run(first, &masses)
+    }
+
+    /// The law on consecutive whole numbers from `first`.
+    pub(super) fn from_run(first: u64, weights: &[f64]) -> Result<Self, Error> {
+        Ok(Self::from_sorted((first..=u64::MAX).map(|k| k as f64).zip(normalise(weights)?)))
+    }
+
+    fn from_sorted(atoms: impl Iterator<Item = (f64, f64)>) -> Self {
+        let (values, masses): (Vec<f64>, Vec<f64>) = atoms.filter(|atom| atom.1 > 0.0).unzip();
+        let mut below: Vec<f64> =
+            running_sums(masses.iter().copied()).map(|p| p.min(1.0)).collect();
+        let later = [0.0].into_iter().chain(masses[1..].iter().rev().copied());
+        let mut above: Vec<f64> = running_sums(later).map(|q| q.min(1.0)).collect();
+        above.reverse();
+        below[masses.len() - 1] = 1.0;
+        let cells = (2 * masses.len()).next_power_of_two().min(1 << 20);
+        let mut index = 0;
+        let guide = (0..=cells).map(|cell| {
+            index += below[index..].iter().take_while(|&&p| p < cell as f64 / cells as f64).count();
+            index as u32
+        });
+        Self { guide: guide.collect(), values, masses, below, above }
+    }
+
+    /// One variate as an index, from exactly one uniform, for a law made by [`new`](Self::new).
+    #[inline]
+    pub fn sample_index(&self, generator: &mut (impl Generator + ?Sized)) -> usize {
+        self.sample(generator) as usize
+    }
+
+    /// The number of values at or below `x`.
+    fn count_to(&self, x: f64) -> usize {
+        self.values.partition_point(|&value| value <= x)
+    }
+}
+
+/// Collects masses on both sides of `centre` until they underflow. Returns the first value too.
+pub(super) fn outwards(
+    centre: u64,
+    mass: f64,
+    down: impl Iterator<Item = f64>,
+    up: impl Iterator<Item = f64>,
+) -> Result<(u64, Vec<f64>), Error> {
+    let counts = |weight: &f64| weight.is_nan() || *weight >= f64::MIN_POSITIVE;
+    let mut masses: Vec<f64> = down.take_while(counts).take(MOST_VALUES).collect();
+    let first = centre - masses.len() as u64;
+    masses.reverse();
+    masses.push(mass);
+    masses.extend(up.take_while(counts).take(MOST_VALUES + 1 - masses.len()));
+    if masses.len() > MOST_VALUES || (masses.len() > 1 && centre >= (1 << 53) - (1 << 22)) {
+        return Err(Error::unsupported(
+            "the law is too wide for a table of 2^22 whole numbers below 2^53; use a continuous approximation",
+        ));
+    }
+    Ok((first, masses))
+}
+
+impl Quantile for Discrete {
+    #[inline]
+    fn quantile(&self, p: f64) -> f64 {
+        if !(0.0..1.0).contains(&p) {
+            return unit(p) * self.values[self.values.len() - 1];
+        }
+        let cell = (p * (self.guide.len() - 1) as f64) as usize;
+        let mut index = self.guide[cell] as usize;
+        index += usize::from(self.below[index] < p);
+        if self.below[index] < p {
+            // A tail crowds many values into one cell.
+            index += self.below[index..self.guide[cell + 1] as usize].partition_point(|&it| it < p);
+        }
+        self.values[index]
+    }
+
+    fn upper_quantile(&self, q: f64) -> f64 {
+        if unit(q).is_nan() {
+            f64::NAN
+        } else {
+            self.values[self.above.partition_point(|&it| it > q)]
+        }
+    }
+}
+
+impl Law for Discrete {
+    fn ln_density(&self, x: f64) -> f64 {
+        let index = self.count_to(x).saturating_sub(1);
+        on_support(x, self.values[index] == x, ln(self.masses[index]))
+    }
+
+    fn cdf(&self, x: f64) -> f64 {
+        if x.is_nan() {
+            x
+        } else {
+            self.count_to(x).checked_sub(1).map_or(0.0, |it| self.below[it])
+        }
+    }
+
+    fn survival(&self, x: f64) -> f64 {
+        if x.is_nan() {
+            x
+        } else {
+            self.count_to(x).checked_sub(1).map_or(1.0, |it| self.above[it])
+        }
+    }
+}

@@ -1,0 +1,177 @@
+//! Numerical inversion of any continuous law.
+//!
+//! Set-up has two stages. The distribution function is fitted by polynomial panels, each
+//! accurate relative to the tail beyond it. Then a table of its inverse is fitted for all but
+//! the far tails, which solve the panels directly.
+
+mod builder;
+mod cdf;
+mod panel;
+mod refine;
+mod search;
+mod table;
+
+use std::fmt;
+use std::ops::Range;
+
+pub use builder::InversionBuilder;
+use lowvar_core::math;
+use statrs::distribution::{Continuous, ContinuousCDF};
+
+use self::cdf::PiecewiseCdf;
+use self::table::Table;
+use crate::quantile::unit;
+use crate::{Error, Law, Quantile};
+
+/// A fast, monotone quantile for a law given by its density or its distribution function.
+///
+/// Set-up takes a few milliseconds, after which a variate costs a table row and a polynomial,
+/// whatever the law. It suits a fixed law, and not one whose parameters change at each draw.
+///
+/// The u-error, |F(quantile(u)) - u|, is at most 1e-10, unless the doubles near the quantile are
+/// themselves further apart than that. From a density, the error is also small relative to
+/// min(u, 1 - u), down to 1e-300 or until the density underflows. Set-up fails if its own error
+/// estimate is too large.
+///
+/// Like any quadrature, it sees the function only at finitely many points. It finds a lone peak
+/// whose width is a millionth of its distance from 0; name any further narrow peak, and any pole
+/// away from 0 and the ends, with [`InversionBuilder::points`].
+///
+/// The u-error and the idea of interpolating the inverse from the density alone are those of
+/// Derflinger, Hörmann and Leydold (2010).
+///
+/// ```
+/// use lowvar_sampling::{Inversion, Quantile, statrs};
+///
+/// let law = Inversion::from_density(|x: f64| x * (-x).exp(), 0.0..f64::INFINITY)?;
+/// assert!((law.quantile(0.3) - 1.097_349_210_7).abs() < 1e-9);
+///
+/// let beta = Inversion::from_distribution(&statrs::distribution::Beta::new(200.0, 2.0)?)?;
+/// assert!((beta.quantile(1e-60) - 0.489_705_036_36).abs() < 1e-10);
+/// # Ok::<(), Box<dyn std::error::Error>>(())
+/// ```
+#[derive(Clone)]
+pub struct Inversion {
+    cdf: PiecewiseCdf,
+    table: Table,
+}
+
+impl Inversion {
+    /// The law with this density on `support`, whose ends may be infinite. The density need not
+    /// integrate to 1.
+    ///
+    /// # Errors
+    /// As [`InversionBuilder::density`].
+    pub fn from_density(density: impl Fn(f64) -> f64, support: Range<f64>) -> Result<Self, Error> {
+        Self::builder(support).density(density)
+    }
+
+    /// The law with this log density, up to a constant, for densities that overflow or underflow.
+    ///
+    /// # Errors
+    /// As [`InversionBuilder::density`].
+    pub fn from_ln_density(
+        ln_density: impl Fn(f64) -> f64,
+        support: Range<f64>,
+    ) -> Result<Self, Error> {
+        Self::builder(support).ln_density(ln_density)
+    }
+
+    /// The law with this distribution function, conditioned on `support`. It may have atoms.
+    ///
+    /// A cdf rounds to 1, so the upper tail has no relative accuracy; a density gives that.
+    ///
+    /// # Errors
+    /// As [`InversionBuilder::cdf`].
+    pub fn from_cdf(cdf: impl Fn(f64) -> f64, support: Range<f64>) -> Result<Self, Error> {
+        Self::builder(support).cdf(cdf)
+    }
+
+    /// Any continuous `statrs` distribution, such as gamma, beta or Student's t.
+    ///
+    /// It integrates the log density, which `statrs` gives more accurately than far tails of the
+    /// cdf. That calls the platform's logarithm, so last bits may differ between machines.
+    ///
+    /// # Errors
+    /// As [`InversionBuilder::density`].
+    pub fn from_distribution<D>(distribution: &D) -> Result<Self, Error>
+    where
+        D: Continuous<f64, f64> + ContinuousCDF<f64, f64>,
+    {
+        let support = distribution.min()..distribution.max();
+        let median = search::median(&|x| distribution.cdf(x), &support);
+        Self::builder(support).near(median).ln_density(|x| distribution.ln_pdf(x))
+    }
+
+    /// Starts a set-up that can name special points.
+    pub fn builder(support: Range<f64>) -> InversionBuilder {
+        InversionBuilder::new(support)
+    }
+
+    fn new(cdf: PiecewiseCdf) -> Self {
+        Self { table: Table::new(&cdf), cdf }
+    }
+
+    /// The value with `tail`, at most 1/2, above it if `upper` and otherwise below it.
+    #[inline]
+    fn at(&self, tail: f64, upper: bool) -> f64 {
+        let tabled = self.table.lookup(tail, upper);
+        if tabled.is_nan() { self.cdf.solve(unit(tail), upper) } else { tabled }
+    }
+}
+
+impl Quantile for Inversion {
+    #[inline]
+    fn quantile(&self, p: f64) -> f64 {
+        self.at(p.min(1.0 - p), p > 0.5)
+    }
+
+    #[inline]
+    fn upper_quantile(&self, q: f64) -> f64 {
+        self.at(q.min(1.0 - q), q < 0.5)
+    }
+
+    // A tail too small for an `f64` gets the furthest quantile there is, and not an infinite one.
+    fn quantile_at_normal(&self, z: f64) -> f64 {
+        self.at(math::normal_cdf(-z.abs()).clamp(f64::MIN_POSITIVE, 0.5), z > 0.0)
+    }
+
+    fn quantile_at_normal_in_place(&self, values: &mut [f64]) {
+        for chunk in values.chunks_mut(64) {
+            let tails = &mut [0.0; 64][..chunk.len()];
+            tails.copy_from_slice(chunk);
+            math::map_in_place(
+                tails,
+                #[inline(always)]
+                |z| math::normal_cdf(-z.abs()).clamp(f64::MIN_POSITIVE, 0.5),
+            );
+            chunk.iter_mut().zip(tails).for_each(|(z, tail)| *z = self.at(*tail, *z > 0.0));
+        }
+    }
+
+    fn quantile_in_place(&self, values: &mut [f64]) {
+        self.table.lookup_in_place(values, &|p| self.quantile(p));
+    }
+}
+
+/// These are the fitted law's own functions, so the density is normalised.
+impl Law for Inversion {
+    fn ln_density(&self, x: f64) -> f64 {
+        self.cdf.ln_density(x)
+    }
+
+    fn cdf(&self, x: f64) -> f64 {
+        self.cdf.tails(x)[0]
+    }
+
+    fn survival(&self, x: f64) -> f64 {
+        self.cdf.tails(x)[1]
+    }
+}
+
+impl fmt::Debug for Inversion {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let quartiles = [0.25, 0.5, 0.75].map(|p| self.quantile(p));
+        formatter.debug_struct("Inversion").field("quartiles", &quartiles).finish_non_exhaustive()
+    }
+}

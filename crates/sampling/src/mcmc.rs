@@ -1,0 +1,87 @@
+//! Markov chain Monte Carlo over any state type.
+//!
+//! Each [`Sampler`] is one chain whose limiting law is the target. Its draws are dependent and its
+//! first ones remember the start, so discard a burn-in, run several chains from starts far apart,
+//! and compare them with [`diagnostics`]. The `Mcmc` estimator of `lowvar-vrt` does all three.
+//!
+//! ```
+//! use lowvar_sampling::mcmc::{RandomWalk, Sampler};
+//! use lowvar_sampling::rng::{SeedableRng, Xoshiro256x8};
+//!
+//! let mut rng = Xoshiro256x8::seed_from_u64(1);
+//! let mut sampler = RandomWalk::new(|x: &[f64]| -0.5 * (x[0] - 3.0).powi(2), &[0.0])?;
+//! sampler.burn_in(1000, &mut rng)?;
+//! let mut sum = 0.0;
+//! for _ in 0..10_000 {
+//!     sum += sampler.step(&mut rng)?[0];
+//! }
+//! assert!((sum / 10_000.0 - 3.0).abs() < 0.15);
+//! # Ok::<(), lowvar_sampling::Error>(())
+//! ```
+
+mod adaptation;
+mod gibbs;
+mod independence;
+mod metropolis_hastings;
+mod random_walk;
+
+pub use gibbs::{Gibbs, Sweep};
+pub use independence::IndependenceSampler;
+pub use lowvar_core::diagnostics;
+use lowvar_core::rng::Generator;
+pub use metropolis_hastings::MetropolisHastings;
+pub use random_walk::RandomWalk;
+
+use crate::{Acceptance, Error};
+
+/// One Markov chain that leaves a target law invariant.
+pub trait Sampler {
+    /// A state.
+    type State: ?Sized;
+
+    /// The current state.
+    fn state(&self) -> &Self::State;
+
+    /// Makes one transition and returns the state after it. It never changes the kernel.
+    ///
+    /// # Errors
+    /// If a user's update fails.
+    fn step(&mut self, generator: &mut (impl Generator + ?Sized)) -> Result<&Self::State, Error>;
+
+    /// Makes `steps` transitions whose states are not wanted, and may tune the kernel meanwhile.
+    ///
+    /// # Errors
+    /// As [`step`](Self::step), or if tuning diverges.
+    fn burn_in(
+        &mut self,
+        steps: u64,
+        generator: &mut (impl Generator + ?Sized),
+    ) -> Result<(), Error> {
+        (0..steps).try_for_each(|_| self.step(generator).map(drop))
+    }
+
+    /// What became of all proposals so far, burn-in included. A sampler without any counts none.
+    fn acceptance(&self) -> Acceptance {
+        Acceptance::default()
+    }
+}
+
+/// Refuses a start where the target has no density.
+fn check_start(ln_density: f64) -> Result<f64, Error> {
+    if ln_density.is_finite() {
+        return Ok(ln_density);
+    }
+    let requirement = "must be finite; start where the target's density is positive";
+    Err(Error::invalid("log density at the start", ln_density, requirement))
+}
+
+/// The log of the Metropolis-Hastings ratio. It is NaN, which rejects and is counted, for a
+/// candidate of infinite density, as the chain could never leave that.
+#[inline]
+fn ln_ratio(current: f64, candidate: f64, ln_correction: f64) -> f64 {
+    match candidate {
+        f64::INFINITY => f64::NAN,
+        f64::NEG_INFINITY => candidate,
+        _ => candidate - current + ln_correction,
+    }
+}

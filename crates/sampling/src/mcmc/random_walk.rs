@@ -1,0 +1,230 @@
+//! The random walk sampler.
+
+use std::fmt;
+
+use lowvar_core::check;
+use lowvar_core::linalg::Cholesky;
+use lowvar_core::math::{exp, ln};
+use lowvar_core::rng::Generator;
+use ndarray::ArrayView2;
+
+use super::adaptation::{Shape, Window, windows};
+use super::{Sampler, check_start, ln_ratio};
+use crate::{Acceptance, Error, Normal, Quantile};
+
+/// The best step for a normal target is this over the root of the dimension, in its own metric.
+const BEST_SCALE: f64 = 2.38;
+
+/// [Metropolis-Hastings](super::MetropolisHastings) on real vectors, with normal steps.
+///
+/// [`burn_in`](Sampler::burn_in) tunes the steps, and nothing else does, so later draws come from a
+/// fixed kernel with the right invariant law. It first sizes each coordinate's step by moving one
+/// at a time, so units do not matter. It then fits the covariance to windows of growing length,
+/// after Haario, Saksman and Tamminen (2001), and the scale to an acceptance rate from 0.44 in one
+/// dimension down to 0.234 in many. A covariance in d dimensions needs a burn-in of about 100 d^2
+/// steps; past 200 dimensions only the variances are fitted.
+///
+/// It needs about 3 d steps for each effective draw at best, and does not cross between distant
+/// modes. A step takes d + 1 uniforms.
+///
+/// ```
+/// use lowvar_sampling::mcmc::{RandomWalk, Sampler};
+/// use lowvar_sampling::rng::{SeedableRng, Xoshiro256x8};
+///
+/// let ln_target = |x: &[f64]| -0.5 * ((x[0] / 1e3).powi(2) + (x[1] / 1e-3).powi(2));
+/// let mut sampler = RandomWalk::new(ln_target, &[0.0, 0.0])?;
+/// sampler.burn_in(2000, &mut Xoshiro256x8::seed_from_u64(1))?;
+/// assert!(sampler.state()[1].abs() < 5e-3);
+/// # Ok::<(), lowvar_sampling::Error>(())
+/// ```
+#[derive(Clone)]
+pub struct RandomWalk<F> {
+    ln_target: F,
+    state: Vec<f64>,
+    ln_density: f64,
+    candidate: Vec<f64>,
+    normals: Vec<f64>,
+    scale: f64,
+    shape: Shape,
+    adaptive: bool,
+    acceptance: Acceptance,
+}
+
+impl<F: FnMut(&[f64]) -> f64> RandomWalk<F> {
+    /// A chain from `start`, for a target whose log density is `ln_target` up to a constant. Until
+    /// they are tuned, the steps are standard normal.
+    ///
+    /// # Errors
+    /// Unless `start` is not empty, and it and its log density are finite.
+    pub fn new(mut ln_target: F, start: &[f64]) -> Result<Self, Error> {
+        check::at_least("dimension", start.len(), 1)?;
+        start.iter().try_for_each(|&x| check::finite("start", x).map(drop))?;
+        Ok(Self {
+            ln_density: check_start(ln_target(start))?,
+            ln_target,
+            state: start.to_vec(),
+            candidate: start.to_vec(),
+            normals: start.to_vec(),
+            scale: 1.0,
+            shape: Shape::Diagonal(vec![1.0; start.len()]),
+            adaptive: true,
+            acceptance: Acceptance::default(),
+        })
+    }
+
+    /// Multiplies the steps' standard deviations by `scale`, until they are tuned.
+    ///
+    /// # Errors
+    /// Unless `scale` is finite and positive.
+    pub fn scale(self, scale: f64) -> Result<Self, Error> {
+        Ok(Self { scale: check::positive("scale", scale)?, ..self })
+    }
+
+    /// Gives the steps this covariance, times the square of the scale, until they are tuned.
+    ///
+    /// # Errors
+    /// Unless it is positive definite, with a row for each coordinate.
+    pub fn covariance(self, covariance: ArrayView2<f64>) -> Result<Self, Error> {
+        check::dimension("the rows of the covariance", self.state.len(), covariance.nrows())?;
+        Ok(Self { shape: Shape::full(&Cholesky::new(covariance)?), ..self })
+    }
+
+    /// Turns tuning off: burn-in leaves the steps as they are.
+    #[must_use]
+    pub fn fixed(self) -> Self {
+        Self { adaptive: false, ..self }
+    }
+
+    /// Decides on the candidate, and returns the log of its acceptance ratio.
+    #[inline]
+    fn decide(&mut self, generator: &mut (impl Generator + ?Sized)) -> f64 {
+        let finite = self.candidate.iter().all(|x| x.is_finite());
+        let ln_density = if finite { (self.ln_target)(&self.candidate) } else { f64::NAN };
+        let ratio = ln_ratio(self.ln_density, ln_density, 0.0);
+        if self.acceptance.decide(ratio, ln(generator.uniform())) {
+            std::mem::swap(&mut self.state, &mut self.candidate);
+            self.ln_density = ln_density;
+        }
+        ratio
+    }
+
+    #[inline]
+    fn walk(&mut self, generator: &mut (impl Generator + ?Sized)) -> f64 {
+        Normal::standard().fill(generator, &mut self.normals);
+        self.shape.apply(&self.normals, &mut self.candidate);
+        self.candidate.iter_mut().zip(&self.state).for_each(|(y, x)| *y = x + self.scale * *y);
+        self.decide(generator)
+    }
+
+    /// Moves one coordinate at a time, and sets each one's step from its own acceptance.
+    fn tune_coordinates(&mut self, steps: u64, sizes: &[f64], generator: &mut dyn Generator) {
+        let mut tuners: Vec<_> =
+            sizes.iter().map(|size| Tuner::new(self.scale * size, 0.44)).collect();
+        for (_, index) in (0..steps).zip((0..sizes.len()).cycle()) {
+            self.candidate.copy_from_slice(&self.state);
+            self.candidate[index] += tuners[index].size * Normal::standard().sample(generator);
+            tuners[index].update(self.decide(generator));
+        }
+        self.set_shape(Shape::Diagonal(tuners.iter().map(|it| it.size / BEST_SCALE).collect()));
+    }
+
+    fn set_shape(&mut self, shape: Shape) {
+        (self.shape, self.scale) = (shape, BEST_SCALE / (self.state.len() as f64).sqrt());
+    }
+
+    /// Walks while tuning the scale, and shows each state to `window`.
+    fn tune_scale(
+        &mut self,
+        steps: u64,
+        mut window: Option<&mut Window>,
+        generator: &mut dyn Generator,
+    ) -> Result<(), Error> {
+        let mut tuner = Tuner::new(self.scale, 0.234 + 0.206 / self.state.len() as f64);
+        for _ in 0..steps {
+            tuner.update(self.walk(generator));
+            self.scale = tuner.size;
+            if let Some(window) = &mut window {
+                window.add(&self.state)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+/// Robbins and Monro's search for the step size that has a given acceptance rate, with Kesten's
+/// rule: the gain falls only when the error changes sign, so a size that is far off moves fast.
+struct Tuner {
+    size: f64,
+    rate: f64,
+    crossings: f64,
+    last_error: f64,
+}
+
+impl Tuner {
+    fn new(size: f64, rate: f64) -> Self {
+        Self { size, rate, crossings: 0.0, last_error: 0.0 }
+    }
+
+    fn update(&mut self, ln_ratio: f64) {
+        let error = if ln_ratio.is_nan() { 0.0 } else { exp(ln_ratio.min(0.0)) } - self.rate;
+        self.crossings += f64::from(error * self.last_error < 0.0);
+        self.last_error = error;
+        self.size = (self.size * exp(2.0 * error / (1.0 + self.crossings))).clamp(1e-300, 1e300);
+    }
+}
+
+impl<F: FnMut(&[f64]) -> f64> Sampler for RandomWalk<F> {
+    type State = [f64];
+
+    fn state(&self) -> &[f64] {
+        &self.state
+    }
+
+    #[inline]
+    fn step(&mut self, generator: &mut (impl Generator + ?Sized)) -> Result<&[f64], Error> {
+        self.walk(generator);
+        Ok(&self.state)
+    }
+
+    fn burn_in(
+        &mut self,
+        steps: u64,
+        mut generator: &mut (impl Generator + ?Sized),
+    ) -> Result<(), Error> {
+        if !self.adaptive {
+            return (0..steps).try_for_each(|_| self.step(generator).map(drop));
+        }
+        let dimension = self.state.len() as u64;
+        let (mut left, last) = (steps, steps / 8);
+        if let Shape::Diagonal(sizes) = self.shape.clone()
+            && steps / 4 >= 5 * dimension
+        {
+            let first = (steps / 4).min(200 * dimension);
+            self.tune_coordinates(first, &sizes, &mut generator);
+            left -= first;
+        }
+        for length in windows(left - last, 20 * dimension + 30) {
+            let mut window = Window::new(self.state.len());
+            let accepted = self.acceptance.accepted();
+            self.tune_scale(length, Some(&mut window), &mut generator)?;
+            let implied = self.scale * (dimension as f64).sqrt() / BEST_SCALE;
+            if let Some(shape) =
+                window.shape(self.acceptance.accepted() - accepted, &self.shape, implied)?
+            {
+                self.set_shape(shape);
+            }
+            left -= length;
+        }
+        self.tune_scale(left, None, &mut generator)
+    }
+
+    fn acceptance(&self) -> Acceptance {
+        self.acceptance
+    }
+}
+
+impl<F> fmt::Debug for RandomWalk<F> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("RandomWalk").field("state", &self.state).finish_non_exhaustive()
+    }
+}

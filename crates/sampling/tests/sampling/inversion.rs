@@ -1,0 +1,154 @@
+//! Numerical inversion against mpmath and closed-form distribution functions.
+
+use std::f64::consts::PI;
+use std::ops::Range;
+
+use lowvar_sampling::{Inversion, Law, Quantile};
+use statrs::distribution::{Beta, Chi, ContinuousCDF, Gamma, Normal, StudentsT};
+
+use crate::fit::{assert_contract, assert_fits, assert_matches_mpmath, draws};
+
+const INFINITY: f64 = f64::INFINITY;
+const LINE: Range<f64> = -INFINITY..INFINITY;
+
+fn gamma(shape: f64) -> Inversion {
+    Inversion::from_distribution(&Gamma::new(shape, 1.0).unwrap()).unwrap()
+}
+
+fn beta(a: f64, b: f64) -> Inversion {
+    Inversion::from_distribution(&Beta::new(a, b).unwrap()).unwrap()
+}
+
+fn normal_cdf(z: f64) -> f64 {
+    0.5 * libm::erfc(-z / 2f64.sqrt())
+}
+
+/// The u-error is at most 1e-10, give or take the doubles next to the quantile, and the quantile
+/// never falls: not even between neighbouring doubles at the joins of the table.
+#[track_caller]
+fn assert_inverts(name: &str, law: &Inversion, cdf: &dyn Fn(f64) -> f64) {
+    let even = (0..10_007).map(|step| (f64::from(step) + 0.5) / 10_007.0);
+    let joins =
+        (2..52).flat_map(|binade| (16..=32).map(move |k| f64::from(k) / 16.0 / 2f64.powi(binade)));
+    for u in even.chain(joins.flat_map(|u| [u, 1.0 - u])) {
+        let x = law.quantile(u);
+        let slack = 2.0 * f64::EPSILON * x.abs() + 1e-300;
+        assert!(
+            cdf(x - slack) - 1e-10 <= u && u <= cdf(x + slack) + 1e-10,
+            "{name}: {x:e} at {u:e}"
+        );
+        let around =
+            [u.next_down().next_down(), u.next_down(), u, u.next_up(), u.next_up().next_up()];
+        assert!(around.map(|u| law.quantile(u)).is_sorted(), "{name} falls at {u:e}");
+    }
+}
+
+#[test]
+fn statrs_laws_match_mpmath_far_into_both_tails() {
+    let student = Inversion::from_distribution(&StudentsT::new(0.0, 1.0, 3.0).unwrap()).unwrap();
+    for (name, law) in [
+        ("gamma-0.1", gamma(0.1)),
+        ("gamma-0.5", gamma(0.5)),
+        ("gamma-2.5", gamma(2.5)),
+        ("gamma-300", gamma(300.0)),
+        ("beta-200-2", beta(200.0, 2.0)),
+        ("beta-0.5-0.5", beta(0.5, 0.5)),
+        ("student-3", student),
+    ] {
+        assert_matches_mpmath(name, &law, 1e-9, 1e-8);
+        assert_contract(name, &law);
+    }
+}
+
+#[test]
+fn solvers_neither_hang_nor_stop_early() {
+    assert!((beta(200.0, 2.0).quantile(1e-60) - 0.489_705_036_36).abs() < 1e-11);
+    assert!((gamma(0.5).quantile(0.01) - 7.8544e-5).abs() < 1e-9);
+    let chi = Inversion::from_distribution(&Chi::new(1.try_into().unwrap()).unwrap()).unwrap();
+    assert!((chi.quantile(1e-12) - 1.2533e-12).abs() < 1e-16);
+}
+
+#[test]
+fn draws_fit_an_independent_cdf() {
+    assert_fits(draws(&gamma(2.5)), |x| Gamma::new(2.5, 1.0).unwrap().cdf(x));
+    assert_fits(draws(&beta(0.3, 4.0)), |x| Beta::new(0.3, 4.0).unwrap().cdf(x));
+    assert_fits(draws(&gamma(1e5)), |x| Gamma::new(1e5, 1.0).unwrap().cdf(x));
+}
+
+#[test]
+fn awkward_laws_meet_the_u_error_from_a_density_or_a_cdf() {
+    type Function<'a> = &'a dyn Fn(f64) -> f64;
+    let bell = |z: f64| (-0.5 * z * z).exp();
+    let cases: [(&str, Range<f64>, Function, Function); 16] = [
+        ("gamma", 0.0..INFINITY, &|x| x * (-x).exp(), &|x| 1.0 - (1.0 + x) * (-x).exp()),
+        ("flat", 2.0..5.0, &|_| 7.0, &|x| (x - 2.0) / 3.0),
+        ("cauchy", LINE, &|x| 1.0 / (1.0 + x * x), &|x| 0.5 + x.atan() / PI),
+        ("very heavy", 1.0..INFINITY, &|x| x.powf(-1.2), &|x| 1.0 - x.powf(-0.2)),
+        ("far and narrow", LINE, &|x| bell((x - 1e3) * 1e2), &|x| normal_cdf((x - 1e3) * 1e2)),
+        ("tiny", LINE, &|x| bell(x * 1e30), &|x| normal_cdf(x * 1e30)),
+        ("huge", LINE, &|x| 1e-100 * bell(x / 1e40), &|x| normal_cdf(x / 1e40)),
+        ("two modes", LINE, &|x| bell(x + 50.0) + 10.0 * bell((x - 200.0) * 10.0), &|x| {
+            0.5 * (normal_cdf(x + 50.0) + normal_cdf((x - 200.0) * 10.0))
+        }),
+        ("kink", LINE, &|x| (-(x - 0.3).abs()).exp(), &|x| {
+            if x < 0.3 { 0.5 * (x - 0.3).exp() } else { 1.0 - 0.5 * (0.3 - x).exp() }
+        }),
+        ("gap", LINE, &|x| f64::from((0.1..1.1).contains(&x) || (3.3..5.3).contains(&x)), &|x| {
+            ((x - 0.1).clamp(0.0, 1.0) + (x - 3.3).clamp(0.0, 2.0)) / 3.0
+        }),
+        ("zero inside", 0.0..3.0, &|x| (x - 1.0).powi(2), &|x| ((x - 1.0).powi(3) + 1.0) / 9.0),
+        ("waves", 0.0..40.0 * PI, &|x| 1.0 + x.sin(), &|x| (x + 1.0 - x.cos()) / (40.0 * PI)),
+        ("pole at the end", 0.0..1.0, &|x| (1.0 - x).powf(-0.7), &|x| {
+            1.0 - (1.0 - x).max(0.0).powf(0.3)
+        }),
+        ("strong pole", 0.0..1.0, &|x| x.powf(-0.99), &|x| x.max(0.0).powf(0.01)),
+        ("logarithm", 0.0..1.0, &|x| -x.ln(), &|x| x - x * x.ln()),
+        ("semicircle", -1.0..1.0, &|x| (1.0 - x * x).sqrt(), &|x| {
+            0.5 + (x * (1.0 - x * x).sqrt() + x.asin()) / PI
+        }),
+    ];
+    for (name, support, density, cdf) in cases {
+        for law in [
+            Inversion::from_density(density, support.clone()),
+            Inversion::from_ln_density(|x| density(x).ln() - 3000.0, support.clone()),
+            Inversion::from_cdf(cdf, support.clone()),
+        ] {
+            assert_inverts(name, &law.unwrap_or_else(|error| panic!("{name}: {error}")), cdf);
+        }
+    }
+}
+
+#[test]
+fn a_cdf_may_have_atoms_and_is_conditioned_on_the_support() {
+    let mixed = |x: f64| 0.5 * normal_cdf(x) + if x >= 0.7 { 0.5 } else { 0.0 };
+    assert_inverts("atom", &Inversion::from_cdf(mixed, LINE).unwrap(), &mixed);
+    let claims = |x: f64| if x < 0.0 { 0.0 } else { 1.0 - 0.3 * (-x).exp() };
+    assert_inverts(
+        "atom at the end",
+        &Inversion::from_cdf(claims, 0.0..INFINITY).unwrap(),
+        &claims,
+    );
+    let half = Inversion::from_cdf(|x| Normal::standard().cdf(x), 0.0..INFINITY);
+    assert!((half.unwrap().cdf(1.0) - 0.682_689_492).abs() < 1e-8);
+}
+
+#[test]
+fn bad_functions_are_errors() {
+    let refuses = |law: Result<Inversion, lowvar_sampling::Error>, cause: &str| {
+        let message = law.unwrap_err().to_string();
+        assert!(message.contains(cause), "{message}");
+    };
+    refuses(Inversion::from_density(|_| 1.0, 1.0..1.0), "support");
+    refuses(Inversion::from_density(|_| 1.0, f64::NAN..1.0), "support");
+    refuses(Inversion::from_density(|_| 0.0, LINE), "total mass");
+    refuses(Inversion::from_density(|_| 1.0, LINE), "not integrable");
+    refuses(Inversion::from_density(|x| 1.0 / x, 1.0..INFINITY), "not integrable");
+    refuses(Inversion::from_density(|x| 1.0 / x, 0.0..1.0), "not integrable");
+    refuses(Inversion::from_density(f64::sin, 0.0..5.0), "the density is -");
+    refuses(Inversion::from_density(|_| f64::NAN, 0.0..1.0), "NaN");
+    refuses(Inversion::from_density(|x| (x - 0.3).abs().powf(-0.5), 0.0..1.0), "`points`");
+    refuses(Inversion::from_density(|x| (x * 1e9).fract(), 0.0..1.0), "too rough");
+    refuses(Inversion::from_cdf(|x| 1.0 - x, 0.0..1.0), "falls");
+    refuses(Inversion::from_cdf(|x| x, 0.0..2.0), "the cdf is");
+    refuses(Inversion::builder(0.0..1.0).points(&[2.0]).density(|_| 1.0), "point");
+}
