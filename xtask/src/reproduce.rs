@@ -1,6 +1,7 @@
 //! `cargo xtask reproduce`: the papers' figures, measured again.
 
 mod bridge;
+mod point_sets;
 mod report;
 
 use std::io::Write;
@@ -13,7 +14,11 @@ use report::{Row, Section};
 /// Measures one topic's rows. It sets its own budgets on the run.
 type Topic = fn(&Run) -> Result<Section, Error>;
 
-const TOPICS: &[(&str, Topic)] = &[("bridge", bridge::section)];
+const TOPICS: &[(&str, Topic)] = &[
+    ("bridge", bridge::section),
+    ("point-sets", point_sets::section),
+    ("scrambles", point_sets::scrambles),
+];
 
 #[derive(clap::Args)]
 pub(crate) struct Options {

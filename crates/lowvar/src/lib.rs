@@ -51,5 +51,6 @@ mod manual {
         readme: "README.md",
         estimators: "docs/estimators.md",
         models: "docs/models.md",
+        point_sets: "docs/point-sets.md",
     }
 }

@@ -5,6 +5,7 @@ mod determinism;
 mod errors;
 mod forms;
 mod front_door;
+mod point_sets;
 mod summaries;
 
 use lowvar::Estimate;
