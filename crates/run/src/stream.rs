@@ -12,7 +12,7 @@ pub(crate) trait AnyStreams: Generator + Send + Sync {
     fn describe(&self) -> (String, Capacity);
     fn boxed(&self) -> Box<dyn AnyStreams>;
     fn boxed_stream(&self, index: u64) -> Box<dyn AnyStreams>;
-    fn boxed_replication(&self, index: u64) -> Box<dyn AnyStreams>;
+    fn move_to_replication(&mut self, index: u64);
 }
 
 impl<G: Streams> AnyStreams for G {
@@ -28,8 +28,8 @@ impl<G: Streams> AnyStreams for G {
         Box::new(self.stream(index))
     }
 
-    fn boxed_replication(&self, index: u64) -> Box<dyn AnyStreams> {
-        Box::new(self.replication(index))
+    fn move_to_replication(&mut self, index: u64) {
+        *self = self.replication(index);
     }
 }
 
@@ -121,6 +121,17 @@ impl Stream {
         Replications(self.source.clone())
     }
 
+    /// Turns one replication's stream into that of another in the same block, in place.
+    #[inline]
+    pub fn move_to_replication(&mut self, index: u64) {
+        let substream = index.saturating_add(1);
+        match &mut self.source {
+            Source::Default(generator) => *generator = generator.replication(substream),
+            Source::Other(generator, _) => generator.move_to_replication(substream),
+        }
+        (self.drawn, self.substream) = (0, Some(substream));
+    }
+
     /// Confirms that nothing drawn so far overlaps another stream or substream.
     ///
     /// # Errors
@@ -188,13 +199,8 @@ impl Replications {
     /// Replication `index`'s own stream, from its start.
     #[inline]
     pub fn get(&self, index: u64) -> Stream {
-        let substream = index.saturating_add(1);
-        let source = match &self.0 {
-            Source::Default(generator) => Source::Default(generator.replication(substream)),
-            Source::Other(generator, capacity) => {
-                Source::Other(generator.boxed_replication(substream), *capacity)
-            }
-        };
-        Stream { source, drawn: 0, substream: Some(substream) }
+        let mut stream = Stream { source: self.0.clone(), drawn: 0, substream: None };
+        stream.move_to_replication(index);
+        stream
     }
 }

@@ -87,21 +87,25 @@ impl Design for LatinHypercube {
 struct Shuffles {
     classes: Vec<i32>,
     uniforms: Vec<f64>,
+    swaps: Vec<u32>,
 }
 
 impl Shuffles {
     /// The inside-out Fisher-Yates shuffle, once for each coordinate of each unit.
     fn draw(&mut self, coordinates: usize, classes: usize, units: usize, stream: &mut Stream) {
         self.classes.resize(coordinates * classes * units, 0);
-        self.uniforms.resize(classes, 0.0);
+        self.uniforms.resize(classes * units, 0.0);
+        self.swaps.resize(classes * units, 0);
         for column in self.classes.chunks_exact_mut(classes * units) {
-            for unit in 0..units {
-                stream.fill_uniform(&mut self.uniforms);
-                for (class, u) in (0..).zip(&self.uniforms) {
-                    let swap = ((u * f64::from(class + 1)) as i32).min(class);
-                    let [last, swap] = [class, swap].map(|member| member as usize * units + unit);
-                    column[last] = column[swap];
-                    column[swap] = class;
+            stream.fill_uniform(&mut self.uniforms);
+            let by_unit =
+                self.swaps.chunks_exact_mut(classes).zip(self.uniforms.chunks_exact(classes));
+            for (unit, (swaps, uniforms)) in by_unit.enumerate() {
+                choose_swaps(swaps, uniforms);
+                for (class, &swap) in swaps.iter().enumerate() {
+                    let swap = swap as usize * units + unit;
+                    column[class * units + unit] = column[swap];
+                    column[swap] = class as i32;
                 }
             }
         }
@@ -124,4 +128,19 @@ impl Shuffles {
             },
         );
     }
+}
+
+/// Sets swap `i` to a uniform index from 0 to `i`.
+fn choose_swaps(swaps: &mut [u32], uniforms: &[f64]) {
+    // Adding 1.5 * 2^52 leaves the nearest integer in the low bits; a cast would not vectorise.
+    const ROUNDER: f64 = 6_755_399_441_055_744.0;
+    cpu::vectorize(
+        #[inline(always)]
+        move || {
+            for (index, (swap, u)) in swaps.iter_mut().zip(uniforms).enumerate() {
+                let rounded = (u * f64::from(index as i32 + 1) - 0.5) + ROUNDER;
+                *swap = (rounded.to_bits() as u32).min(index as u32);
+            }
+        },
+    );
 }

@@ -95,7 +95,7 @@ impl<'a> Outputs<'a> {
     }
 
     pub(crate) fn new(values: &'a mut [f64], signature: &Signature, rows: usize) -> Self {
-        values.fill(f64::NAN);
+        crate::math::map_in_place(values, |_| f64::NAN);
         Self { values, rows, outputs: signature.outputs() }
     }
 

@@ -98,10 +98,9 @@ impl Draws {
         if index >= self.lanes.len() {
             self.lanes.resize_with(index + 1, || None);
         }
-        let lane = self.lanes[index].get_or_insert_with(|| Lane::new(&self.main.replications));
+        let lane = self.lanes[index].get_or_insert_with(|| Lane::new(self.main.stream.clone()));
         if !lane.started {
             let stream = self.main.address.stream + (u64::from(number) + 1) * self.lane_stride;
-            lane.replications.clone_from(&self.main.replications);
             lane.start(Address { stream, ..self.main.address });
             self.used.push(number);
         }
@@ -115,13 +114,18 @@ impl Draws {
 
     /// Points the thread's draws at a batch.
     pub(super) fn attach<'a>(slot: &'a mut Option<Self>, streams: &RowStreams<'_>) -> &'a mut Self {
-        let draws = slot.get_or_insert_with(|| {
-            let main = Lane::new(streams.replications);
-            Self { main, lanes: Vec::new(), used: Vec::new(), lane_stride: 0, stratum: 0 }
+        let main = Lane::new(streams.replications.get(streams.first));
+        let lanes = slot.take().map_or_else(Vec::new, |mut earlier| {
+            earlier.lanes.fill_with(|| None);
+            earlier.lanes
         });
-        draws.main.replications.clone_from(streams.replications);
-        draws.lane_stride = streams.in_block;
-        draws
+        slot.insert(Self {
+            main,
+            lanes,
+            used: Vec::new(),
+            lane_stride: streams.in_block,
+            stratum: 0,
+        })
     }
 
     pub(super) fn start(&mut self, inputs: &Inputs<'_>, streams: &RowStreams<'_>, row: usize) {
@@ -129,24 +133,28 @@ impl Draws {
             self.lanes[usize::from(number)].iter_mut().for_each(|lane| lane.started = false);
         }
         let position = row + streams.skipped;
+        let copy = if position < streams.in_batch { 0 } else { position / streams.in_batch };
         self.main.start(Address {
-            stream: streams.first + (position % streams.in_batch) as u64,
+            stream: streams.first + (position - copy * streams.in_batch) as u64,
             coupling: streams.coupling,
-            copy: position / streams.in_batch,
+            copy,
             mirrored: streams.mirrored,
         });
-        self.main.buffer.extend(inputs.row(row));
+        if !inputs.as_slice().is_empty() {
+            self.main.buffer.clear();
+            self.main.buffer.extend(inputs.row(row));
+            self.main.position = 0;
+        }
         self.stratum = inputs.stratum();
     }
 
     /// Confirms that the replication stayed inside its streams.
+    #[inline]
     pub(super) fn check(&self) -> Result<(), Error> {
-        let lanes = self.used.iter().flat_map(|&number| &self.lanes[usize::from(number)]);
-        self.main
-            .stream
-            .iter()
-            .chain(lanes.flat_map(|lane| &lane.stream))
-            .try_for_each(Stream::check)
+        self.main.stream.check()?;
+        let mut lanes =
+            self.used.iter().filter_map(|&number| self.lanes[usize::from(number)].as_ref());
+        lanes.try_for_each(|lane| lane.stream.check())
     }
 }
 
@@ -155,9 +163,9 @@ impl Draws {
 pub struct Lane {
     buffer: Vec<f64>,
     position: usize,
-    /// Opened at the first refill, which a replication may never reach.
-    stream: Option<Stream>,
-    replications: Replications,
+    stream: Stream,
+    /// Whether `stream` is this replication's. That waits for a refill, which may never come.
+    opened: bool,
     address: Address,
     started: bool,
 }
@@ -177,30 +185,25 @@ impl Lane {
         math::normal_quantile(self.uniform())
     }
 
-    fn new(replications: &Replications) -> Self {
-        let (replications, address) = (replications.clone(), Address::default());
-        Self {
-            buffer: Vec::new(),
-            position: 0,
-            stream: None,
-            replications,
-            address,
-            started: false,
-        }
+    fn new(stream: Stream) -> Self {
+        let address = Address::default();
+        Self { buffer: Vec::new(), position: 0, stream, opened: false, address, started: false }
     }
 
+    #[inline]
     fn start(&mut self, address: Address) {
-        self.buffer.clear();
-        (self.position, self.stream, self.address, self.started) = (0, None, address, true);
+        (self.position, self.opened, self.address, self.started) =
+            (usize::MAX, false, address, true);
     }
 
     #[inline(never)]
     fn refill(&mut self) -> f64 {
         let Address { stream, coupling, copy, mirrored } = self.address;
+        if !std::mem::replace(&mut self.opened, true) {
+            self.stream.move_to_replication(stream);
+        }
         self.buffer.resize(REFILL, 0.0);
-        self.stream
-            .get_or_insert_with(|| self.replications.get(stream))
-            .fill_uniform(&mut self.buffer);
+        self.stream.fill_uniform(&mut self.buffer);
         coupling.transform(copy, Law::Uniform, &mut self.buffer);
         if mirrored {
             Law::Uniform.mirror(&mut self.buffer);

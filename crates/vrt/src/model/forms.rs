@@ -4,6 +4,7 @@ use std::marker::PhantomData;
 
 use lowvar_core::rng::cpu;
 
+use super::output::sealed::Value;
 use super::{Draws, Inputs, Law, Model, Output, Outputs, Signature, Status};
 use crate::{Failure, Scratch};
 
@@ -23,7 +24,7 @@ impl<Form, I, F> Closure<Form, I, F> {
 
 pub(super) fn signature<O: Output>(law: Law, dimension: Option<usize>) -> Signature {
     let inputs = dimension.map_or(Signature::stream(), |dimension| Signature::new(law, dimension));
-    inputs.with_outputs(O::COUNT).with_weights(O::WEIGHTED)
+    inputs.with_outputs(O::Value::COUNT).with_weights(O::Value::WEIGHTED)
 }
 
 /// How a closure of type `F`, with a workspace `S`, is run over a batch.
@@ -63,36 +64,52 @@ where
 
 pub(super) struct Array<const D: usize>;
 
-impl<const D: usize, F: Fn([f64; D], &mut S) -> O, S, O: Output> Form<F, S> for Array<D> {
-    type Buffers = ();
+/// Rows in one pass of an array model's loop.
+const PASS: usize = 64;
 
-    fn run(
-        function: &F,
-        inputs: &Inputs<'_>,
-        outputs: &mut Outputs<'_>,
-        (state, ()): &mut (S, ()),
-    ) -> Result<(), Failure> {
-        let (inputs, mut values) = (*inputs, outputs.all());
+impl<const D: usize, F: Fn([f64; D], &mut S) -> O, S, O: Output> Form<F, S> for Array<D> {
+    type Buffers = Vec<[f64; PASS]>;
+
+    // The loop has no bounds check of its own and stores only to a local. That lets the compiler
+    // lift whatever the closure borrows, with its bounds checks, out of the loop and vectorise it.
+    fn run(function: &F, inputs: &Inputs<'_>, outputs: &mut Outputs<'_>, (state, padded): &mut (S, Self::Buffers)) -> Result<(), Failure> {
+        let (inputs, targets) = (*inputs, outputs.all());
+        let padded = pad_last_pass(&inputs, padded);
         cpu::vectorize(
             #[inline(always)]
             move || {
-                let rows = inputs.rows();
-                let mut columns = [&[][..]; D];
-                for (index, column) in columns.iter_mut().enumerate() {
-                    *column = inputs.column(index);
-                }
-                let mut targets = O::columns(&mut values, rows);
-                for row in 0..rows {
-                    let mut point = [0.0; D];
-                    for (coordinate, column) in point.iter_mut().zip(&columns) {
-                        *coordinate = column[row];
+                let mut values = [O::Value::ZERO; PASS];
+                for first in (0..inputs.rows()).step_by(PASS) {
+                    let mut columns = [&[0.0; PASS]; D];
+                    for (index, column) in columns.iter_mut().enumerate() {
+                        *column = inputs.column(index)[first..].first_chunk().unwrap_or(&padded[index]);
                     }
-                    function(point, state).write(&mut targets, row)?;
+                    let rows = PASS.min(inputs.rows() - first);
+                    for row in 0..rows {
+                        let mut point = [0.0; D];
+                        for (coordinate, column) in point.iter_mut().zip(&columns) {
+                            *coordinate = column[row];
+                        }
+                        values[row] = function(point, state).value(first + row)?;
+                    }
+                    Value::write(&values[..rows], first, inputs.rows(), targets);
                 }
                 Ok(())
             },
         )
     }
+}
+
+/// Copies the rows after the last whole pass into columns of full length.
+fn pad_last_pass<'a>(inputs: &Inputs<'_>, padded: &'a mut Vec<[f64; PASS]>) -> &'a [[f64; PASS]] {
+    padded.resize(inputs.dimension(), [0.0; PASS]);
+    if !inputs.rows().is_multiple_of(PASS) {
+        for (target, column) in padded.iter_mut().zip(inputs.columns()) {
+            let rest = column.as_chunks::<PASS>().1;
+            target[..rest.len()].copy_from_slice(rest);
+        }
+    }
+    padded
 }
 
 pub(super) struct Slice;
@@ -106,11 +123,15 @@ impl<F: Fn(&[f64], &mut S) -> O, S, O: Output> Form<F, S> for Slice {
         outputs: &mut Outputs<'_>,
         (state, points): &mut (S, Vec<f64>),
     ) -> Result<(), Failure> {
-        let mut targets = O::columns(&mut outputs.all(), inputs.rows());
         for first in (0..inputs.rows()).step_by(TILE) {
             transpose_tile(inputs, first, points);
-            for (offset, point) in points.chunks_exact(inputs.dimension()).enumerate() {
-                function(point, state).write(&mut targets, first + offset)?;
+            for (row, point) in (first..).zip(points.chunks_exact(inputs.dimension())) {
+                Value::write(
+                    &[function(point, state).value(row)?],
+                    row,
+                    inputs.rows(),
+                    outputs.all(),
+                );
             }
         }
         Ok(())
@@ -163,12 +184,11 @@ impl<F: Fn(&mut Draws, &mut S) -> O, S, O: Output> Form<F, S> for Stream {
         let streams =
             inputs.streams.ok_or("a stream model was given fixed inputs by an adaptor")?;
         let draws = Draws::attach(slot, &streams);
-        let mut targets = O::columns(&mut outputs.all(), inputs.rows());
         for row in 0..inputs.rows() {
             draws.start(inputs, &streams, row);
             let output = function(draws, state);
             draws.check()?;
-            output.write(&mut targets, row)?;
+            Value::write(&[output.value(row)?], row, inputs.rows(), outputs.all());
         }
         Ok(())
     }

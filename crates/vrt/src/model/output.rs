@@ -49,108 +49,92 @@ impl<O> Weighted<O> {
 }
 
 pub(super) mod sealed {
-    use super::{Failure, Weighted};
+    use super::{AtRow, Failure, Weighted};
 
     pub trait Output {
-        const COUNT: usize;
-        const WEIGHTED: bool = false;
-        /// The output columns, each cut to the batch's length so that writes need no checks.
-        type Columns<'a>;
+        type Value: Value;
 
-        /// Takes this type's columns off the front of `values`.
-        fn columns<'a>(values: &mut &'a mut [f64], rows: usize) -> Self::Columns<'a>;
-
-        fn write(self, columns: &mut Self::Columns<'_>, row: usize) -> Result<(), Failure>;
+        fn value(self, row: usize) -> Result<Self::Value, Failure>;
     }
 
-    /// The outputs that carry neither a weight nor an error.
-    pub trait Plain: Output {}
+    impl<V: Value> Output for V {
+        type Value = Self;
+
+        #[inline(always)]
+        fn value(self, _: usize) -> Result<Self, Failure> {
+            Ok(self)
+        }
+    }
+
+    impl<V: Value, E: Into<Failure>> Output for Result<V, E> {
+        type Value = V;
+
+        #[inline(always)]
+        fn value(self, row: usize) -> Result<V, Failure> {
+            self.map_err(|cause| AtRow::wrap(row, cause.into()))
+        }
+    }
+
+    /// An output that cannot fail.
+    pub trait Value: Copy {
+        const ZERO: Self;
+        const COUNT: usize;
+        const WEIGHTED: bool = false;
+
+        /// The number for a column; the log weight's column comes last.
+        fn get(&self, column: usize) -> f64;
+
+        /// Writes the values of the rows from `first` on, in a batch of `rows`.
+        #[inline(always)]
+        fn write(values: &[Self], first: usize, rows: usize, columns: &mut [f64]) {
+            for column in 0..Self::COUNT + usize::from(Self::WEIGHTED) {
+                let targets = &mut columns[column * rows + first..][..values.len()];
+                targets.iter_mut().zip(values).for_each(|(it, value)| *it = value.get(column));
+            }
+        }
+    }
+
+    /// The values that carry no weight.
+    pub trait Plain: Value {}
 
     impl Plain for f64 {}
     impl Plain for bool {}
     impl<const N: usize> Plain for [f64; N] {}
 
-    #[inline(always)]
-    fn next_column<'a>(values: &mut &'a mut [f64], rows: usize) -> &'a mut [f64] {
-        let (column, rest) = std::mem::take(values).split_at_mut(rows);
-        *values = rest;
-        column
-    }
-
-    macro_rules! single_output {
-        ($($type:ty),*) => {$(
-            impl Output for $type {
+    macro_rules! single_value {
+        ($($type:ty = $zero:expr),*) => {$(
+            impl Value for $type {
+                const ZERO: Self = $zero;
                 const COUNT: usize = 1;
-                type Columns<'a> = &'a mut [f64];
 
                 #[inline(always)]
-                fn columns<'a>(values: &mut &'a mut [f64], rows: usize) -> &'a mut [f64] {
-                    next_column(values, rows)
-                }
-
-                #[inline(always)]
-                fn write(self, column: &mut &mut [f64], row: usize) -> Result<(), Failure> {
-                    column[row] = self.into();
-                    Ok(())
+                fn get(&self, _: usize) -> f64 {
+                    (*self).into()
                 }
             }
         )*};
     }
 
-    single_output!(f64, bool);
+    single_value!(f64 = 0.0, bool = false);
 
-    impl<const N: usize> Output for [f64; N] {
+    impl<const N: usize> Value for [f64; N] {
+        const ZERO: Self = [0.0; N];
         const COUNT: usize = N;
-        type Columns<'a> = [&'a mut [f64]; N];
 
         #[inline(always)]
-        fn columns<'a>(values: &mut &'a mut [f64], rows: usize) -> Self::Columns<'a> {
-            let mut columns: Self::Columns<'a> = std::array::from_fn(|_| Default::default());
-            for column in &mut columns {
-                *column = next_column(values, rows);
-            }
-            columns
-        }
-
-        #[inline(always)]
-        fn write(self, columns: &mut Self::Columns<'_>, row: usize) -> Result<(), Failure> {
-            for index in 0..N {
-                columns[index][row] = self[index];
-            }
-            Ok(())
+        fn get(&self, column: usize) -> f64 {
+            self[column]
         }
     }
 
-    impl<O: Plain> Output for Weighted<O> {
-        const COUNT: usize = O::COUNT;
+    impl<V: Plain> Value for Weighted<V> {
+        const ZERO: Self = Self { value: V::ZERO, ln_weight: 0.0 };
+        const COUNT: usize = V::COUNT;
         const WEIGHTED: bool = true;
-        type Columns<'a> = (O::Columns<'a>, &'a mut [f64]);
 
         #[inline(always)]
-        fn columns<'a>(values: &mut &'a mut [f64], rows: usize) -> Self::Columns<'a> {
-            (O::columns(values, rows), next_column(values, rows))
-        }
-
-        #[inline(always)]
-        fn write(self, columns: &mut Self::Columns<'_>, row: usize) -> Result<(), Failure> {
-            columns.1[row] = self.ln_weight;
-            self.value.write(&mut columns.0, row)
-        }
-    }
-
-    impl<O: Output, E: Into<Failure>> Output for Result<O, E> {
-        const COUNT: usize = O::COUNT;
-        const WEIGHTED: bool = O::WEIGHTED;
-        type Columns<'a> = O::Columns<'a>;
-
-        #[inline(always)]
-        fn columns<'a>(values: &mut &'a mut [f64], rows: usize) -> Self::Columns<'a> {
-            O::columns(values, rows)
-        }
-
-        #[inline(always)]
-        fn write(self, columns: &mut Self::Columns<'_>, row: usize) -> Result<(), Failure> {
-            self.map_err(|cause| super::AtRow::wrap(row, cause.into()))?.write(columns, row)
+        fn get(&self, column: usize) -> f64 {
+            if column < V::COUNT { self.value.get(column) } else { self.ln_weight }
         }
     }
 
