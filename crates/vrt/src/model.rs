@@ -29,7 +29,7 @@ pub use draws::{Draws, Lane};
 pub(crate) use output::AtRow;
 pub use output::{Output, Status, Weighted};
 pub(crate) use signature::inside;
-pub use signature::{Law, Signature};
+pub use signature::{Signature, Space};
 
 use crate::{Failure, Scratch};
 
@@ -39,14 +39,14 @@ use crate::{Failure, Scratch};
 /// cover most needs; implement the trait to write an adaptor, or a model with a name.
 ///
 /// ```
-/// use lowvar_vrt::model::{Inputs, Law, Outputs, Signature};
+/// use lowvar_vrt::model::{Inputs, Space, Outputs, Signature};
 /// use lowvar_vrt::{Estimator, Failure, Model, Run, Scratch};
 ///
 /// struct Power(i32);
 ///
 /// impl Model for Power {
 ///     fn signature(&self) -> Signature {
-///         Signature::new(Law::Normal, 1)
+///         Signature::new(Space::Normal, 1)
 ///     }
 ///
 ///     fn evaluate(&self, z: &Inputs, out: &mut Outputs, _: &mut Scratch) -> Result<(), Failure> {

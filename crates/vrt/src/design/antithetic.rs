@@ -1,7 +1,7 @@
 //! Antithetic variates.
 
 use super::{Design, Independent, Plan, Request};
-use crate::model::{Law, inside};
+use crate::model::{Space, inside};
 use crate::{Error, math};
 
 /// Every copy of a unit must fit in one batch.
@@ -113,16 +113,16 @@ impl Coupling {
     }
 
     /// The law to make copies in. Mirroring normals saves half of their quantiles.
-    pub(crate) fn law(self, model: Law) -> Law {
-        if matches!(self, Self::Rotations(_)) { Law::Uniform } else { model }
+    pub(crate) fn space(self, model: Space) -> Space {
+        if matches!(self, Self::Rotations(_)) { Space::Uniform } else { model }
     }
 
-    /// Turns values of [`law`](Self::law) into those of copy number `copy`.
+    /// Turns values of [`space`](Self::space) into those of copy number `copy`.
     #[inline]
-    pub(crate) fn transform(self, copy: usize, law: Law, values: &mut [f64]) {
+    pub(crate) fn transform(self, copy: usize, space: Space, values: &mut [f64]) {
         match (self, copy) {
             (Self::None, _) | (_, 0) => {}
-            (Self::Mirror, _) => law.mirror(values),
+            (Self::Mirror, _) => space.mirror(values),
             (Self::Rotations(order), _) => {
                 let turn = copy as f64 / order as f64;
                 math::map_in_place(values, |u| {

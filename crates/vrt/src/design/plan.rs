@@ -3,7 +3,7 @@
 use std::fmt;
 
 use super::{Coupling, Points, Request};
-use crate::model::Law;
+use crate::model::Space;
 use crate::{Error, Scratch, Stream};
 
 /// A stream model cannot use more leading coordinates than this to any profit.
@@ -21,7 +21,7 @@ pub struct Plan<'a> {
     pub(crate) strata: Vec<(f64, u64)>,
     pub(crate) unit_size: u64,
     pub(crate) random_access: bool,
-    pub(crate) law: Law,
+    pub(crate) space: Space,
     pub(crate) coordinates: Option<usize>,
     pub(crate) coupling: Coupling,
     pub(crate) fill: Fill<'a>,
@@ -44,7 +44,7 @@ impl<'a> Plan<'a> {
             strata: vec![(1.0, units)],
             unit_size,
             random_access: false,
-            law: Law::Uniform,
+            space: Space::Uniform,
             coordinates: None,
             coupling: Coupling::None,
             fill: Box::new(fill),
@@ -68,8 +68,8 @@ impl<'a> Plan<'a> {
     }
 
     /// Says that `fill` writes values of this law.
-    pub fn law(mut self, law: Law) -> Self {
-        self.law = law;
+    pub fn space(mut self, space: Space) -> Self {
+        self.space = space;
         self
     }
 

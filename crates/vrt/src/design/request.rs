@@ -1,7 +1,7 @@
 //! What an estimator asks of a design.
 
 use crate::Error;
-use crate::model::Law;
+use crate::model::Space;
 
 /// The coordinates of a stream model that a design places unless told otherwise.
 const STREAM_COORDINATES: usize = 32;
@@ -9,7 +9,7 @@ const STREAM_COORDINATES: usize = 32;
 /// The problem that a [`Design`](super::Design) must plan for.
 #[derive(Clone, Debug)]
 pub struct Request {
-    pub(crate) law: Law,
+    pub(crate) space: Space,
     pub(crate) dimension: Option<usize>,
     pub(crate) budget: u64,
     /// The coefficients that will be fitted to the units.
@@ -21,8 +21,8 @@ pub struct Request {
 
 impl Request {
     /// The law that the model takes. A plan may give either law; the estimator converts.
-    pub fn law(&self) -> Law {
-        self.law
+    pub fn space(&self) -> Space {
+        self.space
     }
 
     /// The model's number of inputs; `None` for a stream model.

@@ -3,7 +3,7 @@
 use lowvar_run::StreamRange;
 
 use crate::design::{Batch, Plan, Points};
-use crate::model::{Law, Signature};
+use crate::model::{Signature, Space};
 use crate::scratch::Buffer;
 use crate::{Error, Generator, Scratch, Stream};
 
@@ -11,7 +11,7 @@ use crate::{Error, Generator, Scratch, Stream};
 #[derive(Debug)]
 pub(super) struct InputMaker<'a> {
     plan: &'a Plan<'a>,
-    law: Law,
+    space: Space,
     placed: usize,
     pub(super) columns: usize,
     unit_streams: Option<StreamRange<'a>>,
@@ -32,7 +32,7 @@ impl<'a> InputMaker<'a> {
     ) -> Self {
         let placed = plan.coordinates.or(model.dimension()).unwrap_or(0);
         let columns = model.dimension().unwrap_or(placed);
-        Self { plan, law: model.law(), placed, columns, unit_streams }
+        Self { plan, space: model.space(), placed, columns, unit_streams }
     }
 
     /// The columns of a batch. Each holds the plan's points, and then each copy of them.
@@ -47,11 +47,11 @@ impl<'a> InputMaker<'a> {
         let (placed, padding) = points.split_at_mut(self.placed * rows);
         let mut target = Points { values: placed, batch, unit_streams: self.unit_streams };
         (self.plan.fill)(&mut target, stream, &mut scratch.design)?;
-        let law = coupling.law(self.law);
-        self.plan.law.convert(law, placed);
+        let space = coupling.space(self.space);
+        self.plan.space.convert(space, placed);
         if !padding.is_empty() {
             stream.fill_uniform(padding);
-            Law::Uniform.convert(law, padding);
+            Space::Uniform.convert(space, padding);
         }
         if coupling.copies() == 1 {
             return Ok(points);
@@ -62,10 +62,10 @@ impl<'a> InputMaker<'a> {
         {
             for (copy, values) in column.chunks_exact_mut(rows).enumerate() {
                 values.copy_from_slice(original);
-                coupling.transform(copy, law, values);
+                coupling.transform(copy, space, values);
             }
         }
-        law.convert(self.law, copies);
+        space.convert(self.space, copies);
         Ok(copies)
     }
 }

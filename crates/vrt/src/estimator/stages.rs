@@ -156,7 +156,7 @@ impl Stages<'_> {
         let fitted =
             if self.reading.fixed.is_some() { 0 } else { self.reading.controls.len() as u64 };
         let mut request = Request {
-            law: signature.law(),
+            space: signature.space(),
             dimension: signature.dimension(),
             budget,
             fitted,

@@ -1,7 +1,7 @@
 //! Models from closures.
 
 use super::forms::{Array, Block, Closure, Slice, Stream, signature};
-use super::{Draws, Inputs, Law, Model, Output, Outputs, Signature, Status};
+use super::{Draws, Inputs, Model, Output, Outputs, Signature, Space, Status};
 
 /// A model of `D` independent uniforms on (0, 1).
 ///
@@ -160,7 +160,7 @@ impl<S: Send + 'static, I: Fn() -> S + Send + Sync> WithScratch<I> {
         self,
         function: impl Fn([f64; D], &mut S) -> O + Send + Sync,
     ) -> impl Model {
-        Closure::<Array<D>, _, _>::new(signature::<O>(Law::Uniform, Some(D)), self.0, function)
+        Closure::<Array<D>, _, _>::new(signature::<O>(Space::Uniform, Some(D)), self.0, function)
     }
 
     /// As [`normal`].
@@ -168,7 +168,7 @@ impl<S: Send + 'static, I: Fn() -> S + Send + Sync> WithScratch<I> {
         self,
         function: impl Fn([f64; D], &mut S) -> O + Send + Sync,
     ) -> impl Model {
-        Closure::<Array<D>, _, _>::new(signature::<O>(Law::Normal, Some(D)), self.0, function)
+        Closure::<Array<D>, _, _>::new(signature::<O>(Space::Normal, Some(D)), self.0, function)
     }
 
     /// As [`uniform_slice`].
@@ -177,7 +177,11 @@ impl<S: Send + 'static, I: Fn() -> S + Send + Sync> WithScratch<I> {
         dimension: usize,
         function: impl Fn(&[f64], &mut S) -> O + Send + Sync,
     ) -> impl Model {
-        Closure::<Slice, _, _>::new(signature::<O>(Law::Uniform, Some(dimension)), self.0, function)
+        Closure::<Slice, _, _>::new(
+            signature::<O>(Space::Uniform, Some(dimension)),
+            self.0,
+            function,
+        )
     }
 
     /// As [`normal_slice`].
@@ -186,7 +190,11 @@ impl<S: Send + 'static, I: Fn() -> S + Send + Sync> WithScratch<I> {
         dimension: usize,
         function: impl Fn(&[f64], &mut S) -> O + Send + Sync,
     ) -> impl Model {
-        Closure::<Slice, _, _>::new(signature::<O>(Law::Normal, Some(dimension)), self.0, function)
+        Closure::<Slice, _, _>::new(
+            signature::<O>(Space::Normal, Some(dimension)),
+            self.0,
+            function,
+        )
     }
 
     /// As [`uniform_block`].
@@ -196,7 +204,7 @@ impl<S: Send + 'static, I: Fn() -> S + Send + Sync> WithScratch<I> {
         outputs: usize,
         function: impl Fn(&Inputs<'_>, &mut Outputs<'_>, &mut S) -> R + Send + Sync,
     ) -> impl Model {
-        let signature = Signature::new(Law::Uniform, dimension).with_outputs(outputs);
+        let signature = Signature::new(Space::Uniform, dimension).with_outputs(outputs);
         Closure::<Block, _, _>::new(signature, self.0, function)
     }
 
@@ -207,7 +215,7 @@ impl<S: Send + 'static, I: Fn() -> S + Send + Sync> WithScratch<I> {
         outputs: usize,
         function: impl Fn(&Inputs<'_>, &mut Outputs<'_>, &mut S) -> R + Send + Sync,
     ) -> impl Model {
-        let signature = Signature::new(Law::Normal, dimension).with_outputs(outputs);
+        let signature = Signature::new(Space::Normal, dimension).with_outputs(outputs);
         Closure::<Block, _, _>::new(signature, self.0, function)
     }
 
@@ -216,6 +224,6 @@ impl<S: Send + 'static, I: Fn() -> S + Send + Sync> WithScratch<I> {
         self,
         function: impl Fn(&mut Draws, &mut S) -> O + Send + Sync,
     ) -> impl Model {
-        Closure::<Stream, _, _>::new(signature::<O>(Law::Uniform, None), self.0, function)
+        Closure::<Stream, _, _>::new(signature::<O>(Space::Uniform, None), self.0, function)
     }
 }

@@ -3,7 +3,7 @@
 use lowvar_core::rng::rand_core::{Infallible, TryRng, utils};
 use lowvar_run::{Replications, Stream};
 
-use super::{Inputs, Law};
+use super::{Inputs, Space};
 use crate::design::Coupling;
 use crate::{Error, Generator, math};
 
@@ -204,9 +204,9 @@ impl Lane {
         }
         self.buffer.resize(REFILL, 0.0);
         self.stream.fill_uniform(&mut self.buffer);
-        coupling.transform(copy, Law::Uniform, &mut self.buffer);
+        coupling.transform(copy, Space::Uniform, &mut self.buffer);
         if mirrored {
-            Law::Uniform.mirror(&mut self.buffer);
+            Space::Uniform.mirror(&mut self.buffer);
         }
         self.position = 1;
         self.buffer[0]

@@ -5,7 +5,7 @@ use std::marker::PhantomData;
 use lowvar_core::rng::cpu;
 
 use super::output::sealed::Value;
-use super::{Draws, Inputs, Law, Model, Output, Outputs, Signature, Status};
+use super::{Draws, Inputs, Model, Output, Outputs, Signature, Space, Status};
 use crate::{Failure, Scratch};
 
 /// A closure, the maker of its workspace, and a marker for its form.
@@ -22,8 +22,9 @@ impl<Form, I, F> Closure<Form, I, F> {
     }
 }
 
-pub(super) fn signature<O: Output>(law: Law, dimension: Option<usize>) -> Signature {
-    let inputs = dimension.map_or(Signature::stream(), |dimension| Signature::new(law, dimension));
+pub(super) fn signature<O: Output>(space: Space, dimension: Option<usize>) -> Signature {
+    let inputs =
+        dimension.map_or(Signature::stream(), |dimension| Signature::new(space, dimension));
     inputs.with_outputs(O::Value::COUNT).with_weights(O::Value::WEIGHTED)
 }
 
@@ -72,7 +73,12 @@ impl<const D: usize, F: Fn([f64; D], &mut S) -> O, S, O: Output> Form<F, S> for 
 
     // The loop has no bounds check of its own and stores only to a local. That lets the compiler
     // lift whatever the closure borrows, with its bounds checks, out of the loop and vectorise it.
-    fn run(function: &F, inputs: &Inputs<'_>, outputs: &mut Outputs<'_>, (state, padded): &mut (S, Self::Buffers)) -> Result<(), Failure> {
+    fn run(
+        function: &F,
+        inputs: &Inputs<'_>,
+        outputs: &mut Outputs<'_>,
+        (state, padded): &mut (S, Self::Buffers),
+    ) -> Result<(), Failure> {
         let (inputs, targets) = (*inputs, outputs.all());
         let padded = pad_last_pass(&inputs, padded);
         cpu::vectorize(
@@ -82,7 +88,8 @@ impl<const D: usize, F: Fn([f64; D], &mut S) -> O, S, O: Output> Form<F, S> for 
                 for first in (0..inputs.rows()).step_by(PASS) {
                     let mut columns = [&[0.0; PASS]; D];
                     for (index, column) in columns.iter_mut().enumerate() {
-                        *column = inputs.column(index)[first..].first_chunk().unwrap_or(&padded[index]);
+                        *column =
+                            inputs.column(index)[first..].first_chunk().unwrap_or(&padded[index]);
                     }
                     let rows = PASS.min(inputs.rows() - first);
                     for row in 0..rows {

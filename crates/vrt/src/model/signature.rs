@@ -9,14 +9,14 @@ const MOST_OUTPUTS: usize = 2048;
 /// The law of each of a model's independent inputs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 #[non_exhaustive]
-pub enum Law {
+pub enum Space {
     /// Uniform, strictly inside (0, 1).
     Uniform,
     /// Standard normal.
     Normal,
 }
 
-impl Law {
+impl Space {
     /// Maps values of this law to `target`, monotonically.
     pub(crate) fn convert(self, target: Self, values: &mut [f64]) {
         match (self, target) {
@@ -57,7 +57,7 @@ pub(crate) fn inside(u: f64) -> f64 {
 /// The inputs that a [`Model`](super::Model) takes and the outputs it gives.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Signature {
-    law: Law,
+    space: Space,
     dimension: Option<usize>,
     outputs: usize,
     weighted: bool,
@@ -65,12 +65,12 @@ pub struct Signature {
 
 impl Signature {
     /// `dimension` inputs of one law, and one output.
-    pub fn new(law: Law, dimension: usize) -> Self {
-        Self { law, dimension: Some(dimension), outputs: 1, weighted: false }
+    pub fn new(space: Space, dimension: usize) -> Self {
+        Self { space, dimension: Some(dimension), outputs: 1, weighted: false }
     }
 
     pub(super) fn stream() -> Self {
-        Self { dimension: None, ..Self::new(Law::Uniform, 0) }
+        Self { dimension: None, ..Self::new(Space::Uniform, 0) }
     }
 
     /// Sets the number of outputs.
@@ -86,8 +86,8 @@ impl Signature {
     }
 
     /// The law of the inputs. A stream model's are uniform.
-    pub fn law(&self) -> Law {
-        self.law
+    pub fn space(&self) -> Space {
+        self.space
     }
 
     /// The number of inputs; `None` for a stream model.
@@ -126,7 +126,7 @@ impl Signature {
     /// Checks that `other`, called `name`, can be evaluated on this model's inputs.
     pub(crate) fn share_inputs(&self, other: &Self, name: &str) -> Result<(), Error> {
         other.validate()?;
-        let kind = |it: &Self| if it.dimension.is_some() { it.law.name() } else { "stream" };
+        let kind = |it: &Self| if it.dimension.is_some() { it.space.name() } else { "stream" };
         if kind(self) != kind(other) {
             return Err(Error::unsupported(format!(
                 "{name} takes {} inputs, but the model it runs beside takes {} inputs; they share \

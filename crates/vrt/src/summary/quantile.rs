@@ -56,14 +56,14 @@ impl Quantile {
 
 impl Summary for Quantile {
     fn summarize(&self, sample: &Sample) -> Result<EstimateBuilder, Error> {
-        let law = SampleLaw::new(*self, sample)?;
-        let (index, hits) = law.locate()?;
-        let [below, at] = [law.tail_at(index - 1)?, law.tail_at(index)?];
+        let space = SampleLaw::new(*self, sample)?;
+        let (index, hits) = space.locate()?;
+        let [below, at] = [space.tail_at(index - 1)?, space.tail_at(index)?];
         let margin =
             |it: &Estimate| (it.interval().1 - it.value()).max(it.value() - it.interval().0);
-        let value = law.points[index];
-        let lower = law.points[law.first_reaching(-margin(&below))?].min(value);
-        let upper = law.points[law.first_reaching(margin(&at))?].max(value);
+        let value = space.points[index];
+        let lower = space.points[space.first_reaching(-margin(&below))?].min(value);
+        let upper = space.points[space.first_reaching(margin(&at))?].max(value);
         let sides: Vec<f64> =
             [value - lower, upper - value].into_iter().filter(|it| it.is_finite()).collect();
         let t = math::student_upper_quantile((1.0 - at.level()) / 2.0, at.degrees_of_freedom());
@@ -123,13 +123,16 @@ impl ExpectedShortfall {
 
 impl Summary for ExpectedShortfall {
     fn summarize(&self, sample: &Sample) -> Result<EstimateBuilder, Error> {
-        let law = SampleLaw::new(self.0, sample)?;
-        let (index, hits) = law.locate()?;
-        let (quantile, sign) = (law.points[index], if self.0.upper { 1.0 } else { -1.0 });
-        let excess = sample.map_output(law.output, |value| (sign * (value - quantile)).max(0.0))?;
+        let space = SampleLaw::new(self.0, sample)?;
+        let (index, hits) = space.locate()?;
+        let (quantile, sign) = (space.points[index], if self.0.upper { 1.0 } else { -1.0 });
+        let excess =
+            sample.map_output(space.output, |value| (sign * (value - quantile)).max(0.0))?;
         let slope = crate::Scaled::from(sign) / self.0.tail;
-        let builder = excess
-            .delta_method(excess.mean(law.output)? * slope + quantile, &[(law.output, slope)])?;
+        let builder = excess.delta_method(
+            excess.mean(space.output)? * slope + quantile,
+            &[(space.output, slope)],
+        )?;
         Ok(builder.warnings((hits < SHORTFALL_HITS).then(|| Warning::few_hits(hits as u64))))
     }
 
