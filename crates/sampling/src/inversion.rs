@@ -30,8 +30,8 @@ use crate::{Error, Law, Quantile};
 ///
 /// The u-error, |F(quantile(u)) - u|, is at most 1e-10, unless the doubles near the quantile are
 /// themselves further apart than that. From a density, the error is also small relative to
-/// min(u, 1 - u), down to 1e-300 or until the density underflows. Set-up fails if its own error
-/// estimate is too large.
+/// min(u, 1 - u), down to 1e-300 or until the density underflows or turns to noise. Set-up fails
+/// if its own error estimate is too large.
 ///
 /// Like any quadrature, it sees the function only at finitely many points. It finds a lone peak
 /// whose width is a millionth of its distance from 0; name any further narrow peak, and any pole

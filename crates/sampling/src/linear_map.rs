@@ -46,6 +46,12 @@ impl LinearMap {
 
     /// Multiplies each of `len` vectors, stored by columns.
     pub(crate) fn apply(&self, inputs: &[f64], out: &mut [f64], len: usize) {
+        if len == 1 {
+            for (band, rows) in self.bands.iter().zip(out.chunks_mut(ROWS)) {
+                rows.iter_mut().zip(band_times(band, inputs.iter())).for_each(|(x, sum)| *x = sum);
+            }
+            return;
+        }
         // AVX-512 has the registers for two vectors a row.
         let paired = if CpuLevel::current() == CpuLevel::Avx512 { len - len % 16 } else { 0 };
         let whole = len - len % 8;
@@ -55,10 +61,7 @@ impl LinearMap {
         });
         for lane in whole..len {
             for (band, rows) in self.bands.iter().zip(out.chunks_mut(ROWS * len)) {
-                let mut sums = [0.0; ROWS];
-                for (factors, column) in band.iter().zip(inputs.chunks_exact(len)) {
-                    sums = std::array::from_fn(|row| sums[row] + column[lane] * factors[row]);
-                }
+                let sums = band_times(band, inputs[lane..].iter().step_by(len));
                 rows.chunks_exact_mut(len).zip(sums).for_each(|(row, sum)| row[lane] = sum);
             }
         }
@@ -117,4 +120,11 @@ fn load<S: Simd, const WIDTH: usize>(simd: S, values: &[f64], vectors: &mut [f64
     for (vector, values) in vectors.iter_mut().zip(values[..8 * WIDTH].as_chunks().0) {
         *vector = f64x8::load_array_ref(simd, values);
     }
+}
+
+#[inline(always)]
+fn band_times<'a>(band: &[[f64; ROWS]], vector: impl Iterator<Item = &'a f64>) -> [f64; ROWS] {
+    band.iter().zip(vector).fold([0.0; ROWS], |sums, (factors, x)| {
+        std::array::from_fn(|row| sums[row] + x * factors[row])
+    })
 }

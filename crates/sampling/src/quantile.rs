@@ -6,6 +6,9 @@ use std::sync::Arc;
 use lowvar_core::math::{self, exp, ln};
 use lowvar_core::rng::Generator;
 
+/// Past this, the normal tail nears underflow and is passed on as a logarithm.
+pub(crate) const NORMAL_EDGE: f64 = 37.0;
+
 /// A law on the real line, drawn by inversion: X = F^-1(U).
 ///
 /// One uniform gives one variate, and a larger uniform never a smaller one, so antithetic pairs,
@@ -56,7 +59,7 @@ pub trait Quantile {
 
     /// The quantile of P(Z <= `z`) for a standard normal Z, accurate in both tails.
     fn quantile_at_normal(&self, z: f64) -> f64 {
-        match (z > 0.0, z.abs() < 37.0) {
+        match (z > 0.0, z.abs() < NORMAL_EDGE) {
             (false, true) => self.quantile(math::normal_cdf(z)),
             (true, true) => self.upper_quantile(math::normal_cdf(-z)),
             (false, false) => self.quantile_from_ln(math::normal_ln_cdf(z)),
@@ -88,6 +91,10 @@ pub trait Quantile {
     where
         Self: Sized,
     {
+        if out.len() < 16 {
+            // Too few to pay for choosing a vector kernel.
+            return out.fill_with(|| self.sample(generator));
+        }
         // Each chunk is still in the first-level cache when it is transformed.
         for chunk in out.chunks_mut(1024) {
             generator.fill_uniform(chunk);
@@ -159,7 +166,7 @@ macro_rules! through_pointer {
 }
 through_pointer!(&L, Box<L>, Arc<L>);
 
-/// Implements `quantile_in_place` as a vector loop over a `quantile` that has no branches.
+/// Implements the bulk methods as vector loops, for quantiles that have no branches.
 macro_rules! vectorised {
     () => {
         fn quantile_in_place(&self, values: &mut [f64]) {
@@ -168,6 +175,22 @@ macro_rules! vectorised {
                 values,
                 #[inline(always)]
                 move |p| law.quantile(p),
+            );
+        }
+
+        fn quantile_at_normal_in_place(&self, values: &mut [f64]) {
+            if !values.iter().fold(true, |all, z| all & (z.abs() < crate::quantile::NORMAL_EDGE)) {
+                return values.iter_mut().for_each(|z| *z = self.quantile_at_normal(*z));
+            }
+            let law = *self;
+            lowvar_core::math::map_in_place(
+                values,
+                #[inline(always)]
+                move |z| {
+                    let tail = lowvar_core::math::normal_cdf(-z.abs());
+                    let [lower, upper] = [law.quantile(tail), law.upper_quantile(tail)];
+                    if z > 0.0 { upper } else { lower }
+                },
             );
         }
     };

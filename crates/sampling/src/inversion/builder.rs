@@ -142,7 +142,7 @@ impl InversionBuilder {
             extend(source, anchors, &mut panels, edges[0], -1.0)?;
         }
         panels.sort_by(|a, b| a.left.total_cmp(&b.left));
-        let panels = refine(source, &panels, anchors)?;
+        let panels = refine(source, panels, anchors)?;
         Ok(Inversion::new(PiecewiseCdf::new(panels, self.support.clone())))
     }
 }

@@ -134,7 +134,8 @@ impl Panel {
         let [first, last] = [terms[0], terms[NODES - 1]];
         let largest = terms.iter().fold(0.0, |largest: f64, &term| largest.max(term));
         if first.is_nan() || last.is_nan() {
-            (self.mass, self.error) = (terms[NODES / 2] * half, f64::INFINITY);
+            // A pole can hide far more mass than the nodes show.
+            (self.mass, self.error) = (terms[NODES / 2] * half, 1e4 * largest * half);
             return Ok(());
         }
         if largest == 0.0 {
@@ -174,7 +175,9 @@ impl Panel {
     fn fit_power(&mut self, source: Source, from_left: bool) -> Result<(), Error> {
         let width = self.right - self.left;
         let (anchor, step) = if from_left { (self.left, width) } else { (self.right, -width) };
-        let [near, middle, far] = [1.0, 2.0, 4.0].map(|steps| anchor + steps * step);
+        // The points spread as far as the doubles allow, which keeps noise out of the slopes.
+        let spread = if anchor == 0.0 { 65536.0 } else { 16.0 };
+        let [near, middle, far] = [spread * spread, spread, 1.0].map(|it| anchor + step / it);
         let reach = |x: f64| (x - anchor).abs();
         let power = |a: f64, b: f64| -> Result<f64, Error> {
             let slope = ln(source.at(b, false)? / source.at(a, false)?) / ln(reach(b) / reach(a));
@@ -184,8 +187,8 @@ impl Panel {
         if power < 1e-9 {
             return Err(failure(format_args!("the density is not integrable at {anchor}")));
         }
-        self.mass = source.at(near, false)? * width / power;
-        self.error = self.mass * (check / power - 1.0).abs().min(1.0);
+        self.mass = source.at(far, false)? * width / power;
+        self.error = self.mass * ((check / power - 1.0).abs() / spread).min(1.0);
         self.shape = if from_left { Shape::Rising(power) } else { Shape::Falling(power) };
         self.settled = true;
         Ok(())

@@ -7,31 +7,41 @@ use crate::Error;
 const TOLERANCE: f64 = 2e-13;
 /// The most that the panels' errors may come to, leaving half of 1e-10 to the table.
 const TOTAL_TOLERANCE: f64 = 5e-11;
-/// Tails below the floor need no relative accuracy. It rises when a tail is too rough to follow.
-const FLOORS: [f64; 6] = [1e-300, 1e-100, 1e-30, 1e-12, 1e-4, 1.0];
-const MOST_PANELS: usize = 40_000;
+/// Tails below the floor need no relative accuracy. It is lowered while the function allows.
+const FLOORS: [f64; 7] = [1e-4, 1e-8, 1e-16, 1e-32, 1e-70, 1e-150, 1e-300];
+/// The most panels for the u-error, and the most that each lower floor may add.
+const MOST_PANELS: usize = 30_000;
+const MOST_FURTHER_PANELS: usize = 8000;
 
 /// Refines `coarse`, which covers the support in order.
 pub(super) fn refine(
     source: Source,
-    coarse: &[Panel],
+    coarse: Vec<Panel>,
     anchors: &[f64],
 ) -> Result<Vec<Panel>, Error> {
+    let Some(mut panels) = refine_to(source, coarse, anchors, 1.0, MOST_PANELS)? else {
+        let advice = "the function is too rough or too noisy for a u-error of 1e-10";
+        return Err(Error::budget_exhausted("numerical inversion", MOST_PANELS as u64, advice));
+    };
     for floor in FLOORS {
-        let Some(panels) = refine_to(source, coarse.to_vec(), anchors, floor)? else { continue };
-        let total: f64 = panels.iter().map(|panel| panel.mass).sum();
-        let shares = panels.iter().map(|panel| panel.error / total);
-        if shares.map(|share| share * share).sum::<f64>().sqrt() <= TOTAL_TOLERANCE {
-            return Ok(panels);
+        // Far into a tail, a formula may cancel to noise or NaN. That ends the descent.
+        match refine_to(source, panels.clone(), anchors, floor, panels.len() + MOST_FURTHER_PANELS)
+        {
+            Ok(Some(finer)) => panels = finer,
+            _ => break,
         }
-        let worst = panels.iter().max_by(|a, b| a.error.total_cmp(&b.error));
-        return Err(failure(format_args!(
-            "a u-error of 1e-10 is out of reach near {:e}; name a pole or a jump there with `points`",
-            worst.map_or(0.0, Panel::middle)
-        )));
     }
-    let advice = "the function is too rough or too noisy for a u-error of 1e-10";
-    Err(Error::budget_exhausted("numerical inversion", MOST_PANELS as u64, advice))
+    let total: f64 = panels.iter().map(|panel| panel.mass).sum();
+    let shares = panels.iter().map(|panel| panel.error / total);
+    if shares.map(|share| share * share).sum::<f64>().sqrt() <= TOTAL_TOLERANCE {
+        return Ok(panels);
+    }
+    let worst = panels.iter().max_by(|a, b| a.error.total_cmp(&b.error));
+    Err(failure(format_args!(
+        "a u-error of 1e-10 is out of reach near {:e}: the function is noisy there, or has a pole \
+         or jump to name with `points`",
+        worst.map_or(0.0, Panel::middle)
+    )))
 }
 
 /// `None` if it would take too many panels.
@@ -40,6 +50,7 @@ fn refine_to(
     mut panels: Vec<Panel>,
     anchors: &[f64],
     floor: f64,
+    most: usize,
 ) -> Result<Option<Vec<Panel>>, Error> {
     // A pass works from estimates of the tails, which it improves; the last pass changes nothing.
     for _ in 0..100 {
@@ -66,7 +77,7 @@ fn refine_to(
                 panels.push(panel);
                 continue;
             }
-            if panels.len() + pending.len() >= MOST_PANELS {
+            if panels.len() + pending.len() >= most {
                 return Ok(None);
             }
             let mut first = Panel::fit(source, panel.left, panel.middle(), anchors)?;

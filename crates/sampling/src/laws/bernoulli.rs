@@ -43,6 +43,7 @@ impl Quantile for Bernoulli {
         self.outcome(p, (p > 1.0 - self.success) | ((p == 1.0) & (self.success > 0.0)))
     }
 
+    #[inline(always)]
     fn upper_quantile(&self, q: f64) -> f64 {
         self.outcome(q, q < self.success)
     }

@@ -60,6 +60,7 @@ impl Quantile for Gumbel {
         self.quantile_from_ln(ln(p))
     }
 
+    #[inline(always)]
     fn upper_quantile(&self, q: f64) -> f64 {
         self.quantile_from_ln(ln_one_minus(q))
     }

@@ -39,6 +39,7 @@ impl Quantile for Power {
         self.quantile_from_ln(ln(p))
     }
 
+    #[inline(always)]
     fn upper_quantile(&self, q: f64) -> f64 {
         self.quantile_from_ln(ln_one_minus(q))
     }

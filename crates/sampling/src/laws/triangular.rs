@@ -55,6 +55,7 @@ impl Quantile for Triangular {
         (self.low + width * if p < before { rising } else { falling }).clamp(self.low, self.high)
     }
 
+    #[inline(always)]
     fn upper_quantile(&self, q: f64) -> f64 {
         -self.mirrored().quantile(q)
     }

@@ -41,6 +41,7 @@ impl Quantile for Uniform {
         (self.low + unit(p) * (self.high - self.low)).clamp(self.low, self.high)
     }
 
+    #[inline(always)]
     fn upper_quantile(&self, q: f64) -> f64 {
         (self.high - unit(q) * (self.high - self.low)).clamp(self.low, self.high)
     }

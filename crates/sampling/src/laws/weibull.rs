@@ -54,6 +54,7 @@ impl Quantile for Weibull {
         self.upper_quantile_from_ln(ln_one_minus(p))
     }
 
+    #[inline(always)]
     fn upper_quantile(&self, q: f64) -> f64 {
         self.upper_quantile_from_ln(ln(q))
     }

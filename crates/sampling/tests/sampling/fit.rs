@@ -95,7 +95,9 @@ pub(crate) fn assert_contract(name: &str, law: &dyn Law) {
     for level in CpuLevel::available() {
         let (mut bulk, mut from_normals) = (uniforms.clone(), normals.clone());
         level.scope(|| law.quantile_in_place(&mut bulk));
-        level.scope(|| law.quantile_at_normal_in_place(&mut from_normals));
+        level.scope(|| {
+            from_normals.chunks_mut(99).for_each(|it| law.quantile_at_normal_in_place(it))
+        });
         assert!(bulk == singly, "{name} at {level:?}");
         assert_eq!(from_normals.windows(2).find(|pair| !pair.is_sorted()), None, "{name}");
         assert!(normals.iter().map(|&z| law.quantile_at_normal(z)).eq(from_normals), "{name}");

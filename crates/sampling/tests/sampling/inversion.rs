@@ -119,6 +119,23 @@ fn awkward_laws_meet_the_u_error_from_a_density_or_a_cdf() {
 }
 
 #[test]
+fn extreme_shapes_meet_the_u_error() {
+    assert_inverts("steep beta", &beta(1e5, 2.0), &|x| x.powf(1e5) * (1.0 + 1e5 * (1.0 - x)));
+    let small = |x: f64| x.max(0.0).powf(0.001) / libm::tgamma(1.001);
+    let vague = gamma(0.001);
+    assert!([0.5, 0.6, 0.9].iter().all(|&u| (small(vague.quantile(u)) - u).abs() < 1e-10));
+    assert!((beta(0.01, 0.01).cdf(0.5) - 0.5).abs() < 1e-10);
+}
+
+#[test]
+fn formulas_may_break_down_where_there_is_no_mass() {
+    let planck = Inversion::from_density(|x| x.powi(3) / (x.exp() - 1.0), 0.0..INFINITY).unwrap();
+    assert!((planck.ln_density(1.0) + ((1f64.exp() - 1.0) * PI.powi(4) / 15.0).ln()).abs() < 1e-10);
+    let levy = Inversion::from_density(|x| x.powf(-1.5) * (-0.5 / x).exp(), 0.0..INFINITY).unwrap();
+    assert_inverts("levy", &levy, &|x| 2.0 * normal_cdf(-1.0 / x.sqrt()));
+}
+
+#[test]
 fn a_cdf_may_have_atoms_and_is_conditioned_on_the_support() {
     let mixed = |x: f64| 0.5 * normal_cdf(x) + if x >= 0.7 { 0.5 } else { 0.0 };
     assert_inverts("atom", &Inversion::from_cdf(mixed, LINE).unwrap(), &mixed);
