@@ -3,6 +3,7 @@
 mod bridge;
 mod point_sets;
 mod report;
+mod sampling;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -16,6 +17,7 @@ type Topic = fn(&Run) -> Result<Section, Error>;
 
 const TOPICS: &[(&str, Topic)] = &[
     ("bridge", bridge::section),
+    ("sampling", sampling::section),
     ("point-sets", point_sets::section),
     ("scrambles", point_sets::scrambles),
 ];

@@ -4,6 +4,8 @@ use std::fmt;
 
 use serde::{Deserialize, Serialize};
 
+use crate::diagnostics::Undefined;
+
 /// Something the user should know before trusting an [`Estimate`](crate::Estimate).
 ///
 /// Each prints what happened and what to try. Match on a variant with `..`, and build one with the
@@ -56,6 +58,24 @@ pub enum Warning {
         /// The denominator's standard error over its value.
         relative_error: f64,
     },
+    /// Markov chains disagree with each other or with their own past, or that cannot be judged.
+    #[non_exhaustive]
+    ChainsNotMixed {
+        /// Rank-normalised split R-hat, or why it has no value.
+        r_hat: Result<f64, Undefined>,
+    },
+    /// Markov chains are worth too few independent draws for their error to be judged.
+    #[non_exhaustive]
+    ShortChains {
+        /// The effective sample size of all chains together.
+        effective_size: f64,
+    },
+    /// A sampler rejected proposals because their log density was NaN or plus infinity.
+    #[non_exhaustive]
+    UndefinedDensity {
+        /// How many it rejected for that.
+        proposals: u64,
+    },
 }
 
 impl Warning {
@@ -92,6 +112,21 @@ impl Warning {
     /// A [`Warning::UnstableRatio`].
     pub fn unstable_ratio(relative_error: f64) -> Self {
         Self::UnstableRatio { relative_error: relative_error.min(f64::MAX) }
+    }
+
+    /// A [`Warning::ChainsNotMixed`].
+    pub fn chains_not_mixed(r_hat: Result<f64, Undefined>) -> Self {
+        Self::ChainsNotMixed { r_hat }
+    }
+
+    /// A [`Warning::ShortChains`].
+    pub fn short_chains(effective_size: f64) -> Self {
+        Self::ShortChains { effective_size }
+    }
+
+    /// A [`Warning::UndefinedDensity`].
+    pub fn undefined_density(proposals: u64) -> Self {
+        Self::UndefinedDensity { proposals }
     }
 }
 
@@ -134,6 +169,26 @@ impl fmt::Display for Warning {
                 formatter,
                 "the denominator has a relative error of {relative_error:.2}, so the ratio is biased and \
                  its interval unreliable; raise the budget"
+            ),
+            Self::ChainsNotMixed { r_hat: Ok(r_hat) } => write!(
+                formatter,
+                "chains not mixed: R-hat is {r_hat:.3}, above 1.01, so the estimate depends on the \
+                 starts; run longer, or use moves that cross between modes"
+            ),
+            Self::ChainsNotMixed { r_hat: Err(reason) } => write!(
+                formatter,
+                "chains not mixed: R-hat has no value, as {reason}; check that the sampler moves \
+                 and that the quantity can vary"
+            ),
+            Self::ShortChains { effective_size } => write!(
+                formatter,
+                "low effective sample size: the chains are worth {effective_size:.0} independent \
+                 draws, too few to judge their error; raise the budget or improve the moves"
+            ),
+            Self::UndefinedDensity { proposals } => write!(
+                formatter,
+                "the log density was NaN or infinite at {proposals} proposals, which were rejected \
+                 as outside the support; if they are, return minus infinity there"
             ),
         }
     }

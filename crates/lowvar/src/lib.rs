@@ -16,14 +16,18 @@
 //! be used alone.
 
 pub use lowvar_core::{
-    Detail, Error, Estimate, EstimateBuilder, Failure, Moments, Scaled, Warning, math,
+    Detail, Error, Estimate, EstimateBuilder, Failure, Moments, Scaled, Warning, diagnostics, math,
 };
 pub use lowvar_qmc as qmc;
 pub use lowvar_rng as rng;
 pub use lowvar_run as run;
 pub use lowvar_run::Run;
+
+pub use lowvar_sampling as sampling;
+pub use lowvar_sampling::chain;
+
 pub use lowvar_vrt as vrt;
-pub use lowvar_vrt::{Estimator, design, model, summary};
+pub use lowvar_vrt::{Estimator, Mcmc, design, model, summary};
 
 /// What most programs need: `use lowvar::prelude::*`.
 pub mod prelude {
@@ -31,9 +35,13 @@ pub mod prelude {
     pub use lowvar_qmc::PointSet;
     pub use lowvar_rng::{Generator, Rng, SeedableRng, Streams};
     pub use lowvar_run::Run;
+    pub use lowvar_sampling::chain::{self, Chain, Moves, Transitions, Walk};
+    pub use lowvar_sampling::mcmc::Sampler;
+    pub use lowvar_sampling::{Law as _, Marginals, Quantile as _};
     pub use lowvar_vrt::{
         Antithetic, Coefficients, ControlFit, Draws, Estimator, ExpectedShortfall, Independent,
-        LatinHypercube, Mean, Model, Quantile, Ratio, Rqmc, SmoothFunction, Units, model,
+        LatinHypercube, Mcmc, Mean, Mixing, Model, Quantile, Ratio, Rqmc, SmoothFunction, Units,
+        model,
     };
 }
 
@@ -50,7 +58,9 @@ mod manual {
     pages! {
         readme: "README.md",
         estimators: "docs/estimators.md",
+        mcmc: "docs/mcmc.md",
         models: "docs/models.md",
+        sampling: "docs/sampling.md",
         point_sets: "docs/point-sets.md",
     }
 }

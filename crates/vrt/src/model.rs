@@ -7,6 +7,8 @@
 //! | block | [`uniform_block`], [`normal_block`] | paths and other heavy arithmetic |
 //! | stream | [`stream`] | an unbounded number of draws |
 //!
+//! [`physical`] gives a closure inputs with stated laws, such as lognormal or Gumbel.
+//!
 //! A closure returns any [`Output`]: a number, a `bool`, an array, or a `Result` of one.
 //! [`with_scratch`] gives each form a per-thread workspace. For anything else, implement [`Model`].
 
@@ -14,6 +16,7 @@ mod batch;
 mod closure;
 mod draws;
 mod forms;
+mod marginals;
 mod output;
 mod signature;
 
@@ -26,6 +29,7 @@ pub use closure::{
 };
 pub(crate) use draws::RowStreams;
 pub use draws::{Draws, Lane};
+pub use marginals::{Physical, physical, physical_block, physical_slice};
 pub(crate) use output::AtRow;
 pub use output::{Output, Status, Weighted};
 pub(crate) use signature::inside;

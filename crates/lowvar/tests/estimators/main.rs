@@ -5,6 +5,8 @@ mod determinism;
 mod errors;
 mod forms;
 mod front_door;
+mod marginals;
+mod mcmc;
 mod point_sets;
 mod summaries;
 

@@ -1,0 +1,116 @@
+//! Variates and paths beside `rand_distr` and `statrs`, each filling a buffer that stays in cache.
+
+use std::hint::black_box;
+
+use criterion::measurement::WallTime;
+use criterion::{BenchmarkGroup, Criterion, Throughput, criterion_group, criterion_main};
+use lowvar::prelude::*;
+use lowvar::rng::Xoshiro256x8;
+use lowvar::sampling::statrs::distribution::{ContinuousCDF, Gamma};
+use lowvar::sampling::{GeometricBrownian, Inversion, Normal, Poisson, TimeGrid, Wiener};
+use rand::RngExt;
+use rand::rngs::SmallRng;
+use rand_distr::{Distribution, StandardNormal};
+
+const LEN: usize = 4096;
+
+fn fill(group: &mut BenchmarkGroup<WallTime>, name: &str, mut fill: impl FnMut(&mut [f64])) {
+    let mut buffer = vec![0.0; LEN];
+    group.throughput(Throughput::Elements(LEN as u64));
+    group.bench_function(name, |bencher| bencher.iter(|| fill(black_box(&mut buffer))));
+}
+
+/// A peer at its best: inlined into the loop, on a local generator that stays in registers.
+#[inline(never)]
+fn inlined(generator: &mut SmallRng, law: &impl Distribution<f64>, out: &mut [f64]) {
+    let mut local = generator.clone();
+    for value in out {
+        *value = law.sample(&mut local);
+    }
+    *generator = local;
+}
+
+/// A generator of its own type, so that its ziggurat has one caller and is inlined there.
+struct Sole(SmallRng);
+
+impl rand::TryRng for Sole {
+    type Error = std::convert::Infallible;
+
+    #[inline(always)]
+    fn try_next_u32(&mut self) -> Result<u32, Self::Error> {
+        self.0.try_next_u32()
+    }
+
+    #[inline(always)]
+    fn try_next_u64(&mut self) -> Result<u64, Self::Error> {
+        self.0.try_next_u64()
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Self::Error> {
+        self.0.try_fill_bytes(bytes)
+    }
+}
+
+#[inline(never)]
+fn ziggurat_inlined(generator: &mut SmallRng, out: &mut [f64]) {
+    let mut local = Sole(generator.clone());
+    for value in out {
+        *value = StandardNormal.sample(&mut local);
+    }
+    *generator = local.0;
+}
+
+/// What a program gets when it draws normals in several places.
+#[inline(never)]
+fn ziggurat_called(generator: &mut SmallRng) -> f64 {
+    StandardNormal.sample(generator)
+}
+
+fn generators() -> (Xoshiro256x8, SmallRng) {
+    (Xoshiro256x8::seed_from_u64(1), SmallRng::seed_from_u64(1))
+}
+
+fn normals(criterion: &mut Criterion) {
+    let (mut group, (mut ours, mut peer)) = (criterion.benchmark_group("normal"), generators());
+    fill(&mut group, "inversion", |out| Normal::standard().fill(&mut ours, out));
+    fill(&mut group, "ziggurat inlined", |out| ziggurat_inlined(&mut peer, out));
+    fill(&mut group, "ziggurat called", |out| out.fill_with(|| ziggurat_called(&mut peer)));
+}
+
+fn gammas(criterion: &mut Criterion) {
+    let (mut group, (mut ours, mut peer)) = (criterion.benchmark_group("gamma"), generators());
+    let gamma = Gamma::new(2.5, 1.0).unwrap();
+    let (law, rejection) =
+        (Inversion::from_distribution(&gamma).unwrap(), rand_distr::Gamma::new(2.5, 1.0).unwrap());
+    fill(&mut group, "inversion", |out| law.fill(&mut ours, out));
+    fill(&mut group, "rand_distr", |out| inlined(&mut peer, &rejection, out));
+    fill(&mut group, "statrs quantile", |out| out.fill_with(|| gamma.inverse_cdf(peer.random())));
+    group.throughput(Throughput::Elements(1));
+    group.bench_function("set-up", |bencher| bencher.iter(|| Inversion::from_distribution(&gamma)));
+}
+
+fn counts(criterion: &mut Criterion) {
+    let (mut group, (mut ours, mut peer)) = (criterion.benchmark_group("poisson"), generators());
+    let (law, rejection) = (Poisson::new(30.0).unwrap(), rand_distr::Poisson::new(30.0).unwrap());
+    fill(&mut group, "guide table", |out| law.fill(&mut ours, out));
+    fill(&mut group, "rand_distr", |out| inlined(&mut peer, &rejection, out));
+}
+
+/// 64 paths of 64 dates, from given normals.
+fn paths(criterion: &mut Criterion) {
+    let mut group = criterion.benchmark_group("paths");
+    let (grid, mut normals) = (TimeGrid::uniform(1.0, 64).unwrap(), vec![0.0; LEN]);
+    Normal::standard().fill(&mut generators().0, &mut normals);
+    for (name, wiener) in [
+        ("sequential", Wiener::sequential(&grid)),
+        ("bridge", Wiener::bridge(&grid)),
+        ("components", Wiener::principal_components(&grid).unwrap()),
+    ] {
+        fill(&mut group, &format!("wiener {name}"), |out| wiener.paths(&normals, out).unwrap());
+        let stock = GeometricBrownian::new(100.0, 0.05, 0.3, wiener).unwrap();
+        fill(&mut group, &format!("stock {name}"), |out| stock.paths(&normals, out).unwrap());
+    }
+}
+
+criterion_group!(benches, normals, gammas, counts, paths);
+criterion_main!(benches);

@@ -1,0 +1,144 @@
+//! Expectations from several Markov chains.
+
+mod pooled;
+mod trace;
+
+use std::fmt;
+
+use lowvar_core::check;
+use lowvar_sampling::mcmc::Sampler;
+pub use pooled::Mixing;
+
+use self::trace::Trace;
+use crate::{Error, Estimate, Run, Stream};
+
+const MOST_CHAINS: u64 = 1024;
+/// The fewest draws a chain from which an autocorrelation can be judged at all.
+const FEWEST_DRAWS: u64 = 16;
+/// A chain keeps at most this many batch means, so memory does not grow with its length.
+const MOST_BATCHES: u64 = 4096;
+
+/// Estimates expectations under a target law from independent Markov chains.
+///
+/// The standard error allows for autocorrelation, and a warning says when the chains disagree or
+/// are too short. They can disagree only if they start apart, so draw each start at random from
+/// something wider than the target: no diagnostic sees a mode that every chain missed. The
+/// estimate has a bias from the starts, which the burn-in makes small.
+///
+/// A sample of the run's budget is one step of one chain, or one start. The estimate carries
+/// [`Mixing`].
+///
+/// ```
+/// use lowvar_vrt::sampling::mcmc::RandomWalk;
+/// use lowvar_vrt::{Generator, Mcmc, Run};
+///
+/// let ln_target = |x: &[f64]| -x[0].powi(4);
+/// let chains = Mcmc::new(|_chain, rng| RandomWalk::new(ln_target, &[8.0 * rng.uniform() - 4.0]));
+/// let fourth_moment = chains.mean(|x| x[0].powi(4), &Run::new(1))?;
+/// assert!((fourth_moment.value() - 0.25).abs() < 0.02 && fourth_moment.warnings().is_empty());
+/// # Ok::<(), lowvar_vrt::Error>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct Mcmc<F> {
+    start: F,
+    chains: u64,
+    burn_in: Option<u64>,
+}
+
+/// How each chain spends its share of the budget.
+#[derive(Clone, Copy)]
+struct Lengths {
+    burn_in: u64,
+    batches: u64,
+    batch: u64,
+}
+
+impl<S: Sampler, F: Fn(usize, &mut Stream) -> Result<S, Error> + Sync> Mcmc<F> {
+    /// Chains that `start` makes, from the chain's number and its generator.
+    pub fn new(start: F) -> Self {
+        Self { start, chains: 4, burn_in: None }
+    }
+
+    /// Sets the number of chains, from 2 to 1024. The default is 4; more find more modes, and can
+    /// use more threads.
+    pub fn chains(self, chains: u64) -> Self {
+        Self { chains, ..self }
+    }
+
+    /// Sets the steps that each chain discards, and tunes itself on. The default is a quarter.
+    pub fn burn_in(self, steps: u64) -> Self {
+        Self { burn_in: Some(steps), ..self }
+    }
+
+    /// The expectation of `observe` of the state.
+    ///
+    /// # Errors
+    /// As [`means`](Self::means).
+    pub fn mean(
+        &self,
+        observe: impl Fn(&S::State) -> f64 + Sync,
+        run: &Run,
+    ) -> Result<Estimate, Error> {
+        self.means(|state| [observe(state)], run).map(|[estimate]| estimate)
+    }
+
+    /// The expectations of several quantities, from the same chains.
+    ///
+    /// # Errors
+    /// If the number of chains is out of range, the budget leaves a chain fewer than 16 draws, a
+    /// chain cannot start or step, or a quantity is NaN or infinite.
+    pub fn means<const K: usize>(
+        &self,
+        observe: impl Fn(&S::State) -> [f64; K] + Sync,
+        run: &Run,
+    ) -> Result<[Estimate; K], Error> {
+        let mut execution = run.start()?;
+        check::at_least("number of quantities", K, 1)?;
+        let lengths = self.lengths(execution.remaining())?;
+        let spent = self.chains * (1 + lengths.burn_in + lengths.batches * lengths.batch);
+        execution.spend(spent, "the chains")?;
+        let traces = execution.map(self.chains, |chain, stream| {
+            let sampler = (self.start)(chain as usize, stream)?;
+            Trace::record(chain, sampler, &observe, lengths, stream)
+        })?;
+        let estimate = |quantity| {
+            pooled::estimate(&traces, quantity, lengths)?
+                .evaluations(spent)
+                .build(execution.confidence())
+        };
+        let estimates = (0..K).map(estimate).collect::<Result<Vec<_>, _>>()?;
+        estimates
+            .try_into()
+            .map_err(|all: Vec<_>| Error::dimension_mismatch("the estimates", K, all.len()))
+    }
+
+    fn lengths(&self, budget: u64) -> Result<Lengths, Error> {
+        if !(2..=MOST_CHAINS).contains(&self.chains) {
+            let requirement = format!("must be from 2 to {MOST_CHAINS}");
+            return Err(Error::invalid("number of chains", self.chains, requirement));
+        }
+        let fewest = self.burn_in.unwrap_or(FEWEST_DRAWS / 3).saturating_add(1 + FEWEST_DRAWS);
+        if budget / self.chains < fewest {
+            let purpose = format!("running {} chains past their burn-in", self.chains);
+            return Err(Error::budget_too_small(
+                purpose,
+                fewest.saturating_mul(self.chains),
+                budget,
+            ));
+        }
+        let steps = budget / self.chains - 1;
+        let draws = steps - self.burn_in.unwrap_or(steps / 4);
+        let batch = draws.div_ceil(MOST_BATCHES);
+        // An even count leaves no batch out when the diagnostics split a chain.
+        let batches = (draws / batch) & !1;
+        Ok(Lengths { burn_in: self.burn_in.unwrap_or(steps - batches * batch), batches, batch })
+    }
+}
+
+impl<F> fmt::Debug for Mcmc<F> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut fields = formatter.debug_struct("Mcmc");
+        fields.field("chains", &self.chains).field("burn_in", &self.burn_in).finish_non_exhaustive()
+    }
+}

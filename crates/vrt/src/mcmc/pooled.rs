@@ -1,0 +1,117 @@
+//! One estimate from the traces of all chains.
+//!
+//! The diagnostics work on batch means, whose mean is the draws' own. Their autocorrelations are
+//! still summed, so the batches need not be long enough to be independent.
+
+use lowvar_core::{Moments, diagnostics};
+use serde::{Deserialize, Serialize};
+
+use super::Lengths;
+use super::trace::Trace;
+use crate::{Detail, Error, Estimate, EstimateBuilder, Scaled, Warning};
+
+/// The limits that Vehtari et al. (2021) advise.
+const MOST_R_HAT: f64 = 1.01;
+const LEAST_EFFECTIVE_SIZE: f64 = 400.0;
+/// A sum of autocorrelations spans about this many effective draws, each one degree of freedom.
+const WINDOW: f64 = 5.0;
+
+/// How well the chains of an [`Mcmc`](crate::Mcmc) estimate mixed: its [`Detail`].
+///
+/// ```
+/// use lowvar_vrt::sampling::mcmc::RandomWalk;
+/// use lowvar_vrt::{Mcmc, Mixing, Run};
+///
+/// let chains = Mcmc::new(|chain, _| RandomWalk::new(|x: &[f64]| -x[0].abs(), &[chain as f64]));
+/// let mixing: Mixing = chains.mean(|x| x[0], &Run::new(1))?.detail().unwrap();
+/// assert!(mixing.r_hat().is_some_and(|r_hat| r_hat < 1.01));
+/// # Ok::<(), lowvar_vrt::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Mixing {
+    r_hat: Option<f64>,
+    effective_size: Option<f64>,
+    acceptance_rate: Option<f64>,
+    chain_means: Vec<f64>,
+}
+
+impl Detail for Mixing {
+    const KEY: &str = "mixing";
+}
+
+impl Mixing {
+    /// Rank-normalised split R-hat, of the draws or, past 4096 a chain, of their batch means;
+    /// `None` if the quantity never changed within a chain.
+    pub fn r_hat(&self) -> Option<f64> {
+        self.r_hat
+    }
+
+    /// The number of independent draws that would give this standard error; `None` if all draws
+    /// were equal.
+    pub fn effective_size(&self) -> Option<f64> {
+        self.effective_size
+    }
+
+    /// The share of proposals accepted after the burn-in; `None` for a Gibbs sampler.
+    pub fn acceptance_rate(&self) -> Option<f64> {
+        self.acceptance_rate
+    }
+
+    /// Each chain's own estimate.
+    pub fn chain_means(&self) -> &[f64] {
+        &self.chain_means
+    }
+}
+
+fn variance(values: &[f64]) -> Result<Scaled, Error> {
+    let mut moments = Moments::new(1);
+    moments.extend(values)?;
+    Ok(moments.covariance(0, 0).unwrap_or_default())
+}
+
+pub(super) fn estimate(
+    traces: &[Trace],
+    quantity: usize,
+    lengths: Lengths,
+) -> Result<EstimateBuilder, Error> {
+    let chains = traces.len() as f64;
+    let (mut draws, mut batches, mut chain_means) = (Moments::new(1), Vec::new(), Vec::new());
+    for (moments, means) in traces.iter().map(|trace| &trace.quantities[quantity]) {
+        draws.merge(moments)?;
+        batches.push(&means[..]);
+        chain_means.push(moments.mean(0).unwrap_or_default().to_f64());
+    }
+    let r_hat = diagnostics::r_hat(&batches);
+    let mixed = r_hat.is_ok_and(|r_hat| r_hat <= MOST_R_HAT);
+    // The chains are independent whatever happens within them, so their spread is the fallback.
+    let (mut squared_error, mut freedom) = (variance(&chain_means)? / chains, chains - 1.0);
+    if let Ok(size) = diagnostics::mean_effective_size(&batches) {
+        let within = variance(&batches.concat())? / size;
+        if mixed || within > squared_error {
+            (squared_error, freedom) = (within, freedom.max(size / WINDOW));
+        }
+    }
+    let effective_size = (draws.covariance(0, 0).filter(|_| !squared_error.is_zero()))
+        .map(|variance| (variance / squared_error).to_f64().min(f64::MAX));
+
+    let total = |count: fn(&Trace) -> u64| traces.iter().map(count).sum::<u64>();
+    let proposed = total(|it| it.acceptance[1].proposed() - it.acceptance[0].proposed());
+    let accepted = total(|it| it.acceptance[1].accepted() - it.acceptance[0].accepted());
+    let undefined = total(|it| it.acceptance[1].undefined());
+    let warnings = [
+        (!mixed).then(|| Warning::chains_not_mixed(r_hat)),
+        effective_size.filter(|&it| it < LEAST_EFFECTIVE_SIZE).map(Warning::short_chains),
+        (undefined > 0).then(|| Warning::undefined_density(undefined)),
+    ];
+    let acceptance_rate = (proposed > 0).then(|| accepted as f64 / proposed as f64);
+    let method = format!(
+        "MCMC, {chains} chains of {} draws after a burn-in of {}",
+        lengths.batches * lengths.batch,
+        lengths.burn_in
+    );
+    Ok(Estimate::builder(method, draws.mean(0).unwrap_or_default(), squared_error.sqrt())
+        .degrees_of_freedom(freedom)
+        .units(traces.len() as u64)
+        .warnings(warnings.into_iter().flatten())
+        .detail(&Mixing { r_hat: r_hat.ok(), effective_size, acceptance_rate, chain_means }))
+}
