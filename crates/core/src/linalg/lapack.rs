@@ -3,6 +3,12 @@
 use ndarray::Array2;
 use ndarray_linalg::{Cholesky, Eigh, QR, UPLO};
 
+// Linking by name spares users `openblas-src`, whose build script compiles an HTTPS client even
+// when it only looks up the system's library. The block declares nothing, so nothing is unsafe.
+#[expect(unsafe_code, reason = "the only way to name a library without a build script")]
+#[link(name = "openblas")]
+unsafe extern "C" {}
+
 /// The lower factor.
 pub(super) fn cholesky(matrix: &Array2<f64>) -> Option<Array2<f64>> {
     matrix.cholesky(UPLO::Lower).ok()
