@@ -16,22 +16,23 @@ const DIMENSION: usize = 32;
 const POINTS: u64 = 1 << 16;
 const BATCH: usize = 256;
 
-/// Prints the seconds that the given number of repeats take. SciPy is fastest in larger batches,
-/// and its set-up is left out.
+/// Prints the seconds that some repeats take, in batches of some size. Set-up is left out.
 const SCIPY: &str = "
 import sys, time
 from scipy.stats import qmc
+repeats, batch = map(int, sys.argv[1:])
 engine = qmc.Sobol(32, seed=1)
-engine.random(1024)
+engine.random(batch)
 start = time.perf_counter()
-for _ in range(64 * int(sys.argv[1])):
-    engine.random(1024)
+for _ in range(repeats * 2**16 // batch):
+    engine.random(batch)
 print(time.perf_counter() - start)
 ";
 
-fn scipy(repeats: u64) -> Option<Duration> {
-    let python = std::env::var_os("PYTHON").unwrap_or("python3".into());
-    let output = Command::new(python).args(["-c", SCIPY, &repeats.to_string()]).output().ok()?;
+fn scipy(repeats: u64, batch: u64) -> Option<Duration> {
+    let mut python = Command::new(std::env::var_os("PYTHON").unwrap_or("python3".into()));
+    let output =
+        python.args(["-c", SCIPY, &repeats.to_string(), &batch.to_string()]).output().ok()?;
     String::from_utf8(output.stdout).ok()?.trim().parse().ok().map(Duration::from_secs_f64)
 }
 
@@ -41,7 +42,11 @@ fn ours<P, R: Randomization<P>>(
     set: &P,
     randomization: R,
 ) {
-    let (mut generator, mut out) = (Xoshiro256x8::seed_from_u64(1), vec![0.0; BATCH * DIMENSION]);
+    let (mut generator, mut out) =
+        (Xoshiro256x8::seed_from_u64(1), vec![0.0; BATCH * DIMENSION + 7]);
+    // On a cache line, as an estimator's buffer is.
+    let offset = out.as_ptr().align_offset(64).min(7);
+    let out = &mut out[offset..offset + BATCH * DIMENSION];
     for (layout, fill) in [
         ("columns", R::Output::fill_columns as fn(&_, _, &mut _) -> _),
         ("rows", R::Output::fill_rows),
@@ -63,13 +68,19 @@ fn point_sets(criterion: &mut Criterion) {
     group.throughput(Throughput::Elements(POINTS * DIMENSION as u64)).sample_size(10);
     let sobol = Sobol::new(DIMENSION).unwrap();
     ours(&mut group, "sobol linear", &sobol, LinearMatrixScramble);
-    match scipy(1) {
-        Some(_) => {
-            group.bench_function("sobol scipy", |it| {
-                it.iter_custom(|repeats| scipy(repeats).unwrap())
+    group.bench_function("sobol linear, one array", |bencher| {
+        let set = LinearMatrixScramble.randomize(&sobol, &mut Xoshiro256x8::seed_from_u64(1));
+        bencher.iter(|| set.points(0..POINTS).unwrap());
+    });
+    if scipy(1, POINTS).is_some() {
+        // Smaller batches than 1,024 cost SciPy more in calls than they save in cache misses.
+        for (name, batch) in [("sobol scipy, batches", 1024), ("sobol scipy, one array", POINTS)] {
+            group.bench_function(name, |it| {
+                it.iter_custom(|repeats| scipy(repeats, batch).unwrap())
             });
         }
-        None => eprintln!("skipping SciPy: set PYTHON to an interpreter that has it"),
+    } else {
+        eprintln!("skipping SciPy: set PYTHON to an interpreter that has it");
     }
     ours(&mut group, "sobol nested", &sobol, NestedUniformScramble);
     group.bench_function("sobol burley", |bencher| {
