@@ -11,6 +11,14 @@
 //! # Ok::<(), lowvar_sampling::Error>(())
 //! ```
 //!
+//! | For | Use |
+//! |---|---|
+//! | A named law | [`Normal`], [`Weibull`], [`Poisson`] and the rest, through [`Quantile`] and [`Law`] |
+//! | Any other law | [`Inversion`], [`Discrete`], [`AliasTable`], [`Rejection`] |
+//! | Vectors | [`MultivariateNormal`], [`Marginals`], [`Conditionals`] |
+//! | Paths | [`Wiener`], [`GeometricBrownian`], [`Euler`], [`Milstein`], [`EulerSystem`] |
+//! | Markov chains | [`chain`], [`mcmc`] |
+//!
 //! # Blocks
 //!
 //! Vectors and paths are built many at a time, in the layout of a block model: one slice that holds

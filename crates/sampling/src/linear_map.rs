@@ -11,7 +11,7 @@ use crate::Error;
 const ROWS: usize = 4;
 /// Coordinates copied side by side at a time. In the block they are a column apart, a stride that
 /// maps them to few cache sets.
-const DEPTH: usize = 64;
+const DEPTH: usize = 32;
 
 /// A square matrix, stored for products in which each sum runs over the columns in order, so that
 /// neither the vector width nor the block's length changes a bit.

@@ -4,6 +4,7 @@ mod geometric_brownian;
 mod grid;
 mod sde;
 mod sde_system;
+mod sine_transform;
 mod wiener;
 
 pub use geometric_brownian::GeometricBrownian;

@@ -54,7 +54,7 @@ fn refine_to(
 ) -> Result<Option<Vec<Panel>>, Error> {
     // A pass works from estimates of the tails, which it improves; the last pass changes nothing.
     for _ in 0..100 {
-        let (count, total) = (panels.len(), panels.iter().map(|panel| panel.mass).sum::<f64>());
+        let (count, total) = (panels.len(), panels.iter().fold(0.0, |sum, it| sum + it.mass));
         if !(total > 0.0 && total.is_finite()) {
             return Err(failure(format_args!(
                 "the total mass found is {total}; give a support or `points` near the mass, or the \

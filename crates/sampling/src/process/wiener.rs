@@ -7,6 +7,7 @@ use lowvar_core::linalg::SymmetricEigen;
 use lowvar_core::rng::{Generator, cpu};
 use ndarray::Array2;
 
+use super::sine_transform::SineTransform;
 use crate::linear_map::{LinearMap, block_len};
 use crate::{Error, Normal, Quantile, TimeGrid};
 
@@ -50,6 +51,7 @@ enum Construction {
     /// The times before the last, in the order that they are filled.
     Bridge(Vec<Midpoint>),
     Components(LinearMap),
+    Sines(Box<SineTransform>),
 }
 
 /// A value drawn given its nearest known neighbours.
@@ -95,7 +97,8 @@ impl Wiener {
 
     /// Sums the eigenvectors of the covariance, largest variance first.
     ///
-    /// Equal steps have a closed form; any other grid costs an eigendecomposition, once.
+    /// Equal steps have a closed form, and some counts, 64 among them, a faster transform. Any other
+    /// grid costs an eigendecomposition, once.
     ///
     /// # Errors
     /// If the grid has more than 2048 times; use [`bridge`](Self::bridge) then.
@@ -114,6 +117,10 @@ impl Wiener {
             let size = |k| libm::sin(PI * (k as f64 + 0.5) / period as f64);
             let sizes: Vec<f64> =
                 (0..count).map(|k| (step / period as f64).sqrt() / size(k)).collect();
+            if let Some(transform) = SineTransform::new(&sizes) {
+                let construction = Construction::Sines(Box::new(transform));
+                return Ok(Self { grid: grid.clone(), construction });
+            }
             Array2::from_shape_fn((count, count), |(j, k)| {
                 sizes[k] * sines[(2 * k + 1) * (j + 1) % (2 * period)]
             })
@@ -154,6 +161,7 @@ impl Wiener {
                 || bisect(midpoints, self.grid.times()[midpoints.len()], normals, out, len),
             ),
             Construction::Components(map) => map.apply(normals, out, len),
+            Construction::Sines(transform) => transform.apply(normals, out, len),
         }
         Ok(())
     }

@@ -13,8 +13,9 @@ fn constructions(grid: &TimeGrid) -> [Wiener; 3] {
 
 fn grids() -> Vec<TimeGrid> {
     let squares: Vec<f64> = (1..=37).map(|j| f64::from(j * j) / 100.0).collect();
-    let mut grids =
-        [1, 2, 4, 7, 64, 150, 151].map(|steps| TimeGrid::uniform(2.5, steps).unwrap()).to_vec();
+    let mut grids = [1, 2, 7, 16, 19, 22, 64, 127, 150]
+        .map(|steps| TimeGrid::uniform(2.5, steps).unwrap())
+        .to_vec();
     grids.extend(
         [&squares[..], &[1e-9, 1.0, 1.0 + 1e-9, 50.0]].map(|it| TimeGrid::new(it).unwrap()),
     );
@@ -46,6 +47,7 @@ fn principal_components_are_orthogonal_and_fall_in_variance() {
     for grid in grids() {
         let factor = factor(&Wiener::principal_components(&grid).unwrap());
         let gram = factor.t().dot(&factor);
+        assert!(factor.column(0).iter().all(|&x| x > 0.0));
         assert!(gram.diag().to_vec().is_sorted_by(|a, b| a >= b));
         assert!(gram.indexed_iter().all(|((i, j), x)| i == j || x.abs() < 1e-13 * gram[[0, 0]]));
     }
