@@ -4,6 +4,8 @@ mod bridge;
 mod point_sets;
 mod report;
 mod sampling;
+mod surface;
+mod textbook;
 
 use std::io::Write;
 use std::process::ExitCode;
@@ -17,6 +19,9 @@ type Topic = fn(&Run) -> Result<Section, Error>;
 
 const TOPICS: &[(&str, Topic)] = &[
     ("bridge", bridge::section),
+    ("surfaces", surface::section),
+    ("notes", textbook::notes),
+    ("surveys", textbook::surveys),
     ("sampling", sampling::section),
     ("point-sets", point_sets::section),
     ("scrambles", point_sets::scrambles),

@@ -138,7 +138,13 @@ impl Estimate {
         ratio(baseline.scaled_variance_per_evaluation(), self.scaled_variance_per_evaluation())
     }
 
-    /// The factor by which this method's effort, variance times time, is below `baseline`'s: how
+    /// The effort: the squared standard error times the seconds that the estimate took. For
+    /// independent units it does not depend on the budget.
+    pub fn effort(&self, time: std::time::Duration) -> Scaled {
+        self.std_error * self.std_error * time.as_secs_f64()
+    }
+
+    /// The factor by which this method's [`effort`](Self::effort) is below `baseline`'s: how
     /// many times sooner it reaches a given accuracy.
     pub fn time_adjusted_gain(
         &self,
@@ -146,8 +152,7 @@ impl Estimate {
         baseline: &Self,
         baseline_time: std::time::Duration,
     ) -> f64 {
-        let effort = |it: &Self, seconds: f64| it.std_error * it.std_error * seconds;
-        ratio(effort(baseline, baseline_time.as_secs_f64()), effort(self, time.as_secs_f64()))
+        ratio(baseline.effort(baseline_time), self.effort(time))
     }
 
     fn scaled_variance_per_evaluation(&self) -> Scaled {

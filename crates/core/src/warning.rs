@@ -76,9 +76,50 @@ pub enum Warning {
         /// How many it rejected for that.
         proposals: u64,
     },
+    /// The largest weighted terms fall off too slowly for their variance to exist.
+    #[non_exhaustive]
+    HeavyTail {
+        /// The fitted tail shape; above 1/2 the variance is infinite.
+        pareto_k: f64,
+    },
+    /// The estimate rests on the equivalent of few independent samples.
+    #[non_exhaustive]
+    LowEffectiveSize {
+        /// The equivalent number of independent, equally weighted samples.
+        effective_size: f64,
+    },
+    /// A likelihood ratio or score contradicts its known mean.
+    #[non_exhaustive]
+    LostMass {
+        /// The distance of the sample mean from the known one.
+        standard_errors: f64,
+    },
+    /// A metamodel's residuals are too large to be simulation noise.
+    #[non_exhaustive]
+    LackOfFit {
+        /// The F statistic of the residuals.
+        statistic: f64,
+    },
+    /// The method stopped before it was as accurate as asked.
+    #[non_exhaustive]
+    ToleranceNotReached {
+        /// The error reached, over the error asked for.
+        error: f64,
+    },
 }
 
 impl Warning {
+    /// Adds to `list` the first of each kind of warning in `more` that it lacks, for a method that
+    /// combines many estimates.
+    pub fn gather<'a>(list: &mut Vec<Self>, more: impl IntoIterator<Item = &'a Self>) {
+        for warning in more {
+            if !list.iter().any(|it| std::mem::discriminant(it) == std::mem::discriminant(warning))
+            {
+                list.push(warning.clone());
+            }
+        }
+    }
+
     /// A [`Warning::NoHits`].
     pub fn no_hits(units: u64) -> Self {
         Self::NoHits { units }
@@ -127,6 +168,31 @@ impl Warning {
     /// A [`Warning::UndefinedDensity`].
     pub fn undefined_density(proposals: u64) -> Self {
         Self::UndefinedDensity { proposals }
+    }
+
+    /// A [`Warning::HeavyTail`].
+    pub fn heavy_tail(pareto_k: f64) -> Self {
+        Self::HeavyTail { pareto_k }
+    }
+
+    /// A [`Warning::LowEffectiveSize`].
+    pub fn low_effective_size(effective_size: f64) -> Self {
+        Self::LowEffectiveSize { effective_size }
+    }
+
+    /// A [`Warning::LostMass`].
+    pub fn lost_mass(standard_errors: f64) -> Self {
+        Self::LostMass { standard_errors: standard_errors.min(f64::MAX) }
+    }
+
+    /// A [`Warning::LackOfFit`].
+    pub fn lack_of_fit(statistic: f64) -> Self {
+        Self::LackOfFit { statistic: statistic.min(f64::MAX) }
+    }
+
+    /// A [`Warning::ToleranceNotReached`].
+    pub fn tolerance_not_reached(error: f64) -> Self {
+        Self::ToleranceNotReached { error: error.min(f64::MAX) }
     }
 }
 
@@ -189,6 +255,33 @@ impl fmt::Display for Warning {
                 formatter,
                 "the log density was NaN or infinite at {proposals} proposals, which were rejected \
                  as outside the support; if they are, return minus infinity there"
+            ),
+            Self::HeavyTail { pareto_k } => write!(
+                formatter,
+                "heavy-tailed terms: their Pareto k is {pareto_k:.2}, so the variance may be infinite and \
+                 both value and error too low; use a proposal with heavier tails, or a defensive \
+                 mixture"
+            ),
+            Self::LowEffectiveSize { effective_size } => write!(
+                formatter,
+                "low effective sample size: the estimate rests on the equivalent of {effective_size:.0} \
+                 independent samples; raise the budget or improve the proposal"
+            ),
+            Self::LostMass { standard_errors } => write!(
+                formatter,
+                "the likelihood ratio or its derivative is {standard_errors:.1} standard errors from its \
+                 known mean, so the sample misses part of this law or the support moves with the \
+                 parameter; simulate nearer to it"
+            ),
+            Self::LackOfFit { statistic } => write!(
+                formatter,
+                "lack of fit: the residuals have an F statistic of {statistic:.1}, so the interval omits \
+                 the metamodel's own error; add terms, or use kriging"
+            ),
+            Self::ToleranceNotReached { error } => write!(
+                formatter,
+                "tolerance not reached: the error is {error:.2} times the target; raise the budget or \
+                 the method's limits"
             ),
         }
     }

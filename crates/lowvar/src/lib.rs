@@ -27,7 +27,9 @@ pub use lowvar_sampling as sampling;
 pub use lowvar_sampling::chain;
 
 pub use lowvar_vrt as vrt;
-pub use lowvar_vrt::{Estimator, Mcmc, design, model, summary};
+pub use lowvar_vrt::{
+    ArrayRqmc, Estimator, Mcmc, Multilevel, design, importance, metamodel, model, planning, summary,
+};
 
 /// What most programs need: `use lowvar::prelude::*`.
 pub mod prelude {
@@ -38,10 +40,12 @@ pub mod prelude {
     pub use lowvar_sampling::chain::{self, Chain, Moves, Transitions, Walk};
     pub use lowvar_sampling::mcmc::Sampler;
     pub use lowvar_sampling::{Law as _, Marginals, Quantile as _};
+    pub use lowvar_vrt::importance::{Mixture, NormalProposal, ProductProposal};
+    pub use lowvar_vrt::model::{Space, Weighted};
     pub use lowvar_vrt::{
-        Antithetic, Coefficients, ControlFit, Draws, Estimator, ExpectedShortfall, Independent,
-        LatinHypercube, Mcmc, Mean, Mixing, Model, Quantile, Ratio, Rqmc, SmoothFunction, Units,
-        model,
+        Allocation, Antithetic, ArrayRqmc, Coefficients, ControlFit, Cuts, Draws, Estimator,
+        ExpectedShortfall, Independent, LatinHypercube, Mcmc, Mean, Mixing, Model, Multilevel,
+        Quantile, Ratio, Rqmc, SmoothFunction, Stratified, Systematic, Units, Weights, model,
     };
 }
 
@@ -57,6 +61,9 @@ mod manual {
 
     pages! {
         readme: "README.md",
+        comparing_systems: "docs/comparing-systems.md",
+        importance_sampling: "docs/importance-sampling.md",
+        long_paths: "docs/long-paths.md",
         estimators: "docs/estimators.md",
         mcmc: "docs/mcmc.md",
         models: "docs/models.md",

@@ -2,7 +2,8 @@
 //!
 //! From Kroese, Taimre and Botev, *Handbook of Monte Carlo Methods*, chapter 9.
 
-use lowvar_vrt::{Model, model};
+use lowvar_vrt::model::{self, Weighted};
+use lowvar_vrt::{Draws, Model, math};
 
 /// The mean length of the shortest path.
 pub const MEAN: f64 = 1339.0 / 1440.0;
@@ -46,5 +47,28 @@ pub fn conditional() -> impl Model {
         let gap = (far - near).min(1.0);
         let cubic = gap.max(0.0) * gap * gap / 12.0;
         near + 5.0 / 12.0 + gap * (1.0 - gap) / 4.0 + cubic
+    })
+}
+
+/// The shortest path when the first link is `first_link` of a uniform, and as output 1 that link's
+/// length (Example 9.12).
+pub fn with_first_link(first_link: impl Fn(f64) -> f64 + Send + Sync) -> impl Model {
+    model::uniform(move |u| {
+        let [a, b, c, d, e] = links(u);
+        let a = first_link(a);
+        [length([a, b, c, d, e]), a]
+    })
+}
+
+/// The shortest path drawn, by rejection, from the density proportional to its length, with the
+/// weight 1 / length, which lacks its constant (Example 9.10).
+pub fn length_biased() -> impl Model {
+    model::stream(|draws: &mut Draws| {
+        loop {
+            let path = length(links(std::array::from_fn(|_| draws.uniform())));
+            if 2.0 * draws.uniform() < path {
+                return Weighted::new(path, -math::ln(path));
+            }
+        }
     })
 }

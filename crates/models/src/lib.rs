@@ -9,5 +9,8 @@
 //! # Ok::<(), lowvar_vrt::Error>(())
 //! ```
 
+pub mod asian;
 pub mod bridge;
+pub mod queues;
 pub mod renewal;
+pub mod textbook;

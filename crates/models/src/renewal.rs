@@ -20,3 +20,9 @@ pub fn simulate(mut uniform: impl FnMut() -> f64) -> (f64, f64) {
 pub fn count() -> impl Model {
     model::stream(|draws: &mut Draws| simulate(|| draws.uniform()).0)
 }
+
+/// The count with its known component isolated. By Wald's identity the renewals up to and including
+/// the first one past the horizon have the same mean as its time, so only the overshoot is random.
+pub fn overshoot() -> impl Model {
+    model::stream(|draws: &mut Draws| simulate(|| draws.uniform()).1 - 1.0)
+}

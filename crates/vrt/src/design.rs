@@ -4,6 +4,8 @@
 //! |---|---|---|
 //! | [`Independent`] | a draw | never: it is the baseline |
 //! | [`Antithetic`] | a pair, or a unit of another design with its mirror image | the model is monotone |
+//! | [`Stratified`] | a draw, or another design's unit, in one stratum | a few known variables explain much |
+//! | [`Systematic`] | one point in each cell of a grid | there are few inputs |
 //! | [`LatinHypercube`] | a hypercube | the model is nearly additive |
 //! | [`Rqmc`] | a randomised point set | the model is smooth, or few inputs matter |
 //!
@@ -16,6 +18,8 @@ mod plan;
 mod points;
 mod request;
 mod rqmc;
+mod stratified;
+mod systematic;
 
 pub use antithetic::Antithetic;
 pub(crate) use antithetic::Coupling;
@@ -26,6 +30,8 @@ pub(crate) use points::Batch;
 pub use points::Points;
 pub use request::Request;
 pub use rqmc::Rqmc;
+pub use stratified::{Allocation, Cuts, Stratified};
+pub use systematic::Systematic;
 
 use crate::Error;
 

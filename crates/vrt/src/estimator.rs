@@ -5,7 +5,8 @@ mod stages;
 use std::fmt;
 use std::sync::Arc;
 
-use stages::Stop;
+use lowvar_run::Execution;
+pub(crate) use stages::Stop;
 
 use crate::{Coefficients, Design, Error, Estimate, Mean, Model, Replay, Run, Sample, Summary};
 
@@ -117,8 +118,22 @@ impl<'a> Estimator<'a> {
     /// - [`Error::NonFiniteOutput`] or [`Error::Model`] for the first replication that goes wrong.
     /// - [`Error::Generator`] if the run's generator has too short a period.
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
-        let summary = self.summary.as_deref().unwrap_or(&Mean::DEFAULT);
-        self.sample(run, Some(summary))?.estimate(summary)
+        let mut execution = run.start()?;
+        let budget = execution.remaining();
+        self.run_within(&mut execution, budget)
+    }
+
+    /// As [`run`](Self::run), as one stage of a larger method: it spends up to `budget` of the
+    /// execution's samples, on fresh streams. The estimate counts only this stage's evaluations.
+    ///
+    /// # Errors
+    /// As [`run`](Self::run).
+    pub fn run_within(
+        &self,
+        execution: &mut Execution<'_>,
+        budget: u64,
+    ) -> Result<Estimate, Error> {
+        self.estimate(execution, budget, None).map_err(Stop::into_error)
     }
 
     /// Spends the run's budget and returns the sample, for several outputs or summaries at once.
@@ -128,7 +143,7 @@ impl<'a> Estimator<'a> {
     /// # Errors
     /// As [`run`](Self::run).
     pub fn simulate(&self, run: &Run) -> Result<Sample, Error> {
-        self.sample(run, self.summary.as_deref())
+        self.sample(run, self.summary.as_deref(), None).map_err(Stop::into_error)
     }
 
     /// Evaluates one replication of `run` again, alone and on the calling thread, so that it can be
@@ -150,22 +165,32 @@ impl<'a> Estimator<'a> {
     /// As [`run`](Self::run), or if the run has no such replication. A NaN output is not an error
     /// here.
     pub fn replay(&self, run: &Run, replication: u64) -> Result<Replay, Error> {
-        match stages::simulate(self, run, self.summary.as_deref(), Some(replication)) {
-            Err(Stop::Replayed(replay)) => Ok(replay),
-            Err(Stop::Failed(error)) => Err(error),
-            Ok(_) => Err(Error::invalid(
-                "replication",
-                replication,
-                "must be one that the run evaluates",
-            )),
-        }
+        Stop::into_replay(self.sample(run, self.summary.as_deref(), Some(replication)), replication)
     }
 
-    fn sample(&self, run: &Run, summary: Option<&dyn Summary>) -> Result<Sample, Error> {
-        stages::simulate(self, run, summary, None).map_err(|stop| match stop {
-            Stop::Failed(error) => error,
-            Stop::Replayed(_) => unreachable!("no replication was named"),
-        })
+    pub(crate) fn has_summary(&self) -> bool {
+        self.summary.is_some()
+    }
+
+    pub(crate) fn estimate(
+        &self,
+        execution: &mut Execution<'_>,
+        budget: u64,
+        replay: Option<u64>,
+    ) -> Result<Estimate, Stop> {
+        let summary = self.summary.as_deref().unwrap_or(&Mean::DEFAULT);
+        Ok(stages::simulate(self, execution, budget, Some(summary), replay)?.estimate(summary)?)
+    }
+
+    pub(crate) fn sample(
+        &self,
+        run: &Run,
+        summary: Option<&dyn Summary>,
+        replay: Option<u64>,
+    ) -> Result<Sample, Stop> {
+        let mut execution = run.start()?;
+        let budget = execution.remaining();
+        stages::simulate(self, &mut execution, budget, summary, replay)
     }
 }
 

@@ -14,27 +14,38 @@
 //! # Ok::<(), lowvar_vrt::Error>(())
 //! ```
 
+mod array_rqmc;
+mod comparison;
 mod control;
 pub mod design;
 mod engine;
 mod estimator;
+pub mod importance;
 mod mcmc;
+pub mod metamodel;
 pub mod model;
+mod multilevel;
+pub mod planning;
 mod sample;
 mod scratch;
 pub mod summary;
 
+pub use array_rqmc::ArrayRqmc;
+pub use comparison::Difference;
 pub use control::{Coefficients, ControlFit};
-pub use design::{Antithetic, Design, Independent, LatinHypercube, Rqmc};
+pub use design::{
+    Allocation, Antithetic, Cuts, Design, Independent, LatinHypercube, Rqmc, Stratified, Systematic,
+};
 pub use engine::Replay;
 pub use estimator::Estimator;
 pub use lowvar_core::rng::{self, Generator};
 pub use lowvar_core::{Detail, Error, Estimate, EstimateBuilder, Failure, Scaled, Warning, math};
 pub use lowvar_qmc as qmc;
-pub use lowvar_run::{Run, Stream};
+pub use lowvar_run::{Execution, Run, Stream};
 pub use lowvar_sampling as sampling;
 pub use mcmc::{Mcmc, Mixing};
 pub use model::{Draws, Model};
-pub use sample::{Sample, Units};
+pub use multilevel::{Level, Levels, Multilevel};
+pub use sample::{Sample, Units, Weights};
 pub use scratch::Scratch;
 pub use summary::{ExpectedShortfall, Mean, Quantile, Ratio, SmoothFunction, Summary};

@@ -11,29 +11,49 @@
 //!
 //! A closure returns any [`Output`]: a number, a `bool`, an array, or a `Result` of one.
 //! [`with_scratch`] gives each form a per-thread workspace. For anything else, implement [`Model`].
+//!
+//! Adaptors make a model from models, so each works under every design:
+//!
+//! | Technique | Adaptors |
+//! |---|---|
+//! | integration over a box | [`integral`], [`hit_or_miss`] |
+//! | common random numbers | [`difference`], [`common`], [`mirrored`], [`independent`] |
+//! | conditioning | [`conditional`], [`isolate`], [`level_crossing`], [`by_stratum`] |
+//! | importance sampling | [`importance()`] |
 
 mod batch;
 mod closure;
+mod common;
+mod conditional;
 mod draws;
 mod forms;
+mod inner;
+mod integral;
 mod marginals;
 mod output;
 mod signature;
+mod strata;
 
 use std::sync::Arc;
 
+pub use crate::importance::importance;
 pub use batch::{Inputs, Outputs};
 pub use closure::{
     WithScratch, normal, normal_block, normal_slice, stream, uniform, uniform_block, uniform_slice,
     with_scratch,
 };
+pub use common::{common, difference, independent, mirrored};
+pub use conditional::{conditional, isolate, level_crossing};
 pub(crate) use draws::RowStreams;
 pub use draws::{Draws, Lane};
+pub(crate) use inner::{Inner, adaptor, fixed_dimension};
+pub use integral::{hit_or_miss, integral};
 pub use marginals::{Physical, physical, physical_block, physical_slice};
 pub(crate) use output::AtRow;
 pub use output::{Output, Status, Weighted};
 pub(crate) use signature::inside;
 pub use signature::{Signature, Space};
+pub use strata::by_stratum;
 
 use crate::{Failure, Scratch};
 

@@ -1,16 +1,19 @@
 //! The outcome of a simulation, before it is summarised.
 
+mod kept;
 mod strata;
 mod units;
+mod weights;
 
 use std::sync::Arc;
 
 pub(crate) use strata::{Strata, Terms};
 pub use units::Units;
+pub use weights::Weights;
 
 use crate::control::{Control, Regression};
 use crate::design::Plan;
-use crate::engine::{Kept, Member, Tallies};
+use crate::engine::{Kept, Member, Tails, Tallies};
 use crate::summary::choose_output;
 use crate::{ControlFit, Error, Estimate, EstimateBuilder, Mean, Scaled, Summary, Warning};
 
@@ -47,6 +50,7 @@ pub struct Sample {
     regression: Regression,
     reading: Reading,
     kept: Arc<[Kept]>,
+    tails: Tails,
     description: String,
     unit_size: u64,
     evaluations: u64,
@@ -77,7 +81,16 @@ impl Sample {
         };
         let regression = Regression::new(&strata, reading.controls.clone());
         let (kept, unit_size) = (tallies.kept.into(), plan.unit_cost());
-        Ok(Self { strata, regression, reading, kept, description, unit_size, evaluations })
+        Ok(Self {
+            strata,
+            regression,
+            reading,
+            kept,
+            tails: tallies.tails,
+            description,
+            unit_size,
+            evaluations,
+        })
     }
 
     /// Applies a summary, at the run's confidence level.
@@ -159,6 +172,13 @@ impl Sample {
                 .fold(variance, |a, b| if a < b { b } else { a });
         }
         let mut builder = self.describe(value, variance.sqrt()).units(strata.units());
+        if let Some((report, concerns)) = self.weights(&own) {
+            builder = builder.detail(&report).warnings(concerns);
+            if value.is_zero() && variance.is_zero() {
+                // A bound on the chance of a hit under the proposal says nothing of its weight.
+                builder = builder.interval(0.0, f64::INFINITY);
+            }
+        }
         if !coefficients.is_empty() {
             builder = builder.detail(&ControlFit::new(&coefficients, before, residual.abs()));
         }
@@ -170,52 +190,6 @@ impl Sample {
     /// cost and [`Units`].
     pub fn builder(&self, value: Scaled, std_error: Scaled) -> EstimateBuilder {
         self.describe(value, std_error).detail(&self.units(None))
-    }
-
-    /// Every value of an output, without its weight, in the order of the replications.
-    ///
-    /// # Errors
-    /// If the estimator's summary does not [keep samples](Summary::keeps_samples), or `output` is
-    /// not one of the [`targets`](Self::targets).
-    pub fn values(&self, output: usize) -> Result<impl Iterator<Item = f64>, Error> {
-        self.require_kept(output)?;
-        Ok(self
-            .kept
-            .iter()
-            .flat_map(move |batch| &batch.raw[output * batch.rows..][..batch.rows])
-            .copied())
-    }
-
-    /// The sample that the same run would have given with `function` applied to an output.
-    ///
-    /// # Errors
-    /// As [`values`](Self::values), or if `function` gives a value that is not finite.
-    pub fn map_output(&self, output: usize, function: impl Fn(f64) -> f64) -> Result<Self, Error> {
-        self.require_kept(output)?;
-        let change = |raw: &mut [f64], rows: usize| {
-            raw[output * rows..][..rows].iter_mut().for_each(|value| *value = function(*value));
-        };
-        let tallies = Tallies::again(&self.kept, &self.reading.members, &change)?;
-        let strata =
-            Strata(tallies.strata(self.strata.0.iter().map(|stratum| stratum.probability))?);
-        let (regression, reading) = (self.regression.clone(), self.reading.clone());
-        Ok(Self {
-            strata,
-            regression,
-            reading,
-            kept: Arc::default(),
-            description: self.description.clone(),
-            ..*self
-        })
-    }
-
-    fn require_kept(&self, output: usize) -> Result<(), Error> {
-        if self.kept.is_empty() {
-            return Err(Error::unsupported(
-                "this summary needs every sample; give it to `Estimator::summary` before simulating",
-            ));
-        }
-        choose_output(Some(output), self.targets()).map(drop)
     }
 
     fn describe(&self, value: Scaled, std_error: Scaled) -> EstimateBuilder {
@@ -249,6 +223,10 @@ impl Sample {
         variances
             .map(|it| if largest.is_zero() { 1.0 } else { (it / largest).sqrt().to_f64() })
             .collect()
+    }
+
+    pub(crate) fn is_self_normalized(&self) -> bool {
+        self.reading.normalizer.is_some()
     }
 
     fn normalizer(&self) -> Result<Scaled, Error> {

@@ -4,6 +4,7 @@ use std::time::{Duration, Instant};
 
 use lowvar::Error;
 use lowvar::prelude::*;
+use lowvar::sampling::Power;
 use lowvar_models::bridge;
 
 use super::report::{significant, table};
@@ -12,7 +13,7 @@ use super::{Row, Section};
 /// The Handbook's relative errors are for this many evaluations.
 const PAPER_SAMPLES: f64 = 1e4;
 /// Ours are measured from this many, and scaled.
-const SAMPLES: u64 = 1 << 24;
+const SAMPLES: u64 = 1 << 22;
 
 struct Measured {
     name: &'static str,
@@ -68,6 +69,14 @@ pub(super) fn section(run: &Run) -> Result<Section, Error> {
     let control =
         measure("control", "0.05", plain().control(bridge::outer_paths(), bridge::OUTER_MEAN))?;
     let conditional = measure("conditional", "0.29", Estimator::new(bridge::conditional()))?;
+    let systematic = measure("systematic", "0.13", plain().design(Systematic::grid(&[4; 5])))?;
+    let powers =
+        [1.3, 1.1, 1.0, 1.3, 1.1].into_iter().map(Power::new).collect::<Result<Vec<_>, _>>()?;
+    let tilted =
+        model::importance(bridge::shortest_path(), ProductProposal::new(Space::Uniform, powers)?)?;
+    let importance = measure("importance", "0.24", Estimator::new(tilted))?;
+    let weighted =
+        measure("weighted", "0.65", Estimator::new(bridge::length_biased()).self_normalized())?;
     let latin = measure("latin", "0.16", plain().design(LatinHypercube::new().classes(50)))?;
     let sobol = measure("Sobol'", "0.072 (Faure)", plain().design(Rqmc::sobol().points(512)))?;
 
@@ -86,7 +95,10 @@ pub(super) fn section(run: &Run) -> Result<Section, Error> {
         conditional.row(0.2863, 0.03),
         Row::new("bridge.conditional.mean", conditional.estimate.value(), bridge::MEAN, 0.001)
             .printed("0.9282"),
+        systematic.row(0.1300, 0.08),
         latin.row(0.1626, 0.05),
+        importance.row(0.2361, 0.04),
+        weighted.row(0.6461, 0.05).note("a ratio, so biased at order 1/N"),
         Row::new("bridge.sobol.mean", sobol.estimate.value(), bridge::MEAN, 1e-4),
     ];
     let header = [
@@ -97,10 +109,20 @@ pub(super) fn section(run: &Run) -> Result<Section, Error> {
         "variance reduction",
         "time-adjusted gain",
     ];
-    let lines =
-        [&crude, &antithetic, &control, &conditional, &latin, &sobol].map(|it| it.line(&crude));
+    let lines = [
+        &crude,
+        &antithetic,
+        &control,
+        &conditional,
+        &systematic,
+        &latin,
+        &importance,
+        &weighted,
+        &sobol,
+    ]
+    .map(|it| it.line(&crude));
     let preface = format!(
-        "{}\n\nEach estimate takes 2^24 evaluations; relative errors are scaled to the Handbook's 10,000.\n\
+        "{}\n\nEach estimate takes 2^22 evaluations; relative errors are scaled to the Handbook's 10,000.\n\
          Hypercubes have 50 points and Sobol' sets 512.",
         table(header, lines)
     );

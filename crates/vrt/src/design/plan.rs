@@ -9,7 +9,7 @@ use crate::{Error, Scratch, Stream};
 /// A stream model cannot use more leading coordinates than this to any profit.
 const MOST_COORDINATES: usize = 1 << 24;
 
-type Fill<'a> =
+pub(super) type Fill<'a> =
     Box<dyn Fn(&mut Points<'_>, &mut Stream, &mut Scratch) -> Result<(), Error> + Sync + 'a>;
 
 /// How many units of what size a [`Design`](super::Design) draws, and the function that places
@@ -19,6 +19,8 @@ pub struct Plan<'a> {
     pub(crate) description: String,
     /// Each stratum's probability and number of units.
     pub(crate) strata: Vec<(f64, u64)>,
+    /// Whether the strata are the model's own, not regions of its inputs.
+    pub(crate) strata_of_model: bool,
     pub(crate) unit_size: u64,
     pub(crate) random_access: bool,
     pub(crate) space: Space,
@@ -42,6 +44,7 @@ impl<'a> Plan<'a> {
         Self {
             description: description.into(),
             strata: vec![(1.0, units)],
+            strata_of_model: false,
             unit_size,
             random_access: false,
             space: Space::Uniform,
@@ -97,6 +100,11 @@ impl<'a> Plan<'a> {
     /// Plans come from users' designs too, so nothing in one is taken on trust.
     pub(crate) fn validate(&self, request: &Request) -> Result<(), Error> {
         lowvar_core::check::at_least("unit size", self.unit_size, 1)?;
+        if request.strata.is_some() && !self.strata_of_model {
+            return Err(Error::unsupported(
+                "the model has strata of its own, whose probabilities only `Stratified::given` supplies",
+            ));
+        }
         let least = request.least_units() + 2 * (self.strata.len().max(1) as u64 - 1);
         let purpose = format!("an error bar from {}", self.description);
         request.require(least.saturating_mul(self.unit_cost()), &purpose)?;

@@ -17,6 +17,12 @@ pub struct Request {
     pub(crate) spreads: Option<Vec<f64>>,
     /// The evaluations that each point costs, under a design that wraps this one.
     pub(crate) copies: u64,
+    /// The samples that each evaluation is charged.
+    pub(crate) cost: u64,
+    /// The strata that the units will be shared among, under a design that wraps this one.
+    pub(crate) groups: u64,
+    /// The model's own strata, if it has any.
+    pub(crate) strata: Option<usize>,
 }
 
 impl Request {
@@ -32,18 +38,18 @@ impl Request {
 
     /// The most points that the plan may have.
     pub fn budget(&self) -> u64 {
-        self.budget / self.copies
+        self.budget / self.cost / self.copies
     }
 
     /// The fewest units that give an error bar.
     pub fn least_units(&self) -> u64 {
-        self.fitted + 2
+        self.fitted + 2 * self.groups
     }
 
     /// The units that a design with a free unit size should aim for: enough for a steady error bar,
     /// and for fitted control coefficients to cost little.
     pub fn advised_units(&self) -> u64 {
-        (6 * self.fitted).max(16)
+        (6 * self.fitted).max(16).max(8 * self.groups)
     }
 
     /// After a [pilot](super::Design::pilot), the standard deviation of a unit in each stratum,
@@ -76,6 +82,10 @@ impl Request {
         if points <= self.budget() {
             return Ok(());
         }
-        Err(Error::budget_too_small(name, points.saturating_mul(self.copies), self.budget))
+        Err(Error::budget_too_small(
+            name,
+            points.saturating_mul(self.copies).saturating_mul(self.cost),
+            self.budget,
+        ))
     }
 }

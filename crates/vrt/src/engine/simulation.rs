@@ -69,7 +69,7 @@ impl<'a> Simulation<'a> {
             ));
         }
         let first_replication = execution.spent();
-        execution.spend(plan.evaluations(), &plan.description)?;
+        execution.spend(plan.evaluations() * models.signature().cost(), &plan.description)?;
         let unit_streams =
             plan.random_access.then(|| execution.reserve(plan.units())).transpose()?;
         let maker = InputMaker::new(plan, models.signature(), unit_streams);

@@ -2,7 +2,8 @@
 
 use lowvar_core::Moments;
 
-use super::Member;
+use super::tails::Sieve;
+use super::{Member, Tails};
 use crate::Error;
 use crate::design::{Batch, Plan};
 use crate::scratch::Buffer;
@@ -58,6 +59,7 @@ pub(crate) struct Tallies {
     /// In order of their keys.
     cells: Vec<Cell>,
     pub(crate) kept: Vec<Kept>,
+    pub(crate) tails: Tails,
 }
 
 #[derive(Debug, Default)]
@@ -65,6 +67,7 @@ pub(super) struct TallyScratch {
     terms: Buffer,
     exponents: Vec<i32>,
     means: Buffer,
+    sieve: Sieve,
     /// The points so far of a unit that comes in parts.
     open_unit: Option<Moments>,
 }
@@ -86,9 +89,12 @@ impl Tallies {
         rows: usize,
         scratch: &mut TallyScratch,
     ) -> Result<(), Error> {
-        let TallyScratch { terms, exponents, means, open_unit } = scratch;
+        let TallyScratch { terms, exponents, means, sieve, open_unit } = scratch;
         let terms = Member::weigh(members, raw, rows, terms, exponents);
         let width = terms.len() / rows;
+        if members[0].weight.is_some() {
+            sieve.sift(&terms[..members[0].end() * rows], rows, exponents, &mut self.tails);
+        }
         let shared = if let Grouping::Shared(unit) = grouping { Some(unit) } else { None };
         let position = self.find((stratum, shared)).unwrap_or_else(|gap| {
             self.cells.insert(
@@ -121,11 +127,11 @@ impl Tallies {
         }
     }
 
-    /// Tallies kept batches again, after `change` has edited the values of each.
+    /// Tallies kept batches again, after `change` has made the columns of each into `members`'.
     pub(crate) fn again(
         kept: &[Kept],
         members: &[Member],
-        change: &dyn Fn(&mut [f64], usize),
+        change: &dyn Fn(&mut Vec<f64>, usize),
     ) -> Result<Self, Error> {
         let (mut tallies, mut scratch, mut raw) =
             (Self::default(), TallyScratch::default(), Vec::new());
@@ -145,6 +151,7 @@ impl Tallies {
 
     pub(super) fn merge(&mut self, mut later: Self) -> Result<(), Error> {
         self.kept.append(&mut later.kept);
+        self.tails.merge(later.tails);
         for cell in later.cells {
             match self.find(cell.key) {
                 Err(gap) => self.cells.insert(gap, cell),

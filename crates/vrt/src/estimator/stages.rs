@@ -10,10 +10,10 @@ use crate::engine::{Models, Simulation};
 use crate::model::Signature;
 use crate::sample::Reading;
 use crate::summary::choose_output;
-use crate::{Coefficients, Design, Error, Independent, Replay, Run, Sample, Scaled, Summary};
+use crate::{Coefficients, Design, Error, Independent, Replay, Sample, Scaled, Summary};
 
 /// Why the stages ended without a sample.
-pub(super) enum Stop {
+pub(crate) enum Stop {
     Failed(Error),
     Replayed(Replay),
 }
@@ -24,8 +24,36 @@ impl From<Error> for Stop {
     }
 }
 
-struct Stages<'a> {
-    execution: Execution<'a>,
+impl Stop {
+    /// The error that ended stages in which no replay was asked for.
+    pub(crate) fn into_error(self) -> Error {
+        match self {
+            Self::Failed(error) => error,
+            Self::Replayed(_) => unreachable!("no replication was named"),
+        }
+    }
+
+    /// The replay that ended some stages, given how they ended.
+    pub(crate) fn into_replay<T>(
+        outcome: Result<T, Self>,
+        replication: u64,
+    ) -> Result<Replay, Error> {
+        match outcome {
+            Err(Self::Replayed(replay)) => Ok(replay),
+            Err(Self::Failed(error)) => Err(error),
+            Ok(_) => Err(Error::invalid(
+                "replication",
+                replication,
+                "must be one that the run evaluates",
+            )),
+        }
+    }
+}
+
+struct Stages<'a, 'run> {
+    execution: &'a mut Execution<'run>,
+    /// What the execution had spent before these stages.
+    spent_before: u64,
     models: Models<'a>,
     design: &'a dyn Design,
     reading: Reading,
@@ -37,11 +65,12 @@ struct Stages<'a> {
 /// Runs the stages, or stops at the one that holds the replication to `replay`.
 pub(super) fn simulate(
     estimator: &Estimator<'_>,
-    run: &Run,
+    execution: &mut Execution<'_>,
+    budget: u64,
     summary: Option<&dyn Summary>,
     replay: Option<u64>,
 ) -> Result<Sample, Stop> {
-    let execution = run.start()?;
+    let spent_before = execution.spent();
     let design = match estimator.designs.as_slice() {
         [] => &Independent,
         [design] => design.as_ref(),
@@ -52,18 +81,17 @@ pub(super) fn simulate(
     let (models, reading) = arrange(estimator, execution.confidence())?;
     let focus = summary.map_or(Ok(reading.targets[0]), |it| it.prepare(&reading.targets))?;
     let keep = summary.is_some_and(|it| it.keeps_samples());
-    let mut stages = Stages { execution, models, design, reading, focus, replay };
+    let mut stages = Stages { execution, spent_before, models, design, reading, focus, replay };
     let fixed = match &estimator.coefficients {
         Coefficients::InSample => None,
         _ if stages.reading.controls.is_empty() => {
             Err(Error::unsupported("coefficients were set, but there is no control"))?
         }
         _ if keep => Err(Error::unsupported(
-            "a quantile has its own best coefficients, which only `Coefficients::InSample` fits",
+            "quantiles and response surfaces refit their controls, so they need `Coefficients::InSample`",
         ))?,
         Coefficients::Given(given) => Some(stages.given(given)?),
         &Coefficients::Pilot(samples) => {
-            let budget = stages.execution.remaining();
             if samples >= budget {
                 Err(Error::budget_too_small(
                     "the pilot and a main run",
@@ -75,7 +103,7 @@ pub(super) fn simulate(
         }
     };
     stages.reading.fixed = fixed;
-    stages.sample(stages.execution.remaining(), keep)
+    stages.sample(budget - (stages.execution.spent() - spent_before), keep)
 }
 
 /// Lays the model and its controls out in columns.
@@ -136,7 +164,7 @@ fn arrange<'a>(
     Ok((models, Reading { members, controls, targets, fixed: None, normalizer, confidence }))
 }
 
-impl Stages<'_> {
+impl Stages<'_, '_> {
     fn given(&self, given: &[f64]) -> Result<Vec<Vec<Scaled>>, Error> {
         check::dimension("the given coefficients", self.reading.controls.len(), given.len())?;
         let several = |_| {
@@ -162,23 +190,31 @@ impl Stages<'_> {
             fitted,
             spreads: None,
             copies: 1,
+            cost: signature.cost(),
+            groups: 1,
+            strata: signature.strata(),
         };
         if let Some(pilot) = design.pilot(&request)? {
             request.spreads = Some(self.stage(&pilot, &request, false)?.spreads(self.focus));
-            request.budget -= pilot.evaluations();
+            request.budget -= pilot.evaluations() * request.cost;
         }
         self.stage(&design.plan(&request)?, &request, keep)
     }
 
     fn stage(&mut self, plan: &Plan<'_>, request: &Request, keep: bool) -> Result<Sample, Stop> {
         plan.validate(request)?;
-        let simulation = Simulation::new(plan, &self.models, keep, &mut self.execution)?;
+        let simulation = Simulation::new(plan, &self.models, keep, self.execution)?;
         if let Some(replication) = self.replay
-            && let Some(replay) = simulation.replay(replication, &mut self.execution)?
+            && let Some(replay) = simulation.replay(replication, self.execution)?
         {
             return Err(Stop::Replayed(replay));
         }
         let tallies = self.execution.fold(&simulation)?;
-        Ok(Sample::new(tallies, plan, self.reading.clone(), self.execution.spent())?)
+        Ok(Sample::new(
+            tallies,
+            plan,
+            self.reading.clone(),
+            self.execution.spent() - self.spent_before,
+        )?)
     }
 }

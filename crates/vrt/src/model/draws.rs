@@ -28,6 +28,15 @@ pub(crate) struct RowStreams<'a> {
 }
 
 impl RowStreams<'_> {
+    /// The streams of the `index`th of `count` systems that must be independent of each other.
+    pub(crate) fn share(self, index: usize, count: usize) -> Self {
+        Self {
+            first: self.first + index as u64 * self.in_block,
+            in_block: count as u64 * self.in_block,
+            ..self
+        }
+    }
+
     pub(crate) fn skip(self, rows: usize) -> Self {
         Self { skipped: self.skipped + rows, ..self }
     }
@@ -73,7 +82,6 @@ pub struct Draws {
     /// The lanes that this replication has used.
     used: Vec<u16>,
     lane_stride: u64,
-    stratum: usize,
 }
 
 impl Draws {
@@ -107,11 +115,6 @@ impl Draws {
         lane
     }
 
-    /// The stratum of this replication; 0 unless the design is stratified.
-    pub fn stratum(&self) -> usize {
-        self.stratum
-    }
-
     /// Points the thread's draws at a batch.
     pub(super) fn attach<'a>(slot: &'a mut Option<Self>, streams: &RowStreams<'_>) -> &'a mut Self {
         let main = Lane::new(streams.replications.get(streams.first));
@@ -119,13 +122,7 @@ impl Draws {
             earlier.lanes.fill_with(|| None);
             earlier.lanes
         });
-        slot.insert(Self {
-            main,
-            lanes,
-            used: Vec::new(),
-            lane_stride: streams.in_block,
-            stratum: 0,
-        })
+        slot.insert(Self { main, lanes, used: Vec::new(), lane_stride: streams.in_block })
     }
 
     pub(super) fn start(&mut self, inputs: &Inputs<'_>, streams: &RowStreams<'_>, row: usize) {
@@ -145,7 +142,6 @@ impl Draws {
             self.main.buffer.extend(inputs.row(row));
             self.main.position = 0;
         }
-        self.stratum = inputs.stratum();
     }
 
     /// Confirms that the replication stayed inside its streams.

@@ -200,3 +200,21 @@ impl<F: Fn(&mut Draws, &mut S) -> O, S, O: Output> Form<F, S> for Stream {
         Ok(())
     }
 }
+
+/// A function of whole batches that needs no vector dispatch of its own.
+pub(super) struct Adaptor;
+
+impl<F: Fn(&Inputs<'_>, &mut Outputs<'_>, &mut S) -> Result<(), Failure>, S> Form<F, S>
+    for Adaptor
+{
+    type Buffers = ();
+
+    fn run(
+        function: &F,
+        inputs: &Inputs<'_>,
+        outputs: &mut Outputs<'_>,
+        (state, ()): &mut (S, ()),
+    ) -> Result<(), Failure> {
+        function(inputs, outputs, state)
+    }
+}

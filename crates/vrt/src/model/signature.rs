@@ -61,16 +61,53 @@ pub struct Signature {
     dimension: Option<usize>,
     outputs: usize,
     weighted: bool,
+    strata: Option<usize>,
+    cost: u64,
 }
 
 impl Signature {
     /// `dimension` inputs of one law, and one output.
     pub fn new(space: Space, dimension: usize) -> Self {
-        Self { space, dimension: Some(dimension), outputs: 1, weighted: false }
+        Self {
+            space,
+            dimension: Some(dimension),
+            outputs: 1,
+            weighted: false,
+            strata: None,
+            cost: 1,
+        }
     }
 
     pub(super) fn stream() -> Self {
         Self { dimension: None, ..Self::new(Space::Uniform, 0) }
+    }
+
+    /// Sets the inputs, for an adaptor that takes other ones than its inner model.
+    #[must_use]
+    pub fn with_inputs(self, space: Space, dimension: usize) -> Self {
+        Self { space, dimension: Some(dimension), ..self }
+    }
+
+    /// Says that the model simulates one of `strata` conditional laws, chosen by
+    /// [`Inputs::stratum`](super::Inputs::stratum), so that it needs
+    /// [`Stratified::given`](crate::Stratified::given).
+    #[must_use]
+    pub fn with_strata(self, strata: usize) -> Self {
+        Self { strata: Some(strata), ..self }
+    }
+
+    /// Sets the samples that one replication is charged, for a model that runs many paths in each.
+    #[must_use]
+    pub fn with_cost(self, samples: u64) -> Self {
+        Self { cost: samples.max(1), ..self }
+    }
+
+    pub(crate) fn strata(&self) -> Option<usize> {
+        self.strata
+    }
+
+    pub(crate) fn cost(&self) -> u64 {
+        self.cost
     }
 
     /// Sets the number of outputs.
@@ -125,7 +162,22 @@ impl Signature {
 
     /// Checks that `other`, called `name`, can be evaluated on this model's inputs.
     pub(crate) fn share_inputs(&self, other: &Self, name: &str) -> Result<(), Error> {
+        self.share_space(other, name)?;
+        match (self.dimension, other.dimension) {
+            (Some(expected), Some(found)) if expected != found => {
+                Err(Error::dimension_mismatch(format!("the inputs of {name}"), expected, found))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// As [`share_inputs`](Self::share_inputs), whatever the dimensions.
+    pub(crate) fn share_space(&self, other: &Self, name: &str) -> Result<(), Error> {
         other.validate()?;
+        if let Some(strata) = other.strata {
+            let what = format!("the strata of {name}");
+            lowvar_core::check::dimension(&what, self.strata.unwrap_or(0), strata)?;
+        }
         let kind = |it: &Self| if it.dimension.is_some() { it.space.name() } else { "stream" };
         if kind(self) != kind(other) {
             return Err(Error::unsupported(format!(
@@ -135,11 +187,6 @@ impl Signature {
                 kind(self)
             )));
         }
-        match (self.dimension, other.dimension) {
-            (Some(expected), Some(found)) if expected != found => {
-                Err(Error::dimension_mismatch(format!("the inputs of {name}"), expected, found))
-            }
-            _ => Ok(()),
-        }
+        Ok(())
     }
 }

@@ -18,6 +18,10 @@ impl Detail for Units {
 }
 
 impl Units {
+    pub(crate) fn plain(count: u64, size: u64) -> Self {
+        Self { counts: vec![count], size, correlation: None }
+    }
+
     /// The number of independent units: draws, pairs, hypercubes or randomisations.
     pub fn count(&self) -> u64 {
         self.counts.iter().sum()

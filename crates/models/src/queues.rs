@@ -1,0 +1,29 @@
+//! One fast server against two slow ones, with Poisson arrivals at rate 0.8.
+//!
+//! From Kleijnen, Ridder and Rubinstein, "Variance reduction techniques in Monte Carlo methods".
+
+use lowvar_vrt::{Draws, Model, math, model};
+
+/// The steady-state wait in queue with one server of rate 1, less that with two of rate 1/2.
+pub const DIFFERENCE: f64 = 4.0 - 32.0 / 9.0;
+
+/// Customers left out at the start: seven relaxation times of the queue.
+const WARM_UP: usize = 500;
+const CUSTOMERS: usize = 1500;
+
+/// The mean wait in queue of a run of customers, with `SERVERS` servers whose rates add up to 1.
+pub fn mean_wait<const SERVERS: usize>() -> impl Model {
+    let (arrivals, services) = (0, 1);
+    model::stream(move |draws: &mut Draws| {
+        // The work that each server has left when a customer arrives, least first.
+        let (mut work, mut total) = ([0.0; SERVERS], 0.0);
+        for customer in 0..WARM_UP + CUSTOMERS {
+            total += if customer < WARM_UP { 0.0 } else { work[0] };
+            work[0] -= SERVERS as f64 * math::ln(draws.lane(services).uniform());
+            let gap = -math::ln(draws.lane(arrivals).uniform()) / 0.8;
+            work = work.map(|left: f64| (left - gap).max(0.0));
+            work.sort_by(f64::total_cmp);
+        }
+        total / CUSTOMERS as f64
+    })
+}

@@ -1,0 +1,72 @@
+//! Sharing units among strata.
+
+use lowvar_core::check;
+
+use crate::Error;
+
+/// The share of an optimal allocation that stays proportional, in case the pilot missed a
+/// stratum's rare outcomes. It costs at most that share of the efficiency.
+const DEFENSIVE: f64 = 0.05;
+
+/// How a [`Stratified`](super::Stratified) design shares its budget. Every stratum gets at least
+/// two units, so that it has a variance.
+#[derive(Clone, Debug, Default, PartialEq)]
+#[non_exhaustive]
+pub enum Allocation {
+    /// In proportion to the strata's probabilities. This is never worse than crude sampling.
+    #[default]
+    Proportional,
+    /// In proportion to these numbers, one for each stratum.
+    Given(Vec<f64>),
+    /// In proportion to probability times standard deviation, which minimises the variance
+    /// (Neyman's allocation). The deviations come from a pilot of this many samples, shared equally
+    /// among the strata and not used in the estimate. A twentieth stays proportional.
+    Optimal(u64),
+}
+
+impl Allocation {
+    pub(super) fn shares(
+        &self,
+        probabilities: &[f64],
+        spreads: Option<&[f64]>,
+    ) -> Result<Vec<f64>, Error> {
+        match (self, spreads) {
+            (Self::Given(shares), _) => {
+                check::dimension("the allocation", probabilities.len(), shares.len())?;
+                shares
+                    .iter()
+                    .try_for_each(|&share| check::non_negative("allocation", share).map(drop))?;
+                let total = check::positive("total allocation", shares.iter().sum())?;
+                Ok(shares.iter().map(|share| share / total).collect())
+            }
+            (Self::Optimal(_), Some(spreads)) => {
+                let total: f64 =
+                    probabilities.iter().zip(spreads).map(|(p, spread)| p * spread).sum();
+                let share = |(p, spread): (&f64, &f64)| {
+                    p * (DEFENSIVE + (1.0 - DEFENSIVE) * spread / total)
+                };
+                Ok(probabilities.iter().zip(spreads).map(share).collect())
+            }
+            _ => Ok(probabilities.to_vec()),
+        }
+    }
+}
+
+/// Whole numbers, each at least 2, that sum to `units` and otherwise follow `shares`.
+pub(super) fn round(shares: &[f64], units: u64) -> Vec<u64> {
+    let mut order: Vec<usize> = (0..shares.len()).collect();
+    order.sort_by(|&a, &b| shares[a].total_cmp(&shares[b]));
+    // From the smallest share up, each takes its part of what the earlier ones left.
+    let mut totals = vec![0.0; shares.len() + 1];
+    for (position, &stratum) in order.iter().enumerate().rev() {
+        totals[position] = totals[position + 1] + shares[stratum];
+    }
+    let (mut counts, mut left) = (vec![0; shares.len()], units);
+    for (position, &stratum) in order.iter().enumerate() {
+        let fair = (left as f64 * (shares[stratum] / totals[position])).round() as u64;
+        counts[stratum] =
+            fair.min(left.saturating_sub(2 * (order.len() - position - 1) as u64)).max(2);
+        left = left.saturating_sub(counts[stratum]);
+    }
+    counts
+}

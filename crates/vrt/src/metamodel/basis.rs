@@ -1,0 +1,63 @@
+//! The terms of a regression metamodel.
+
+use std::fmt;
+use std::sync::Arc;
+
+use lowvar_core::check;
+use ndarray::Array2;
+
+use crate::Error;
+
+type Terms<'a> = dyn Fn(&[f64]) -> Vec<f64> + Send + Sync + 'a;
+
+/// The functions of a scenario's factors that a [`Regression`](super::Regression) combines.
+#[derive(Clone)]
+pub struct Basis<'a>(Arc<Terms<'a>>);
+
+fn polynomial(factors: &[f64], products: bool, squares: bool) -> Vec<f64> {
+    let mut terms = [&[1.0], factors].concat();
+    for (index, first) in factors.iter().enumerate().filter(|_| products) {
+        terms.extend(factors[index + 1..].iter().map(|second| first * second));
+    }
+    terms.extend(factors.iter().filter(|_| squares).map(|it| it * it));
+    terms
+}
+
+impl<'a> Basis<'a> {
+    /// A constant, and then each factor.
+    pub fn linear() -> Self {
+        Self::new(|factors| polynomial(factors, false, false))
+    }
+
+    /// The linear terms, and then each product of two different factors.
+    pub fn interactions() -> Self {
+        Self::new(|factors| polynomial(factors, true, false))
+    }
+
+    /// The linear terms, the interactions, and then each factor's square.
+    pub fn quadratic() -> Self {
+        Self::new(|factors| polynomial(factors, true, true))
+    }
+
+    /// Any terms, the constant included if one is wanted.
+    pub fn new(terms: impl Fn(&[f64]) -> Vec<f64> + Send + Sync + 'a) -> Self {
+        Self(Arc::new(terms))
+    }
+
+    /// The terms at each point, one row a point.
+    pub(super) fn matrix(&self, points: &[Vec<f64>]) -> Result<Array2<f64>, Error> {
+        let rows: Vec<Vec<f64>> = points.iter().map(|point| self.0(point)).collect();
+        let width = check::at_least("number of terms", rows.first().map_or(0, Vec::len), 1)?;
+        for row in &rows {
+            check::dimension("the terms of the basis", width, row.len())?;
+            row.iter().try_for_each(|&term| check::finite("term of the basis", term).map(drop))?;
+        }
+        Ok(Array2::from_shape_fn((rows.len(), width), |(row, term)| rows[row][term]))
+    }
+}
+
+impl fmt::Debug for Basis<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        formatter.debug_struct("Basis").finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,252 @@
+//! Multilevel Monte Carlo.
+
+mod level;
+
+use std::fmt;
+
+use level::Pool;
+pub use level::{Level, Levels};
+use lowvar_core::check;
+
+use crate::estimator::Stop;
+use crate::{Error, Estimate, Estimator, Execution, Replay, Run, Warning, math};
+
+/// The levels that give the first estimates of the rates.
+const FIRST_LEVELS: usize = 3;
+const MOST_LEVELS: usize = 64;
+/// The fewest samples in a batch of one level, so that it has a usable variance.
+const LEAST_BATCH: u64 = 64;
+const MOST_ROUNDS: usize = 200;
+
+/// Multilevel Monte Carlo: the limit of a sequence of ever finer approximations, to a target root
+/// mean squared error (Giles, "Multilevel Monte Carlo methods", 2015).
+///
+/// The limit is the coarsest approximation's mean plus the mean corrections between neighbours.
+/// When neighbours share their random numbers, the corrections vary little, so few of the costly
+/// ones are needed. Half the squared error goes to variance, spread over levels at least cost, and
+/// half to bias, which adding levels removes.
+///
+/// The bias is extrapolated from the last corrections, assuming that they shrink geometrically, and
+/// the interval is widened by it. First allocations come from a pilot; topping them up from the
+/// sample's own variances adds a bias that is small beside the target. A sample is one evaluation
+/// at any level. If the run's budget or the levels run out, the estimate warns.
+///
+/// ```
+/// use lowvar_vrt::{Estimator, Multilevel, Run, model};
+///
+/// // Euler's scheme for dX = X dt + 0.2 X dW, with 2^level steps, less that with half as many.
+/// let correction = |level: usize| {
+///     let euler = |increments: &[f64], group: usize| {
+///         let step = group as f64 / increments.len() as f64;
+///         let root = (increments.len() as f64).sqrt();
+///         increments.chunks(group).fold(1.0, |x, z| x * (1.0 + step + 0.2 * z.iter().sum::<f64>() / root))
+///     };
+///     let model = move |z: &[f64]| euler(z, 1) - if level == 0 { 0.0 } else { euler(z, 2) };
+///     Ok(Estimator::new(model::normal_slice(1 << level, model)))
+/// };
+/// let estimate = Multilevel::new(correction, 0.01).run(&Run::new(1).samples(1_000_000))?;
+/// assert!((estimate.value() - std::f64::consts::E).abs() < 0.03);
+/// # Ok::<(), lowvar_vrt::Error>(())
+/// ```
+#[must_use]
+pub struct Multilevel<'a> {
+    correction: Box<dyn Fn(usize) -> Result<Estimator<'a>, Error> + Send + Sync + 'a>,
+    cost: Box<dyn Fn(usize) -> f64 + Send + Sync + 'a>,
+    error: f64,
+    most_levels: usize,
+    pilot: u64,
+    weak_rate: Option<f64>,
+}
+
+impl<'a> Multilevel<'a> {
+    /// Aims at a root mean squared error of `error`.
+    ///
+    /// `correction(0)` estimates the mean of the coarsest approximation, and `correction(level)`
+    /// that of approximation `level` minus the one before, on the same random numbers. Each
+    /// estimator may have its own design and controls.
+    pub fn new(
+        correction: impl Fn(usize) -> Result<Estimator<'a>, Error> + Send + Sync + 'a,
+        error: f64,
+    ) -> Self {
+        let cost = Box::new(|level| libm::exp2(level as f64));
+        Self {
+            correction: Box::new(correction),
+            cost,
+            error,
+            most_levels: 16,
+            pilot: 1000,
+            weak_rate: None,
+        }
+    }
+
+    /// Sets the relative cost of a sample at each level. The default doubles with each. It is not
+    /// timed, so that runs repeat.
+    pub fn cost(mut self, cost: impl Fn(usize) -> f64 + Send + Sync + 'a) -> Self {
+        self.cost = Box::new(cost);
+        self
+    }
+
+    /// Sets the most levels to use, from 3 to 64. The default is 16.
+    pub fn most_levels(mut self, levels: usize) -> Self {
+        self.most_levels = levels;
+        self
+    }
+
+    /// Sets the pilot's samples at each of the first three levels. The default is 1,000.
+    pub fn pilot(mut self, samples: u64) -> Self {
+        self.pilot = samples;
+        self
+    }
+
+    /// States that the bias falls by 2^`rate` a level. By default the rate is fitted, between 1/2
+    /// and 2.
+    pub fn weak_rate(mut self, rate: f64) -> Self {
+        self.weak_rate = Some(rate);
+        self
+    }
+
+    /// Estimates the limit. The estimate's [`Levels`] show what each level gave.
+    ///
+    /// # Errors
+    /// As [`Estimator::run`], or if an option is out of range.
+    pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
+        self.stages(run, None).map_err(Stop::into_error)
+    }
+
+    /// As [`Estimator::replay`].
+    ///
+    /// # Errors
+    /// As [`run`](Self::run), or if the run has no such replication.
+    pub fn replay(&self, run: &Run, replication: u64) -> Result<Replay, Error> {
+        Stop::into_replay(self.stages(run, Some(replication)), replication)
+    }
+
+    fn stages(&self, run: &Run, replay: Option<u64>) -> Result<Estimate, Stop> {
+        let mut execution = run.start()?;
+        self.validate(&execution)?;
+        let mut pools = Vec::new();
+        for level in 0..FIRST_LEVELS {
+            let mut pool = self.pool(level, 0.0)?;
+            pool.guess = pool
+                .estimator
+                .estimate(&mut execution, self.pilot, replay)?
+                .variance_per_evaluation();
+            pools.push(pool);
+        }
+        for _ in 0..MOST_ROUNDS {
+            let (batches, affordable) = self.allocate(&pools, execution.remaining());
+            for (pool, &batch) in pools.iter_mut().zip(&batches).filter(|(_, batch)| **batch > 0) {
+                pool.add(&pool.estimator.estimate(&mut execution, batch, replay)?);
+            }
+            if !affordable {
+                break;
+            }
+            if pools.iter().map(Pool::squared_error).sum::<f64>() <= self.allowance() {
+                let report = Levels::new(&pools, self.weak_rate);
+                let room = pools.len() < self.most_levels && execution.remaining() >= LEAST_BATCH;
+                if report.bias() * report.bias() <= self.allowance() || !room {
+                    break;
+                }
+                let guess = report.variances_for_allocation().last().unwrap_or(0.0)
+                    * libm::exp2(-report.variance_rate());
+                pools.push(self.pool(pools.len(), guess)?);
+            }
+        }
+        pools.retain(|pool| pool.samples > 0);
+        Ok(self.finish(&pools, &execution)?)
+    }
+
+    fn validate(&self, execution: &Execution<'_>) -> Result<(), Error> {
+        check::positive("target error", self.error)?;
+        check::positive("squared target error", self.allowance())?;
+        check::positive("weak rate", self.weak_rate.unwrap_or(1.0))?;
+        if !(FIRST_LEVELS..=MOST_LEVELS).contains(&self.most_levels) {
+            return Err(Error::invalid("most levels", self.most_levels, "must be from 3 to 64"));
+        }
+        let needed = check::at_least("pilot size", self.pilot, 2)?
+            .saturating_add(LEAST_BATCH)
+            .saturating_mul(FIRST_LEVELS as u64);
+        if needed > execution.remaining() {
+            return Err(Error::budget_too_small(
+                "multilevel Monte Carlo",
+                needed,
+                execution.remaining(),
+            ));
+        }
+        Ok(())
+    }
+
+    /// The variance that is allowed, and the squared bias.
+    fn allowance(&self) -> f64 {
+        self.error * self.error / 2.0
+    }
+
+    fn pool(&self, level: usize, guess: f64) -> Result<Pool<'a>, Error> {
+        let cost = check::positive("cost of a level", (self.cost)(level))?;
+        Ok(Pool::new((self.correction)(level)?, cost, guess))
+    }
+
+    /// The further samples at each level, and whether the budget pays for all that are wanted.
+    fn allocate(&self, pools: &[Pool<'_>], budget: u64) -> (Vec<u64>, bool) {
+        let variances: Vec<f64> =
+            Levels::new(pools, self.weak_rate).variances_for_allocation().collect();
+        let total: f64 = pools
+            .iter()
+            .zip(&variances)
+            .map(|(pool, variance)| (variance * pool.cost).sqrt())
+            .sum();
+        // A little more than the optimum, so that noise in the variances seldom costs a round.
+        let shortfall = |(pool, variance): (&Pool<'_>, &f64)| {
+            (1.02 * (variance / pool.cost).sqrt() * total / self.allowance() - pool.samples as f64)
+                .clamp(0.0, 1e18)
+        };
+        let wanted: Vec<f64> = pools.iter().zip(&variances).map(shortfall).collect();
+        let due = |(pool, wanted): (&Pool<'_>, &f64)| pool.samples == 0 || *wanted > 0.0;
+        let needed = LEAST_BATCH * pools.iter().zip(&wanted).filter(|&it| due(it)).count() as u64;
+        let Some(spare) = budget.checked_sub(needed) else { return (Vec::new(), false) };
+        let share = (spare as f64 * (1.0 - 1e-9) / wanted.iter().sum::<f64>().max(1.0)).min(1.0);
+        let batch = |it: (&Pool<'_>, &f64)| {
+            if due(it) { ((it.1 * share) as u64).max(LEAST_BATCH) } else { 0 }
+        };
+        (pools.iter().zip(&wanted).map(batch).collect(), share == 1.0)
+    }
+
+    fn finish(&self, pools: &[Pool<'_>], execution: &Execution<'_>) -> Result<Estimate, Error> {
+        let (report, level) = (Levels::new(pools, self.weak_rate), execution.confidence());
+        let value: f64 = report.levels().iter().map(Level::mean).sum();
+        let variance: f64 = pools.iter().map(Pool::squared_error).sum();
+        let noise: f64 = pools.iter().map(|pool| pool.noise_relative_to(variance)).sum();
+        let degrees_of_freedom = if noise > 0.0 { (1.0 / noise).max(1.0) } else { f64::INFINITY };
+        let margin = math::student_upper_quantile((1.0 - level) / 2.0, degrees_of_freedom)
+            * variance.sqrt()
+            + report.bias();
+        let mut warnings = Vec::new();
+        pools.iter().for_each(|pool| Warning::gather(&mut warnings, pool.warnings()));
+        let reached = (variance + report.bias() * report.bias()).sqrt() / self.error;
+        Estimate::builder(
+            format!("multilevel Monte Carlo on {} levels", pools.len()),
+            value,
+            variance.sqrt(),
+        )
+        .interval(value - margin, value + margin)
+        .degrees_of_freedom(degrees_of_freedom)
+        .evaluations(execution.spent())
+        .warnings(
+            warnings
+                .into_iter()
+                .chain((reached > 1.0).then(|| Warning::tolerance_not_reached(reached))),
+        )
+        .detail(&report)
+        .build(level)
+    }
+}
+
+impl fmt::Debug for Multilevel<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut method = formatter.debug_struct("Multilevel");
+        method
+            .field("error", &self.error)
+            .field("most_levels", &self.most_levels)
+            .finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,73 @@
+//! Whether a weighted sample can be trusted.
+
+use lowvar_core::diagnostics;
+use serde::{Deserialize, Serialize};
+
+use super::{Sample, Terms};
+use crate::{Detail, Scaled, Warning, math};
+
+/// Above this tail shape the terms have no variance, and the interval has no basis.
+const HEAVY: f64 = 0.5;
+/// Fewer dominant terms than this leave their mean far from normal.
+const FEW: f64 = 25.0;
+
+/// The [`Detail`] of an estimate from a weighted model.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Weights {
+    effective_size: f64,
+    pareto_k: Option<f64>,
+    mean: Scaled,
+}
+
+impl Detail for Weights {
+    const KEY: &str = "weights";
+}
+
+impl Weights {
+    /// Kish's effective sample size, (Σw)² / Σw².
+    ///
+    /// It ignores the output. For a rare event it is tiny even under the best proposal, which is
+    /// why the warnings look at the weighted outputs and not at this.
+    pub fn effective_size(&self) -> f64 {
+        self.effective_size
+    }
+
+    /// The tail shape of the weighted outputs, or of the weights if the estimate is divided by them
+    /// and theirs is larger. It is fitted to at most the 1,000 largest; `None` if too few differ.
+    pub fn pareto_k(&self) -> Option<f64> {
+        self.pareto_k
+    }
+
+    /// The mean weight: near 1 for a true likelihood ratio, and otherwise an estimate of the
+    /// unknown constant.
+    pub fn mean(&self) -> Scaled {
+        self.mean
+    }
+}
+
+impl Sample {
+    /// The report and warnings for an estimate made from these columns, if the model is weighted.
+    pub(super) fn weights(&self, columns: &Terms) -> Option<(Weights, Vec<Warning>)> {
+        let weight = [(self.reading.members[0].weight?, Scaled::from(1.0))];
+        let points = self.strata.units() * self.unit_size;
+        let (mut pareto_k, mut fewest) = (None::<f64>, f64::INFINITY);
+        for largest in columns.iter().map(|&(column, _)| self.tails.ln_largest(column)) {
+            let Some(&top) = largest.first() else { continue };
+            let sum =
+                |power: f64| largest.iter().map(|it| math::exp(power * (it - top))).sum::<f64>();
+            fewest = fewest.min(sum(1.0) * sum(1.0) / sum(2.0));
+            let mut padded = largest;
+            padded.resize(points.min(111_111) as usize, f64::NEG_INFINITY);
+            if let Ok(k) = diagnostics::pareto_k(&padded) {
+                pareto_k = Some(pareto_k.map_or(k, |other| other.max(k)));
+            }
+        }
+        let heavy = pareto_k.filter(|&k| k > HEAVY).map(Warning::heavy_tail);
+        let few = (fewest < FEW).then(|| Warning::low_effective_size(fewest));
+        let (mean, count) = (self.strata.mean(&weight), points as f64);
+        let square = mean * mean + self.strata.point_variance(&weight) * ((count - 1.0) / count);
+        let effective_size =
+            if square.is_zero() { 0.0 } else { (mean * mean / square).to_f64() * count };
+        Some((Weights { effective_size, pareto_k, mean }, heavy.into_iter().chain(few).collect()))
+    }
+}
