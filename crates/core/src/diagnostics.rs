@@ -21,7 +21,7 @@ mod effective_size;
 mod halves;
 mod pareto;
 
-pub use pareto::pareto_k;
+pub use pareto::{pareto_k, pareto_k_of_largest};
 use serde::{Deserialize, Serialize};
 
 use self::halves::Halves;

@@ -44,8 +44,12 @@ impl Driver {
         let (start, mut done) = (Instant::now(), 0);
         while done < blocks && !merge.has_failed() {
             // Reading the clock at powers of two keeps it out of the cost of short jobs.
-            let look = self.threads != Some(1) && done.is_power_of_two() && blocks - done > 1;
-            if look && start.elapsed() > ALONE {
+            let long = if done == 0 {
+                job.starts_long()
+            } else {
+                done.is_power_of_two() && start.elapsed() > ALONE
+            };
+            if long && self.threads != Some(1) && blocks - done > 1 {
                 break;
             }
             merge.accept(job, done, work(done, &mut scratches[0]));

@@ -84,6 +84,8 @@ impl<'run> Execution<'run> {
 
     /// Does `count` tasks, each with a stream of its own, and returns their results in order.
     ///
+    /// It wakes other threads at once, so it is for tasks that each take a while, such as chains.
+    ///
     /// # Errors
     /// As [`fold`](Self::fold).
     pub fn map<T: Send>(
@@ -139,6 +141,10 @@ impl<T: Send, F: Fn(u64, &mut Stream) -> Result<T, Error> + Sync> Job for Collec
 
     fn blocks(&self) -> u64 {
         self.count
+    }
+
+    fn starts_long(&self) -> bool {
+        true
     }
 
     fn work(&self, block: u64, stream: &mut Stream, (): &mut ()) -> Result<Vec<T>, Error> {

@@ -48,6 +48,12 @@ pub trait Job: Sync {
     /// The number of blocks, at least 1.
     fn blocks(&self) -> u64;
 
+    /// Whether even the first block is worth waking other threads for. Otherwise the job starts on
+    /// the calling thread, and a short one never leaves it. This never changes a result.
+    fn starts_long(&self) -> bool {
+        false
+    }
+
     /// Does one block.
     ///
     /// # Errors

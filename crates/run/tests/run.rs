@@ -62,14 +62,11 @@ fn stages_take_the_seeds_streams_in_order() {
 #[test]
 fn the_threads_asked_for_all_work_at_the_callers_cpu_level() {
     let (seen, arrival) = (Mutex::new(HashSet::new()), Condvar::new());
-    let task = |block, _: &mut Stream| {
-        dawdle(block);
-        if block > 0 {
-            let mut threads = seen.lock().unwrap();
-            threads.insert(std::thread::current().id());
-            arrival.notify_all();
-            drop(arrival.wait_timeout_while(threads, Duration::from_secs(5), |it| it.len() < 7));
-        }
+    let task = |_, _: &mut Stream| {
+        let mut threads = seen.lock().unwrap();
+        threads.insert(std::thread::current().id());
+        arrival.notify_all();
+        drop(arrival.wait_timeout_while(threads, Duration::from_secs(5), |it| it.len() < 7));
         Ok(CpuLevel::current())
     };
     let levels = CpuLevel::Baseline.scope(|| Run::new(0).threads(7).start()?.map(20, task));

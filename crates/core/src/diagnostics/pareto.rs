@@ -19,11 +19,20 @@ use crate::math::exp;
 /// # Errors
 /// If there are 20 weights or fewer, one is NaN or infinite, or fewer than 5 stand out of ties.
 pub fn pareto_k(ln_weights: &[f64]) -> Result<f64, Undefined> {
+    pareto_k_of_largest(ln_weights, ln_weights.len() as u64)
+}
+
+/// As [`pareto_k`] for `count` weights, given only the largest of them, in any order. The tail is
+/// cut short if there are too few of those.
+///
+/// # Errors
+/// As [`pareto_k`].
+pub fn pareto_k_of_largest(ln_weights: &[f64], count: u64) -> Result<f64, Undefined> {
     if !ln_weights.iter().all(|&it| it < f64::INFINITY) {
         return Err(Undefined::NotFinite);
     }
-    let count = ln_weights.len() as f64;
-    let tail = (count / 5.0).min(3.0 * count.sqrt()).ceil() as usize;
+    let tail = (count as f64 / 5.0).min(3.0 * (count as f64).sqrt()).ceil() as usize;
+    let tail = tail.min(ln_weights.len().saturating_sub(1));
     if tail < 5 {
         return Err(Undefined::TooFewDraws);
     }

@@ -32,7 +32,7 @@ pub fn physical<const D: usize, O: Output>(
     function: impl Fn([f64; D]) -> O + Send + Sync,
 ) -> Result<Physical<impl Model>, Error> {
     check::dimension("the marginals of the model", D, marginals.dimension())?;
-    Ok(Physical { marginals, inner: super::normal(function), law: Space::Normal })
+    Ok(Physical { marginals, inner: super::normal(function), space: Space::Normal })
 }
 
 /// As [`physical`], for a number of marginals known only at run time.
@@ -41,7 +41,7 @@ pub fn physical_slice<O: Output>(
     function: impl Fn(&[f64]) -> O + Send + Sync,
 ) -> Physical<impl Model> {
     let inner = super::normal_slice(marginals.dimension(), function);
-    Physical { marginals, inner, law: Space::Normal }
+    Physical { marginals, inner, space: Space::Normal }
 }
 
 /// As [`physical`], on whole columns. See [`normal_block`](super::normal_block).
@@ -51,7 +51,7 @@ pub fn physical_block<R: Status>(
     function: impl Fn(&Inputs<'_>, &mut Outputs<'_>) -> R + Send + Sync,
 ) -> Physical<impl Model> {
     let inner = super::normal_block(marginals.dimension(), outputs, function);
-    Physical { marginals, inner, law: Space::Normal }
+    Physical { marginals, inner, space: Space::Normal }
 }
 
 /// What [`physical`] and its variants return.
@@ -60,14 +60,14 @@ pub fn physical_block<R: Status>(
 pub struct Physical<M> {
     marginals: Marginals,
     inner: M,
-    law: Space,
+    space: Space,
 }
 
 impl<M> Physical<M> {
     /// Makes it a model of uniforms. That is faster for independent marginals that are not normal,
     /// but the tails then end at probabilities of about 1e-16.
     pub fn uniform_inputs(self) -> Self {
-        Self { law: Space::Uniform, ..self }
+        Self { space: Space::Uniform, ..self }
     }
 
     /// The marginals, to map a point of the model's inputs to physical values.
@@ -78,9 +78,7 @@ impl<M> Physical<M> {
 
 impl<M: Model> Model for Physical<M> {
     fn signature(&self) -> Signature {
-        let inner = self.inner.signature();
-        let inputs = Signature::new(self.law, self.marginals.dimension());
-        inputs.with_outputs(inner.outputs()).with_weights(inner.is_weighted())
+        self.inner.signature().with_inputs(self.space, self.marginals.dimension())
     }
 
     fn evaluate(
@@ -91,7 +89,7 @@ impl<M: Model> Model for Physical<M> {
     ) -> Result<(), Failure> {
         let (values, uniforms, inner) = scratch.get_or_init(<(Buffer, Vec<f64>, Scratch)>::default);
         let values = values.take(inputs.as_slice().len());
-        match self.law {
+        match self.space {
             Space::Normal => self.marginals.at_normals(inputs.as_slice(), values)?,
             Space::Uniform => {
                 inputs.as_slice().clone_into(uniforms);

@@ -56,9 +56,7 @@ impl Sample {
             let sum =
                 |power: f64| largest.iter().map(|it| math::exp(power * (it - top))).sum::<f64>();
             fewest = fewest.min(sum(1.0) * sum(1.0) / sum(2.0));
-            let mut padded = largest;
-            padded.resize(points.min(111_111) as usize, f64::NEG_INFINITY);
-            if let Ok(k) = diagnostics::pareto_k(&padded) {
+            if let Ok(k) = diagnostics::pareto_k_of_largest(&largest, points) {
                 pareto_k = Some(pareto_k.map_or(k, |other| other.max(k)));
             }
         }
