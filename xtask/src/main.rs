@@ -1,5 +1,6 @@
 //! Project tasks, run as `cargo xtask <task>`.
 
+mod audit;
 mod reproduce;
 
 use std::process::ExitCode;
@@ -11,11 +12,14 @@ use clap::Parser;
 enum Task {
     /// Regenerate the papers' figures through the public API, and check them against true values
     Reproduce(reproduce::Options),
+    /// Measure the error and coverage of rare-event estimates over many seeds
+    Audit(audit::Options),
 }
 
 fn main() -> ExitCode {
     let outcome = match Task::parse() {
         Task::Reproduce(options) => reproduce::run(&options),
+        Task::Audit(options) => audit::run(&options),
     };
     outcome.unwrap_or_else(|error| {
         eprintln!("error: {error}");

@@ -2,7 +2,8 @@
 
 mod bridge;
 mod point_sets;
-mod report;
+mod rare;
+pub(crate) mod report;
 mod sampling;
 mod surface;
 mod textbook;
@@ -22,6 +23,9 @@ const TOPICS: &[(&str, Topic)] = &[
     ("surfaces", surface::section),
     ("notes", textbook::notes),
     ("surveys", textbook::surveys),
+    ("learned", rare::learned),
+    ("tilting", rare::tilted),
+    ("events", rare::events),
     ("sampling", sampling::section),
     ("point-sets", point_sets::section),
     ("scrambles", point_sets::scrambles),

@@ -120,6 +120,15 @@ pub enum Error {
         /// The model's own error.
         source: Failure,
     },
+    /// A model returned an error or NaN at a point that a search chose.
+    #[error("the model failed{}: {source}", InputList(inputs))]
+    #[non_exhaustive]
+    ModelAt {
+        /// The point, as the model's inputs.
+        inputs: Vec<f64>,
+        /// The model's own error, or what was wrong with its output.
+        source: Failure,
+    },
     /// Text is not in the expected format.
     #[error("line {line} of the {format} input: {cause}")]
     #[non_exhaustive]
@@ -194,6 +203,11 @@ impl Error {
     /// An [`Error::Model`].
     pub fn model(replication: u64, source: impl Into<Failure>) -> Self {
         Self::Model { replication, source: source.into() }
+    }
+
+    /// An [`Error::ModelAt`].
+    pub fn model_at(inputs: Vec<f64>, source: impl Into<Failure>) -> Self {
+        Self::ModelAt { inputs, source: source.into() }
     }
 
     /// An [`Error::Parse`].

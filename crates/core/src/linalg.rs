@@ -19,12 +19,14 @@ mod backend;
 mod cholesky;
 mod eigen;
 mod least_squares;
+mod reflection;
 
 pub use cholesky::Cholesky;
 pub use eigen::SymmetricEigen;
 pub use least_squares::{LeastSquares, solve};
 pub use ndarray;
 use ndarray::{Array2, ArrayView2};
+pub use reflection::Reflection;
 
 use crate::{Error, check};
 

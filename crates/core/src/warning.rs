@@ -106,6 +106,12 @@ pub enum Warning {
         /// The error reached, over the error asked for.
         error: f64,
     },
+    /// No population of a splitting method reached the last level.
+    #[non_exhaustive]
+    Extinct {
+        /// The most levels that any population passed.
+        levels_passed: usize,
+    },
 }
 
 impl Warning {
@@ -193,6 +199,11 @@ impl Warning {
     /// A [`Warning::ToleranceNotReached`].
     pub fn tolerance_not_reached(error: f64) -> Self {
         Self::ToleranceNotReached { error: error.min(f64::MAX) }
+    }
+
+    /// A [`Warning::Extinct`].
+    pub fn extinct(levels_passed: usize) -> Self {
+        Self::Extinct { levels_passed }
     }
 }
 
@@ -282,6 +293,12 @@ impl fmt::Display for Warning {
                 formatter,
                 "tolerance not reached: the error is {error:.2} times the target; raise the budget or \
                  the method's limits"
+            ),
+            Self::Extinct { levels_passed } => write!(
+                formatter,
+                "population extinct or stalled: none got past {levels_passed} levels, so the interval is \
+                 only an upper bound; the target may be empty, or need a larger budget or a score \
+                 that leads to it"
             ),
         }
     }

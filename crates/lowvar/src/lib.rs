@@ -19,6 +19,7 @@ pub use lowvar_core::{
     Detail, Error, Estimate, EstimateBuilder, Failure, Moments, Scaled, Warning, diagnostics, math,
 };
 pub use lowvar_qmc as qmc;
+pub use lowvar_rare as rare;
 pub use lowvar_rng as rng;
 pub use lowvar_run as run;
 pub use lowvar_run::Run;
@@ -35,6 +36,8 @@ pub use lowvar_vrt::{
 pub mod prelude {
     pub use lowvar_core::{Estimate, Warning, math};
     pub use lowvar_qmc::PointSet;
+    pub use lowvar_rare::counting::Countable;
+    pub use lowvar_rare::{AdaptiveImportance, Cnf, Event, SubsetSimulation};
     pub use lowvar_rng::{Generator, Rng, SeedableRng, Streams};
     pub use lowvar_run::Run;
     pub use lowvar_sampling::chain::{self, Chain, Moves, Transitions, Walk};
@@ -64,6 +67,7 @@ mod manual {
         comparing_systems: "docs/comparing-systems.md",
         importance_sampling: "docs/importance-sampling.md",
         long_paths: "docs/long-paths.md",
+        rare_events: "docs/rare-events.md",
         estimators: "docs/estimators.md",
         mcmc: "docs/mcmc.md",
         models: "docs/models.md",

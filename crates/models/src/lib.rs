@@ -12,5 +12,6 @@
 pub mod asian;
 pub mod bridge;
 pub mod queues;
+pub mod reliability;
 pub mod renewal;
 pub mod textbook;

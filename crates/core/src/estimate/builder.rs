@@ -39,6 +39,19 @@ impl Estimate {
         }
     }
 
+    /// Reopens a stage's estimate under a new description, so that a larger method can add its own
+    /// cost, warnings and details. The interval stays, so build it at the same level.
+    pub fn into_builder(self, method: impl Into<String>) -> EstimateBuilder {
+        EstimateBuilder {
+            interval: Some(self.scaled_interval()),
+            degrees_of_freedom: self.degrees_of_freedom(),
+            evaluations: self.evaluations,
+            warnings: self.warnings,
+            details: Ok(self.details),
+            ..Self::builder(method, self.value, self.std_error)
+        }
+    }
+
     /// Starts the estimate of one variable's mean from independent observations of it.
     ///
     /// # Errors

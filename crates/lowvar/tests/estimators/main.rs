@@ -2,12 +2,15 @@
 
 mod adaptors;
 mod controls;
+mod counting;
 mod crossing;
 mod determinism;
 mod errors;
+mod events;
 mod forms;
 mod front_door;
 mod importance;
+mod learned;
 mod marginals;
 mod mcmc;
 mod metamodels;
@@ -15,6 +18,7 @@ mod multilevel;
 mod point_sets;
 mod stratified;
 mod summaries;
+mod tilting;
 
 use lowvar::Estimate;
 

@@ -2,13 +2,12 @@
 
 mod allocation;
 mod cuts;
-mod reflection;
 
 pub use allocation::Allocation;
 pub use cuts::Cuts;
 use cuts::Interval;
 use lowvar_core::check;
-use reflection::Reflection;
+use lowvar_core::linalg::Reflection;
 
 use super::{Coupling, Design, Independent, Plan, Points, Request};
 use crate::model::Space;

@@ -21,6 +21,20 @@ impl<'a> Inputs<'a> {
         Self { values, rows, stratum, streams }
     }
 
+    /// Chosen points, for a method that evaluates a model of fixed `dimension` itself.
+    ///
+    /// # Errors
+    /// Unless `columns` holds `dimension` columns of one length, which is not zero.
+    pub fn from_columns(columns: &'a [f64], dimension: usize) -> Result<Self, crate::Error> {
+        let rows = columns.len().checked_div(dimension).unwrap_or(0).max(1);
+        lowvar_core::check::dimension(
+            "the columns of inputs",
+            rows * dimension.max(1),
+            columns.len(),
+        )?;
+        Ok(Self::new(columns, rows, 0, None))
+    }
+
     /// The number of replications, at least 1.
     pub fn rows(&self) -> usize {
         self.rows

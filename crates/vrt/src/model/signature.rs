@@ -17,8 +17,9 @@ pub enum Space {
 }
 
 impl Space {
-    /// Maps values of this law to `target`, monotonically.
-    pub(crate) fn convert(self, target: Self, values: &mut [f64]) {
+    /// Maps inputs of this space to `target`, monotonically. Uniforms come out strictly inside
+    /// (0, 1), so a normal above 8.2 is lost in the cube.
+    pub fn convert(self, target: Self, values: &mut [f64]) {
         match (self, target) {
             (Self::Uniform, Self::Normal) => math::normal_quantile_in_place(values),
             (Self::Normal, Self::Uniform) => {
@@ -102,7 +103,8 @@ impl Signature {
         Self { cost: samples.max(1), ..self }
     }
 
-    pub(crate) fn strata(&self) -> Option<usize> {
+    /// The number of the model's own strata, if it has any.
+    pub fn strata(&self) -> Option<usize> {
         self.strata
     }
 
@@ -147,7 +149,11 @@ impl Signature {
         self.outputs + usize::from(self.weighted)
     }
 
-    pub(crate) fn validate(&self) -> Result<(), Error> {
+    /// Checks that the sizes are ones that an estimator can run.
+    ///
+    /// # Errors
+    /// If there are not from 1 to 2^24 inputs, and from 1 to 2,048 outputs.
+    pub fn validate(&self) -> Result<(), Error> {
         let sizes = [
             ("model dimension", self.dimension.unwrap_or(1), MOST_INPUTS),
             ("number of outputs", self.outputs, MOST_OUTPUTS),

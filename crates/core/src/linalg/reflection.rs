@@ -1,21 +1,23 @@
-//! Turning the first normal input into a chosen direction.
+//! Turning the first axis into a chosen direction.
 
-use lowvar_core::check;
-use lowvar_core::rng::cpu;
-
-use crate::Error;
+use crate::rng::cpu;
+use crate::{Error, check};
 
 /// An orthogonal map that takes the first axis to a given direction, in time linear in the
 /// dimension: a Householder reflection, after a change of sign that keeps it well conditioned.
 #[derive(Clone, Debug)]
-pub(super) struct Reflection {
+pub struct Reflection {
     /// The mirror's normal, with squared length 2.
     normal: Vec<f64>,
     flip: bool,
 }
 
 impl Reflection {
-    pub(super) fn onto(direction: &[f64]) -> Result<Self, Error> {
+    /// The map onto `direction`, which may have any length.
+    ///
+    /// # Errors
+    /// If the direction is zero or not finite.
+    pub fn onto(direction: &[f64]) -> Result<Self, Error> {
         direction.iter().try_for_each(|&it| check::finite("direction", it).map(drop))?;
         let largest = direction.iter().fold(0.0, |largest: f64, it| largest.max(it.abs()));
         check::positive("largest component of the direction", largest)?;
@@ -27,7 +29,8 @@ impl Reflection {
         Ok(Self { normal, flip })
     }
 
-    pub(super) fn apply(&self, columns: &mut [f64], projections: &mut Vec<f64>) {
+    /// Maps a block of vectors, one column for each coordinate. `projections` is workspace.
+    pub fn apply(&self, columns: &mut [f64], projections: &mut Vec<f64>) {
         let rows = columns.len() / self.normal.len();
         if self.flip {
             columns[..rows].iter_mut().for_each(|z| *z = -*z);

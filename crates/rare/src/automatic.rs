@@ -1,0 +1,129 @@
+//! The probability of an event, with no tuning.
+
+mod design_point;
+mod explore;
+mod refine;
+
+use lowvar_core::{Detail, EstimateBuilder};
+use lowvar_run::Execution;
+use lowvar_vrt::Rqmc;
+use serde::{Deserialize, Serialize};
+
+use crate::event::{Indicator, Scorer, at_inputs};
+use crate::importance::Proposal;
+use crate::splitting::{Ladder, Levels};
+use crate::subset::{self, LEAST_BUDGET};
+use crate::{Error, Estimate, Estimator, Model, Scaled, model};
+
+/// A pilot's probability above which a proposal gains too little to learn one.
+const NOT_RARE: f64 = 0.1;
+/// Points whose weights are below this share of the probability add less than that share to it.
+const NEGLIGIBLE: f64 = 1e-5;
+/// The randomisations of the final sample. An indicator's quasi-random error hangs on the few
+/// points near its edge, so it takes more of them than a smooth model for an honest error bar.
+const RANDOMIZATIONS: u64 = 40;
+/// Quasi-random points gain nothing beyond the first few coordinates of a proposal.
+const QUASI_RANDOM: usize = 12;
+
+/// The [`Detail`] of [`Event::probability`](crate::Event::probability): what it chose.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+#[non_exhaustive]
+pub enum Approach {
+    /// The event is not rare, and was sampled directly.
+    Direct,
+    /// Importance sampling from a mixture over these regions, most important first.
+    Mixture(Vec<Region>),
+    /// Subset simulation, as no mixture had good weights. The estimate also has
+    /// [`Subsets`](crate::Subsets).
+    Subsets,
+}
+
+impl Detail for Approach {
+    const KEY: &str = "approach";
+}
+
+/// A part of an event that one component of the proposal covers. A curved region may take several.
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Region {
+    share: f64,
+    centre: Vec<f64>,
+}
+
+impl Region {
+    /// Its rough share of the event's probability, from the pilots.
+    pub fn share(&self) -> f64 {
+        self.share
+    }
+
+    /// Its centre, as inputs of the model.
+    pub fn centre(&self) -> &[f64] {
+        &self.centre
+    }
+}
+
+pub(crate) fn probability(
+    scorer: &Scorer<'_>,
+    execution: &mut Execution<'_>,
+) -> Result<Estimate, Error> {
+    let budget = execution.remaining();
+    if budget < LEAST_BUDGET {
+        return Err(Error::budget_too_small("finding a rare event", LEAST_BUDGET, budget));
+    }
+    // Past a million samples the pilots have nothing more to learn.
+    let scale = budget.min(1_000_000);
+    let ladder = Ladder::climb(scorer, Levels::Adaptive(0.1), (scale / 10, scale / 8), execution)?;
+    let (builder, approach) = if ladder.probability >= Scaled::from(NOT_RARE) {
+        (sample(Indicator(scorer.clone()), "direct sampling", execution)?, Approach::Direct)
+    } else {
+        // A failure that matters will come up again in the final sample.
+        let lenient = scorer.excusing(|_| true);
+        let start = explore::regions(&lenient, &ladder.hits, scale, execution)?;
+        match refine::mixture(&lenient, start, &ladder, scale, execution)? {
+            Some((fit, probability)) => {
+                let regions = fit.regions(scorer);
+                let name = format!("importance sampling from {} fitted regions", regions.len());
+                let proposal = fit.proposal()?;
+                let negligible = |point: &[f64]| {
+                    let mut ln_ratio = [0.0];
+                    proposal.ln_ratio(point, &mut ln_ratio);
+                    Scaled::from_ln(ln_ratio[0]) < probability * NEGLIGIBLE
+                };
+                let weighted =
+                    model::importance(Indicator(scorer.excusing(negligible)), &proposal)?;
+                (sample(weighted, &name, execution)?, Approach::Mixture(regions))
+            }
+            None => (fall_back(scorer, ladder, execution)?, Approach::Subsets),
+        }
+    };
+    builder.evaluations(execution.spent()).detail(&approach).build(execution.confidence())
+}
+
+/// Spends the rest of the budget on quasi-random samples of a model.
+fn sample(
+    model: impl Model,
+    name: &str,
+    execution: &mut Execution<'_>,
+) -> Result<EstimateBuilder, Error> {
+    let (budget, dimension) = (execution.remaining(), model.signature().dimension().unwrap_or(1));
+    let design = Rqmc::sobol()
+        .points(1 << (budget / RANDOMIZATIONS).max(1).ilog2())
+        .coordinates(dimension.min(QUASI_RANDOM));
+    let estimate =
+        Estimator::new(model).design(design).run_within(execution, budget).map_err(at_inputs)?;
+    let method = format!("{name}, by {}", estimate.method());
+    Ok(estimate.into_builder(method))
+}
+
+/// Subset simulation, on the first pilot's levels if they reached the event.
+fn fall_back(
+    scorer: &Scorer<'_>,
+    mut ladder: Ladder<Vec<f64>>,
+    execution: &mut Execution<'_>,
+) -> Result<EstimateBuilder, Error> {
+    if ladder.hits.is_empty() {
+        let budget = execution.remaining();
+        ladder = Ladder::climb(scorer, Levels::Adaptive(0.1), (budget / 5, budget / 3), execution)?;
+    }
+    subset::on_ladder(scorer, &ladder, None, execution)
+}

@@ -1,0 +1,109 @@
+//! Counting directly the groups of solutions that the populations found.
+
+use std::collections::HashMap;
+
+use lowvar_core::EstimateBuilder;
+use lowvar_run::Execution;
+
+use super::Countable;
+use crate::splitting::Repeats;
+use crate::{Error, Estimate, Scaled, Warning, math};
+
+/// The listing is used if no more than this share of it was found by one population alone.
+const SATURATED: f64 = 0.25;
+
+/// A set of solutions connected by neighbours.
+struct Cluster {
+    size: f64,
+    /// The first finder, and whether there was another.
+    finder: usize,
+    shared: bool,
+}
+
+/// The listed count with an estimate of the rest, or else `plain`, the splitting estimate.
+///
+/// A population's weight on clusters that no other found estimates what they all missed, as in Good
+/// and Turing's method.
+pub(super) fn sharpen<C: Countable + ?Sized>(
+    problem: &C,
+    plain: Estimate,
+    repeats: &Repeats<C::State>,
+    pilot: Vec<C::State>,
+    allowance: u64,
+    execution: &mut Execution<'_>,
+) -> Result<EstimateBuilder, Error> {
+    let finds = repeats.populations.iter().map(|it| &it.hits).chain([&pilot]);
+    let (mut labels, mut clusters, mut complete) = (HashMap::new(), Vec::<Cluster>::new(), true);
+    'listing: for (finder, solution) in
+        finds.enumerate().flat_map(|(finder, hits)| hits.iter().map(move |it| (finder, it)))
+    {
+        if let Some(&label) = labels.get(solution) {
+            let cluster: &mut Cluster = &mut clusters[label];
+            cluster.shared |= cluster.finder != finder;
+            continue;
+        }
+        let (mut frontier, mut size) = (vec![solution.clone()], 0.0);
+        labels.insert(solution.clone(), clusters.len());
+        while let Some(next) = frontier.pop() {
+            if labels.len() as u64 > allowance {
+                complete = false;
+                break 'listing;
+            }
+            execution.spend(1, "listing solutions")?;
+            size += 1.0;
+            frontier.extend(
+                problem
+                    .neighbours(&next)
+                    .into_iter()
+                    .filter(|it| labels.insert(it.clone(), clusters.len()).is_none()),
+            );
+        }
+        clusters.push(Cluster { size, finder, shared: false });
+    }
+    let (listed, method) = (labels.len() as f64, plain.method().to_owned());
+    let lonely: Vec<f64> = clusters.iter().filter(|it| !it.shared).map(|it| it.size).collect();
+    let (lower, upper) = plain.scaled_interval();
+    let at_least =
+        |bound: f64, value: Scaled| if value < bound.into() { bound.into() } else { value };
+    if listed == 0.0 || !complete || lonely.iter().sum::<f64>() > SATURATED * listed {
+        // What was listed is still a sure lower bound.
+        let builder = if plain.scaled_value() >= listed.into() {
+            plain.into_builder(method)
+        } else {
+            let finders = repeats.populations.iter().filter(|it| !it.hits.is_empty()).count()
+                + usize::from(!pilot.is_empty());
+            Estimate::builder(method, listed, plain.scaled_std_error())
+                .warnings([Warning::few_hits(finders as u64)])
+        };
+        return Ok(builder.interval(at_least(listed, lower), at_least(listed, upper)));
+    }
+    let (count, mut unseen, mut variance) =
+        (repeats.populations.len() as f64, 0.0, lonely.iter().map(|size| size * size).sum::<f64>());
+    for (population, probability) in
+        repeats.populations.iter().zip(repeats.finals()).filter(|(it, _)| !it.hits.is_empty())
+    {
+        let alone = population
+            .hits
+            .iter()
+            .filter(|it| labels.get(*it).is_some_and(|&label| !clusters[label].shared))
+            .count();
+        let part = (probability * problem.size()).to_f64() * alone as f64
+            / population.hits.len() as f64
+            / count;
+        (unseen, variance) = (unseen + part, variance + part * part);
+    }
+    let value = listed + (unseen - lonely.iter().sum::<f64>() / count).max(0.0);
+    // A cluster that is hard to reach may have escaped every population, so the splitting
+    // interval's upper end still stands.
+    let t = math::student_upper_quantile((1.0 - plain.level()) / 2.0, count - 1.0);
+    let upper = upper.to_f64().max(value + t * variance.sqrt());
+    let builder = Estimate::builder(
+        format!("{method}, and {listed} solutions listed"),
+        value,
+        (upper - value) / t,
+    );
+    Ok(builder
+        .interval(listed, upper)
+        .degrees_of_freedom(count - 1.0)
+        .warnings(plain.warnings().iter().cloned()))
+}

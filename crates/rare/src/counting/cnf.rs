@@ -1,0 +1,120 @@
+//! Boolean formulas in conjunctive normal form.
+
+use std::path::Path;
+use std::str::FromStr;
+
+use lowvar_core::text;
+
+use super::gibbs::Reduced;
+use super::{Countable, dimacs};
+use crate::{Error, Estimate, Run, Scaled};
+
+pub(super) const MOST_VARIABLES: u64 = 100_000_000;
+const MOST_BYTES: u64 = 1 << 30;
+
+/// A Boolean formula in conjunctive normal form, whose solutions can be counted (#SAT).
+///
+/// It reads DIMACS files as solvers' users have them: with comments anywhere, clauses across lines,
+/// SATLIB's closing `%`, and any line ends, byte-order mark or UTF-16. It refuses what would change
+/// the question unnoticed: a wrong clause count, projections, weights and XOR clauses.
+///
+/// ```
+/// use lowvar_rare::{Cnf, Run};
+///
+/// let formula: Cnf = "p cnf 3 1\n1 -2 0\n".parse()?;
+/// assert_eq!(formula.count(&Run::new(1))?.value(), 6.0);
+/// # Ok::<(), lowvar_rare::Error>(())
+/// ```
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Cnf {
+    variables: u32,
+    clauses: Vec<Vec<i32>>,
+}
+
+impl Cnf {
+    /// The conjunction of `clauses` over the variables 1 to `variables`. A clause lists its
+    /// variables, negative where they are negated.
+    ///
+    /// # Errors
+    /// If there are more than 10^8 variables, or a literal is 0 or beyond them.
+    pub fn new(variables: u32, clauses: Vec<Vec<i32>>) -> Result<Self, Error> {
+        if u64::from(variables) > MOST_VARIABLES {
+            return Err(Error::limit_exceeded(
+                "the number of variables",
+                variables.into(),
+                MOST_VARIABLES,
+            ));
+        }
+        match clauses
+            .iter()
+            .flatten()
+            .find(|literal| !(1..=variables).contains(&literal.unsigned_abs()))
+        {
+            Some(literal) => Err(Error::invalid(
+                "literal",
+                literal,
+                format!("must name a variable from 1 to {variables}"),
+            )),
+            None => Ok(Self { variables, clauses }),
+        }
+    }
+
+    /// Reads a DIMACS file of up to 1 GiB.
+    ///
+    /// # Errors
+    /// If the file cannot be read, or with the line and cause if it is not a plain DIMACS formula.
+    pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
+        dimacs::parse(&text::read(path.as_ref(), MOST_BYTES)?)
+    }
+
+    /// The number of variables, those in no clause included.
+    pub fn variables(&self) -> u32 {
+        self.variables
+    }
+
+    /// The clauses, as given.
+    pub fn clauses(&self) -> &[Vec<i32>] {
+        &self.clauses
+    }
+
+    /// Estimates the number of satisfying assignments, by [`Countable::count`] with the number of
+    /// satisfied clauses as the score. A sample is one Gibbs sweep over the variables.
+    ///
+    /// Unit clauses are propagated and unused variables factored out first; if nothing is left, the
+    /// count is exact. Formulas that local search finds hard, such as parity constraints, may give 0
+    /// and a warning, which is no proof that there is no solution.
+    ///
+    /// # Errors
+    /// If the run is invalid, or its budget is below 1,000 or too small for the levels.
+    pub fn count(&self, run: &Run) -> Result<Estimate, Error> {
+        let exact = |count: Scaled| {
+            Estimate::builder("exact, by unit propagation", count, 0.0)
+                .build(run.start()?.confidence())
+        };
+        let Some((reduced, free)) = Reduced::new(self) else { return exact(Scaled::default()) };
+        let factor = Scaled::new(1.0, free as i32);
+        if reduced.is_empty() {
+            return exact(factor);
+        }
+        let core = reduced.count(run)?;
+        let (lower, upper) = core.scaled_interval();
+        Estimate::builder(
+            core.method(),
+            core.scaled_value() * factor,
+            core.scaled_std_error() * factor,
+        )
+        .interval(lower * factor, upper * factor)
+        .degrees_of_freedom(core.degrees_of_freedom())
+        .evaluations(core.evaluations())
+        .warnings(core.warnings().iter().cloned())
+        .build(core.level())
+    }
+}
+
+impl FromStr for Cnf {
+    type Err = Error;
+
+    fn from_str(text: &str) -> Result<Self, Error> {
+        dimacs::parse(text.as_bytes())
+    }
+}

@@ -1,0 +1,37 @@
+//! Rare-event probabilities and counting.
+//!
+//! [`Event::probability`] needs no tuning. [`AdaptiveImportance`] learns a proposal from a
+//! [`family`], [`SubsetSimulation`] needs only a score that leads to the event, [`tilting`] serves
+//! sums and random walks, and [`counting`] turns splitting to sets such as a formula's solutions.
+//!
+//! ```
+//! use lowvar_rare::{Event, Run, model};
+//!
+//! let margin = model::normal(|[a, b]: [f64; 2]| 12.5 - (a * b).abs());
+//! let estimate = Event::below(&margin, 0.0).probability(&Run::new(42))?;
+//! assert!((estimate.value() / 8.035e-7 - 1.0).abs() < 0.03);
+//! # Ok::<(), lowvar_rare::Error>(())
+//! ```
+
+mod adaptive;
+mod automatic;
+pub mod counting;
+mod event;
+pub mod family;
+mod pilot;
+mod splitting;
+mod subset;
+pub mod tilting;
+mod vector;
+
+pub use adaptive::{AdaptiveImportance, Fitted};
+pub use automatic::{Approach, Region};
+pub use counting::Cnf;
+pub use event::Event;
+pub use family::Family;
+pub use lowvar_vrt as vrt;
+pub use lowvar_vrt::{
+    Design, Error, Estimate, Estimator, Generator, Model, Run, Scaled, Stream, Warning, importance,
+    math, model, sampling,
+};
+pub use subset::{SubsetSimulation, Subsets};

@@ -1,0 +1,157 @@
+//! The pilot that chooses levels and tunes the moves.
+
+use lowvar_run::Execution;
+use lowvar_vrt::Scratch;
+
+use super::{Climber, Particle, Particles, Rung, regrow, shuffle};
+use crate::{Error, Scaled, math, pilot};
+
+/// The fewest particles that still climb.
+const LEAST_PARTICLES: u64 = 30;
+/// Rounds in a row without a higher score before the pilot gives up.
+const MOST_STALLS: usize = 8;
+/// The share of moves that should be accepted.
+const ACCEPTANCE: f64 = 0.35;
+
+/// Where levels come from.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Levels<'a> {
+    /// Each is passed by this share of the pilot.
+    Adaptive(f64),
+    /// These increasing scores, all short of the target.
+    Fixed(&'a [f64]),
+}
+
+#[derive(Debug)]
+pub(crate) struct Ladder<S> {
+    /// The levels short of the target.
+    pub(crate) rungs: Vec<Rung>,
+    /// Whether the user chose them.
+    pub(crate) is_fixed: bool,
+    /// The pilot's particles that reached the target.
+    pub(crate) hits: Vec<Particle<S>>,
+    /// The pilot's own estimate of the target's probability, which is rough and biased.
+    pub(crate) probability: Scaled,
+}
+
+impl<S: Clone + Send + Sync> Ladder<S> {
+    /// Climbs on about `budget` samples, or on up to `limit` if the levels are many.
+    pub(crate) fn climb<C: Climber<State = S>>(
+        climber: &C,
+        levels: Levels<'_>,
+        (budget, limit): (u64, u64),
+        execution: &mut Execution<'_>,
+    ) -> Result<Self, Error> {
+        let (start, target) = (execution.spent(), climber.target());
+        let full = (budget / 10).min(climber.most_particles()).max(LEAST_PARTICLES);
+        let mut population = fresh(climber, full, execution)?;
+        let mut ladder = Self {
+            rungs: Vec::new(),
+            is_fixed: matches!(levels, Levels::Fixed(_)),
+            hits: Vec::new(),
+            probability: 1.0.into(),
+        };
+        let (mut stalls, mut step, mut levels_left) = (0, 0.7, 4.0);
+        loop {
+            let (size, last) = (population.len(), ladder.rungs.last().map(|rung| rung.level));
+            let next = match levels {
+                Levels::Adaptive(share) => {
+                    pilot::next_level(population.iter().map(|it| it.score).collect(), share, target)
+                }
+                Levels::Fixed(fixed) => {
+                    Some(fixed.get(ladder.rungs.len()).map_or(target, |&level| level))
+                }
+            };
+            let next = next.filter(|&level| population.iter().any(|it| it.score >= level));
+            if let Some(level) = next {
+                population.retain(|it| it.score >= level);
+                ladder.probability = ladder.probability * (population.len() as f64 / size as f64);
+                if level == target {
+                    return Ok(Self { hits: population, ..ladder });
+                }
+                // At the pace of the last level, smoothed.
+                let pace =
+                    last.map(|last| (target - level) / (level - last)).filter(|it| it.is_finite());
+                levels_left = pace.map_or(levels_left, |pace| 0.5 * (levels_left + pace.min(1e4)));
+                ladder.rungs.push(Rung { level, step });
+            }
+            stalls = if next.is_some() { 0 } else { stalls + 1 };
+            let spent = execution.spent() - start;
+            // Levels crowd together further out, so the pace overstates progress.
+            let paced = (budget.saturating_sub(spent) as f64 / (2.0 * levels_left + 2.0)) as u64;
+            let size = (paced
+                .max((limit.saturating_sub(spent) as f64 / (8.0 * levels_left + 8.0)) as u64)
+                << stalls)
+                .min(full)
+                .max(LEAST_PARTICLES);
+            if stalls > MOST_STALLS || spent + size > limit {
+                break;
+            }
+            let Some(rung) = ladder.rungs.last_mut() else {
+                population = fresh(climber, size, execution)?;
+                continue;
+            };
+            // After a stall every particle is a survivor; a few make longer chains.
+            let chains = if next.is_some() { size / 2 } else { size / 10 };
+            let acceptance;
+            (population, acceptance) = grow(climber, population, (chains, size), *rung, execution)?;
+            // By the odds, so that the step can keep up with a region that shrinks tenfold a level.
+            let odds = |share: f64| (share + 0.01) / (1.01 - share);
+            step = (step * math::exp(0.6 * math::ln(odds(acceptance) / odds(ACCEPTANCE))))
+                .clamp(1e-12, 1.0);
+            rung.step = step;
+        }
+        if let Levels::Fixed(fixed) = levels {
+            ladder
+                .rungs
+                .extend(fixed[ladder.rungs.len()..].iter().map(|&level| Rung { level, step }));
+        }
+        Ok(Self { probability: Scaled::default(), ..ladder })
+    }
+}
+
+fn fresh<C: Climber>(
+    climber: &C,
+    size: u64,
+    execution: &mut Execution<'_>,
+) -> Result<Particles<C>, Error> {
+    execution.spend(size, "the pilot of the levels")?;
+    pilot::in_parts(execution, size, |count, stream| {
+        climber.fresh(count, stream, &mut Scratch::default())
+    })
+}
+
+/// Regrows `size` particles from at most `chains` of the survivors, in groups that threads share.
+/// Also returns the share of moves that were accepted.
+fn grow<C: Climber>(
+    climber: &C,
+    mut survivors: Particles<C>,
+    (chains, size): (u64, u64),
+    rung: Rung,
+    execution: &mut Execution<'_>,
+) -> Result<(Particles<C>, f64), Error> {
+    let mut stream = execution.reserve(1)?.get(0)?;
+    shuffle(&mut survivors, &mut stream);
+    stream.check()?;
+    survivors.truncate(chains as usize);
+    let (size, count) = (size as usize, survivors.len());
+    execution.spend((size - count) as u64, "the pilot of the levels")?;
+    let group = count.div_ceil(16).max(16);
+    let groups = execution.map(count.div_ceil(group) as u64, |index, stream| {
+        let (first, end) = (index as usize * group, count.min((index as usize + 1) * group));
+        let share = size * end / count - size * first / count;
+        regrow(
+            climber,
+            survivors[first..end].to_vec(),
+            share,
+            rung,
+            stream,
+            &mut Scratch::default(),
+        )
+    })?;
+    let accepted: usize = groups.iter().map(|(_, accepted)| accepted).sum();
+    Ok((
+        groups.into_iter().flat_map(|(particles, _)| particles).collect(),
+        accepted as f64 / (size - count) as f64,
+    ))
+}
