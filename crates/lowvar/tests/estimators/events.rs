@@ -62,9 +62,14 @@ fn sure_and_impossible_events_end_within_the_budget() {
     let (run, bounded) =
         (Run::new(3).samples(20_000), model::normal(|[a, b]: [f64; 2]| -(a * a + b * b)));
     let constant = model::uniform(|_: [f64; 1]| 0.0);
-    let methods: [&dyn Fn(&Event<'_>) -> Result<Estimate, Error>; 2] =
-        [&|it| it.probability(&run), &|it| SubsetSimulation::new().probability(it, &run)];
-    for method in methods {
+    for automatic in [true, false] {
+        let method = |event: &Event<'_>| {
+            if automatic {
+                event.probability(&run)
+            } else {
+                SubsetSimulation::new().probability(event, &run)
+            }
+        };
         let sure = method(&Event::below(normal(), 5000.0)).unwrap();
         assert!(sure.value() == 1.0 && sure.interval().1 == 1.0, "{sure}");
         for event in [Event::above(&bounded, 1.0), Event::above(&constant, 0.0)] {
