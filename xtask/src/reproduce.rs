@@ -1,6 +1,7 @@
 //! `cargo xtask reproduce`: the papers' figures, measured again.
 
 mod bridge;
+mod generators;
 mod point_sets;
 mod rare;
 pub(crate) mod report;
@@ -26,6 +27,7 @@ const TOPICS: &[(&str, Topic)] = &[
     ("learned", rare::learned),
     ("tilting", rare::tilted),
     ("events", rare::events),
+    ("generators", generators::section),
     ("sampling", sampling::section),
     ("point-sets", point_sets::section),
     ("scrambles", point_sets::scrambles),

@@ -38,7 +38,7 @@ pub mod prelude {
     pub use lowvar_qmc::PointSet;
     pub use lowvar_rare::counting::Countable;
     pub use lowvar_rare::{AdaptiveImportance, Cnf, Event, SubsetSimulation};
-    pub use lowvar_rng::{Generator, Rng, SeedableRng, Streams};
+    pub use lowvar_rng::{Advance, Generator, Rng, SeedableRng, Streams};
     pub use lowvar_run::Run;
     pub use lowvar_sampling::chain::{self, Chain, Moves, Transitions, Walk};
     pub use lowvar_sampling::mcmc::Sampler;
@@ -69,6 +69,7 @@ mod manual {
         long_paths: "docs/long-paths.md",
         rare_events: "docs/rare-events.md",
         estimators: "docs/estimators.md",
+        generators: "docs/generators.md",
         mcmc: "docs/mcmc.md",
         models: "docs/models.md",
         sampling: "docs/sampling.md",

@@ -4,6 +4,17 @@
 #[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
 #[non_exhaustive]
 pub enum Error {
+    /// A parameter or a raw state is one that the generator cannot run from.
+    #[error("invalid {name} of {generator}: {cause}")]
+    #[non_exhaustive]
+    Invalid {
+        /// The algorithm.
+        generator: &'static str,
+        /// The parameter, or "state".
+        name: &'static str,
+        /// What is wrong with it.
+        cause: String,
+    },
     /// The work would reuse random numbers.
     #[error(
         "the period of {generator} is too short: the work needs {needed} {what} and it has \
@@ -23,6 +34,11 @@ pub enum Error {
 }
 
 impl Error {
+    /// An [`Error::Invalid`].
+    pub fn invalid(generator: &'static str, name: &'static str, cause: impl Into<String>) -> Self {
+        Self::Invalid { generator, name, cause: cause.into() }
+    }
+
     /// An [`Error::PeriodTooShort`].
     pub fn period_too_short(
         generator: impl Into<String>,

@@ -53,6 +53,17 @@ impl Capacity {
         Self { streams, substreams, substream_length }
     }
 
+    /// Divides a short period about evenly between streams, substreams and draws.
+    ///
+    /// The strides are odd and far from powers of two, because a generator with a power-of-two
+    /// modulus repeats its low bits at such distances.
+    pub(crate) fn of_period(period: u128) -> Self {
+        let side = 1_u128 << (period.ilog2() / 3);
+        let length = ((side + side / 21) | 1).min(period);
+        let substreams = ((2 * side + side / 13) | 1).min(period / length);
+        Self::new((period / (length * substreams)) as u64, substreams as u64, length as u64)
+    }
+
     /// The number of streams that do not overlap.
     pub const fn streams(self) -> u64 {
         self.streams

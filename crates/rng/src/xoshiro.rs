@@ -4,15 +4,18 @@ use std::ops::{BitOr, BitXor, Shl, Shr};
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f64x8, u64x8};
-use rand_core::{Infallible, SeedableRng, TryRng, utils};
+use rand_core::{SeedableRng, utils};
 
-use crate::{Generator, Streams, cpu};
+use crate::generator::words;
+use crate::gf2::Characteristic;
+use crate::splitmix::{self, GOLDEN, MIXERS, mix};
+use crate::{Advance, Error, Generator, Streams, cpu};
 
+pub(crate) const NAME: &str = "xoshiro256++ x8";
 const LANES: usize = 8;
-/// SplitMix64's increment, 2^64 over the golden ratio.
-const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
-/// SplitMix64's multipliers.
-const MIXERS: [u64; 2] = [0xbf58_476d_1ce4_e5b9, 0x94d0_49bb_1331_11eb];
+/// The characteristic polynomial of a lane's step, less its leading term x^256.
+const CHARACTERISTIC: [u64; 4] =
+    [0x9d11_6f2b_b0f0_f001, 0x0280_002b_cefd_1a5e, 0x04b4_edcf_2625_9f85, 0x0003_c03c_3f3e_cb19];
 
 /// The default generator: eight xoshiro256++ generators that take turns.
 ///
@@ -33,18 +36,55 @@ const MIXERS: [u64; 2] = [0xbf58_476d_1ce4_e5b9, 0x94d0_49bb_1331_11eb];
 /// let u = generator.uniform();
 /// assert!(0.0 < u && u < 1.0);
 /// ```
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug)]
 pub struct Xoshiro256x8 {
     /// `lanes[w][l]` is word `w` of lane `l`.
     lanes: [[u64; LANES]; 4],
     /// The lane that gives the next word.
     turn: usize,
-    seed: [u64; 4],
+    pub(crate) seed: [u64; 4],
     /// The hash of the seed and the stream index.
-    stream_key: [u64; 4],
+    pub(crate) stream_key: [u64; 4],
 }
 
+impl PartialEq for Xoshiro256x8 {
+    fn eq(&self, other: &Self) -> bool {
+        (self.state(), self.seed, self.stream_key) == (other.state(), other.seed, other.stream_key)
+    }
+}
+
+impl Eq for Xoshiro256x8 {}
+
 impl Xoshiro256x8 {
+    /// Continues eight xoshiro256++ generators from their raw states, in the order given.
+    ///
+    /// Its streams, stream 0 included, are those of a seed hashed from `state`.
+    ///
+    /// # Errors
+    /// [`Error::Invalid`], if a lane is all zero or equals another.
+    pub fn from_state(state: [[u64; 4]; LANES]) -> Result<Self, Error> {
+        for (lane, words) in state.iter().enumerate() {
+            if *words == [0; 4] || state[..lane].contains(words) {
+                let cause = format!("lane {lane} is all zero or repeats an earlier lane");
+                return Err(Error::invalid(NAME, "state", cause));
+            }
+        }
+        let seed = std::array::from_fn(|salt| splitmix::digest(salt, state.into_iter().flatten()));
+        let lanes = std::array::from_fn(|word| state.map(|lane| lane[word]));
+        Ok(Self { lanes, turn: 0, seed, stream_key: stream_key(seed, 0) })
+    }
+
+    /// The raw state of each lane, starting with the one whose turn is next.
+    pub fn state(&self) -> [[u64; 4]; LANES] {
+        std::array::from_fn(|lane| self.lanes.each_ref().map(|row| row[(self.turn + lane) % LANES]))
+    }
+
+    fn skip(&mut self, words: usize) {
+        for _ in 0..words {
+            self.next_word();
+        }
+    }
+
     #[inline]
     fn at(seed: [u64; 4], stream_key: [u64; 4], substream: u64) -> Self {
         let lanes = dispatch!(cpu::simd_level(), simd => start_lanes(simd, stream_key, substream));
@@ -61,14 +101,6 @@ impl Xoshiro256x8 {
         [a[lane], b[lane], c[lane], d[lane]] = state;
         word
     }
-}
-
-/// SplitMix64's output function, a bijection with full avalanche.
-#[inline(always)]
-fn mix(mut word: u64) -> u64 {
-    word = (word ^ (word >> 30)).wrapping_mul(MIXERS[0]);
-    word = (word ^ (word >> 27)).wrapping_mul(MIXERS[1]);
-    word ^ (word >> 31)
 }
 
 /// Two passes of a chained mix, so that every word depends on all of the seed and the index.
@@ -140,26 +172,28 @@ impl SeedableRng for Xoshiro256x8 {
     }
 
     fn seed_from_u64(seed: u64) -> Self {
-        let seed = [1, 2, 3, 4].map(|step| mix(seed.wrapping_add(GOLDEN.wrapping_mul(step))));
+        let seed = std::array::from_fn(|index| splitmix::output(seed, index));
         Self::at(seed, stream_key(seed, 0), 0)
     }
 }
 
-impl TryRng for Xoshiro256x8 {
-    type Error = Infallible;
+words!(Xoshiro256x8, u64, |this| this.next_word());
 
-    #[inline]
-    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
-        Ok((self.next_word() >> 32) as u32)
-    }
-
-    #[inline]
-    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
-        Ok(self.next_word())
-    }
-
-    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
-        utils::fill_bytes_via_next_word(bytes, || self.try_next_u64())
+impl Advance for Xoshiro256x8 {
+    /// A step is one word: a `next_u32`, a `next_u64` or a `uniform`.
+    fn advance(&mut self, steps: u128) {
+        let characteristic = Characteristic::new(&[&CHARACTERISTIC[..], &[1]].concat());
+        let jump = characteristic.power_of_x(steps / LANES as u128);
+        let mut sum = [[0; LANES]; 4];
+        for exponent in 0..256 {
+            if jump[exponent / 64] >> (exponent % 64) & 1 == 1 {
+                let terms = self.lanes.as_flattened();
+                sum.as_flattened_mut().iter_mut().zip(terms).for_each(|(sum, term)| *sum ^= term);
+            }
+            self.skip(LANES);
+        }
+        self.lanes = sum;
+        self.skip((steps % LANES as u128) as usize);
     }
 }
 
@@ -175,7 +209,7 @@ impl Generator for Xoshiro256x8 {
 
 impl Streams for Xoshiro256x8 {
     fn name(&self) -> String {
-        "xoshiro256++ x8".into()
+        NAME.into()
     }
 
     fn stream(&self, index: u64) -> Self {
@@ -204,6 +238,12 @@ mod tests {
         });
         for index in 0..1000 {
             assert_eq!(ours.next_u64(), peers[index % LANES].next_u64());
+        }
+        // The reference's jump is 2^128 steps of each of the eight lanes.
+        (0..16).for_each(|_| ours.advance(1 << 127));
+        for peer in &mut peers {
+            peer.jump();
+            assert_eq!(ours.next_u64(), peer.next_u64());
         }
     }
 }

@@ -9,6 +9,7 @@ mod errors;
 mod events;
 mod forms;
 mod front_door;
+mod generators;
 mod importance;
 mod learned;
 mod marginals;
