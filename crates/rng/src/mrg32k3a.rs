@@ -1,8 +1,8 @@
 //! L'Ecuyer's combined multiple-recursive generator, with the streams of RngStreams.
 
+mod fill;
 mod recurrence;
 
-use fearless_simd::dispatch;
 use rand_core::{SeedableRng, utils};
 use recurrence::{MODULI, NORM, State};
 
@@ -128,7 +128,7 @@ impl Mrg32k3a {
 
     fn fill_coarse(&mut self, out: &mut [f64]) {
         let (vectors, tail) = out.as_chunks_mut();
-        dispatch!(cpu::simd_level(), simd => recurrence::fill(simd, &mut self.state, vectors));
+        fill::fill(&mut self.state, vectors);
         if self.antithetic {
             vectors.as_flattened_mut().iter_mut().for_each(|u| *u = 1.0 - *u);
         }

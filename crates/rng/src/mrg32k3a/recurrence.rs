@@ -1,7 +1,4 @@
-//! The two recurrences of MRG32k3a: steps, jumps and the vector fill.
-
-use fearless_simd::f64x8;
-use fearless_simd::prelude::*;
+//! The two recurrences of MRG32k3a: steps and jumps.
 
 /// The last three values of each component, oldest first.
 pub(crate) type State = [[u32; 3]; 2];
@@ -9,12 +6,9 @@ type Matrix = [[u32; 3]; 3];
 
 pub(super) const MODULI: [u64; 2] = [(1 << 32) - 209, (1 << 32) - 22853];
 /// The weights of the state in the next value.
-const MULTIPLIERS: State =
-    [[MODULI[0] as u32 - 810_728, 1_403_580, 0], [MODULI[1] as u32 - 1_370_589, 0, 527_612]];
+pub(super) const MULTIPLIERS: [[i64; 3]; 2] = [[-810_728, 1_403_580, 0], [-1_370_589, 0, 527_612]];
 /// The reference multiplies by this rounded reciprocal; a division would differ in the last bit.
 pub(super) const NORM: f64 = 1.0 / (MODULI[0] + 1) as f64;
-/// The values that a fill computes from one state.
-const SPAN: usize = 128;
 
 #[inline(always)]
 const fn dot(component: usize, a: &[u32; 3], b: &[u32; 3]) -> u32 {
@@ -30,7 +24,7 @@ const fn dot(component: usize, a: &[u32; 3], b: &[u32; 3]) -> u32 {
 }
 
 /// The row vector `row` times `matrix`.
-const fn row_times(component: usize, row: &[u32; 3], matrix: &Matrix) -> [u32; 3] {
+pub(super) const fn row_times(component: usize, row: &[u32; 3], matrix: &Matrix) -> [u32; 3] {
     let [a, b, c] = matrix;
     [
         dot(component, row, &[a[0], b[0], c[0]]),
@@ -39,8 +33,9 @@ const fn row_times(component: usize, row: &[u32; 3], matrix: &Matrix) -> [u32; 3
     ]
 }
 
-const fn step_matrix(component: usize) -> Matrix {
-    [[0, 1, 0], [0, 0, 1], MULTIPLIERS[component]]
+pub(super) const fn step_matrix(component: usize) -> Matrix {
+    let [a, b, c] = MULTIPLIERS[component];
+    [[0, 1, 0], [0, 0, 1], [(MODULI[component] as i64 + a) as u32, b as u32, c as u32]]
 }
 
 /// `POWERS[i]` takes 2^i steps.
@@ -56,40 +51,6 @@ static POWERS: [[Matrix; 2]; 191] = {
     powers
 };
 
-/// `ROWS[c][i]` weighs component `c`'s state into value `i` of the sequence that starts with it.
-static ROWS: [[[u32; 3]; SPAN + 3]; 2] = {
-    let mut rows = [[[1, 0, 0]; SPAN + 3]; 2];
-    let mut entry = 2;
-    while entry < 2 * (SPAN + 3) {
-        let (index, component) = (entry / 2, entry % 2);
-        rows[component][index] =
-            row_times(component, &rows[component][index - 1], &step_matrix(component));
-        entry += 1;
-    }
-    rows
-};
-
-/// `ROWS` for the low and high 16 bits of each value of the state, as residues nearest zero, in
-/// vectors of eight outputs.
-#[repr(align(64))]
-struct Weights([VectorWeights; SPAN / 8]);
-type VectorWeights = [[[f64; 8]; 6]; 2];
-
-static WEIGHTS: Weights = {
-    let mut weights = [[[[0.0; 8]; 6]; 2]; SPAN / 8];
-    let mut entry = 0;
-    while entry < 12 * SPAN {
-        let (output, component, half) = (entry / 12, entry / 6 % 2, entry % 6);
-        let modulus = MODULI[component];
-        let weight =
-            ((ROWS[component][output + 3][half / 2] as u64) << (16 * (half % 2))) % modulus;
-        let excess = if weight > modulus / 2 { modulus } else { 0 };
-        weights[output / 8][component][half][output % 8] = weight as f64 - excess as f64;
-        entry += 1;
-    }
-    Weights(weights)
-};
-
 /// Takes a step and returns the combined value, from 1 to the first modulus.
 #[inline(always)]
 pub(super) fn step(state: &mut State) -> u64 {
@@ -101,7 +62,7 @@ pub(super) fn step(state: &mut State) -> u64 {
 }
 
 #[inline(always)]
-fn apply(first: &[[u32; 3]], second: &[[u32; 3]], [x, y]: &State) -> State {
+pub(super) fn apply(first: &[[u32; 3]], second: &[[u32; 3]], [x, y]: &State) -> State {
     [
         [dot(0, &first[0], x), dot(0, &first[1], x), dot(0, &first[2], x)],
         [dot(1, &second[0], y), dot(1, &second[1], y), dot(1, &second[2], y)],
@@ -117,71 +78,4 @@ pub(super) fn jump(mut state: State, mut count: u128, log_stride: usize) -> Stat
         count &= count - 1;
     }
     state
-}
-
-/// Adds a component's weighted halves to each of `sums`, and takes the residues nearest zero.
-///
-/// Every product and sum is an integer below 2^50, so it is exact, fused or not. The quotient is
-/// off by under 2^-34 and, the modulus being odd, lies over 2^-33 from a tie, so it rounds rightly.
-#[inline(always)]
-fn add_component<S: Simd, const VECTORS: usize>(
-    simd: S,
-    sums: &mut [f64x8<S>; VECTORS],
-    weights: &[VectorWeights; VECTORS],
-    halves: &[[f64; 6]; 2],
-    component: usize,
-) {
-    const ROUNDER: f64 = (3_u64 << 51) as f64;
-    let modulus = MODULI[component] as f64;
-    for (place, &half) in halves[component].iter().enumerate() {
-        for (sum, weights) in sums.iter_mut().zip(weights) {
-            *sum = f64x8::load_array_ref(simd, &weights[component][place]).mul_add(half, *sum);
-        }
-    }
-    for sum in sums {
-        let quotient = sum.mul_add(1.0 / modulus, ROUNDER) - ROUNDER;
-        *sum = quotient.mul_add(-modulus, *sum);
-    }
-}
-
-/// Fills several vectors side by side, which hides the latency of each one's chain of products.
-#[inline(always)]
-fn fill_vectors<S: Simd, const VECTORS: usize>(
-    simd: S,
-    halves: &[[f64; 6]; 2],
-    weights: &[VectorWeights],
-    out: &mut [[f64; 8]],
-) {
-    // Residues nearest zero are the second component less its centre, and the result less its own.
-    let centres = [(MODULI[0] / 2 + 1) as f64, (MODULI[1] / 2) as f64];
-    let groups = out.as_chunks_mut::<VECTORS>().0.iter_mut();
-    for (group, weights) in groups.zip(weights.as_chunks().0) {
-        let mut sums = [f64x8::splat(simd, -centres[1]); VECTORS];
-        add_component(simd, &mut sums, weights, halves, 1);
-        for sum in &mut sums {
-            *sum = f64x8::splat(simd, -centres[0] - centres[1]) - *sum;
-        }
-        add_component(simd, &mut sums, weights, halves, 0);
-        for (vector, &sum) in group.iter_mut().zip(&sums) {
-            ((sum + centres[0]) * NORM).store_array(vector);
-        }
-    }
-}
-
-/// Fills with uniforms. Each is a linear function of the state at the start of its span, so
-/// consecutive outputs share a vector and nothing waits for the value before.
-#[inline(always)]
-pub(super) fn fill<S: Simd>(simd: S, state: &mut State, vectors: &mut [[f64; 8]]) {
-    for span in vectors.chunks_mut(SPAN / 8) {
-        let mut halves = [[0.0; 6]; 2];
-        for (pair, value) in
-            halves.as_flattened_mut().as_chunks_mut().0.iter_mut().zip(state.as_flattened())
-        {
-            *pair = [f64::from(value & 0xffff), f64::from(value >> 16)];
-        }
-        *state = apply(&ROWS[0][8 * span.len()..], &ROWS[1][8 * span.len()..], state);
-        let (fours, rest) = span.split_at_mut(span.len() / 4 * 4);
-        fill_vectors::<S, 4>(simd, &halves, &WEIGHTS.0, fours);
-        fill_vectors::<S, 1>(simd, &halves, &WEIGHTS.0[fours.len()..], rest);
-    }
 }

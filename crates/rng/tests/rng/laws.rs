@@ -135,7 +135,7 @@ fn short_fills_equal_single_draws_from_every_position() {
 fn mrg32k3a_fills_exactly_at_extreme_residues() {
     let (m1, m2) = (4_294_967_087_u32, 4_294_944_443_u32);
     let period = |m: u32| u128::from(m).pow(3) - 1;
-    for back in 1..=128 {
+    for back in 1..=640 {
         // Each component on its own, taken back so that output `back` is at the extreme.
         let earlier = |last: [u32; 2], component: usize| {
             let mut mrg = Mrg32k3a::from_state([5, 6, last[0], 7, 8, last[1]]).unwrap();
@@ -145,7 +145,7 @@ fn mrg32k3a_fills_exactly_at_extreme_residues() {
         for last in [[0, 0], [1, 0], [m1 - 1, 0], [0, m2 - 1], [m2 - 1, m2 - 1], [m2, m2 - 1]] {
             let ([a, b, c, ..], [.., d, e, f]) = (earlier(last, 0), earlier(last, 1));
             let mut mrg = Mrg32k3a::from_state([a, b, c, d, e, f]).unwrap();
-            fill_equals_draws("extreme", mrg.clone(), 0, 128);
+            fill_equals_draws("extreme", mrg.clone(), 0, 640);
             mrg.advance(back);
             assert_eq!([mrg.state()[2], mrg.state()[5]], last);
         }
