@@ -255,7 +255,7 @@ impl Streams for Mrg {
     fn name(&self) -> String {
         let Recurrence { modulus, order, .. } = self.origin.recurrence;
         format!(
-            "the {NAME} of order {order} mod {}, as far as it is known (see `assume_period`),",
+            "the {NAME} of order {order} mod {} (as far as proved; see `assume_period`)",
             modulus.get()
         )
     }
