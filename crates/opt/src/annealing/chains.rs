@@ -1,0 +1,270 @@
+//! The walks, one round of moves at a time.
+
+use lowvar_core::{Error, check, math};
+use lowvar_run::{Execution, Generator, Stream};
+
+use super::Options;
+use crate::objective::{Objective, fresh_estimate, nothing_finite, validation_size};
+use crate::trace::Trace;
+use crate::{Optimum, Stop, blocks};
+
+const METHOD: &str = "simulated annealing";
+const MOST_CHAINS: u64 = 1 << 16;
+const PILOT_MOVES: u64 = 400;
+/// The chains meet this often, to record the trace and look at the target.
+const ROUNDS: u64 = 256;
+const LONGEST_ROUND: u64 = 1 << 14;
+
+type Change<'a, S> = &'a (dyn Fn(&mut S, &mut Stream) + Sync);
+
+/// What is fixed for a whole search.
+pub(super) struct Plan<'a, S> {
+    options: &'a Options,
+    change: Change<'a, S>,
+    objective: Objective<'a, S>,
+    chains: u64,
+    stage_length: u64,
+    pilot_moves: u64,
+    /// The moves of each chain, and the mean replications of a noisy one.
+    moves: u64,
+    replications: u64,
+    validation: u64,
+    /// The evaluations kept back for the end.
+    kept: u64,
+}
+
+/// What changes from one round to the next.
+pub(super) struct State<S> {
+    chains: Vec<Chain<S>>,
+    moves: u64,
+    /// The starting temperature, and the logarithm of the automatic cooling factor.
+    temperature: f64,
+    rate: f64,
+    trace: Trace,
+}
+
+#[derive(Clone)]
+struct Chain<S> {
+    current: S,
+    /// Infinite while the state is forbidden.
+    loss: f64,
+    /// The best state so far; unused if the objective is noisy.
+    best: S,
+    least: f64,
+    undefined: u64,
+}
+
+impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
+    pub(super) fn new(
+        options: &'a Options,
+        change: Change<'a, S>,
+        objective: Objective<'a, S>,
+        budget: u64,
+    ) -> Result<Self, Error> {
+        let noisy = objective.noisy;
+        check_options(options, noisy)?;
+        let chains = check::at_least("chains", options.chains.unwrap_or(1), 1)?;
+        if chains > MOST_CHAINS {
+            return Err(Error::limit_exceeded("the number of chains", chains, MOST_CHAINS));
+        }
+        let stage_length = check::at_least("stage length", options.stage_length.unwrap_or(1), 1)?;
+        let validation = if noisy { validation_size(options.validation, budget)? } else { 0 };
+        let choice = if noisy && chains > 1 { validation.max(chains) } else { 0 };
+        let kept = validation.saturating_add(choice);
+        // An exact search also evaluates its start.
+        let fixed = kept.saturating_add(u64::from(!noisy));
+        let free = budget.saturating_sub(fixed);
+        let usual = if noisy { (((free / chains) as f64).sqrt() / 8.0) as u64 } else { 1 };
+        let replications = options.replications.unwrap_or(usual.max(1));
+        let cost =
+            check::at_least("replications", replications, 1)?.saturating_mul(1 + u64::from(noisy));
+        let piloted = options.temperature.is_none() || options.cooling.is_automatic();
+        let pilot_moves = if piloted { (free / cost / 20).clamp(2, PILOT_MOVES) } else { 0 };
+        let moves = (free / cost).saturating_sub(pilot_moves) / chains;
+        if moves == 0 {
+            let needed = cost.saturating_mul(chains + pilot_moves).saturating_add(fixed);
+            return Err(Error::budget_too_small(METHOD, needed, budget));
+        }
+        Ok(Self {
+            options,
+            change,
+            objective,
+            chains,
+            stage_length,
+            pilot_moves,
+            moves,
+            replications,
+            validation,
+            kept,
+        })
+    }
+
+    fn cost(&self, replications: u64) -> u64 {
+        if self.objective.noisy { 2 * replications } else { 1 }
+    }
+
+    /// Evaluates the start, and learns the temperatures from a walk that takes every allowed move.
+    pub(super) fn start(&self, start: &S, execution: &mut Execution) -> Result<State<S>, Error> {
+        let exact = !self.objective.noisy;
+        execution
+            .spend(u64::from(exact) + self.pilot_moves * self.cost(self.replications), METHOD)?;
+        let mut stream = execution.reserve(1)?.get(0)?;
+        let first = if exact { self.objective.loss(start, &mut stream)? } else { f64::INFINITY };
+        let (loss, undefined) = (first.min(f64::INFINITY), u64::from(first.is_nan()));
+        let (current, best) = (start.clone(), start.clone());
+        let mut pilot = Chain { current, loss, best, least: loss, undefined };
+        let (mut trial, mut rises) = (start.clone(), Vec::new());
+        for step in 0..self.pilot_moves {
+            let at = (step, f64::INFINITY, self.replications);
+            rises.push(self.step(&mut pilot, &mut trial, at, &mut stream)?.abs());
+        }
+        stream.check()?;
+        rises.retain(|rise| rise.is_finite() && *rise > 0.0);
+        let temperature = self.options.temperature.unwrap_or_else(|| half_accepting(&rises));
+        let smallest = rises.iter().copied().fold(f64::INFINITY, f64::min);
+        let fall = (smallest / 20.0 / temperature).clamp(1e-12, 0.02);
+        let rate = math::ln(fall) / ((self.moves - 1) / self.stage_length).max(1) as f64;
+
+        let undefined = pilot.undefined;
+        let chain = Chain { current: start.clone(), loss, undefined: 0, ..pilot };
+        let mut chains = vec![chain; self.chains as usize];
+        chains[0].undefined = undefined;
+        Ok(State { chains, moves: 0, temperature, rate, trace: Trace::default() })
+    }
+
+    /// Tries the move numbered `step` in its round, and returns the rise in loss that it offered.
+    fn step(
+        &self,
+        chain: &mut Chain<S>,
+        trial: &mut S,
+        (step, temperature, replications): (u64, f64, u64),
+        stream: &mut Stream,
+    ) -> Result<f64, Error> {
+        trial.clone_from(&chain.current);
+        (self.change)(trial, stream);
+        let loss = if self.objective.noisy {
+            let (scenarios, own) = (stream.split(), step * replications..(step + 1) * replications);
+            let again = self.objective.mean_loss(&chain.current, &scenarios, own.clone())?;
+            chain.loss = again.min(f64::INFINITY);
+            self.objective.mean_loss(trial, &scenarios, own)?
+        } else {
+            self.objective.loss(trial, stream)?
+        };
+        chain.undefined += u64::from(loss.is_nan());
+        let rise = loss - chain.loss;
+        let lost = chain.loss == f64::INFINITY;
+        if lost || rise <= 0.0 || rise < -temperature * math::ln(stream.uniform()) {
+            std::mem::swap(&mut chain.current, trial);
+            chain.loss = loss.min(f64::INFINITY);
+            if !self.objective.noisy && loss < chain.least {
+                chain.best.clone_from(&chain.current);
+                chain.least = loss;
+            }
+        }
+        Ok(rise)
+    }
+
+    /// Does one round, and says why if it was the last.
+    pub(super) fn advance(
+        &self,
+        state: &mut State<S>,
+        execution: &mut Execution,
+    ) -> Result<Option<Stop>, Error> {
+        let (done, ahead) = (state.moves, self.moves - state.moves);
+        let length = self.moves.div_ceil(ROUNDS).min(LONGEST_ROUND).min(ahead);
+        // Default replications rise linearly, to spend what is left by the last move.
+        let affordable = (execution.remaining() - self.kept) / (self.chains * ahead * self.cost(1));
+        let share = (2 * done + length) as f64 / (done + self.moves) as f64;
+        let rising = ((affordable as f64 * share) as u64).min(affordable).max(1);
+        let replications = self.options.replications.unwrap_or(rising);
+        execution.spend(self.chains * length * self.cost(replications), METHOD)?;
+
+        let (start, rate) = (state.temperature, state.rate);
+        let temperature = |step: u64| {
+            self.options.cooling.temperature(start, (done + step) / self.stage_length, rate)
+        };
+        state.chains = execution.map(self.chains, |index, stream| {
+            let mut chain = state.chains[index as usize].clone();
+            let mut trial = chain.current.clone();
+            for step in 0..length {
+                self.step(
+                    &mut chain,
+                    &mut trial,
+                    (step, temperature(step)?, replications),
+                    stream,
+                )?;
+            }
+            Ok(chain)
+        })?;
+        state.moves += length;
+
+        let Objective { sense, noisy, .. } = self.objective;
+        let losses = state.chains.iter().map(|chain| if noisy { chain.loss } else { chain.least });
+        let least = losses.fold(f64::INFINITY, f64::min);
+        state.trace.push(execution.spent(), sense.orient(least), temperature(length - 1)?, &[]);
+        if self.options.target.is_some_and(|target| least <= sense.orient(target)) {
+            return Ok(Some(Stop::Target));
+        }
+        Ok((state.moves == self.moves).then_some(Stop::Budget))
+    }
+
+    pub(super) fn finish(
+        &self,
+        state: State<S>,
+        stop: Stop,
+        execution: &mut Execution,
+    ) -> Result<Optimum<S>, Error> {
+        let (objective, State { chains, trace, .. }) = (&self.objective, state);
+        let undefined = chains.iter().map(|chain| chain.undefined).sum();
+        let losses = if !objective.noisy {
+            chains.iter().map(|chain| chain.least).collect()
+        } else if self.chains == 1 {
+            vec![chains[0].loss]
+        } else {
+            let each = (self.kept - self.validation) / self.chains;
+            execution.spend(each * self.chains, METHOD)?;
+            let scenarios = blocks::scenarios(execution)?;
+            execution.map(self.chains, |index, _| {
+                objective.mean_loss(&chains[index as usize].current, &scenarios, 0..each)
+            })?
+        };
+        let allowed = chains.into_iter().zip(losses).filter(|(_, loss)| loss.is_finite());
+        let (chain, loss) = (allowed.min_by(|a, b| a.1.total_cmp(&b.1)))
+            .ok_or_else(|| nothing_finite(METHOD, execution.spent()))?;
+        let optimum = if objective.noisy {
+            let draw = |stream: &mut Stream| (objective.function)(&chain.current, stream);
+            let value = fresh_estimate(execution, self.validation, &draw)?;
+            Optimum::noisy(Box::new(chain.current), value, execution.spent(), trace, stop)
+        } else {
+            let value = objective.sense.orient(loss);
+            Optimum::exact(Box::new(chain.best), value, execution.spent(), trace, stop)
+        };
+        Ok(optimum.with_undefined(undefined))
+    }
+}
+
+/// The temperature at which half of these rises are accepted; 1 if there are none to go by.
+fn half_accepting(rises: &[f64]) -> f64 {
+    let Some(largest) = rises.iter().copied().reduce(f64::max) else { return 1.0 };
+    let (mut cold, mut hot) = (rises.iter().copied().fold(largest, f64::min), 1.5 * largest);
+    for _ in 0..30 {
+        let middle = cold.sqrt() * hot.sqrt();
+        let accepted: f64 = rises.iter().map(|rise| math::exp(-rise / middle)).sum();
+        *(if 2.0 * accepted < rises.len() as f64 { &mut cold } else { &mut hot }) = middle;
+    }
+    cold
+}
+
+fn check_options(options: &Options, noisy: bool) -> Result<(), Error> {
+    options.temperature.map(|it| check::positive("temperature", it)).transpose()?;
+    options.target.map(|target| check::finite("target", target)).transpose()?;
+    if noisy && options.target.is_some() {
+        return Err(Error::unsupported("a noisy search has no target"));
+    }
+    if !noisy && (options.replications.is_some() || options.validation.is_some()) {
+        return Err(Error::unsupported(
+            "replications and validation are for `minimize_noisy` and `maximize_noisy`",
+        ));
+    }
+    Ok(())
+}

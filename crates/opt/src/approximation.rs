@@ -1,0 +1,210 @@
+//! Stochastic approximation.
+
+mod steps;
+
+use lowvar_core::{Error, check};
+use lowvar_run::{Execution, Run};
+pub use steps::Steps;
+
+use crate::bounds::Bounds;
+use crate::gradient::{checked_cost, observe_finite};
+use crate::objective::{Sense, fresh_estimate, validation_size};
+use crate::projection::distance;
+use crate::trace::Trace;
+use crate::{GradientEstimator, Optimum, Projection, Site, Stop, blocks};
+
+const METHOD: &str = "stochastic approximation";
+/// Past this many iterations, more budget makes larger batches by default, which threads can share.
+const ITERATIONS: u64 = 20_000;
+
+/// Projected descent along noisy gradients (Kroese and Rubinstein, *Monte Carlo Methods*,
+/// Algorithm 10).
+///
+/// With an unbiased [`GradientEstimator`] this is the Robbins-Monro algorithm. With
+/// [`FiniteDifference`](crate::FiniteDifference) it is Kiefer and Wolfowitz's, and with
+/// [`SimultaneousPerturbation`](crate::SimultaneousPerturbation) Spall's. It finds a local optimum,
+/// and is slow if the coordinates have very different scales.
+///
+/// ```
+/// use lowvar_opt::{FiniteDifference, Generator, Projection, Run, StochasticApproximation};
+///
+/// // Buy at 1 and sell at 4, with demand uniform up to 200.
+/// let profit = FiniteDifference::new(|x, stream| 4.0 * x[0].min(200.0 * stream.uniform()) - x[0]);
+/// let method = StochasticApproximation::new(&[10.0]).projection(Projection::bounds(&[0.0], &[500.0]));
+/// let best = method.maximize(&profit, &Run::new(1))?;
+/// assert!((best.point()[0] - 150.0).abs() < 3.0);
+/// # Ok::<(), lowvar_opt::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct StochasticApproximation {
+    start: Vec<f64>,
+    steps: Steps,
+    projection: Projection,
+    averaging: f64,
+    batch: Option<u64>,
+    validation: Option<u64>,
+}
+
+/// What is fixed for a whole descent.
+struct Plan<'a> {
+    method: &'a StochasticApproximation,
+    estimator: &'a dyn GradientEstimator,
+    sense: Sense,
+    origin: Vec<f64>,
+    bounds: Option<Bounds>,
+    batch: u64,
+    cost: u64,
+    /// The iterations before averaging starts.
+    burn_in: u64,
+}
+
+/// What changes from one iteration to the next.
+struct State {
+    iteration: u64,
+    point: Vec<f64>,
+    average: Vec<f64>,
+    /// The farthest distance from the origin, and the root of the sum of squared gradients.
+    reach: f64,
+    gradients: f64,
+    trace: Trace,
+}
+
+impl StochasticApproximation {
+    /// Starts from the feasible point nearest to `start`.
+    pub fn new(start: &[f64]) -> Self {
+        let (start, steps, projection) = (start.to_vec(), Steps::default(), Projection::default());
+        Self { start, steps, projection, averaging: 0.5, batch: None, validation: None }
+    }
+
+    /// Sets the step sizes, in place of [`Steps::adaptive`].
+    pub fn steps(self, steps: Steps) -> Self {
+        Self { steps, ..self }
+    }
+
+    /// Keeps the iterates in a set. Differences stay inside a box, and keep a simplex's
+    /// coordinates from going negative, but may look just outside any other set.
+    pub fn projection(self, projection: Projection) -> Self {
+        Self { projection, ..self }
+    }
+
+    /// Sets the share of the iterates, counted from the last, whose mean is the answer
+    /// (Polyak-Ruppert averaging). The default is a half; zero gives the last iterate.
+    pub fn averaging(self, share: f64) -> Self {
+        Self { averaging: share, ..self }
+    }
+
+    /// Sets the observations averaged in each step. The default is the fewest that spend the
+    /// budget in 20,000 steps.
+    pub fn batch(self, observations: u64) -> Self {
+        Self { batch: Some(observations), ..self }
+    }
+
+    /// Sets the evaluations for the final estimate, by default a tenth of the budget.
+    pub fn validation(self, count: u64) -> Self {
+        Self { validation: Some(count), ..self }
+    }
+
+    /// Descends until the budget is spent.
+    ///
+    /// # Errors
+    /// If a setting is invalid, the budget cannot pay for a step, or a value, gradient or iterate
+    /// is not finite.
+    pub fn minimize(
+        &self,
+        objective: &impl GradientEstimator,
+        run: &Run,
+    ) -> Result<Optimum<[f64]>, Error> {
+        self.solve(objective, Sense::Minimize, run)
+    }
+
+    /// Climbs until the budget is spent.
+    ///
+    /// # Errors
+    /// As [`minimize`](Self::minimize).
+    pub fn maximize(
+        &self,
+        objective: &impl GradientEstimator,
+        run: &Run,
+    ) -> Result<Optimum<[f64]>, Error> {
+        self.solve(objective, Sense::Maximize, run)
+    }
+
+    fn solve(
+        &self,
+        estimator: &dyn GradientEstimator,
+        sense: Sense,
+        run: &Run,
+    ) -> Result<Optimum<[f64]>, Error> {
+        let (mut execution, mut origin) = (run.start()?, self.start.clone());
+        self.projection.apply(&mut origin)?;
+        check::probability("averaging share", self.averaging)?;
+        let (cost, budget) = (checked_cost(estimator, origin.len())?, execution.remaining());
+        let validation = validation_size(self.validation, budget)?;
+        let observations = budget.saturating_sub(validation) / cost;
+        let usual = observations.div_ceil(ITERATIONS).max(1);
+        let batch = check::at_least("batch size", self.batch.unwrap_or(usual), 1)?;
+        let iterations = observations / batch;
+        if iterations == 0 {
+            let needed = batch.saturating_mul(cost).saturating_add(validation);
+            return Err(Error::budget_too_small(METHOD, needed, budget));
+        }
+        let burn_in =
+            iterations - ((self.averaging * iterations as f64) as u64).clamp(1, iterations);
+        let zeros = vec![0.0; origin.len()];
+        let mut state = State {
+            iteration: 0,
+            point: origin.clone(),
+            // Too short a first step costs a few dozen iterations; too long a one may never heal.
+            reach: 1e-4 * (1.0 + distance(&origin, &zeros)),
+            average: zeros,
+            gradients: 0.0,
+            trace: Trace::default(),
+        };
+        let bounds = self.projection.enclosure(origin.len());
+        let plan = Plan { method: self, estimator, sense, origin, bounds, batch, cost, burn_in };
+        while state.iteration < iterations {
+            plan.advance(&mut state, &mut execution)?;
+        }
+        let mut point = state.average;
+        self.projection.apply(&mut point)?;
+        let value = fresh_estimate(&mut execution, validation, &|it| estimator.value(&point, it))?;
+        Ok(Optimum::noisy(point.into(), value, execution.spent(), state.trace, Stop::Budget))
+    }
+}
+
+impl Plan<'_> {
+    fn advance(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
+        execution.spend(self.batch * self.cost, METHOD)?;
+        state.iteration += 1;
+        let (iteration, bounds) = (Some(state.iteration), self.bounds.as_ref());
+        let site = Site { point: &state.point, iteration, bounds };
+        let means =
+            blocks::means(execution, self.batch, 1 + site.point.len(), &|_, stream, row| {
+                row[0] = observe_finite(self.estimator, &site, stream, &mut row[1..])?;
+                Ok(())
+            })?;
+        let (value, gradient) = (means[0], &means[1..]);
+
+        state.gradients = gradient.iter().copied().fold(state.gradients, libm::hypot);
+        let size = self.method.steps.size(state.iteration, state.reach, state.gradients)?;
+        for (x, &slope) in state.point.iter_mut().zip(gradient) {
+            *x -= size * self.sense.orient(slope);
+            if !x.is_finite() {
+                let cause = format!(
+                    "it diverged at iteration {}; take smaller steps, or add a projection",
+                    state.iteration
+                );
+                return Err(Error::numerical(METHOD, cause));
+            }
+        }
+        self.method.projection.apply(&mut state.point)?;
+        state.reach = state.reach.max(distance(&state.point, &self.origin));
+        if state.iteration > self.burn_in {
+            let count = (state.iteration - self.burn_in) as f64;
+            state.average.iter_mut().zip(&state.point).for_each(|(m, x)| *m += (x - *m) / count);
+        }
+        state.trace.push(execution.spent(), value, size, &state.point);
+        Ok(())
+    }
+}

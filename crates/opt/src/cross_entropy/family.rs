@@ -1,0 +1,100 @@
+//! What the search needs of a family of laws.
+
+use std::borrow::Borrow;
+
+use lowvar_core::Error;
+use lowvar_run::Stream;
+
+/// A law over the search space that can be refitted to good points.
+///
+/// ```
+/// use lowvar_opt::{CrossEntropySearch, Error, Generator, Run, SearchFamily, Stream};
+///
+/// /// Uniform on an interval that closes in on the elite.
+/// #[derive(Clone)]
+/// struct Window(f64, f64);
+///
+/// impl SearchFamily for Window {
+///     type Point = f64;
+///     type Draw = f64;
+///
+///     fn sample(&self, stream: &mut Stream) -> f64 {
+///         self.0 + (self.1 - self.0) * stream.uniform()
+///     }
+///
+///     fn update(&mut self, elite: &[&f64], smoothing: f64) -> Result<(), Error> {
+///         self.0 += smoothing * (elite.iter().fold(self.1, |low, x| low.min(**x)) - self.0);
+///         self.1 += smoothing * (elite.iter().fold(self.0, |high, x| high.max(**x)) - self.1);
+///         Ok(())
+///     }
+///
+///     fn spread(&self) -> f64 {
+///         (self.1 - self.0) / 3.0
+///     }
+/// }
+///
+/// let best = CrossEntropySearch::new(Window(0.0, 3.0)).maximize(|x| x.sin(), &Run::new(1))?;
+/// assert!((best.point() - std::f64::consts::FRAC_PI_2).abs() < 1e-4);
+/// # Ok::<(), Error>(())
+/// ```
+pub trait SearchFamily: Clone + Sync {
+    /// What the objective takes, such as `[f64]`.
+    type Point: ?Sized + Sync;
+    /// An owned point, such as `Vec<f64>`, with anything else that the update needs.
+    type Draw: Borrow<Self::Point> + Into<Box<Self::Point>> + Send;
+
+    /// Draws from the current law.
+    fn sample(&self, stream: &mut Stream) -> Self::Draw;
+
+    /// Moves the law towards the one under which `elite` is most likely, by the share `smoothing`
+    /// of the way. There is at least one elite, and the best is first.
+    ///
+    /// # Errors
+    /// Any error ends the search.
+    fn update(&mut self, elite: &[&Self::Draw], smoothing: f64) -> Result<(), Error>;
+
+    /// How wide the law is: about 1 at the start, and 0 once it is a single point.
+    fn spread(&self) -> f64;
+
+    /// Checks the parameters and sets up the starting law. A search calls it before anything else.
+    ///
+    /// # Errors
+    /// If the parameters describe no law.
+    fn prepare(&mut self) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// How much to hold against a draw that had to be repaired, in interquartile ranges of its
+    /// generation's values. It affects the choice of the elite, never a reported value.
+    fn penalty(&self, draw: &Self::Draw) -> f64 {
+        let _ = draw;
+        0.0
+    }
+
+    /// Narrows the starting law to a random part of itself, for a restart that should look where
+    /// the others did not. By default it stays as it is.
+    fn scatter(&mut self, stream: &mut Stream) {
+        let _ = stream;
+    }
+
+    /// The most likely point, which a noisy search returns in place of its last winner.
+    fn mode(&self) -> Option<Self::Draw> {
+        None
+    }
+
+    /// The population of a first attempt, if the budget allows.
+    fn population(&self) -> usize {
+        100
+    }
+
+    /// The default share of a generation that is elite. A noisy search raises it 2.5-fold, up to
+    /// a half.
+    fn elite_fraction(&self) -> f64 {
+        0.1
+    }
+
+    /// The default smoothing.
+    fn smoothing(&self) -> f64 {
+        0.5
+    }
+}

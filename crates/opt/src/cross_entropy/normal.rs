@@ -1,0 +1,311 @@
+//! The normal family, with its guards against early collapse.
+
+use std::borrow::Borrow;
+
+use lowvar_core::linalg::Cholesky;
+use lowvar_core::linalg::ndarray::Array2;
+use lowvar_core::{Error, check, math};
+use lowvar_run::{Generator, Stream};
+
+use super::SearchFamily;
+use crate::bounds::Bounds;
+use crate::objective::check_point;
+
+const CORRELATED_BY_DEFAULT: usize = 100;
+const MOST_CORRELATED: usize = 2000;
+/// The widest standard deviation, as a share of the bounds: that of the uniform law. Past it,
+/// selection no longer tells the mean where to go.
+const WIDEST: f64 = 0.29;
+/// The charge for a draw that is one standard deviation out of bounds in every coordinate. Without
+/// it, the mirror image of a good region pulls the mean to the face between the two.
+const PENALTY: f64 = 8.0;
+
+/// Normal laws over real vectors.
+///
+/// The mean moves to the elite's. The plain maximum-likelihood covariance shrinks even on a slope,
+/// and stalls there, so three guards come from the CMA evolution strategy of Hansen and Ostermeier:
+/// the elite's scatter is taken about the old mean, a small elite gets a small weight, and the law
+/// stretches while successive moves agree. A draw outside the bounds is reflected back in,
+/// and is less likely to be elite.
+///
+/// See [`CrossEntropySearch`](super::CrossEntropySearch) for an example.
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct NormalSearch {
+    mean: Vec<f64>,
+    std_devs: Vec<f64>,
+    first_std_devs: Vec<f64>,
+    bounds: Option<Bounds>,
+    correlated: bool,
+    /// The lower Cholesky factor of the correlations, by rows; empty if none are learned.
+    factor: Vec<f64>,
+    /// Fading sums of the mean's moves: in standard deviations, and decorrelated as well.
+    drift: Vec<f64>,
+    white_drift: Vec<f64>,
+}
+
+/// A point drawn from a [`NormalSearch`].
+#[derive(Clone, Debug)]
+pub struct NormalDraw {
+    /// The point, then the independent standard normals that made it.
+    values: Vec<f64>,
+    /// Its squared distance outside the bounds before it was moved in, in standard deviations.
+    outside: f64,
+}
+
+impl NormalDraw {
+    fn halves(&self) -> (&[f64], &[f64]) {
+        self.values.split_at(self.values.len() / 2)
+    }
+}
+
+impl Borrow<[f64]> for NormalDraw {
+    fn borrow(&self) -> &[f64] {
+        self.halves().0
+    }
+}
+
+impl From<NormalDraw> for Box<[f64]> {
+    fn from(draw: NormalDraw) -> Self {
+        draw.halves().0.into()
+    }
+}
+
+impl NormalSearch {
+    /// Starts from independent coordinates with these means and standard deviations.
+    pub fn new(means: &[f64], std_devs: &[f64]) -> Self {
+        Self {
+            mean: means.to_vec(),
+            std_devs: std_devs.to_vec(),
+            first_std_devs: std_devs.to_vec(),
+            bounds: None,
+            correlated: means.len() <= CORRELATED_BY_DEFAULT,
+            factor: Vec::new(),
+            drift: vec![0.0; means.len()],
+            white_drift: vec![0.0; means.len()],
+        }
+    }
+
+    /// As [`CrossEntropySearch::bounds`](super::CrossEntropySearch::bounds).
+    pub fn bounds(self, lower: &[f64], upper: &[f64]) -> Self {
+        Self { bounds: Some(Bounds::new(lower, upper)), ..self }
+    }
+
+    /// As [`CrossEntropySearch::correlated`](super::CrossEntropySearch::correlated).
+    pub fn correlated(self, correlated: bool) -> Self {
+        Self { correlated, ..self }
+    }
+
+    fn row(&self, index: usize) -> &[f64] {
+        &self.factor[index * self.mean.len()..][..=index]
+    }
+
+    /// Gives independent normals the current correlations.
+    fn correlate(&self, normals: &[f64], out: &mut [f64]) {
+        if self.factor.is_empty() {
+            return out.copy_from_slice(normals);
+        }
+        out.iter_mut().enumerate().for_each(|(index, x)| *x = dot(self.row(index), normals));
+    }
+
+    /// The width of a coordinate's bounds.
+    fn room(&self, index: usize) -> f64 {
+        self.bounds.as_ref().map_or(f64::INFINITY, |it| it.get(index).1 - it.get(index).0)
+    }
+
+    fn fold(&self, index: usize, value: f64) -> f64 {
+        self.bounds.as_ref().map_or(value, |bounds| bounds.reflect(index, value))
+    }
+
+    fn limit_std_devs(&mut self) {
+        for index in 0..self.mean.len() {
+            self.std_devs[index] = self.std_devs[index].min(WIDEST * self.room(index));
+        }
+    }
+
+    /// Blends the old correlations, the drift and the elite's `steps` into a new factor, and
+    /// returns the ratios of the new standard deviations to the old.
+    fn refit(&mut self, steps: &[f64], drift_rate: f64, rate: f64) -> Result<Vec<f64>, Error> {
+        let dimension = self.mean.len();
+        let count = steps.len() / dimension;
+        let columns: Vec<Vec<f64>> = (0..dimension)
+            .map(|index| steps[index..].iter().step_by(dimension).copied().collect())
+            .collect();
+        let blend = |i: usize, j: usize| {
+            let old = if i == j { 1.0 } else { dot(self.row(i), self.row(j)) };
+            (1.0 - drift_rate - rate) * old
+                + drift_rate * self.drift[i] * self.drift[j]
+                + rate * dot(&columns[i], &columns[j]) / count as f64
+        };
+        let ratios: Vec<f64> = (0..dimension).map(|index| blend(index, index).sqrt()).collect();
+        if !self.factor.is_empty() {
+            let mut correlations = Array2::eye(dimension);
+            for (i, j) in (0..dimension).flat_map(|i| (0..i).map(move |j| (i, j))) {
+                correlations[[i, j]] = blend(i, j) / (ratios[i] * ratios[j]);
+                correlations[[j, i]] = correlations[[i, j]];
+            }
+            // A valley can become thinner than rounding allows; then widen it slightly.
+            let factor = Cholesky::new(correlations.view()).or_else(|_| {
+                correlations.diag_mut().fill(1.0 + 1e-10);
+                Cholesky::new(correlations.view())
+            })?;
+            self.factor = factor.lower().iter().copied().collect();
+        }
+        Ok(ratios)
+    }
+}
+
+impl SearchFamily for NormalSearch {
+    type Point = [f64];
+    type Draw = NormalDraw;
+
+    fn prepare(&mut self) -> Result<(), Error> {
+        let dimension = self.mean.len();
+        check_point("mean", &self.mean)?;
+        check::dimension("the standard deviations", dimension, self.std_devs.len())?;
+        for &std_dev in &self.std_devs {
+            check::positive("standard deviation", std_dev)?;
+        }
+        if let Some(bounds) = &self.bounds {
+            bounds.check(dimension)?;
+            self.mean.iter_mut().enumerate().for_each(|(index, x)| *x = bounds.clamp(index, *x));
+        }
+        self.limit_std_devs();
+        self.first_std_devs.clone_from(&self.std_devs);
+        if self.correlated && dimension > MOST_CORRELATED {
+            let (what, limit) = ("the dimension of a correlated search", MOST_CORRELATED as u64);
+            return Err(Error::limit_exceeded(what, dimension as u64, limit));
+        }
+        let size = if self.correlated { dimension } else { 0 };
+        self.factor = Array2::eye(size).into_iter().collect();
+        Ok(())
+    }
+
+    fn sample(&self, stream: &mut Stream) -> NormalDraw {
+        let mut values = vec![0.0; 2 * self.mean.len()];
+        let (point, normals) = values.split_at_mut(self.mean.len());
+        stream.fill_uniform(normals);
+        math::normal_quantile_in_place(normals);
+        self.correlate(normals, point);
+        let mut outside = 0.0;
+        for (index, x) in point.iter_mut().enumerate() {
+            let free = self.mean[index] + self.std_devs[index] * *x;
+            *x = self.fold(index, free);
+            if let Some(bounds) = self.bounds.as_ref().filter(|_| *x != free) {
+                let past = (free - bounds.clamp(index, free)) / self.std_devs[index];
+                outside += past * past;
+            }
+        }
+        NormalDraw { values, outside }
+    }
+
+    fn update(&mut self, elite: &[&NormalDraw], smoothing: f64) -> Result<(), Error> {
+        let dimension = self.mean.len();
+        let count = check::at_least("elite count", elite.len(), 1)? as f64;
+        let (mut steps, mut white) = (vec![0.0; elite.len() * dimension], vec![0.0; dimension]);
+        for (draw, step) in elite.iter().zip(steps.chunks_mut(dimension)) {
+            check::dimension("an elite draw", dimension, draw.halves().1.len())?;
+            self.correlate(draw.halves().1, step);
+            white.iter_mut().zip(draw.halves().1).for_each(|(mean, z)| *mean += z / count);
+        }
+        let mut shift = vec![0.0; dimension];
+        self.correlate(&white, &mut shift);
+
+        let rates = Rates::new(dimension as f64, count, self.correlated);
+        let fade = |sums: &mut [f64], moves: &[f64], rate: f64, gate: f64| {
+            let weight = gate * (rate * (2.0 - rate) * count).sqrt();
+            sums.iter_mut().zip(moves).for_each(|(sum, x)| *sum += weight * x - rate * *sum);
+        };
+        fade(&mut self.white_drift, &white, rates.white_memory, 1.0);
+        // Under blind selection the decorrelated drift is standard normal, and this is about 1.
+        let pace = (dot(&self.white_drift, &self.white_drift) / rates.typical_square).sqrt();
+        let steady = pace < 1.4 + 2.0 / (dimension + 1) as f64;
+        fade(&mut self.drift, &shift, rates.memory, f64::from(u8::from(steady)));
+
+        let stretch = math::exp(smoothing * (rates.stretch * (pace - 1.0)).min(1.0));
+        let ratios = self.refit(&steps, smoothing * rates.drift, smoothing * rates.elite)?;
+        for (index, ratio) in ratios.into_iter().enumerate() {
+            self.mean[index] += smoothing * self.std_devs[index] * shift[index];
+            self.std_devs[index] *= stretch * ratio;
+            self.drift[index] /= ratio;
+        }
+        self.limit_std_devs();
+        if self.mean.iter().zip(&self.std_devs).all(|(m, s)| (m.abs() + 1e3 * s).is_finite()) {
+            return Ok(());
+        }
+        let cause = "the points grew without limit; the objective may have no optimum";
+        Err(Error::numerical("the cross-entropy search", cause))
+    }
+
+    /// The largest ratio of a standard deviation to its starting value.
+    fn spread(&self) -> f64 {
+        let ratios = self.std_devs.iter().zip(&self.first_std_devs);
+        ratios
+            .filter(|(_, first)| **first > 0.0)
+            .map(|(now, first)| now / first)
+            .fold(0.0, f64::max)
+    }
+
+    fn penalty(&self, draw: &NormalDraw) -> f64 {
+        PENALTY * draw.outside / self.mean.len() as f64
+    }
+
+    /// Centres the law on one of its draws, and narrows it by a factor of up to 20.
+    fn scatter(&mut self, stream: &mut Stream) {
+        self.mean = self.sample(stream).halves().0.to_vec();
+        let factor = math::exp(-3.0 * stream.uniform());
+        self.std_devs.iter_mut().for_each(|std_dev| *std_dev *= factor);
+    }
+
+    fn mode(&self) -> Option<NormalDraw> {
+        let point = self.mean.iter().enumerate().map(|(index, &x)| self.fold(index, x));
+        Some(NormalDraw {
+            values: point.chain(self.mean.iter().map(|_| 0.0)).collect(),
+            outside: 0.0,
+        })
+    }
+
+    fn population(&self) -> usize {
+        4 * (4.0 + 3.0 * math::ln(self.mean.len() as f64)) as usize
+    }
+
+    fn smoothing(&self) -> f64 {
+        1.0
+    }
+}
+
+/// The CMA evolution strategy's usual learning rates, for an equally weighted elite.
+struct Rates {
+    memory: f64,
+    white_memory: f64,
+    drift: f64,
+    elite: f64,
+    stretch: f64,
+    /// The square of a standard normal vector's mean length.
+    typical_square: f64,
+}
+
+impl Rates {
+    fn new(n: f64, elite: f64, correlated: bool) -> Self {
+        // Variances alone are fewer parameters, and can be learned faster.
+        let speed = if correlated { 1.0 } else { (n + 2.0) / 3.0 };
+        let drift = (speed * 2.0 / ((n + 1.3) * (n + 1.3) + elite)).min(0.5);
+        let scatter = speed * 2.0 * (elite - 2.0 + 1.0 / elite) / ((n + 2.0) * (n + 2.0) + elite);
+        let white_memory = (elite + 2.0) / (n + elite + 5.0);
+        let damping =
+            1.0 + white_memory + 2.0 * (((elite - 1.0) / (n + 1.0)).sqrt() - 1.0).max(0.0);
+        let length = 1.0 - 1.0 / (4.0 * n) + 1.0 / (21.0 * n * n);
+        Self {
+            memory: (4.0 + elite / n) / (n + 4.0 + 2.0 * elite / n),
+            white_memory,
+            drift,
+            elite: scatter.min(0.95 - drift),
+            stretch: white_memory / damping,
+            typical_square: n * length * length,
+        }
+    }
+}
+
+fn dot(left: &[f64], right: &[f64]) -> f64 {
+    left.iter().zip(right).map(|(a, b)| a * b).sum()
+}

@@ -1,0 +1,172 @@
+//! Estimators of the gradient of an expectation.
+
+mod differences;
+mod pathwise;
+mod score_function;
+mod weak_derivative;
+
+use std::fmt;
+
+pub use differences::{FiniteDifference, SimultaneousPerturbation};
+use lowvar_core::{Error, Estimate, check};
+use lowvar_run::{Run, Stream};
+pub use pathwise::Pathwise;
+pub use score_function::ScoreFunction;
+pub use weak_derivative::{Part, WeakDerivative};
+
+use crate::blocks;
+use crate::bounds::Bounds;
+use crate::objective::{check_point, finite_at};
+
+/// A noisy objective, with a way to observe the gradient of its mean.
+///
+/// | Estimator | Needs | Evaluations an observation | Biased |
+/// |---|---|---|---|
+/// | [`Pathwise`] | the derivative of a continuous output | 1 | no |
+/// | [`ScoreFunction`] | the derivative of the inputs' log density | 8, or 1 | no |
+/// | [`WeakDerivative`] | the density's derivative as a difference of laws | 2 a coordinate | no |
+/// | [`FiniteDifference`] | nothing | 2 a coordinate | slightly |
+/// | [`SimultaneousPerturbation`] | nothing | 2 | slightly |
+///
+/// Call [`estimate`](Self::estimate) for a gradient with error bars, or hand the estimator to
+/// [`StochasticApproximation`](crate::StochasticApproximation).
+pub trait GradientEstimator: Sync {
+    /// One draw of the objective at `point`.
+    fn value(&self, point: &[f64], stream: &mut Stream) -> f64;
+
+    /// The evaluations that one observation takes.
+    ///
+    /// # Errors
+    /// If the estimator's settings are invalid, or are for another dimension.
+    fn cost(&self, dimension: usize) -> Result<u64, Error>;
+
+    /// Writes one observation to `gradient`, which starts at zero, and returns a rough value of
+    /// the objective for the trace. The stream is this observation's own.
+    ///
+    /// # Errors
+    /// Any error ends the computation.
+    fn observe(&self, site: &Site, stream: &mut Stream, gradient: &mut [f64])
+    -> Result<f64, Error>;
+
+    /// A name for people.
+    fn name(&self) -> &str {
+        "gradient estimator"
+    }
+
+    /// Averages as many independent observations at `point` as the budget pays for.
+    ///
+    /// # Errors
+    /// If a setting is invalid, the budget pays for fewer than two observations, or one of them is
+    /// not finite.
+    fn estimate(&self, point: &[f64], run: &Run) -> Result<Gradient, Error> {
+        check_point("point", point)?;
+        let (cost, mut execution) = (checked_cost(self, point.len())?, run.start()?);
+        let count = (execution.remaining() / cost).max(2);
+        execution.spend(count.saturating_mul(cost), "a gradient with a standard error")?;
+        let site = Site { point, iteration: None, bounds: None };
+        let moments = blocks::moments(&mut execution, count, point.len(), &|_, stream, row| {
+            observe_finite(self, &site, stream, row).map(drop)
+        })?;
+        let component = |moments| {
+            let builder = Estimate::from_moments(self.name(), moments, 0)?;
+            builder.evaluations(execution.spent()).build(execution.confidence())
+        };
+        let components = moments.iter().map(component).collect::<Result<_, _>>()?;
+        Ok(Gradient { components, evaluations: execution.spent() })
+    }
+}
+
+pub(crate) fn checked_cost(
+    estimator: &(impl GradientEstimator + ?Sized),
+    dimension: usize,
+) -> Result<u64, Error> {
+    check::at_least("cost of an observation", estimator.cost(dimension)?, 1)
+}
+
+pub(crate) fn observe_finite(
+    estimator: &(impl GradientEstimator + ?Sized),
+    site: &Site,
+    stream: &mut Stream,
+    gradient: &mut [f64],
+) -> Result<f64, Error> {
+    let value = finite_at("the objective", estimator.observe(site, stream, gradient)?, site.point)?;
+    gradient
+        .iter()
+        .try_for_each(|&slope| finite_at("the gradient", slope, site.point).map(drop))?;
+    Ok(value)
+}
+
+/// Calls `draw` on a copy of `stream`, so that the next call gets the same random numbers.
+fn replay(stream: &Stream, draw: impl FnOnce(&mut Stream) -> f64) -> Result<f64, Error> {
+    let mut copy = stream.clone();
+    let value = draw(&mut copy);
+    copy.check().map(|()| value)
+}
+
+/// Where a gradient is wanted.
+#[derive(Debug)]
+pub struct Site<'a> {
+    pub(crate) point: &'a [f64],
+    pub(crate) iteration: Option<u64>,
+    pub(crate) bounds: Option<&'a Bounds>,
+}
+
+impl Site<'_> {
+    /// The point.
+    pub fn point(&self) -> &[f64] {
+        self.point
+    }
+
+    /// The iteration of stochastic approximation, from 1; none for a single estimate.
+    pub fn iteration(&self) -> Option<u64> {
+        self.iteration
+    }
+
+    /// The value of a coordinate after moving it by `offset`, as far as any bounds allow.
+    ///
+    /// # Panics
+    /// If the point has no such coordinate.
+    pub fn shifted(&self, coordinate: usize, offset: f64) -> f64 {
+        let value = self.point[coordinate] + offset;
+        self.bounds.map_or(value, |bounds| bounds.clamp(coordinate, value))
+    }
+}
+
+/// An estimate of each partial derivative. The intervals hold one at a time, not jointly.
+#[derive(Clone, Debug, PartialEq)]
+pub struct Gradient {
+    components: Vec<Estimate>,
+    evaluations: u64,
+}
+
+impl Gradient {
+    /// The partial derivatives, with their intervals and warnings.
+    pub fn components(&self) -> &[Estimate] {
+        &self.components
+    }
+
+    /// Their values.
+    pub fn values(&self) -> Vec<f64> {
+        self.components.iter().map(Estimate::value).collect()
+    }
+
+    /// Their standard errors.
+    pub fn std_errors(&self) -> Vec<f64> {
+        self.components.iter().map(Estimate::std_error).collect()
+    }
+
+    /// The evaluations spent on all of them together.
+    pub fn evaluations(&self) -> u64 {
+        self.evaluations
+    }
+}
+
+impl fmt::Display for Gradient {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (index, component) in self.components.iter().enumerate() {
+            write!(formatter, "{}[{index}] ", if index == 0 { "" } else { "\n" })?;
+            component.fmt(formatter)?;
+        }
+        Ok(())
+    }
+}

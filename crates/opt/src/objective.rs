@@ -1,0 +1,108 @@
+//! The user's function, turned into one to minimise.
+
+use std::ops::Range;
+
+use lowvar_core::{Error, Estimate, check};
+use lowvar_run::{Execution, Replications, Stream};
+
+use crate::blocks;
+
+/// Which way is better.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(crate) enum Sense {
+    Minimize,
+    Maximize,
+}
+
+impl Sense {
+    /// Turns a value into a loss, or back.
+    pub(crate) fn orient(self, value: f64) -> f64 {
+        if self == Self::Minimize { value } else { -value }
+    }
+}
+
+pub(crate) type Function<'a, P> = &'a (dyn Fn(&P, &mut Stream) -> f64 + Sync);
+
+/// An objective for the searches, which step around points where it is undefined.
+pub(crate) struct Objective<'a, P: ?Sized> {
+    pub(crate) function: Function<'a, P>,
+    pub(crate) sense: Sense,
+    pub(crate) noisy: bool,
+}
+
+impl<P: ?Sized> Objective<'_, P> {
+    /// One call, as a loss: finite, infinite for a forbidden point, or NaN for an undefined one.
+    pub(crate) fn loss(&self, point: &P, stream: &mut Stream) -> Result<f64, Error> {
+        let value = (self.function)(point, stream);
+        let loss = self.sense.orient(value);
+        if loss == f64::NEG_INFINITY {
+            let cause = format!("the objective returned {value}, so it has no finite optimum");
+            return Err(Error::numerical("the search", cause));
+        }
+        Ok(loss)
+    }
+
+    /// The mean loss over some of the scenarios.
+    pub(crate) fn mean_loss(
+        &self,
+        point: &P,
+        scenarios: &Replications,
+        indices: Range<u64>,
+    ) -> Result<f64, Error> {
+        let (count, mut mean) = ((indices.end - indices.start) as f64, 0.0);
+        for index in indices {
+            let mut stream = scenarios.get(index);
+            mean += self.loss(point, &mut stream)? / count;
+            stream.check()?;
+        }
+        Ok(mean)
+    }
+}
+
+pub(crate) fn nothing_finite(method: &'static str, evaluations: u64) -> Error {
+    let cause = format!(
+        "the objective was NaN or infinite at every point tried, in {evaluations} evaluations; \
+         start nearer to where it is defined"
+    );
+    Error::numerical(method, cause)
+}
+
+/// Requires that a method which cannot step around a point got a number there.
+pub(crate) fn finite_at(what: &str, value: f64, point: &[f64]) -> Result<f64, Error> {
+    if value.is_finite() {
+        return Ok(value);
+    }
+    let shown = &point[..point.len().min(8)];
+    let more = if shown.len() < point.len() { " (its first 8 coordinates)" } else { "" };
+    let cause = format!("{what} is {value} at or next to the point {shown:?}{more}");
+    Err(Error::numerical("the evaluation", cause))
+}
+
+pub(crate) fn check_point(name: &'static str, point: &[f64]) -> Result<(), Error> {
+    check::at_least("dimension", point.len(), 1)?;
+    point.iter().try_for_each(|&coordinate| check::finite(name, coordinate).map(drop))
+}
+
+/// The evaluations to keep back for [`fresh_estimate`]: a tenth of the budget unless `chosen`.
+pub(crate) fn validation_size(chosen: Option<u64>, budget: u64) -> Result<u64, Error> {
+    check::at_least("validation size", chosen.unwrap_or((budget / 10).max(2)), 2)
+}
+
+/// Estimates the value of the chosen point from draws that had no part in choosing it.
+pub(crate) fn fresh_estimate(
+    execution: &mut Execution,
+    count: u64,
+    value: &(dyn Fn(&mut Stream) -> f64 + Sync),
+) -> Result<Estimate, Error> {
+    execution.spend(count, "the estimate of the final value")?;
+    let moments = blocks::moments(execution, count, 1, &|_, stream, row| {
+        row[0] = value(stream);
+        if row[0].is_finite() {
+            return Ok(());
+        }
+        let cause = format!("the objective returned {} at the chosen point", row[0]);
+        Err(Error::numerical("the estimate of the final value", cause))
+    })?;
+    Estimate::from_moments("fresh draws at the chosen point", &moments[0], 0)?
+        .build(execution.confidence())
+}

@@ -1,0 +1,289 @@
+//! Sample average approximation.
+
+mod simplex;
+
+use std::cell::Cell;
+
+use lowvar_core::{Error, Estimate, Moments, Warning, check, math};
+use lowvar_run::{Execution, Run, Stream};
+use simplex::{Descent, Scales};
+
+use crate::objective::{Function, Sense, finite_at, fresh_estimate, validation_size};
+use crate::trace::Trace;
+use crate::{Optimum, Projection, Stop, blocks};
+
+const METHOD: &str = "sample average approximation";
+const MOST_DIMENSIONS: u64 = 1000;
+
+/// Minimises the mean over one fixed sample of scenarios, as an exact function: the stochastic
+/// counterpart method.
+///
+/// The sample's own optimum flatters, so the value is estimated out of sample. The
+/// [`gap`](Optimum::gap) comes from Mak, Morton and Wood's multiple replications: on each of several
+/// fresh samples, how much better than the chosen point can one do?
+///
+/// The solver is Nelder and Mead's, which needs no derivatives and suits up to about ten
+/// dimensions. It is local, so with several basins the gap is to the bottom of this one. If it runs
+/// out of budget on a replication, the gap may be too small, and carries a warning.
+///
+/// ```
+/// use lowvar_opt::{Generator, Run, SampleAverage};
+///
+/// // Buy at 1 and sell at 4, with demand uniform up to 200.
+/// let best = SampleAverage::new(&[100.0]).maximize(
+///     |x, stream| 4.0 * x[0].min(200.0 * stream.uniform()) - x[0],
+///     &Run::new(1).samples(1_000_000),
+/// )?;
+/// assert!((best.point()[0] - 150.0).abs() < 6.0);
+/// assert!(best.gap().is_some_and(|gap| gap.interval().1 < 1.0));
+/// # Ok::<(), lowvar_opt::Error>(())
+/// ```
+#[derive(Clone, Debug)]
+#[must_use]
+pub struct SampleAverage {
+    start: Vec<f64>,
+    scales: Option<Vec<f64>>,
+    projection: Projection,
+    scenarios: Option<u64>,
+    replications: u64,
+    tolerance: f64,
+    validation: Option<u64>,
+}
+
+/// What is fixed for all the samples.
+struct Plan<'a> {
+    method: &'a SampleAverage,
+    objective: Function<'a, [f64]>,
+    sense: Sense,
+    scales: Scales,
+    /// The sample averages that a solve is expected to need at most.
+    calls: u64,
+    validation: u64,
+}
+
+/// What changes from one sample to the next: first the point is chosen, then each adds a gap.
+struct State {
+    point: Vec<f64>,
+    stop: Option<Stop>,
+    gaps: Moments,
+    /// The scenarios in each replication.
+    replicate_size: u64,
+    /// The largest final simplex of a replication, over the tolerance.
+    shortfall: f64,
+    trace: Trace,
+}
+
+impl SampleAverage {
+    /// Starts the solver from the feasible point nearest to `start`.
+    pub fn new(start: &[f64]) -> Self {
+        Self {
+            start: start.to_vec(),
+            scales: None,
+            projection: Projection::default(),
+            scenarios: None,
+            replications: 10,
+            tolerance: 1e-3,
+            validation: None,
+        }
+    }
+
+    /// Sets the solver's first step in each coordinate. The default is a fifth of the larger of
+    /// the coordinate's size and 1.
+    pub fn scales(self, scales: &[f64]) -> Self {
+        Self { scales: Some(scales.to_vec()), ..self }
+    }
+
+    /// Keeps every evaluation inside a set.
+    pub fn projection(self, projection: Projection) -> Self {
+        Self { projection, ..self }
+    }
+
+    /// Sets the size of the sample that chooses the point. Each average costs that many
+    /// evaluations. The default leaves the solver enough averages for the dimension.
+    pub fn scenarios(self, count: u64) -> Self {
+        Self { scenarios: Some(count), ..self }
+    }
+
+    /// Sets the fresh samples behind the gap, 10 by default. They get at least half of the budget
+    /// that validation leaves. Zero skips the gap.
+    pub fn replications(self, count: u64) -> Self {
+        Self { replications: count, ..self }
+    }
+
+    /// Sets the step at which the solver stops, 0.001 by default, as a share of each scale.
+    pub fn tolerance(self, tolerance: f64) -> Self {
+        Self { tolerance, ..self }
+    }
+
+    /// Sets the evaluations for the out-of-sample value, by default a tenth of the budget.
+    pub fn validation(self, count: u64) -> Self {
+        Self { validation: Some(count), ..self }
+    }
+
+    /// Looks for the least mean of a noisy objective.
+    ///
+    /// # Errors
+    /// If a setting is invalid, the budget is too small, or the objective is not finite.
+    pub fn minimize(
+        &self,
+        objective: impl Fn(&[f64], &mut Stream) -> f64 + Sync,
+        run: &Run,
+    ) -> Result<Optimum<[f64]>, Error> {
+        self.solve(&objective, Sense::Minimize, run)
+    }
+
+    /// Looks for the greatest mean of a noisy objective.
+    ///
+    /// # Errors
+    /// As [`minimize`](Self::minimize).
+    pub fn maximize(
+        &self,
+        objective: impl Fn(&[f64], &mut Stream) -> f64 + Sync,
+        run: &Run,
+    ) -> Result<Optimum<[f64]>, Error> {
+        self.solve(&objective, Sense::Maximize, run)
+    }
+
+    fn solve(
+        &self,
+        objective: Function<[f64]>,
+        sense: Sense,
+        run: &Run,
+    ) -> Result<Optimum<[f64]>, Error> {
+        let (mut execution, mut point) = (run.start()?, self.start.clone());
+        self.projection.apply(&mut point)?;
+        let plan = Plan::new(self, objective, sense, &point, execution.remaining())?;
+        let (gaps, trace) = (Moments::new(1), Trace::default());
+        let mut state = State { point, stop: None, gaps, replicate_size: 0, shortfall: 0.0, trace };
+        let stop = loop {
+            match state.stop {
+                None => plan.choose(&mut state, &mut execution)?,
+                Some(stop) if state.gaps.count() == self.replications => break stop,
+                Some(_) => plan.replicate(&mut state, &mut execution)?,
+            }
+        };
+        let gap = (self.replications > 0).then(|| state.gap(&execution)).transpose()?;
+        let point = state.point;
+        let value = fresh_estimate(&mut execution, plan.validation, &|it| objective(&point, it))?;
+        Ok(Optimum::noisy(point.into(), value, execution.spent(), state.trace, stop).with_gap(gap))
+    }
+}
+
+impl<'a> Plan<'a> {
+    fn new(
+        method: &'a SampleAverage,
+        objective: Function<'a, [f64]>,
+        sense: Sense,
+        start: &[f64],
+        budget: u64,
+    ) -> Result<Self, Error> {
+        let dimension = start.len() as u64;
+        if dimension > MOST_DIMENSIONS {
+            return Err(Error::limit_exceeded("the dimension", dimension, MOST_DIMENSIONS));
+        }
+        let usual = || start.iter().map(|x| 0.2 * x.abs().max(1.0)).collect();
+        let scales: Vec<f64> = method.scales.clone().unwrap_or_else(usual);
+        check::dimension("the scales", start.len(), scales.len())?;
+        scales.iter().try_for_each(|&scale| check::positive("scale", scale).map(drop))?;
+        // The user's scales stand, unless rounding would lose them.
+        let relative = if method.scales.is_some() { 1e-9 } else { 0.2 };
+        let scales = Scales { least: scales, relative };
+        check::positive("tolerance", method.tolerance)?;
+        if method.replications == 1 {
+            return Err(Error::invalid("replications", 1, "must be at least 2, or 0 for no gap"));
+        }
+        let calls = 30 + 40 * dimension + 15 * dimension * dimension;
+        let validation = validation_size(method.validation, budget)?;
+        let first = match method.scenarios {
+            Some(count) => check::at_least("scenarios", count, 1)?.saturating_mul(dimension + 2),
+            None => calls,
+        };
+        let stages = if method.replications == 0 { 1 } else { 2 };
+        let needed = first.max(calls.saturating_mul(method.replications)).saturating_mul(stages);
+        if budget.saturating_sub(validation) < needed {
+            let tenth = if method.validation.is_none() { needed.div_ceil(9) } else { 0 };
+            let needed = needed.saturating_add(validation.max(tenth));
+            return Err(Error::budget_too_small(METHOD, needed, budget));
+        }
+        Ok(Self { method, objective, sense, scales, calls, validation })
+    }
+
+    /// The mean loss over a fresh sample of `count` scenarios, as an exact function.
+    fn sample(
+        &self,
+        execution: &mut Execution,
+        count: u64,
+    ) -> Result<impl FnMut(&[f64]) -> Result<f64, Error>, Error> {
+        let (scenarios, objective) = (blocks::scenarios(execution)?, self.objective);
+        Ok(move |point: &[f64]| {
+            execution.spend(count, METHOD)?;
+            let mean = blocks::means(execution, count, 1, &|index, _, row| {
+                let mut stream = scenarios.get(index);
+                row[0] = finite_at("the objective", objective(point, &mut stream), point)?;
+                stream.check()
+            })?;
+            finite_at("the sample average", self.sense.orient(mean[0]), point)
+        })
+    }
+
+    fn choose(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
+        let SampleAverage { projection, tolerance, replications, scenarios, .. } = self.method;
+        let share =
+            (execution.remaining() - self.validation) / if *replications == 0 { 1 } else { 2 };
+        let (count, spent) = (scenarios.unwrap_or(share / self.calls), Cell::new(0));
+        let mut average = self.sample(execution, count)?;
+        let mut loss = |point: &[f64]| average(point).inspect(|_| spent.set(spent.get() + count));
+        let mut report = |point: &[f64], loss, size| {
+            state.trace.push(spent.get(), self.sense.orient(loss), size, point);
+        };
+        let mut descent = Descent::new(&state.point, &self.scales, projection, share / count);
+        let mut converged = descent.descend(&mut loss, *tolerance, &mut report)? <= *tolerance;
+        // A simplex can flatten short of the optimum, so restart it until the point stays put.
+        while converged && descent.point.len() > 1 {
+            let before = descent.point.clone();
+            let size = descent.descend(&mut loss, *tolerance, &mut report)?;
+            if descent.offset(&before) <= 10.0 * tolerance {
+                break;
+            }
+            converged = size <= *tolerance;
+        }
+        state.point = descent.point;
+        state.stop = Some(if converged { Stop::Converged } else { Stop::Budget });
+        Ok(())
+    }
+
+    fn replicate(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
+        let SampleAverage { projection, tolerance, replications, .. } = self.method;
+        let left = execution.remaining() - self.validation;
+        if state.gaps.count() == 0 {
+            state.replicate_size = left / replications / self.calls;
+        }
+        // What earlier solves left over goes to later ones, as calls; the samples stay one size.
+        let (count, later) = (state.replicate_size, replications - state.gaps.count() - 1);
+        let calls = left / count - later * self.calls;
+        let mut descent = Descent::new(&state.point, &self.scales, projection, calls);
+        let mut average = self.sample(execution, count)?;
+        let size = descent.descend(&mut average, *tolerance, &mut |_, _, _| ())?;
+        state.shortfall = state.shortfall.max(size / tolerance);
+        state.gaps.extend(&[descent.first_loss.map_or(0.0, |first| first - descent.loss)])
+    }
+}
+
+impl State {
+    /// The mean gap, with a one-sided bound.
+    fn gap(&self, execution: &Execution) -> Result<Estimate, Error> {
+        let (level, count) = (execution.confidence(), self.gaps.count());
+        let name = format!("{count} samples of {} scenarios", self.replicate_size);
+        let plain = Estimate::from_moments("", &self.gaps, 0)?.build(level)?;
+        let t = math::student_upper_quantile((1.0 - level).min(0.5), (count - 1) as f64);
+        let unsolved =
+            (self.shortfall > 1.0).then(|| Warning::tolerance_not_reached(self.shortfall));
+        let unvaried = (plain.std_error() == 0.0).then(|| Warning::no_variation(count));
+        Estimate::builder(name, plain.value(), plain.std_error())
+            .degrees_of_freedom((count - 1) as f64)
+            .interval(0.0, plain.value() + t * plain.std_error())
+            .evaluations(execution.spent())
+            .warnings(unsolved.into_iter().chain(unvaried))
+            .build(level)
+    }
+}
