@@ -2,6 +2,7 @@
 
 mod bridge;
 mod generators;
+mod optimisation;
 mod point_sets;
 mod rare;
 pub(crate) mod report;
@@ -31,6 +32,7 @@ const TOPICS: &[(&str, Topic)] = &[
     ("sampling", sampling::section),
     ("point-sets", point_sets::section),
     ("scrambles", point_sets::scrambles),
+    ("optimisation", optimisation::section),
 ];
 
 #[derive(clap::Args)]

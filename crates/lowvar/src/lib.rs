@@ -18,6 +18,7 @@
 pub use lowvar_core::{
     Detail, Error, Estimate, EstimateBuilder, Failure, Moments, Scaled, Warning, diagnostics, math,
 };
+pub use lowvar_opt as opt;
 pub use lowvar_qmc as qmc;
 pub use lowvar_rare as rare;
 pub use lowvar_rng as rng;
@@ -35,11 +36,16 @@ pub use lowvar_vrt::{
 /// What most programs need: `use lowvar::prelude::*`.
 pub mod prelude {
     pub use lowvar_core::{Estimate, Warning, math};
+    pub use lowvar_opt::{
+        Annealing, Cooling, CrossEntropySearch, FiniteDifference, GradientEstimator, Optimum,
+        Pathwise, Projection, SampleAverage, ScoreFunction, SimultaneousPerturbation, Steps,
+        StochasticApproximation, WeakDerivative,
+    };
     pub use lowvar_qmc::PointSet;
     pub use lowvar_rare::counting::Countable;
     pub use lowvar_rare::{AdaptiveImportance, Cnf, Event, SubsetSimulation};
     pub use lowvar_rng::{Advance, Generator, Rng, SeedableRng, Streams};
-    pub use lowvar_run::Run;
+    pub use lowvar_run::{Run, Stream};
     pub use lowvar_sampling::chain::{self, Chain, Moves, Transitions, Walk};
     pub use lowvar_sampling::mcmc::Sampler;
     pub use lowvar_sampling::{Law as _, Marginals, Quantile as _};
@@ -72,6 +78,7 @@ mod manual {
         generators: "docs/generators.md",
         mcmc: "docs/mcmc.md",
         models: "docs/models.md",
+        optimisation: "docs/optimisation.md",
         sampling: "docs/sampling.md",
         point_sets: "docs/point-sets.md",
     }

@@ -11,6 +11,9 @@
 
 pub mod asian;
 pub mod bridge;
+pub mod graphs;
+pub mod multimodal;
+pub mod newsvendor;
 pub mod queues;
 pub mod reliability;
 pub mod renewal;

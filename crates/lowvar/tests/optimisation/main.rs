@@ -1,0 +1,49 @@
+//! Optimisation as a user sees it, through the facade.
+//!
+//! Unless a test says otherwise, a statistical check allows 5 standard errors, and so fails by
+//! chance less than once in a million.
+
+mod annealing;
+mod approximation;
+mod contract;
+mod cross_entropy;
+mod gradients;
+mod sample_average;
+
+use lowvar::prelude::*;
+
+fn normal(stream: &mut Stream) -> f64 {
+    math::normal_quantile(stream.uniform())
+}
+
+/// A quadratic bowl whose centre is random, with mean (1, 2, ...). Its least mean is the dimension.
+fn bowl(x: &[f64], stream: &mut Stream) -> f64 {
+    x.iter().zip(1..).map(|(x, i)| (x - f64::from(i) - normal(stream)).powi(2)).sum()
+}
+
+#[track_caller]
+fn assert_near(estimate: &Estimate, truth: f64) {
+    assert!((estimate.value() - truth).abs() <= 5.0 * estimate.std_error(), "{estimate}: {truth}");
+}
+
+#[track_caller]
+fn assert_point(found: &[f64], truth: &[f64], tolerance: f64) {
+    assert_eq!(found.len(), truth.len());
+    assert!(found.iter().zip(truth).all(|(x, y)| (x - y).abs() <= tolerance), "{found:?}");
+}
+
+#[track_caller]
+fn assert_refused<T: std::fmt::Debug>(result: Result<T, lowvar::Error>, cause: &str) {
+    let message = result.unwrap_err().to_string();
+    assert!(message.contains(cause), "{message}");
+}
+
+#[test]
+fn the_front_door_runs_as_written() -> Result<(), lowvar::Error> {
+    let run = Run::new(42).samples(100_000).threads(2);
+    let search = CrossEntropySearch::normal(&[0.0, 0.0], &[3.0, 3.0]);
+    let best = search.minimize(|x: &[f64]| (x[0] - 1.0).powi(2) + x[1].abs(), &run)?;
+    let _: &[f64] = best.point();
+    assert_point(best.point(), &[1.0, 0.0], 1e-6);
+    Ok(())
+}
