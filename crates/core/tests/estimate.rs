@@ -44,7 +44,8 @@ fn no_hits_gives_the_binomial_bound_and_a_warning() {
 fn text_is_rounded_to_the_error() {
     assert_eq!(headline(-17.041_84, 0.007_21), "-17.0418 ± 0.0072");
     assert_eq!(headline(1.1e-268, 2.34e-270), "1.100e-268 ± 0.023e-268");
-    assert_eq!(headline(123_456.0, 789.0), "1.2346e5 ± 0.0079e5");
+    assert_eq!(headline(123_456.0, 789.0), "123456 ± 789");
+    assert_eq!(headline(1_234_567.0, 7890.0), "1.2346e6 ± 0.0079e6");
     assert_eq!(headline(Scaled::new(1.0, 2000), Scaled::new(1.0, 1996)), "1.148e602 ± 0.072e602");
     assert_eq!(headline(0.1, 0.0), "0.1 ± 0");
 }

@@ -123,8 +123,9 @@ pub trait Countable: Sync {
         let effort = execution.remaining() - listing;
         let repeats =
             Repeats::run(&climber, &ladder.rungs, None, (effort, KEPT_SOLUTIONS), &mut execution)?;
-        let plain =
-            repeats.estimate("counting by splitting", size)?.build(execution.confidence())?;
+        let plain = repeats
+            .estimate("counting by splitting", ladder.probability, size)?
+            .build(execution.confidence())?;
         let pilot = ladder.hits.into_iter().map(|it| it.state).collect();
         let builder = clusters::sharpen(self, plain, &repeats, pilot, listing, &mut execution)?;
         builder.evaluations(execution.spent()).build(execution.confidence())

@@ -48,38 +48,49 @@ pub(crate) trait Climber: Sync {
     ) -> Result<usize, Error>;
 }
 
-/// A level, and the size of the moves made above it.
+/// A level, and the Markov chains that are run above it.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Rung {
     pub(crate) level: f64,
+    /// The size of a move.
     pub(crate) step: f64,
+    /// The states in a chain, its seed included. This must not depend on how many particles
+    /// survive: with the states of a chain all kept, that would bias the estimate.
+    pub(crate) length: usize,
 }
 
-/// Grows `survivors` into `size` particles: every state of a Markov chain from each. Chains differ
-/// in length by at most one, at random, so each survivor has the same expected offspring. Also
-/// returns how many moves changed their particle.
+impl Rung {
+    /// The chains, and the states in each, that make a population of at most `size`.
+    fn chains(&self, size: usize) -> (usize, usize) {
+        let length = self.length.min(size / 2).max(1);
+        (size / length, length)
+    }
+}
+
+/// `count` seeds, with each survivor equally likely and chosen as evenly as can be.
+fn seeds<T: Clone>(mut survivors: Vec<T>, count: usize, stream: &mut Stream) -> Vec<T> {
+    for last in 1..survivors.len() {
+        survivors.swap(last, ((stream.uniform() * (last + 1) as f64) as usize).min(last));
+    }
+    survivors.iter().cycle().take(count).cloned().collect()
+}
+
+/// Every state of a chain of `length` from each seed (Dau and Chopin's waste-free scheme), and how
+/// many moves changed their particle.
 fn regrow<C: Climber>(
     climber: &C,
-    mut survivors: Particles<C>,
-    size: usize,
+    mut chains: Particles<C>,
+    length: usize,
     rung: Rung,
     stream: &mut Stream,
     scratch: &mut Scratch,
 ) -> Result<(Particles<C>, usize), Error> {
-    shuffle(&mut survivors, stream);
-    let (mut population, mut changed) = (survivors.clone(), 0);
-    while population.len() < size {
-        survivors.truncate(size - population.len());
-        for part in survivors.chunks_mut(256) {
+    let (mut population, mut changed) = (chains.clone(), 0);
+    for _ in 1..length {
+        for part in chains.chunks_mut(256) {
             changed += climber.advance(part, rung, stream, scratch)?;
         }
-        population.extend_from_slice(&survivors);
+        population.extend_from_slice(&chains);
     }
     Ok((population, changed))
-}
-
-fn shuffle<T>(items: &mut [T], stream: &mut Stream) {
-    for last in 1..items.len() {
-        items.swap(last, ((stream.uniform() * (last + 1) as f64) as usize).min(last));
-    }
 }

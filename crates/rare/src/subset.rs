@@ -25,7 +25,8 @@ pub(crate) const LEAST_BUDGET: u64 = 1000;
 ///
 /// A pilot fixes the levels and the moves. The estimate is the mean of independent populations on
 /// those levels, so it is unbiased, and its interval comes from their spread and allows for skew. If
-/// none reaches the event, the interval is an upper bound. **Each thread holds a population.**
+/// none reaches the event, the value is the pilot's and the interval an upper bound.
+/// **Each thread holds a population.**
 ///
 /// ```
 /// use lowvar_rare::{Event, Run, SubsetSimulation, Subsets, model};
@@ -189,7 +190,7 @@ pub(crate) fn on_ladder(
             .collect(),
     };
     Ok(repeats
-        .estimate("subset simulation", 1.0.into())?
+        .estimate("subset simulation", ladder.probability, 1.0.into())?
         .evaluations(execution.spent())
         .detail(&report))
 }

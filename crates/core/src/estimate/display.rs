@@ -15,8 +15,7 @@ impl Notation {
     fn new(value: Scaled, spread: Scaled, spread_digits: usize) -> Self {
         let leading = if value.abs() > spread { value } else { spread }.decimal().1;
         let last = spread.decimal().1 + 1 - spread_digits.clamp(1, 17) as i32;
-        let plain = (-3..6).contains(&leading) && (last <= 0 || spread.is_zero());
-        let power = if plain { 0 } else { leading };
+        let power = if (-3..6).contains(&leading) { 0 } else { leading };
         let decimals = (power - last.max(leading - 16)).max(0) as usize;
         Self { power, decimals: (!spread.is_zero()).then_some(decimals) }
     }
@@ -43,7 +42,9 @@ impl fmt::Display for Estimate {
         let notation = Notation::new(self.value, spread, formatter.precision().unwrap_or(2));
         let [value, error, lower, upper] =
             [self.value, self.std_error, lower, upper].map(|number| notation.write(number));
-        let percent = (self.level * 1e12).round() / 1e10;
+        // Three digits of the risk, so that 1 - 0.05 / 3 reads 98.33%.
+        let scale = Scaled::power_of_ten(2 - Scaled::from(1.0 - self.level).decimal().1).to_f64();
+        let percent = (self.level * scale).round() / (scale / 100.0);
         write!(
             formatter,
             "{value} ± {error} ({percent}% interval {lower} to {upper}; {}; {} evaluations)",

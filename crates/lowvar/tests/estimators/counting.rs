@@ -64,7 +64,8 @@ fn random_formulas_match_exhaustive_search() {
 
 #[test]
 fn a_large_count_is_unbiased_and_covered() {
-    let (formula, ln_truth) = path(40);
+    // Many levels and small populations, where a bias of order levels over particles would show.
+    let (formula, ln_truth) = path(100);
     let run =
         |seed, threads| formula.count(&Run::new(seed).samples(10_000).threads(threads)).unwrap();
     Calibration::over(200, ln_truth.exp(), |seed| run(seed, 1)).assert_honest();

@@ -3,11 +3,14 @@
 use lowvar_run::Execution;
 use lowvar_vrt::Scratch;
 
-use super::{Climber, Particle, Particles, Rung, regrow, shuffle};
+use super::{Climber, Particle, Particles, Rung, regrow, seeds};
 use crate::{Error, Scaled, math, pilot};
 
 /// The fewest particles that still climb.
 const LEAST_PARTICLES: u64 = 30;
+/// A level placed by fewer survivors is often far too high for the populations to pass.
+const LEAST_SURVIVORS: f64 = 10.0;
+const LONGEST_CHAIN: usize = 16;
 /// Rounds in a row without a higher score before the pilot gives up.
 const MOST_STALLS: usize = 8;
 /// The share of moves that should be accepted.
@@ -56,6 +59,7 @@ impl<S: Clone + Send + Sync> Ladder<S> {
             let (size, last) = (population.len(), ladder.rungs.last().map(|rung| rung.level));
             let next = match levels {
                 Levels::Adaptive(share) => {
+                    let share = share.max((LEAST_SURVIVORS / size as f64).min(0.3));
                     pilot::next_level(population.iter().map(|it| it.score).collect(), share, target)
                 }
                 Levels::Fixed(fixed) => {
@@ -73,7 +77,8 @@ impl<S: Clone + Send + Sync> Ladder<S> {
                 let pace =
                     last.map(|last| (target - level) / (level - last)).filter(|it| it.is_finite());
                 levels_left = pace.map_or(levels_left, |pace| 0.5 * (levels_left + pace.min(1e4)));
-                ladder.rungs.push(Rung { level, step });
+                let length = (size as f64 / population.len() as f64).round() as usize;
+                ladder.rungs.push(Rung { level, step, length: length.clamp(2, LONGEST_CHAIN) });
             }
             stalls = if next.is_some() { 0 } else { stalls + 1 };
             let spent = execution.spent() - start;
@@ -91,10 +96,11 @@ impl<S: Clone + Send + Sync> Ladder<S> {
                 population = fresh(climber, size, execution)?;
                 continue;
             };
-            // After a stall every particle is a survivor; a few make longer chains.
-            let chains = if next.is_some() { size / 2 } else { size / 10 };
+            // After a stall, longer chains may get further.
+            let tried =
+                Rung { length: if next.is_some() { rung.length } else { LONGEST_CHAIN }, ..*rung };
             let acceptance;
-            (population, acceptance) = grow(climber, population, (chains, size), *rung, execution)?;
+            (population, acceptance) = grow(climber, population, size as usize, tried, execution)?;
             // By the odds, so that the step can keep up with a region that shrinks tenfold a level.
             let odds = |share: f64| (share + 0.01) / (1.01 - share);
             step = (step * math::exp(0.6 * math::ln(odds(acceptance) / odds(ACCEPTANCE))))
@@ -102,9 +108,11 @@ impl<S: Clone + Send + Sync> Ladder<S> {
             rung.step = step;
         }
         if let Levels::Fixed(fixed) = levels {
-            ladder
-                .rungs
-                .extend(fixed[ladder.rungs.len()..].iter().map(|&level| Rung { level, step }));
+            ladder.rungs.extend(fixed[ladder.rungs.len()..].iter().map(|&level| Rung {
+                level,
+                step,
+                length: 10,
+            }));
         }
         Ok(Self { probability: Scaled::default(), ..ladder })
     }
@@ -121,29 +129,26 @@ fn fresh<C: Climber>(
     })
 }
 
-/// Regrows `size` particles from at most `chains` of the survivors, in groups that threads share.
-/// Also returns the share of moves that were accepted.
+/// Regrows about `size` particles, in groups that threads share. Also returns the share of moves
+/// that were accepted.
 fn grow<C: Climber>(
     climber: &C,
-    mut survivors: Particles<C>,
-    (chains, size): (u64, u64),
+    survivors: Particles<C>,
+    size: usize,
     rung: Rung,
     execution: &mut Execution<'_>,
 ) -> Result<(Particles<C>, f64), Error> {
-    let mut stream = execution.reserve(1)?.get(0)?;
-    shuffle(&mut survivors, &mut stream);
+    let ((count, length), mut stream) = (rung.chains(size), execution.reserve(1)?.get(0)?);
+    let seeds = seeds(survivors, count, &mut stream);
     stream.check()?;
-    survivors.truncate(chains as usize);
-    let (size, count) = (size as usize, survivors.len());
-    execution.spend((size - count) as u64, "the pilot of the levels")?;
-    let group = count.div_ceil(16).max(16);
-    let groups = execution.map(count.div_ceil(group) as u64, |index, stream| {
-        let (first, end) = (index as usize * group, count.min((index as usize + 1) * group));
-        let share = size * end / count - size * first / count;
+    let moves = count * (length - 1);
+    execution.spend(moves as u64, "the pilot of the levels")?;
+    let groups: Vec<_> = seeds.chunks(count.div_ceil(16).max(16)).collect();
+    let groups = execution.map(groups.len() as u64, |index, stream| {
         regrow(
             climber,
-            survivors[first..end].to_vec(),
-            share,
+            groups[index as usize].to_vec(),
+            length,
             rung,
             stream,
             &mut Scratch::default(),
@@ -152,6 +157,6 @@ fn grow<C: Climber>(
     let accepted: usize = groups.iter().map(|(_, accepted)| accepted).sum();
     Ok((
         groups.into_iter().flat_map(|(particles, _)| particles).collect(),
-        accepted as f64 / (size - count) as f64,
+        accepted as f64 / moves as f64,
     ))
 }

@@ -4,13 +4,14 @@ use lowvar_core::{EstimateBuilder, Moments};
 use lowvar_run::Execution;
 use lowvar_vrt::Scratch;
 
-use super::{Climber, Rung, regrow};
+use super::{Climber, Rung, regrow, seeds};
 use crate::{Error, Estimate, Scaled, Warning, math};
 
-/// Populations by default, and at least; with fewer particles than this, one barely climbs.
+/// Populations by default, unless that leaves each too few particles: in all, or for each level. A
+/// smaller one nearly always falls far short, however unbiased it is.
 const POPULATIONS: u64 = 20;
-const LEAST_POPULATIONS: u64 = 4;
 const LEAST_PARTICLES: u64 = 50;
+const PARTICLES_A_LEVEL: u64 = 6;
 const MOST_POPULATIONS: u64 = 1 << 16;
 
 #[derive(Debug)]
@@ -41,11 +42,12 @@ impl<S: Clone + Send + Sync> Repeats<S> {
         execution: &mut Execution<'_>,
     ) -> Result<Self, Error> {
         let levels = rungs.len() + 1;
-        let effort = budget / levels as u64;
+        // A seed costs nothing, so a particle costs less than one sample a level.
+        let cost = 1.0 + rungs.iter().map(|rung| 1.0 - 1.0 / rung.length as f64).sum::<f64>();
+        let effort = (budget as f64 / cost * (1.0 - 1e-12)) as u64;
         let particles = particles.unwrap_or_else(|| {
-            (effort / POPULATIONS)
-                .max(LEAST_PARTICLES.min(effort / LEAST_POPULATIONS))
-                .clamp(2, climber.most_particles())
+            let least = LEAST_PARTICLES.max(PARTICLES_A_LEVEL * levels as u64);
+            (effort / (effort / least).clamp(2, POPULATIONS)).clamp(2, climber.most_particles())
         });
         if effort / particles < 2 {
             let needed =
@@ -66,15 +68,25 @@ impl<S: Clone + Send + Sync> Repeats<S> {
                 alive.extend(climber.fresh(256.min(size - alive.len()), stream, &mut scratch)?);
             }
             for rung in rungs.iter().map(Some).chain([None]) {
+                let before = alive.len();
                 alive.retain(|it| it.score >= rung.map_or(climber.target(), |rung| rung.level));
                 if alive.is_empty() {
                     break;
                 }
-                probability = probability * (alive.len() as f64 / size as f64);
+                probability = probability * (alive.len() as f64 / before as f64);
                 population.probabilities.push(probability);
                 if let Some(&rung) = rung {
-                    population.spent += (size - alive.len()) as u64;
-                    alive = regrow(climber, alive, size, rung, stream, &mut scratch)?.0;
+                    let (chains, length) = rung.chains(size);
+                    population.spent += (chains * (length - 1)) as u64;
+                    alive = regrow(
+                        climber,
+                        seeds(alive, chains, stream),
+                        length,
+                        rung,
+                        stream,
+                        &mut scratch,
+                    )?
+                    .0;
                 }
             }
             let stride = alive.len().div_ceil(kept.div_ceil(count as usize)).max(1);
@@ -104,8 +116,14 @@ impl<S: Clone + Send + Sync> Repeats<S> {
             .collect()
     }
 
-    /// The estimate of the target's probability times `scale`.
-    pub(crate) fn estimate(&self, name: &str, scale: Scaled) -> Result<EstimateBuilder, Error> {
+    /// The estimate of the target's probability times `scale`. If no population arrived, it is the
+    /// `pilot`'s, which is zero unless the pilot did.
+    pub(crate) fn estimate(
+        &self,
+        name: &str,
+        pilot: Scaled,
+        scale: Scaled,
+    ) -> Result<EstimateBuilder, Error> {
         let (count, last) = (self.populations.len() as f64, self.levels - 1);
         let method =
             format!("{name}: {count} populations of {} on {} levels", self.particles, self.levels);
@@ -124,8 +142,8 @@ impl<S: Clone + Send + Sync> Repeats<S> {
                     bound
                 };
             }
-            return Ok(Estimate::builder(method, 0.0, 0.0)
-                .interval(0.0, bound * scale)
+            return Ok(Estimate::builder(method, pilot * scale, pilot * scale)
+                .interval(0.0, if bound > pilot { bound } else { pilot } * scale)
                 .warnings([Warning::extinct(levels_passed)]));
         }
         let Level { value, std_error, mut lower, upper, effective_size } = self.level(last)?;

@@ -14,7 +14,7 @@ use crate::{Error, Law, Quantile};
 /// ```
 /// use lowvar_sampling::{Pareto, Quantile};
 ///
-/// let law = Pareto::new(2.0, 3.0)?;
+/// let law = Pareto::new(3.0, 2.0)?;
 /// assert!((law.quantile(0.75) - 6.0).abs() < 1e-14);
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
@@ -25,11 +25,12 @@ pub struct Pareto {
 }
 
 impl Pareto {
-    /// The Pareto law with this tail index and least value.
+    /// The Pareto law with this least value and tail index, in the order of `statrs` and
+    /// `rand_distr`.
     ///
     /// # Errors
     /// Unless both are finite and positive, and the variates fit an `f64`.
-    pub fn new(shape: f64, scale: f64) -> Result<Self, Error> {
+    pub fn new(scale: f64, shape: f64) -> Result<Self, Error> {
         let law = Self {
             shape: check::positive("shape", shape)?,
             scale: check::positive("scale", scale)?,

@@ -36,7 +36,7 @@ fn cases() -> Vec<Case> {
         case("normal", Normal::new(1.0, 2.0), cdf(peer::Normal::new(1.0, 2.0))),
         case("lognormal", LogNormal::new(1.0, 0.5), cdf(peer::LogNormal::new(1.0, 0.5))),
         case("weibull", Weibull::new(3.5, 2.0), cdf(peer::Weibull::new(3.5, 2.0))),
-        case("pareto", Pareto::new(3.5, 2.0), cdf(peer::Pareto::new(2.0, 3.5))),
+        case("pareto", Pareto::new(2.0, 3.5), cdf(peer::Pareto::new(2.0, 3.5))),
         case("gumbel", Gumbel::new(1.0, 2.0), cdf(peer::Gumbel::new(1.0, 2.0))),
         case("cauchy", Cauchy::new(1.0, 2.0), cdf(peer::Cauchy::new(1.0, 2.0))),
         case(
