@@ -48,6 +48,9 @@ fn text_is_rounded_to_the_error() {
     assert_eq!(headline(1_234_567.0, 7890.0), "1.2346e6 ± 0.0079e6");
     assert_eq!(headline(Scaled::new(1.0, 2000), Scaled::new(1.0, 1996)), "1.148e602 ± 0.072e602");
     assert_eq!(headline(0.1, 0.0), "0.1 ± 0");
+    let skewed =
+        Estimate::builder("m", 2e-90, 2e-90).interval(1e-99, 3e-40).build(1.0 - 0.05 / 3.0);
+    assert!(skewed.unwrap().to_string().contains("(98.33% interval 1.0e-99 to 3.0e-40;"));
 }
 
 #[test]

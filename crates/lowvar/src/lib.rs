@@ -48,7 +48,7 @@ pub mod prelude {
     pub use lowvar_run::{Run, Stream};
     pub use lowvar_sampling::chain::{self, Chain, Moves, Transitions, Walk};
     pub use lowvar_sampling::mcmc::Sampler;
-    pub use lowvar_sampling::{Law as _, Marginals, Quantile as _};
+    pub use lowvar_sampling::{InverseCdf, Law, Marginals};
     pub use lowvar_vrt::importance::{Mixture, NormalProposal, ProductProposal};
     pub use lowvar_vrt::model::{Space, Weighted};
     pub use lowvar_vrt::{

@@ -2,7 +2,7 @@
 
 use std::f64::consts::TAU;
 
-use lowvar_vrt::sampling::{Exponential, Law, Poisson, Quantile};
+use lowvar_vrt::sampling::{Exponential, InverseCdf, Law, Poisson};
 use lowvar_vrt::{Draws, Error, Model, math, model};
 
 /// The integral of [`triple_integral`].

@@ -21,7 +21,7 @@ use statrs::distribution::{Continuous, ContinuousCDF};
 use self::cdf::PiecewiseCdf;
 use self::table::Table;
 use crate::quantile::unit;
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// A fast, monotone quantile for a law given by its density or its distribution function.
 ///
@@ -41,7 +41,7 @@ use crate::{Error, Law, Quantile};
 /// Derflinger, Hörmann and Leydold (2010).
 ///
 /// ```
-/// use lowvar_sampling::{Inversion, Quantile, statrs};
+/// use lowvar_sampling::{Inversion, InverseCdf, statrs};
 ///
 /// let law = Inversion::from_density(|x: f64| x * (-x).exp(), 0.0..f64::INFINITY)?;
 /// assert!((law.quantile(0.3) - 1.097_349_210_7).abs() < 1e-9);
@@ -120,7 +120,7 @@ impl Inversion {
     }
 }
 
-impl Quantile for Inversion {
+impl InverseCdf for Inversion {
     #[inline]
     fn quantile(&self, p: f64) -> f64 {
         self.at(p.min(1.0 - p), p > 0.5)

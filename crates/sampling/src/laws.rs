@@ -28,10 +28,10 @@ pub use truncated_normal::TruncatedNormal;
 pub use uniform::Uniform;
 pub use weibull::Weibull;
 
-use crate::{Error, Quantile};
+use crate::{Error, InverseCdf};
 
 /// Refuses parameters for which some uniform would give an infinite variate.
-fn representable<L: Quantile + std::fmt::Debug>(law: L, ends: [f64; 2]) -> Result<L, Error> {
+fn representable<L: InverseCdf + std::fmt::Debug>(law: L, ends: [f64; 2]) -> Result<L, Error> {
     if ends.iter().all(|end| end.is_finite()) {
         Ok(law)
     } else {

@@ -3,7 +3,7 @@
 //!
 //! ```
 //! use lowvar_sampling::rng::{SeedableRng, Xoshiro256x8};
-//! use lowvar_sampling::{Quantile, Weibull};
+//! use lowvar_sampling::{InverseCdf, Weibull};
 //!
 //! let mut lifetimes = [0.0; 1000];
 //! Weibull::new(2.0, 1.0)?.fill(&mut Xoshiro256x8::seed_from_u64(42), &mut lifetimes);
@@ -13,7 +13,7 @@
 //!
 //! | For | Use |
 //! |---|---|
-//! | A named law | [`Normal`], [`Weibull`], [`Poisson`] and the rest, through [`Quantile`] and [`Law`] |
+//! | A named law | [`Normal`], [`Weibull`], [`Poisson`] and the rest, through [`InverseCdf`] and [`Law`] |
 //! | Any other law | [`Inversion`], [`Discrete`], [`AliasTable`], [`Rejection`] |
 //! | Vectors | [`MultivariateNormal`], [`Marginals`], [`Conditionals`] |
 //! | Paths | [`Wiener`], [`GeometricBrownian`], [`Euler`], [`Milstein`], [`EulerSystem`] |
@@ -49,7 +49,7 @@ pub use laws::{
 };
 pub use lowvar_core::{Error, rng};
 pub use process::{Euler, EulerSystem, GeometricBrownian, Milstein, TimeGrid, Wiener};
-pub use quantile::{Law, Quantile};
+pub use quantile::{InverseCdf, Law};
 pub use rejection::{Instrumental, InstrumentalFn, Rejection, instrumental};
 pub use vector::{Conditionals, Marginals, MultivariateNormal};
 pub use {ndarray, statrs};

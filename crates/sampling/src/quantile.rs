@@ -21,7 +21,7 @@ pub(crate) const NORMAL_EDGE: f64 = 37.0;
 ///
 /// ```
 /// use lowvar_sampling::rng::{SeedableRng, Xoshiro256x8};
-/// use lowvar_sampling::{Exponential, Quantile};
+/// use lowvar_sampling::{Exponential, InverseCdf};
 ///
 /// let law = Exponential::new(2.0)?;
 /// assert!((law.upper_quantile(1e-300) - 345.387_763_949).abs() < 1e-9);
@@ -30,7 +30,7 @@ pub(crate) const NORMAL_EDGE: f64 = 37.0;
 /// assert_eq!(lifetimes[0], law.sample(&mut Xoshiro256x8::seed_from_u64(1)));
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
-pub trait Quantile {
+pub trait InverseCdf {
     /// The least x with P(X <= x) >= `p`.
     fn quantile(&self, p: f64) -> f64;
 
@@ -110,7 +110,7 @@ pub trait Quantile {
 ///
 /// assert!((Normal::standard().ln_survival(39.0) + 765.083).abs() < 1e-3);
 /// ```
-pub trait Law: Quantile {
+pub trait Law: InverseCdf {
     /// The log density at `x`, or for a discrete law ln P(X = `x`); minus infinity off the support.
     fn ln_density(&self, x: f64) -> f64;
 
@@ -146,7 +146,7 @@ pub(crate) use forward;
 
 macro_rules! through_pointer {
     ($($pointer:ty),*) => {$(
-        impl<L: Quantile + ?Sized> Quantile for $pointer {
+        impl<L: InverseCdf + ?Sized> InverseCdf for $pointer {
             forward!(self => (**self); quantile, upper_quantile, quantile_from_ln,
                 upper_quantile_from_ln, quantile_at_normal);
 

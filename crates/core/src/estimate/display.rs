@@ -20,11 +20,17 @@ impl Notation {
         Self { power, decimals: (!spread.is_zero()).then_some(decimals) }
     }
 
-    fn write(&self, number: Scaled) -> String {
+    fn write(&self, number: Scaled, is_end: bool) -> String {
         let digits = (number / Scaled::power_of_ten(self.power)).to_f64();
         match self.decimals {
-            _ if digits == 0.0 => "0".into(),
-            _ if digits.is_infinite() => digits.to_string(),
+            _ if number.is_zero() => "0".into(),
+            _ if !number.is_finite() => digits.to_string(),
+            // The end of a skewed interval may be far outside the line's scale.
+            Some(decimals)
+                if !(0.1_f64.powi(decimals as i32)..1e7).contains(&digits.abs()) && is_end =>
+            {
+                format!("{number:.1}")
+            }
             None if number.to_f64().is_normal() => format!("{:?}", number.to_f64()),
             None => format!("{number:.12}"),
             Some(decimals) if self.power == 0 => format!("{digits:.decimals$}"),
@@ -40,8 +46,8 @@ impl fmt::Display for Estimate {
         let spread =
             if self.std_error.is_zero() && width.is_finite() { width } else { self.std_error };
         let notation = Notation::new(self.value, spread, formatter.precision().unwrap_or(2));
-        let [value, error, lower, upper] =
-            [self.value, self.std_error, lower, upper].map(|number| notation.write(number));
+        let [value, error] = [self.value, self.std_error].map(|it| notation.write(it, false));
+        let [lower, upper] = [lower, upper].map(|end| notation.write(end, true));
         // Three digits of the risk, so that 1 - 0.05 / 3 reads 98.33%.
         let scale = Scaled::power_of_ten(2 - Scaled::from(1.0 - self.level).decimal().1).to_f64();
         let percent = (self.level * scale).round() / (scale / 100.0);

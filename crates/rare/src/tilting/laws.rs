@@ -4,7 +4,9 @@
 use std::sync::Arc;
 
 use lowvar_core::check;
-use lowvar_sampling::{Binomial, Discrete, Exponential, Inversion, Law, Normal, Poisson, Quantile};
+use lowvar_sampling::{
+    Binomial, Discrete, Exponential, InverseCdf, Inversion, Law, Normal, Poisson,
+};
 
 use super::Tilting;
 use crate::Error;
@@ -123,7 +125,7 @@ impl Tilting {
 /// A law divided by a rate.
 struct AtRate(Arc<Inversion>, f64);
 
-impl Quantile for AtRate {
+impl InverseCdf for AtRate {
     fn quantile(&self, p: f64) -> f64 {
         self.0.quantile(p) / self.1
     }

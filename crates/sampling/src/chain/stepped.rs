@@ -26,7 +26,7 @@ pub struct TimedChain<S, F> {
 /// ```
 /// use lowvar_sampling::chain::{self, Walk};
 /// use lowvar_sampling::rng::{SeedableRng, Xoshiro256x8};
-/// use lowvar_sampling::{Normal, Quantile};
+/// use lowvar_sampling::{Normal, InverseCdf};
 ///
 /// // Lindley's recursion for the wait in a queue.
 /// let increment = Normal::new(-0.5, 1.0)?;

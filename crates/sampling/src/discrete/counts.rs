@@ -8,7 +8,7 @@ use lowvar_core::math::ln;
 
 use super::guide_table::outwards;
 use crate::quantile::{forward, ln_one_minus, on_support};
-use crate::{Discrete, Error, Law, Quantile};
+use crate::{Discrete, Error, InverseCdf, Law};
 
 /// The largest variance whose table is sure to fit.
 const MOST_VARIANCE: f64 = 2e9;
@@ -18,7 +18,7 @@ const MOST_VARIANCE: f64 = 2e9;
 /// Set-up time and memory grow as the square root of the mean.
 ///
 /// ```
-/// use lowvar_sampling::{Poisson, Quantile};
+/// use lowvar_sampling::{Poisson, InverseCdf};
 ///
 /// assert_eq!(Poisson::new(10.0)?.quantile(0.99), 18.0);
 /// # Ok::<(), lowvar_sampling::Error>(())
@@ -50,7 +50,7 @@ impl Poisson {
 /// Set-up time and memory grow as the standard deviation, whatever the number of trials.
 ///
 /// ```
-/// use lowvar_sampling::{Binomial, Quantile};
+/// use lowvar_sampling::{Binomial, InverseCdf};
 ///
 /// assert_eq!(Binomial::new(100, 0.3)?.quantile(0.5), 30.0);
 /// # Ok::<(), lowvar_sampling::Error>(())
@@ -116,7 +116,7 @@ fn tabulate(mode: u64, most: u64, ratio: impl Fn(u64) -> f64) -> Result<Discrete
 
 macro_rules! by_table {
     ($($law:ty),*) => {$(
-        impl Quantile for $law {
+        impl InverseCdf for $law {
             forward!(self => self.table; quantile, upper_quantile);
         }
 

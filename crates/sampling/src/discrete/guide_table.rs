@@ -5,7 +5,7 @@ use lowvar_core::rng::Generator;
 
 use super::{normalise, running_sums};
 use crate::quantile::{on_support, unit};
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// The most values that a table built outwards from a mode may have.
 const MOST_VALUES: usize = 1 << 22;
@@ -16,7 +16,7 @@ const MOST_VALUES: usize = 1 << 22;
 /// values. A value of weight zero is never drawn.
 ///
 /// ```
-/// use lowvar_sampling::{Discrete, Quantile};
+/// use lowvar_sampling::{Discrete, InverseCdf};
 ///
 /// let law = Discrete::with_values(&[10.0, 2.5, 7.0], &[1.0, 2.0, 1.0])?;
 /// assert_eq!([0.4, 0.6, 0.9].map(|p| law.quantile(p)), [2.5, 7.0, 10.0]);
@@ -143,7 +143,7 @@ pub(super) fn outwards(
     Ok((first, masses))
 }
 
-impl Quantile for Discrete {
+impl InverseCdf for Discrete {
     #[inline]
     fn quantile(&self, p: f64) -> f64 {
         if !(0.0..1.0).contains(&p) {

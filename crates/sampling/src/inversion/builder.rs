@@ -17,7 +17,7 @@ const EMPTY_DOUBLINGS: u32 = 24;
 /// The support and special points of an [`Inversion`], before its function is given.
 ///
 /// ```
-/// use lowvar_sampling::{Inversion, Quantile};
+/// use lowvar_sampling::{Inversion, InverseCdf};
 ///
 /// let pole = |x: f64| 1.0 / (x - 1.0).abs().sqrt();
 /// let law = Inversion::builder(0.0..2.0).points(&[1.0]).density(pole)?;

@@ -4,12 +4,12 @@ use lowvar_core::check;
 use lowvar_core::math::ln;
 
 use crate::quantile::{ln_one_minus, on_support, unit, vectorised};
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// 1 with a given probability, and otherwise 0. The large uniforms give 1.
 ///
 /// ```
-/// use lowvar_sampling::{Bernoulli, Quantile};
+/// use lowvar_sampling::{Bernoulli, InverseCdf};
 ///
 /// let law = Bernoulli::new(0.3)?;
 /// assert_eq!([law.quantile(0.6), law.quantile(0.8)], [0.0, 1.0]);
@@ -37,7 +37,7 @@ impl Bernoulli {
     }
 }
 
-impl Quantile for Bernoulli {
+impl InverseCdf for Bernoulli {
     #[inline(always)]
     fn quantile(&self, p: f64) -> f64 {
         self.outcome(p, (p > 1.0 - self.success) | ((p == 1.0) & (self.success > 0.0)))

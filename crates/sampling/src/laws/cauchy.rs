@@ -7,14 +7,14 @@ use lowvar_core::math::ln;
 
 use super::representable;
 use crate::quantile::unit;
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// The Cauchy law, with density proportional to 1 / (1 + ((x - location) / scale)^2).
 ///
 /// It has no mean.
 ///
 /// ```
-/// use lowvar_sampling::{Cauchy, Quantile};
+/// use lowvar_sampling::{Cauchy, InverseCdf};
 ///
 /// let law = Cauchy::new(1.0, 2.0)?;
 /// assert!((law.quantile(0.75) - 3.0).abs() < 1e-14);
@@ -47,7 +47,7 @@ impl Cauchy {
     }
 }
 
-impl Quantile for Cauchy {
+impl InverseCdf for Cauchy {
     fn quantile(&self, p: f64) -> f64 {
         self.location + self.scale * Self::standard(p)
     }

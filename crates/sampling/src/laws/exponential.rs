@@ -5,12 +5,12 @@ use lowvar_core::math::{exp, ln};
 
 use super::{LN_REACH, representable};
 use crate::quantile::{ln_one_minus, ln_unit, on_support, one_minus_exp, vectorised};
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// The exponential law: P(X > x) = exp(-rate x).
 ///
 /// ```
-/// use lowvar_sampling::{Exponential, Quantile};
+/// use lowvar_sampling::{Exponential, InverseCdf};
 ///
 /// let law = Exponential::new(0.5)?;
 /// assert!((law.quantile(0.5) - 1.386_294_361).abs() < 1e-9);
@@ -37,7 +37,7 @@ impl Exponential {
     }
 }
 
-impl Quantile for Exponential {
+impl InverseCdf for Exponential {
     #[inline(always)]
     fn quantile(&self, p: f64) -> f64 {
         self.upper_quantile_from_ln(ln_one_minus(p))

@@ -5,14 +5,14 @@ use lowvar_core::math::{exp, ln};
 
 use super::{LN_REACH, representable};
 use crate::quantile::{ln_one_minus, ln_unit, on_support, one_minus_exp, vectorised};
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// The number of trials up to and including the first success: 1, 2, 3 and so on, as in SciPy.
 ///
 /// Subtract 1 for the number of failures. Values past 2^53 are rounded to an `f64`.
 ///
 /// ```
-/// use lowvar_sampling::{Geometric, Quantile};
+/// use lowvar_sampling::{Geometric, InverseCdf};
 ///
 /// let law = Geometric::new(0.5)?;
 /// assert_eq!([law.quantile(0.4), law.quantile(0.8)], [1.0, 3.0]);
@@ -39,7 +39,7 @@ impl Geometric {
     }
 }
 
-impl Quantile for Geometric {
+impl InverseCdf for Geometric {
     #[inline(always)]
     fn quantile(&self, p: f64) -> f64 {
         self.upper_quantile_from_ln(ln_one_minus(p))

@@ -10,14 +10,14 @@ use crate::quantile::{
     ln_hazard_of_ln_probability, ln_one_minus, ln_probability_of_ln_hazard, on_support,
     one_minus_exp, vectorised,
 };
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 const EULER_MASCHERONI: f64 = 0.577_215_664_901_532_9;
 
 /// The Gumbel law of maxima: P(X <= x) = exp(-exp(-(x - location) / scale)).
 ///
 /// ```
-/// use lowvar_sampling::{Gumbel, Quantile};
+/// use lowvar_sampling::{Gumbel, InverseCdf};
 ///
 /// let law = Gumbel::from_mean_and_std_dev(1500.0, 350.0)?;
 /// assert!((law.upper_quantile(0.01) - 2597.83).abs() < 0.01);
@@ -54,7 +54,7 @@ impl Gumbel {
     }
 }
 
-impl Quantile for Gumbel {
+impl InverseCdf for Gumbel {
     #[inline(always)]
     fn quantile(&self, p: f64) -> f64 {
         self.quantile_from_ln(ln(p))

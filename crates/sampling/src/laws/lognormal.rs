@@ -5,12 +5,12 @@ use lowvar_core::{check, math};
 
 use super::{NORMAL_REACH, Normal, representable};
 use crate::quantile::on_support;
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// The law of e^Y for a normal Y.
 ///
 /// ```
-/// use lowvar_sampling::{LogNormal, Quantile};
+/// use lowvar_sampling::{LogNormal, InverseCdf};
 ///
 /// let law = LogNormal::from_mean_and_std_dev(300.0, 30.0)?;
 /// assert!((law.quantile(0.5) - 298.511_157).abs() < 1e-6);
@@ -43,7 +43,7 @@ impl LogNormal {
     }
 }
 
-impl Quantile for LogNormal {
+impl InverseCdf for LogNormal {
     #[inline(always)]
     fn quantile(&self, p: f64) -> f64 {
         exp(self.logarithm.quantile(p))

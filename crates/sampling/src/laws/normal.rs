@@ -6,12 +6,12 @@ use lowvar_core::math::ln;
 use lowvar_core::{check, math};
 
 use super::{NORMAL_REACH, representable};
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// The normal law, by inversion with a relative error below 1e-14.
 ///
 /// ```
-/// use lowvar_sampling::{Normal, Quantile};
+/// use lowvar_sampling::{Normal, InverseCdf};
 ///
 /// let law = Normal::new(10.0, 2.0)?;
 /// assert!((law.quantile(0.975) - 13.919_927_969).abs() < 1e-9);
@@ -45,7 +45,7 @@ impl Normal {
     }
 }
 
-impl Quantile for Normal {
+impl InverseCdf for Normal {
     #[inline(always)]
     fn quantile(&self, p: f64) -> f64 {
         self.quantile_at_normal(math::normal_quantile(p))

@@ -5,14 +5,14 @@ use lowvar_core::math::{exp, ln};
 
 use super::{LN_REACH, representable};
 use crate::quantile::{ln_one_minus, ln_unit, on_support, one_minus_exp, vectorised};
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// The Pareto law: P(X > x) = (scale / x)^shape, from `scale` up.
 ///
 /// Its variance is infinite unless the shape is above 2.
 ///
 /// ```
-/// use lowvar_sampling::{Pareto, Quantile};
+/// use lowvar_sampling::{Pareto, InverseCdf};
 ///
 /// let law = Pareto::new(3.0, 2.0)?;
 /// assert!((law.quantile(0.75) - 6.0).abs() < 1e-14);
@@ -39,7 +39,7 @@ impl Pareto {
     }
 }
 
-impl Quantile for Pareto {
+impl InverseCdf for Pareto {
     #[inline(always)]
     fn quantile(&self, p: f64) -> f64 {
         self.upper_quantile_from_ln(ln_one_minus(p))

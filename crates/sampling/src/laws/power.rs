@@ -4,14 +4,14 @@ use lowvar_core::check;
 use lowvar_core::math::{exp, ln};
 
 use crate::quantile::{ln_one_minus, ln_unit, on_support, one_minus_exp, vectorised};
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// Beta(shape, 1): P(X <= x) = x^shape on (0, 1).
 ///
 /// It is the usual importance-sampling proposal for a uniform input.
 ///
 /// ```
-/// use lowvar_sampling::{Power, Quantile};
+/// use lowvar_sampling::{Power, InverseCdf};
 ///
 /// let law = Power::new(2.0)?;
 /// assert!((law.quantile(0.25) - 0.5).abs() < 1e-15);
@@ -33,7 +33,7 @@ impl Power {
     }
 }
 
-impl Quantile for Power {
+impl InverseCdf for Power {
     #[inline(always)]
     fn quantile(&self, p: f64) -> f64 {
         self.quantile_from_ln(ln(p))

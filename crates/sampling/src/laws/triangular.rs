@@ -4,12 +4,12 @@ use lowvar_core::check;
 use lowvar_core::math::ln;
 
 use crate::quantile::{on_support, unit, vectorised};
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// The law whose density rises in a straight line to its mode and falls in another.
 ///
 /// ```
-/// use lowvar_sampling::{Quantile, Triangular};
+/// use lowvar_sampling::{InverseCdf, Triangular};
 ///
 /// let law = Triangular::new(0.0, 1.0, 4.0)?;
 /// assert_eq!(law.quantile(0.25), 1.0);
@@ -44,7 +44,7 @@ impl Triangular {
     }
 }
 
-impl Quantile for Triangular {
+impl InverseCdf for Triangular {
     #[inline(always)]
     fn quantile(&self, p: f64) -> f64 {
         let (p, width) = (unit(p), self.high - self.low);

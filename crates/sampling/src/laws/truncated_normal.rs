@@ -4,7 +4,7 @@ use lowvar_core::math::{self, exp, ln};
 
 use super::Normal;
 use crate::quantile::{ln_one_minus, ln_one_minus_exp, on_support};
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// ln(e^a + e^b).
 fn ln_sum(a: f64, b: f64) -> f64 {
@@ -33,7 +33,7 @@ fn ln_mass_between(a: f64, b: f64) -> f64 {
 /// larger of the standard deviation and their distance from the mean.
 ///
 /// ```
-/// use lowvar_sampling::{Quantile, TruncatedNormal};
+/// use lowvar_sampling::{InverseCdf, TruncatedNormal};
 ///
 /// let law = TruncatedNormal::new(0.0, 1.0, 38.0, f64::INFINITY)?;
 /// assert!((law.quantile(0.5) - 38.018_224).abs() < 1e-6);
@@ -94,7 +94,7 @@ impl TruncatedNormal {
     }
 }
 
-impl Quantile for TruncatedNormal {
+impl InverseCdf for TruncatedNormal {
     fn quantile(&self, p: f64) -> f64 {
         self.at(ln(p), ln_one_minus(p))
     }

@@ -4,12 +4,12 @@ use lowvar_core::check;
 use lowvar_core::math::ln;
 
 use crate::quantile::{on_support, unit, vectorised};
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// The uniform law on an interval.
 ///
 /// ```
-/// use lowvar_sampling::{Quantile, Uniform};
+/// use lowvar_sampling::{InverseCdf, Uniform};
 ///
 /// let law = Uniform::new(2.0, 6.0)?;
 /// assert_eq!(law.quantile(0.25), 3.0);
@@ -35,7 +35,7 @@ impl Uniform {
     }
 }
 
-impl Quantile for Uniform {
+impl InverseCdf for Uniform {
     #[inline(always)]
     fn quantile(&self, p: f64) -> f64 {
         (self.low + unit(p) * (self.high - self.low)).clamp(self.low, self.high)

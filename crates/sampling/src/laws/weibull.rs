@@ -8,12 +8,12 @@ use crate::quantile::{
     ln_hazard_of_ln_probability, ln_one_minus, ln_probability_of_ln_hazard, on_support,
     one_minus_exp, vectorised,
 };
-use crate::{Error, Law, Quantile};
+use crate::{Error, InverseCdf, Law};
 
 /// The Weibull law: P(X > x) = exp(-(x / scale)^shape).
 ///
 /// ```
-/// use lowvar_sampling::{Quantile, Weibull};
+/// use lowvar_sampling::{InverseCdf, Weibull};
 ///
 /// let law = Weibull::new(2.0, 3.0)?;
 /// assert!((law.upper_quantile_from_ln(-4.0) - 6.0).abs() < 1e-14);
@@ -48,7 +48,7 @@ impl Weibull {
     }
 }
 
-impl Quantile for Weibull {
+impl InverseCdf for Weibull {
     #[inline(always)]
     fn quantile(&self, p: f64) -> f64 {
         self.upper_quantile_from_ln(ln_one_minus(p))

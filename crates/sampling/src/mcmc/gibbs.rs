@@ -33,7 +33,7 @@ pub enum Sweep {
 /// ```
 /// use lowvar_sampling::mcmc::{Gibbs, Sampler, Sweep};
 /// use lowvar_sampling::rng::{SeedableRng, Xoshiro256x8};
-/// use lowvar_sampling::{Normal, Quantile};
+/// use lowvar_sampling::{Normal, InverseCdf};
 ///
 /// // Two standard normals with correlation 0.6.
 /// let mut sampler = Gibbs::new(2, |x: &mut [f64; 2], i, rng| {

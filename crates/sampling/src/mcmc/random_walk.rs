@@ -10,7 +10,7 @@ use ndarray::ArrayView2;
 
 use super::adaptation::{Shape, Window, windows};
 use super::{Sampler, check_start, ln_ratio};
-use crate::{Acceptance, Error, Normal, Quantile};
+use crate::{Acceptance, Error, InverseCdf, Normal};
 
 /// The best step for a normal target is this over the root of the dimension, in its own metric.
 const BEST_SCALE: f64 = 2.38;

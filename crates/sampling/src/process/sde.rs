@@ -5,7 +5,7 @@ use std::fmt;
 use lowvar_core::check;
 use lowvar_core::rng::{Generator, cpu};
 
-use crate::{Error, Normal, Quantile, Wiener};
+use crate::{Error, InverseCdf, Normal, Wiener};
 
 /// Euler's scheme for dX = a(X, t) dt + b(X, t) dW: each step adds a h + b ΔW.
 ///

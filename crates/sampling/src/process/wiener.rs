@@ -9,7 +9,7 @@ use ndarray::Array2;
 
 use super::sine_transform::SineTransform;
 use crate::linear_map::{LinearMap, block_len};
-use crate::{Error, Normal, Quantile, TimeGrid};
+use crate::{Error, InverseCdf, Normal, TimeGrid};
 
 /// The most times for principal components, whose matrix is dense.
 const MOST_COMPONENTS: usize = 2048;

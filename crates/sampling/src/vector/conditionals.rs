@@ -6,7 +6,7 @@ use std::sync::Arc;
 use lowvar_core::check;
 use lowvar_core::rng::Generator;
 
-use crate::{Error, Quantile};
+use crate::{Error, InverseCdf};
 
 /// A coordinate from the earlier ones and an input, which is a normal if the flag is set.
 type Step = Arc<dyn Fn(&[f64], f64, bool) -> Result<f64, Error> + Send + Sync>;
@@ -37,7 +37,7 @@ impl Conditionals {
 
     /// Adds a coordinate, whose law `conditional` makes from the earlier ones.
     #[must_use]
-    pub fn then<L: Quantile>(
+    pub fn then<L: InverseCdf>(
         mut self,
         conditional: impl Fn(&[f64]) -> Result<L, Error> + Send + Sync + 'static,
     ) -> Self {

@@ -8,7 +8,7 @@ use lowvar_core::{check, math};
 use ndarray::ArrayView2;
 
 use crate::linear_map::block_len;
-use crate::{Error, MultivariateNormal, Quantile};
+use crate::{Error, InverseCdf, MultivariateNormal};
 
 /// The laws of a vector's coordinates, and optionally a Gaussian copula between them.
 ///
@@ -31,7 +31,7 @@ use crate::{Error, MultivariateNormal, Quantile};
 /// ```
 #[derive(Clone, Default)]
 pub struct Marginals {
-    laws: Vec<Arc<dyn Quantile + Send + Sync>>,
+    laws: Vec<Arc<dyn InverseCdf + Send + Sync>>,
     /// The law of the normal scores of the first coordinates.
     copula: Option<MultivariateNormal>,
 }
@@ -44,7 +44,7 @@ impl Marginals {
 
     /// Adds a coordinate. One added after the copula is independent of the others.
     #[must_use]
-    pub fn with(mut self, law: impl Quantile + Send + Sync + 'static) -> Self {
+    pub fn with(mut self, law: impl InverseCdf + Send + Sync + 'static) -> Self {
         self.laws.push(Arc::new(law));
         self
     }

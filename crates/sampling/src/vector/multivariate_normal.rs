@@ -8,7 +8,7 @@ use lowvar_core::{check, math};
 use ndarray::{Array2, ArrayView2};
 
 use crate::linear_map::{LinearMap, block_len};
-use crate::{Error, Instrumental, Normal, Quantile};
+use crate::{Error, Instrumental, InverseCdf, Normal};
 
 /// An eigenvalue of a correlation matrix this near zero, for each variable, is taken for zero.
 const NEGLIGIBLE: f64 = 1e-14;

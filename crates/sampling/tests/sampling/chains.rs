@@ -1,7 +1,7 @@
 //! Markov chains against exact transient laws.
 
 use lowvar_sampling::chain::{self, Chain, Moves, Transitions, Walk};
-use lowvar_sampling::{Error, Exponential, Quantile};
+use lowvar_sampling::{Error, Exponential, InverseCdf};
 use ndarray::array;
 use statrs::distribution::{Binomial, DiscreteCDF, Poisson};
 

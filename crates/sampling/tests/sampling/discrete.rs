@@ -1,6 +1,6 @@
 //! Guide and alias tables, and the Poisson and binomial laws.
 
-use lowvar_sampling::{AliasTable, Binomial, Discrete, Law, Poisson, Quantile};
+use lowvar_sampling::{AliasTable, Binomial, Discrete, InverseCdf, Law, Poisson};
 use statrs::distribution::{self as peer, DiscreteCDF};
 
 use crate::fit::{
@@ -47,7 +47,8 @@ fn counts_fit_an_independent_cdf() {
 
 #[test]
 fn extreme_parameters_are_right_or_refused() {
-    let always = |law: &dyn Quantile, value: f64| assert!(draws(&law).iter().all(|&x| x == value));
+    let always =
+        |law: &dyn InverseCdf, value: f64| assert!(draws(&law).iter().all(|&x| x == value));
     for mean in [1e306, f64::NAN, -1.0] {
         assert!(Poisson::new(mean).is_err());
     }

@@ -2,7 +2,7 @@
 
 use lowvar_sampling::rng::cpu::CpuLevel;
 use lowvar_sampling::rng::{Generator, SeedableRng, Xoshiro256x8};
-use lowvar_sampling::{Law, Quantile};
+use lowvar_sampling::{InverseCdf, Law};
 
 pub(crate) fn generator(seed: u64) -> Xoshiro256x8 {
     Xoshiro256x8::seed_from_u64(seed)
@@ -23,7 +23,7 @@ pub(crate) fn assert_fits(mut draws: Vec<f64>, cdf: impl Fn(f64) -> f64) {
     }
 }
 
-pub(crate) fn draws(law: &impl Quantile) -> Vec<f64> {
+pub(crate) fn draws(law: &impl InverseCdf) -> Vec<f64> {
     let mut draws = vec![0.0; 100_000];
     law.fill(&mut generator(1), &mut draws);
     draws
@@ -78,7 +78,7 @@ pub(crate) fn assert_matches_mpmath(name: &str, law: &dyn Law, quantiles: f64, l
     }
 }
 
-/// What [`Quantile`] promises of every law.
+/// What [`InverseCdf`] promises of every law.
 pub(crate) fn assert_contract(name: &str, law: &dyn Law) {
     let mut uniforms = vec![0.0; 2003];
     generator(2).fill_uniform(&mut uniforms);

@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 use std::ops::Range;
 
-use lowvar_sampling::{Inversion, Law, Quantile};
+use lowvar_sampling::{InverseCdf, Inversion, Law};
 use statrs::distribution::{Beta, Chi, ContinuousCDF, Gamma, Normal, StudentsT};
 
 use crate::fit::{assert_contract, assert_fits, assert_matches_mpmath, draws};

@@ -112,7 +112,7 @@ fn laws_from_moments_have_those_moments() {
 
 #[test]
 fn a_law_that_is_accepted_gives_finite_variates() {
-    fn boxed(law: Result<impl Quantile + 'static, Error>) -> Option<Box<dyn Quantile>> {
+    fn boxed(law: Result<impl InverseCdf + 'static, Error>) -> Option<Box<dyn InverseCdf>> {
         law.ok().map(|law| Box::new(law) as _)
     }
     let values = [

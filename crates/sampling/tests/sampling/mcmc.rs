@@ -3,7 +3,7 @@
 use std::f64::consts::PI;
 
 use lowvar_sampling::mcmc::*;
-use lowvar_sampling::{Cauchy, MultivariateNormal, Normal, Quantile};
+use lowvar_sampling::{Cauchy, InverseCdf, MultivariateNormal, Normal};
 use ndarray::array;
 use statrs::distribution::{self as peer, ContinuousCDF, DiscreteCDF};
 

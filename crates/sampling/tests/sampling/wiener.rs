@@ -1,7 +1,7 @@
 //! The Wiener constructions and geometric Brownian motion.
 
 use lowvar_sampling::rng::cpu::CpuLevel;
-use lowvar_sampling::{GeometricBrownian, Normal, Quantile, TimeGrid, Wiener};
+use lowvar_sampling::{GeometricBrownian, InverseCdf, Normal, TimeGrid, Wiener};
 use ndarray::Array2;
 use statrs::distribution::{ContinuousCDF, LogNormal};
 

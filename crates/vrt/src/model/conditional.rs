@@ -1,7 +1,7 @@
 //! Conditional Monte Carlo: replacing part of a simulation by its exact mean.
 
 use lowvar_core::check;
-use lowvar_sampling::Quantile;
+use lowvar_sampling::InverseCdf;
 
 use super::output::sealed::Value;
 use super::{Draws, Inner, Model, Output, adaptor, difference, stream};
@@ -102,7 +102,7 @@ pub fn isolate(whole: impl Model, component: impl Model, mean: f64) -> Result<im
 /// # Errors
 /// If `level` is negative or not finite.
 pub fn level_crossing(
-    terms: impl Quantile + Send + Sync,
+    terms: impl InverseCdf + Send + Sync,
     level: f64,
     at_least: impl Fn(u64) -> f64 + Send + Sync,
 ) -> Result<impl Model, Error> {
