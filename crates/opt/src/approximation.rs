@@ -152,16 +152,17 @@ impl StochasticApproximation {
         let burn_in =
             iterations - ((self.averaging * iterations as f64) as u64).clamp(1, iterations);
         let zeros = vec![0.0; origin.len()];
+        let bounds = self.projection.enclosure(origin.len());
+        let diameter = bounds.as_ref().map_or(f64::INFINITY, Bounds::diameter);
         let mut state = State {
             iteration: 0,
             point: origin.clone(),
             // Too short a first step costs a few dozen iterations; too long a one may never heal.
-            reach: 1e-4 * (1.0 + distance(&origin, &zeros)),
+            reach: 1e-4 * (1.0 + distance(&origin, &zeros)).min(diameter),
             average: zeros,
             gradients: 0.0,
             trace: Trace::default(),
         };
-        let bounds = self.projection.enclosure(origin.len());
         let plan = Plan { method: self, estimator, sense, origin, bounds, batch, cost, burn_in };
         while state.iteration < iterations {
             plan.advance(&mut state, &mut execution)?;

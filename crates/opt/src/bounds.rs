@@ -31,6 +31,18 @@ impl Bounds {
         (self.lower[index], self.upper[index])
     }
 
+    /// The most that a default length in a coordinate may be based on: the width of its interval.
+    /// A fixed coordinate never moves, and so sets no limit.
+    pub(crate) fn extent(&self, index: usize) -> f64 {
+        let (low, high) = self.get(index);
+        if low < high { high - low } else { f64::INFINITY }
+    }
+
+    /// The length of the diagonal.
+    pub(crate) fn diameter(&self) -> f64 {
+        crate::projection::distance(&self.lower, &self.upper)
+    }
+
     pub(crate) fn clamp(&self, index: usize, value: f64) -> f64 {
         value.clamp(self.lower[index], self.upper[index])
     }

@@ -91,6 +91,10 @@ impl Projection {
     pub(crate) fn enclosure(&self, dimension: usize) -> Option<Bounds> {
         match &self.0 {
             Set::Box(bounds) => Some(bounds.clone()),
+            Set::Ball(center, radius) => {
+                let face = |offset: f64| center.iter().map(|c| c + offset).collect::<Vec<_>>();
+                Some(Bounds::new(&face(-radius), &face(*radius)))
+            }
             Set::Simplex(total) => {
                 Some(Bounds::new(&vec![0.0; dimension], &vec![*total; dimension]))
             }

@@ -88,7 +88,7 @@ impl SampleAverage {
     }
 
     /// Sets the solver's first step in each coordinate. The default is a fifth of the larger of
-    /// the coordinate's size and 1.
+    /// the coordinate's size and 1, or of the width of a box, ball or simplex if that is less.
     pub fn scales(self, scales: &[f64]) -> Self {
         Self { scales: Some(scales.to_vec()), ..self }
     }
@@ -181,13 +181,17 @@ impl<'a> Plan<'a> {
         if dimension > MOST_DIMENSIONS {
             return Err(Error::limit_exceeded("the dimension", dimension, MOST_DIMENSIONS));
         }
-        let usual = || start.iter().map(|x| 0.2 * x.abs().max(1.0)).collect();
+        let bounds = method.projection.enclosure(start.len()).filter(|_| method.scales.is_none());
+        let limit = |index| bounds.as_ref().map_or(f64::INFINITY, |it| 0.2 * it.extent(index));
+        let most: Vec<f64> = (0..start.len()).map(limit).collect();
+        let first_step = |(x, most): (&f64, &f64)| (0.2 * x.abs().max(1.0)).min(*most);
+        let usual = || start.iter().zip(&most).map(first_step).collect();
         let scales: Vec<f64> = method.scales.clone().unwrap_or_else(usual);
         check::dimension("the scales", start.len(), scales.len())?;
         scales.iter().try_for_each(|&scale| check::positive("scale", scale).map(drop))?;
         // The user's scales stand, unless rounding would lose them.
         let relative = if method.scales.is_some() { 1e-9 } else { 0.2 };
-        let scales = Scales { least: scales, relative };
+        let scales = Scales { least: scales, most, relative };
         check::positive("tolerance", method.tolerance)?;
         if method.replications == 1 {
             return Err(Error::invalid("replications", 1, "must be at least 2, or 0 for no gap"));

@@ -1,7 +1,7 @@
 use lowvar::prelude::*;
 use lowvar_models::newsvendor::{self, BEST_ORDER, mean_profit};
 
-use crate::{assert_near, assert_point, assert_refused, bowl};
+use crate::{assert_near, assert_point, assert_refused, bowl, narrow_sets};
 
 /// The order's standard error is about 173 over the root of the draws: at most 1.2 here.
 #[test]
@@ -97,4 +97,21 @@ fn bad_input_is_refused() {
     refuse(start().batch(u64::MAX), "too small");
     refuse(start().steps(Steps::constant(1e308)), "failed");
     assert_refused(start().minimize(&FiniteDifference::new(|_, _| f64::NAN), &run), "NaN");
+}
+
+/// The answer's standard error is about 0.17 over the root of 4,000 draws, as a share of the width.
+#[test]
+fn default_widths_and_steps_fit_a_narrow_set() {
+    for (set, low, width) in narrow_sets() {
+        let loss = |x: &[f64], stream: &mut Stream| {
+            ((x[0] - low) / width - 0.6 * stream.uniform()).powi(2)
+        };
+        let method = StochasticApproximation::new(&[low + 0.9 * width]).projection(set);
+        let run = Run::new(1).samples(20_000);
+        let differences = method.minimize(&FiniteDifference::new(loss), &run);
+        let perturbations = method.minimize(&SimultaneousPerturbation::new(loss), &run);
+        for best in [differences, perturbations] {
+            assert_point(best.unwrap().point(), &[low + 0.3 * width], 0.02 * width);
+        }
+    }
 }

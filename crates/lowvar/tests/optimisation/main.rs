@@ -21,6 +21,14 @@ fn bowl(x: &[f64], stream: &mut Stream) -> f64 {
     x.iter().zip(1..).map(|(x, i)| (x - f64::from(i) - normal(stream)).powi(2)).sum()
 }
 
+/// Sets that are narrow beside 1 or beside their distance from 0, each with its low end and width.
+fn narrow_sets() -> impl Iterator<Item = (Projection, f64, f64)> {
+    [(1000.0, 1.0), (0.0, 1e-3), (0.0, 1e-7)].into_iter().flat_map(|(low, width)| {
+        let ball = Projection::ball(&[low + width / 2.0], width / 2.0);
+        [Projection::bounds(&[low], &[low + width]), ball].map(|set| (set, low, width))
+    })
+}
+
 #[track_caller]
 fn assert_near(estimate: &Estimate, truth: f64) {
     assert!((estimate.value() - truth).abs() <= 5.0 * estimate.std_error(), "{estimate}: {truth}");

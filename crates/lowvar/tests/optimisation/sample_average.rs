@@ -2,7 +2,7 @@ use lowvar::opt::Stop;
 use lowvar::prelude::*;
 use lowvar_models::newsvendor::{self, BEST_ORDER, mean_profit};
 
-use crate::{assert_near, assert_point, assert_refused, bowl, normal};
+use crate::{assert_near, assert_point, assert_refused, bowl, narrow_sets, normal};
 
 /// The order's standard error is 173 over the root of the scenarios: 1.2 here.
 #[test]
@@ -62,4 +62,17 @@ fn bad_input_is_refused() {
     refuse(start().projection(Projection::bounds(&[1.0], &[0.0])), "no finite value");
     assert_refused(start().minimize(|_, _| f64::NAN, &run), "NaN");
     assert_refused(start().minimize(|x, _| x[0].sqrt(), &run), "NaN");
+}
+
+/// The answer's standard error is 0.17 over the root of 500 scenarios, as a share of the width.
+#[test]
+fn default_scales_fit_a_narrow_set() {
+    for (set, low, width) in narrow_sets() {
+        let loss = |x: &[f64], stream: &mut Stream| {
+            ((x[0] - low) / width - 0.6 * stream.uniform()).powi(2)
+        };
+        let method = SampleAverage::new(&[low + 0.9 * width]).projection(set);
+        let best = method.minimize(loss, &Run::new(1)).unwrap();
+        assert_point(best.point(), &[low + 0.3 * width], 0.04 * width);
+    }
 }

@@ -27,11 +27,16 @@ impl Probes {
         // Kiefer and Wolfowitz's widths must vanish; this power balances bias and variance.
         let shrink = site.iteration().map_or(1.0, |k| 1.0 / libm::cbrt((k as f64).sqrt()));
         let share = if site.iteration().is_some() { 0.03 } else { 1e-3 };
-        let sizes = site.point().iter().map(|x| x.abs());
+        // A difference across a whole box would be the same secant wherever the point is.
+        let size = |index: usize| {
+            let extent = site.bounds.map_or(f64::INFINITY, |bounds| bounds.extent(index));
+            site.point()[index].abs().max(1.0).min(extent)
+        };
+        let sizes = (0..site.point().len()).map(size);
         let cap = if self.equal { sizes.fold(f64::INFINITY, f64::min) } else { f64::INFINITY };
         let ends = |(index, &x): (usize, &f64)| {
-            let width = shrink
-                * self.widths.as_ref().map_or(share * x.abs().min(cap).max(1.0), |it| it[index]);
+            let width =
+                shrink * self.widths.as_ref().map_or(share * size(index).min(cap), |it| it[index]);
             if x + width == x {
                 return Err(Error::invalid(
                     "width",
@@ -91,8 +96,9 @@ impl<F: Fn(&[f64], &mut Stream) -> f64 + Sync> FiniteDifference<F> {
     }
 
     /// Sets how far each coordinate moves each way. The default is the larger of its size and 1,
-    /// times 0.001 for an estimate and 0.03 in stochastic approximation. There, iteration `k` also
-    /// divides any width by the sixth root of `k`.
+    /// times 0.001 for an estimate and 0.03 in stochastic approximation. There, the width of a
+    /// box, ball or simplex stands for the size if it is less, and iteration `k` divides any width
+    /// by the sixth root of `k`.
     pub fn widths(mut self, widths: &[f64]) -> Self {
         self.probes.widths = Some(widths.to_vec());
         self

@@ -12,6 +12,7 @@ use crate::Projection;
 /// The length in each coordinate that the solver counts as one step.
 pub(super) struct Scales {
     pub(super) least: Vec<f64>,
+    pub(super) most: Vec<f64>,
     /// A scale grows to this share of its coordinate's size.
     pub(super) relative: f64,
 }
@@ -91,8 +92,11 @@ impl<'a> Descent<'a> {
 
     /// The scales at the best point.
     fn scales(&self) -> impl Iterator<Item = f64> {
-        let Scales { least, relative } = self.scales;
-        least.iter().zip(&self.point).map(move |(least, x)| least.max(relative * x.abs()))
+        let Scales { least, most, relative } = self.scales;
+        let limits = least.iter().zip(most);
+        limits
+            .zip(&self.point)
+            .map(move |((least, most), x)| least.max(relative * x.abs()).min(*most))
     }
 
     /// How far a point is from the best, in scales.
