@@ -103,6 +103,12 @@ impl Panel {
             panel.settled = width < 1e-300 || [left, right].contains(&panel.middle());
             if panel.settled && matches!(source, Source::Cdf(_)) {
                 panel.error = 0.0;
+                // An atom is one double exactly: where the cdf jumps, or the support's start.
+                if anchored[0] && source.at(left.next_up(), false)? == last {
+                    panel.right = left;
+                } else if source.at(right.next_down(), false)? == first {
+                    panel.left = right;
+                }
             }
         }
         if matches!(source, Source::Cdf(_)) && panel.mass < -1e-10 {

@@ -169,3 +169,18 @@ fn bad_functions_are_errors() {
     refuses(Inversion::from_cdf(|x| x, 0.0..2.0), "the cdf is");
     refuses(Inversion::builder(0.0..1.0).points(&[2.0]).density(|_| 1.0), "point");
 }
+
+#[test]
+fn atoms_are_drawn_exactly() {
+    let geometric = |x: f64| 1.0 - 0.7f64.powf(x.floor() + 1.0);
+    let counts = Inversion::from_cdf(geometric, 0.0..INFINITY).unwrap();
+    let censored = |x: f64| if x < 2.0 { f64::from(x >= 0.0) * (0.3 + 0.2 * x) } else { 1.0 };
+    let censored = Inversion::from_cdf(censored, 0.0..2.0).unwrap();
+    for u in (0..1000).map(|step| (f64::from(step) + 0.3) / 1000.0) {
+        assert_eq!(counts.quantile(u), ((1.0 - u).ln() / 0.7f64.ln()).floor(), "{u}");
+        if !(0.3..0.7).contains(&u) {
+            assert_eq!(censored.quantile(u), if u < 0.5 { 0.0 } else { 2.0 }, "{u}");
+        }
+    }
+    assert!((censored.cdf(0.0) - 0.3).abs() < 1e-10);
+}
