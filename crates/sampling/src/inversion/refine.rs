@@ -1,5 +1,7 @@
 //! Splitting panels until each is accurate relative to the tail beyond it.
 
+use std::collections::VecDeque;
+
 use super::panel::{Panel, Source, failure};
 use crate::Error;
 
@@ -12,6 +14,8 @@ const FLOORS: [f64; 7] = [1e-4, 1e-8, 1e-16, 1e-32, 1e-70, 1e-150, 1e-300];
 /// The most panels for the u-error, and the most that each lower floor may add.
 const MOST_PANELS: usize = 30_000;
 const MOST_FURTHER_PANELS: usize = 8000;
+/// Closing in on a kink or a jump of a cdf takes 20 panels or more, so no more of them would fit.
+const MOST_ROUGH_PANELS: usize = MOST_PANELS / 20;
 
 /// Refines `coarse`, which covers the support in order.
 pub(super) fn refine(
@@ -19,9 +23,12 @@ pub(super) fn refine(
     coarse: Vec<Panel>,
     anchors: &[f64],
 ) -> Result<Vec<Panel>, Error> {
+    let coarse = match source {
+        Source::Density(_) => coarse,
+        Source::Cdf(_) => survey(source, coarse, anchors)?,
+    };
     let Some(mut panels) = refine_to(source, coarse, anchors, 1.0, MOST_PANELS)? else {
-        let advice = "the function is too rough or too noisy for a u-error of 1e-10";
-        return Err(Error::budget_exhausted("numerical inversion", MOST_PANELS as u64, advice));
+        return Err(too_rough(MOST_PANELS));
     };
     for floor in FLOORS {
         // Far into a tail, a formula may cancel to noise or NaN. That ends the descent.
@@ -42,6 +49,36 @@ pub(super) fn refine(
          or jump to name with `points`",
         worst.map_or(0.0, Panel::middle)
     )))
+}
+
+fn too_rough(panels: usize) -> Error {
+    let advice = "the function is too rough or too noisy for a u-error of 1e-10; give a smooth \
+                  density, or for many atoms use `Discrete`";
+    Error::budget_exhausted("numerical inversion", panels as u64, advice)
+}
+
+/// Splits the roughest panels breadth first. Noise makes them multiply, which ends the set-up long
+/// before following each one down would.
+fn survey(source: Source, coarse: Vec<Panel>, anchors: &[f64]) -> Result<Vec<Panel>, Error> {
+    let total: f64 = coarse.iter().map(|panel| panel.mass).sum();
+    // With this error each, the most rough panels would use up the whole tolerance.
+    let allowed = total * TOTAL_TOLERANCE / (MOST_ROUGH_PANELS as f64).sqrt();
+    let is_rough = |panel: &Panel| total > 0.0 && !panel.settled && panel.error > allowed;
+    let (rough, mut smooth): (Vec<_>, Vec<_>) = coarse.into_iter().partition(is_rough);
+    let (mut rough, mut forks) = (VecDeque::from(rough), 0);
+    while let Some(panel) = rough.pop_front() {
+        if forks >= MOST_ROUGH_PANELS || smooth.len() >= MOST_PANELS {
+            return Err(too_rough(rough.len() + smooth.len()));
+        }
+        let waiting = rough.len();
+        for (left, right) in [(panel.left, panel.middle()), (panel.middle(), panel.right)] {
+            let half = Panel::fit(source, left, right, anchors)?;
+            if is_rough(&half) { rough.push_back(half) } else { smooth.push(half) }
+        }
+        forks += usize::from(rough.len() == waiting + 2);
+    }
+    smooth.sort_by(|a, b| a.left.total_cmp(&b.left).then(a.right.total_cmp(&b.right)));
+    Ok(smooth)
 }
 
 /// `None` if it would take too many panels.

@@ -184,3 +184,21 @@ fn atoms_are_drawn_exactly() {
     }
     assert!((censored.cdf(0.0) - 0.3).abs() < 1e-10);
 }
+
+#[test]
+fn a_noisy_cdf_is_refused_after_few_calls() {
+    let jitter = |z: f64| {
+        let p = normal_cdf(z);
+        p + 1e-7 * p * (1.0 - p) * (z.to_bits() % 1009) as f64 / 1009.0
+    };
+    let single_precision = |z: f64| f64::from(normal_cdf(z) as f32);
+    for cdf in [&jitter as &dyn Fn(f64) -> f64, &single_precision] {
+        let calls = std::cell::Cell::new(0);
+        let counted = |z| {
+            calls.set(calls.get() + 1);
+            cdf(z)
+        };
+        let error = Inversion::from_cdf(counted, LINE).unwrap_err().to_string();
+        assert!(error.contains("too noisy") && calls.get() < 80_000, "{calls:?}: {error}");
+    }
+}
