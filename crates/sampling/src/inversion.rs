@@ -11,6 +11,7 @@ mod refine;
 mod search;
 mod table;
 
+use std::cell::Cell;
 use std::fmt;
 use std::ops::Range;
 
@@ -79,7 +80,9 @@ impl Inversion {
 
     /// The law with this distribution function, conditioned on `support`. It may have atoms.
     ///
-    /// A cdf rounds to 1, so the upper tail has no relative accuracy; a density gives that.
+    /// A cdf rounds to 1, so the upper tail has no relative accuracy; a density gives that. Set-up
+    /// calls a smooth cdf some 20,000 times, and gives up on a noisy one after a few times that.
+    /// Each atom takes about 1,000 more calls, and there is room for some hundreds of them.
     ///
     /// # Errors
     /// As [`InversionBuilder::cdf`].
@@ -90,17 +93,39 @@ impl Inversion {
     /// Any continuous `statrs` distribution, such as gamma, beta or Student's t.
     ///
     /// It integrates the log density, which `statrs` gives more accurately than far tails of the
-    /// cdf. That calls the platform's logarithm, so last bits may differ between machines.
+    /// cdf. That calls the platform's logarithm, so last bits may differ between machines. Where
+    /// that density overflows, as an F law's does with many degrees of freedom, it uses the cdf.
     ///
     /// # Errors
-    /// As [`InversionBuilder::density`].
+    /// As [`InversionBuilder::density`], or as [`InversionBuilder::cdf`] if it came to that.
     pub fn from_distribution<D>(distribution: &D) -> Result<Self, Error>
     where
         D: Continuous<f64, f64> + ContinuousCDF<f64, f64>,
     {
         let support = distribution.min()..distribution.max();
         let median = search::median(&|x| distribution.cdf(x), &support);
-        Self::builder(support).near(median).ln_density(|x| distribution.ln_pdf(x))
+        // Some of its cdfs panic if a product overflows.
+        let cdf = |x: f64| distribution.cdf(x.clamp(-1e300, 1e300));
+        // A density that overflows may read as zero, which cuts off a tail without a sign.
+        let whole = |law: Self| {
+            let ends = [law.quantile(1e-13), law.upper_quantile(1e-13)];
+            match ends.into_iter().find(|&x| (law.cdf(x) - cdf(x)).abs() > 5e-11) {
+                None => Ok(law),
+                Some(x) => Err(panel::failure(format_args!("the mass past {x:e} is out of reach"))),
+            }
+        };
+        let builder = Self::builder(support).near(median);
+        let overflowed = Cell::new(false);
+        let ln_density = |x| {
+            let value = distribution.ln_pdf(x);
+            overflowed.set(overflowed.get() || value.is_nan() || value == f64::INFINITY);
+            value
+        };
+        match builder.clone().ln_density(ln_density) {
+            // Where the density is merely noisy, the cdf is as bad and far slower.
+            Err(error) if !overflowed.get() => Err(error),
+            fitted => fitted.and_then(whole).or_else(|_| builder.cdf(cdf).and_then(whole)),
+        }
     }
 
     /// Starts a set-up that can name special points.

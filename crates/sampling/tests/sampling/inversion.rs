@@ -4,7 +4,7 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use lowvar_sampling::{InverseCdf, Inversion, Law};
-use statrs::distribution::{Beta, Chi, ContinuousCDF, Gamma, Normal, StudentsT};
+use statrs::distribution::{Beta, Chi, ContinuousCDF, FisherSnedecor, Gamma, Normal, StudentsT};
 
 use crate::fit::{assert_contract, assert_fits, assert_matches_mpmath, draws};
 
@@ -200,5 +200,23 @@ fn a_noisy_cdf_is_refused_after_few_calls() {
         };
         let error = Inversion::from_cdf(counted, LINE).unwrap_err().to_string();
         assert!(error.contains("too noisy") && calls.get() < 80_000, "{calls:?}: {error}");
+    }
+}
+
+/// With whole halves of the degrees of freedom, F's cdf is a binomial tail.
+#[test]
+fn a_density_that_overflows_does_not_cut_off_a_tail() {
+    for (a, b) in [(30, 40), (35, 35), (2, 65), (50, 100), (65, 3)] {
+        let peer = FisherSnedecor::new(f64::from(2 * a), f64::from(2 * b)).unwrap();
+        let law = Inversion::from_distribution(&peer).unwrap();
+        for u in [1e-6, 0.1, 0.5, 0.9, 1.0 - 1e-6] {
+            let odds = law.quantile(u) * f64::from(a) / f64::from(b);
+            let (mut term, mut below) = ((1.0 + odds).powi(1 - a - b), 0.0);
+            for k in 0..a {
+                below += term;
+                term *= odds * f64::from(a + b - 1 - k) / f64::from(k + 1);
+            }
+            assert!((1.0 - below - u).abs() < 1e-10, "{a}, {b}, {u}: {}", 1.0 - below);
+        }
     }
 }
