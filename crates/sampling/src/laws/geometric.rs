@@ -9,7 +9,8 @@ use crate::{Error, InverseCdf, Law};
 
 /// The number of trials up to and including the first success: 1, 2, 3 and so on, as in SciPy.
 ///
-/// Subtract 1 for the number of failures. Values past 2^53 are rounded to an `f64`.
+/// Subtract 1 for the number of failures, which `rand_distr` gives. Values past 2^53 are rounded
+/// to an `f64`.
 ///
 /// ```
 /// use lowvar_sampling::{Geometric, InverseCdf};

@@ -25,6 +25,9 @@ pub struct Triangular {
 impl Triangular {
     /// The triangular law from `low` to `high`. The mode may be at either end.
     ///
+    /// The order is NumPy's. `statrs` and `rand_distr` put the mode last, which is an error here
+    /// unless it means the same law.
+    ///
     /// # Errors
     /// Unless `high - low` is finite and positive, and `mode` lies between them.
     pub fn new(low: f64, mode: f64, high: f64) -> Result<Self, Error> {

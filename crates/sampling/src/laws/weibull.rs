@@ -26,7 +26,8 @@ pub struct Weibull {
 }
 
 impl Weibull {
-    /// The Weibull law with this shape and scale.
+    /// The Weibull law with this shape and scale, in the order of `statrs`. `rand_distr` takes the
+    /// scale first.
     ///
     /// # Errors
     /// Unless both are finite and positive, and the variates fit an `f64`.
