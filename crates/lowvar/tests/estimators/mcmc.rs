@@ -91,3 +91,20 @@ fn bad_set_ups_are_errors() {
         assert_eq!(estimate.is_ok_and(|it| it.evaluations() <= samples), samples >= 88);
     }
 }
+
+/// P(Z > 3.4) is about 1 in 3,000, which these chains visit about twice. If 5% of runs missed
+/// without a warning, 100 would have more than 15 such less than once in 10,000.
+#[test]
+fn a_rarely_visited_event_is_covered_or_warned_of() {
+    let chains =
+        Mcmc::new(|chain, _| RandomWalk::new(|x: &[f64]| -0.5 * x[0] * x[0], &[chain as f64]));
+    let tail = |level: f64, seed| {
+        chains.mean(|x| f64::from(x[0] > level), &Run::new(seed).samples(12_000)).unwrap()
+    };
+    let rare: Vec<_> = (0..100).map(|seed| tail(3.4, seed)).collect();
+    let silent = rare.iter().filter(|it| it.warnings().is_empty() && !it.covers(3.369_293e-4));
+    assert!(silent.count() <= 15);
+    let few = |it: &Estimate| it.warnings().iter().any(|it| matches!(it, Warning::FewHits { .. }));
+    assert!(rare.iter().all(|it| !it.warnings().is_empty()) && rare.iter().any(few));
+    assert!(tail(1.5, 0).warnings().is_empty());
+}

@@ -15,6 +15,8 @@ const MOST_R_HAT: f64 = 1.01;
 const LEAST_EFFECTIVE_SIZE: f64 = 400.0;
 /// A sum of autocorrelations spans about this many effective draws, each one degree of freedom.
 const WINDOW: f64 = 5.0;
+/// With fewer visits to a rare event, the estimate is too skewed for Student's interval.
+const FEWEST_VISITS: u64 = 30;
 
 /// How well the chains of an [`Mcmc`](crate::Mcmc) estimate mixed: its [`Detail`].
 ///
@@ -69,6 +71,18 @@ fn variance(values: &[f64]) -> Result<Scaled, Error> {
     Ok(moments.covariance(0, 0).unwrap_or_default())
 }
 
+/// How often the chains leave a value that most batches have, as a rare event's indicator leaves 0.
+/// `None` if there is no such value.
+fn visits(batches: &[&[f64]]) -> Option<u64> {
+    let mut all = batches.concat();
+    let half = all.len() / 2;
+    let usual = *all.select_nth_unstable_by(half, f64::total_cmp).1;
+    let stays =
+        batches.iter().flat_map(|chain| chain.chunk_by(|a, b| (*a == usual) == (*b == usual)));
+    let common = all.iter().filter(|&&mean| mean == usual).count() > half;
+    common.then(|| stays.filter(|stay| stay[0] != usual).count() as u64)
+}
+
 pub(super) fn estimate(
     traces: &[Trace],
     quantity: usize,
@@ -103,6 +117,8 @@ pub(super) fn estimate(
     let warnings = [
         (!mixed).then(|| Warning::chains_not_mixed(r_hat)),
         effective_size.filter(|&it| it < LEAST_EFFECTIVE_SIZE).map(Warning::short_chains),
+        // Chains that are stuck apart, or a quantity that never varies, have their warning already.
+        visits(&batches).filter(|&it| mixed && it < FEWEST_VISITS).map(Warning::few_hits),
         (undefined > 0).then(|| Warning::undefined_density(undefined)),
     ];
     let acceptance_rate = (proposed > 0).then(|| accepted as f64 / proposed as f64);
