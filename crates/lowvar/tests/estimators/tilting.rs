@@ -144,3 +144,16 @@ fn bad_families_are_refused() {
             .is_err()
     );
 }
+
+/// Tenths do not add up exactly, yet the level's own atom holds most of the probability.
+#[test]
+fn a_decimal_lattice_reaches_a_level_on_it() {
+    let tenth = Tilting::finite(&[0.0, 0.1], &[0.7, 0.3]).unwrap();
+    let sum = TiltedSum::at_least(vec![tenth; 10], 1.0).unwrap().with_tilt(30.0);
+    assert_near(&run(sum.model().unwrap()), 0.3_f64.powi(10));
+    // The gambler's ruin, with ten steps up against one down.
+    let steps = Tilting::finite(&[-0.1, 0.1], &[0.7, 0.3]).unwrap();
+    let walk = TiltedWalk::new(steps, 0.0, -0.1..1.0).unwrap();
+    let odds: f64 = 0.7 / 0.3;
+    assert_near(&run(walk.model().unwrap()), (odds - 1.0) / (odds.powi(11) - 1.0));
+}

@@ -74,7 +74,7 @@ impl TiltedSum {
         self.tilt
     }
 
-    /// Replaces the optimal tilt by another, for [`model`](Self::model).
+    /// Replaces the optimal tilt by another, for [`model`](Self::model) alone.
     #[must_use]
     pub fn with_tilt(self, tilt: f64) -> Self {
         Self { tilt, ..self }
@@ -93,6 +93,7 @@ impl TiltedSum {
         Ok(Static {
             laws,
             cumulant: self.total(|term| term.cumulant(self.tilt)),
+            slack: self.slack(),
             sum: self.clone(),
         })
     }
@@ -113,6 +114,7 @@ impl TiltedSum {
             ));
         };
         let (term, count, level, sign) = (term.clone(), *count, self.level, self.sign);
+        let slack = self.slack();
         let (mean, untilted) = (term.mean(0.0), (0.0, 0.0, term.shared(0.0)?));
         let first = (sign * (level / count as f64 - mean)).max(0.01 * term.variance(0.0).sqrt());
         let tilts: Vec<OnceLock<(f64, f64, SharedLaw)>> =
@@ -140,8 +142,14 @@ impl TiltedSum {
                 let value = law.quantile(u);
                 (sum, ln_weight) = (sum + value, ln_weight + cumulant - tilt * value);
             }
-            Weighted::new(sign * (sum - level) >= 0.0, ln_weight)
+            Weighted::new(sign * (sum - level) >= -slack, ln_weight)
         }))
+    }
+
+    /// How far rounding may move the sum. Terms on a decimal lattice must still reach a level on it.
+    fn slack(&self) -> f64 {
+        let size = self.total(|term| term.mean(0.0).abs() + term.variance(0.0).sqrt());
+        (size + self.level.abs()) * self.count() as f64 * f64::EPSILON
     }
 
     fn count(&self) -> usize {
@@ -158,6 +166,7 @@ struct Static {
     sum: TiltedSum,
     laws: Vec<(SharedLaw, usize)>,
     cumulant: f64,
+    slack: f64,
 }
 
 impl Model for Static {
@@ -182,8 +191,9 @@ impl Model for Static {
             vector::add_scaled(sums, 1.0, values);
         }
         sums.clone_into(values);
-        sums.iter_mut()
-            .for_each(|sum| *sum = f64::from(self.sum.sign * (*sum - self.sum.level) >= 0.0));
+        sums.iter_mut().for_each(|sum| {
+            *sum = f64::from(self.sum.sign * (*sum - self.sum.level) >= -self.slack)
+        });
         outputs
             .ln_weights()
             .iter_mut()

@@ -114,13 +114,15 @@ impl TiltedWalk {
         let Self { start, barriers: (lower, upper), tilt, most_steps, .. } = *self;
         let (law, cumulant) = (self.steps.shared(tilt)?, self.steps.cumulant(tilt));
         Ok(model::stream(move |draws: &mut Draws| {
-            let mut position = start;
+            let (mut position, mut slack) = (start, 0.0);
             for steps in (1..=most_steps).map(|steps| steps as f64) {
                 position += law.quantile(draws.uniform());
-                if position <= lower || position >= upper {
+                // Steps on a decimal lattice must reach a barrier on it, whatever their rounding.
+                slack += 2.0 * f64::EPSILON * position.abs().max(start.abs());
+                if position <= lower + slack || position >= upper - slack {
                     let rise = position - start;
                     return Ok(Weighted::new(
-                        outputs(f64::from(position >= upper), rise, steps),
+                        outputs(f64::from(position >= upper - slack), rise, steps),
                         steps * cumulant - tilt * rise,
                     ));
                 }
