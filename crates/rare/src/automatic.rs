@@ -18,7 +18,7 @@ use crate::{Error, Estimate, Estimator, Model, Scaled, model};
 /// A pilot's probability above which a proposal gains too little to learn one.
 const NOT_RARE: f64 = 0.1;
 /// Points whose weights are below this share of the probability add less than that share to it.
-const NEGLIGIBLE: f64 = 1e-5;
+const NEGLIGIBLE: f64 = 1e-3;
 /// The randomisations of the final sample. An indicator's quasi-random error hangs on the few
 /// points near its edge, so it takes more of them than a smooth model for an honest error bar.
 const RANDOMIZATIONS: u64 = 40;
@@ -34,7 +34,7 @@ pub enum Approach {
     Direct,
     /// Importance sampling from a mixture over these regions, most important first.
     Mixture(Vec<Region>),
-    /// Subset simulation, as no mixture had good weights. The estimate also has
+    /// Subset simulation, as the regions were too many or no mixture had good weights. The estimate also has
     /// [`Subsets`](crate::Subsets).
     Subsets,
 }

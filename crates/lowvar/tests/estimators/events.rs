@@ -190,3 +190,12 @@ fn bad_events_and_options_are_refused() {
         assert!(method.probability(&event, &run).is_err(), "{method:?}");
     }
 }
+
+/// The searches can afford fewer than half of the regions.
+#[test]
+fn regions_too_many_to_list_are_not_lost() {
+    let largest = model::normal_slice(200, |z: &[f64]| z.iter().copied().fold(f64::MIN, f64::max));
+    let estimate = Event::above(&largest, 5.5).probability(&Run::new(1)).unwrap();
+    assert_near(&estimate, 200.0 * 1.898_956_246_588_8e-8);
+    assert_eq!(estimate.detail::<Approach>(), Some(Approach::Subsets));
+}

@@ -31,12 +31,17 @@ struct Explorer<'a, 'run> {
     search: Search<'a, 'run>,
     known: Vec<Known>,
     patience: i32,
+    /// Whether the last search found a new and important region.
+    fruitful: bool,
+    /// Whether hits were left unsearched while searches were still fruitful.
+    unfinished: bool,
     /// The execution's spending up to which points along a ridge are still worth listing.
     ridge_limit: u64,
 }
 
 /// First components for a mixture: one at each region's most likely point, and some fitted to the
-/// particles that followed the slope, for shapes that such points do not describe.
+/// particles that followed the slope, for shapes that such points do not describe. There are none
+/// if the regions are too many to list.
 pub(super) fn regions(
     scorer: &Scorer<'_>,
     climbed: &[Particle<Vec<f64>>],
@@ -45,8 +50,15 @@ pub(super) fn regions(
 ) -> Result<Components, Error> {
     let ridge_limit = execution.spent() + budget / 40;
     let search = Search::new(scorer, budget / 4, execution)?;
-    let mut explorer =
-        Explorer { scorer, search, known: Vec::new(), patience: PATIENCE, ridge_limit };
+    let mut explorer = Explorer {
+        scorer,
+        search,
+        known: Vec::new(),
+        patience: PATIENCE,
+        fruitful: false,
+        unfinished: false,
+        ridge_limit,
+    };
     explorer.search_from(climbed.to_vec())?;
     // Wide samples know nothing of the slope. First the scale grows until they hit, then it ranges
     // over those at which a region as near as the nearest is hit often.
@@ -62,6 +74,9 @@ pub(super) fn regions(
         explorer.patience = explorer.patience.max(2);
         let hits = explorer.sample_widely((nearest * share).max(1.3), size)?;
         explorer.search_from(hits)?;
+    }
+    if explorer.unfinished {
+        return Ok(Components(Vec::new()));
     }
     // A region this much farther out than the nearest holds a millionth of its probability.
     let limit = explorer.nearest().map_or(0.0, |nearest| nearest * nearest + 28.0);
@@ -160,13 +175,15 @@ impl Explorer<'_, '_> {
     fn search_from(&mut self, mut hits: Vec<Particle<Vec<f64>>>) -> Result<(), Error> {
         hits.sort_by(|a, b| norm(&a.state).total_cmp(&norm(&b.state)));
         for Particle { state, score } in hits {
-            if self.patience <= 0 || self.known.len() >= MOST_REGIONS || !self.search.is_possible()
-            {
-                break;
-            }
             if self.explains(&state) {
                 continue;
             }
+            if self.patience <= 0 || self.known.len() >= MOST_REGIONS || !self.search.is_possible()
+            {
+                self.unfinished |= self.fruitful;
+                break;
+            }
+            self.fruitful = false;
             let (point, guided) = self.search.nearest(&state, score)?;
             let Some(direction) = vector::unit(&point) else { continue };
             let (distance, nearest) = (norm(&point), self.nearest().unwrap_or(f64::INFINITY));
@@ -184,6 +201,7 @@ impl Explorer<'_, '_> {
                 && distance * distance < nearest * nearest + 14.0
                 && (self.search.execution.spent() < self.ridge_limit
                     || !self.continues(&direction, distance)?);
+            self.fruitful = important;
             self.patience = (self.patience + if important { 1 } else { -1 }).min(PATIENCE);
             self.known.push(Known { direction, distance, reach: REACH * distance });
         }
