@@ -200,6 +200,11 @@ impl PartialOrd for Scaled {
 impl fmt::Display for Scaled {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let (digits, power) = self.decimal();
-        write!(formatter, "{digits:.*}e{power}", formatter.precision().unwrap_or(6))
+        let precision = formatter.precision().unwrap_or(6);
+        let rounded = format!("{digits:.precision$}");
+        if rounded.trim_start_matches('-').starts_with("10") {
+            return write!(formatter, "{:.precision$}e{}", digits.signum(), power + 1);
+        }
+        write!(formatter, "{rounded}e{power}")
     }
 }
