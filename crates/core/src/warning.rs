@@ -112,6 +112,12 @@ pub enum Warning {
         /// The most levels that any population passed.
         levels_passed: usize,
     },
+    /// Too few units decided the coefficients of the controls for the error bar to be trusted.
+    #[non_exhaustive]
+    OverfittedControls {
+        /// The number of controls fitted.
+        controls: usize,
+    },
 }
 
 impl Warning {
@@ -204,6 +210,11 @@ impl Warning {
     /// A [`Warning::Extinct`].
     pub fn extinct(levels_passed: usize) -> Self {
         Self::Extinct { levels_passed }
+    }
+
+    /// A [`Warning::OverfittedControls`].
+    pub fn overfitted_controls(controls: usize) -> Self {
+        Self::OverfittedControls { controls }
     }
 }
 
@@ -299,6 +310,11 @@ impl fmt::Display for Warning {
                 "population extinct or stalled: none got past {levels_passed} levels, so the interval is \
                  only an upper bound; the target may be empty, or need a larger budget or a score \
                  that leads to it"
+            ),
+            Self::OverfittedControls { controls } => write!(
+                formatter,
+                "the {controls} fitted controls rest on too few units, so the error may be understated; \
+                 give the strata that vary most more units, or use `Coefficients::Pilot`"
             ),
         }
     }

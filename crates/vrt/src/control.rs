@@ -149,10 +149,25 @@ impl Regression {
         coefficients
     }
 
+    /// The degrees of freedom that the fit rests on. A small stratum that holds most of the variance
+    /// decides the coefficients alone, and then hides in the residuals.
+    fn support(&self, strata: &Strata, own: &Terms) -> f64 {
+        let controls = self.useful.iter().map(|it| self.controls[it.index].terms.as_slice());
+        controls.chain([own]).map(|terms| strata.degrees_of_freedom(terms)).fold(f64::MAX, f64::min)
+    }
+
+    /// Warns if the fit leaves less than one degree of freedom to judge it by.
+    pub(crate) fn overfit(&self, strata: &Strata, own: &Terms) -> Option<Warning> {
+        let fitted = self.useful.len();
+        (fitted > 0 && self.support(strata, own) < fitted as f64 + 1.0 - 1e-9)
+            .then(|| Warning::overfitted_controls(fitted))
+    }
+
     /// The degrees of freedom left after an in-sample fit, and the factor on the residual variance.
     ///
     /// With one stratum these are exactly those of the intercept in a linear regression.
-    pub(crate) fn cost(&self, degrees_of_freedom: f64) -> (f64, f64) {
+    pub(crate) fn cost(&self, strata: &Strata, own: &Terms, residual: &Terms) -> (f64, f64) {
+        let degrees_of_freedom = strata.degrees_of_freedom(residual).min(self.support(strata, own));
         let fitted = self.useful.len() as f64;
         let left = (degrees_of_freedom - fitted).max(1.0);
         let leverage: f64 = self.whiten(|index| self.errors[index]).iter().map(|it| it * it).sum();

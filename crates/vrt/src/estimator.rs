@@ -168,6 +168,10 @@ impl<'a> Estimator<'a> {
         Stop::into_replay(self.sample(run, self.summary.as_deref(), Some(replication)), replication)
     }
 
+    pub(crate) fn keeps_samples(&self) -> bool {
+        self.summary.as_ref().is_some_and(|it| it.keeps_samples())
+    }
+
     pub(crate) fn has_summary(&self) -> bool {
         self.summary.is_some()
     }

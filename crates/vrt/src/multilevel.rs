@@ -136,7 +136,14 @@ impl<'a> Multilevel<'a> {
         for _ in 0..MOST_ROUNDS {
             let (batches, affordable) = self.allocate(&pools, execution.remaining());
             for (pool, &batch) in pools.iter_mut().zip(&batches).filter(|(_, batch)| **batch > 0) {
-                pool.add(&pool.estimator.estimate(&mut execution, batch, replay)?);
+                let estimate = match pool.estimator.estimate(&mut execution, batch, replay) {
+                    // A design with large units may need more; the pilot's size is known to do.
+                    Err(Stop::Failed(Error::BudgetTooSmall { .. })) if batch < self.pilot => {
+                        pool.estimator.estimate(&mut execution, self.pilot, replay)
+                    }
+                    other => other,
+                };
+                pool.add(&estimate?);
             }
             if !affordable {
                 break;
@@ -183,7 +190,11 @@ impl<'a> Multilevel<'a> {
 
     fn pool(&self, level: usize, guess: f64) -> Result<Pool<'a>, Error> {
         let cost = check::positive("cost of a level", (self.cost)(level))?;
-        Ok(Pool::new((self.correction)(level)?, cost, guess))
+        let estimator = (self.correction)(level)?;
+        if estimator.keeps_samples() {
+            return Err(Error::unsupported("only means add up over levels; quantiles do not"));
+        }
+        Ok(Pool::new(estimator, cost, guess))
     }
 
     /// The further samples at each level, and whether the budget pays for all that are wanted.

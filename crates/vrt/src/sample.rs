@@ -1,5 +1,6 @@
 //! The outcome of a simulation, before it is summarised.
 
+mod concerns;
 mod kept;
 mod strata;
 mod units;
@@ -155,12 +156,13 @@ impl Sample {
         let (before, residual) = (strata.covariance(&own, &own), strata.covariance(&all, &all));
         let (degrees_of_freedom, inflation) = match self.reading.fixed {
             Some(_) => (strata.degrees_of_freedom(&all), 1.0),
-            None => self.regression.cost(strata.degrees_of_freedom(&all)),
+            None => self.regression.cost(strata, &own, &all),
         };
         // Rounding limits the error twice: in the values, and where their variances cancel.
         let cancelled =
             all.chunks(1).map(|term| strata.covariance(term, term)).sum::<Scaled>() * f64::EPSILON;
-        let mut warnings = self.regression.warnings.clone();
+        let mut warnings = self.control_warnings(&own);
+        warnings.extend(self.few_hits(&own));
         let mut variance = residual.abs() * inflation;
         if all.chunks(1).any(|term| !strata.point_variance(term).is_zero()) {
             if residual <= cancelled * 16.0 || strata.is_rounding(residual, &all) {
@@ -172,6 +174,15 @@ impl Sample {
                 .fold(variance, |a, b| if a < b { b } else { a });
         }
         let mut builder = self.describe(value, variance.sqrt()).units(strata.units());
+        let slope: Scaled = gradient.iter().map(|&(_, slope)| slope).sum();
+        if value.is_zero() && variance.is_zero() && !slope.is_zero() {
+            let unseen = slope * strata.unseen_probability(self.confidence());
+            builder = if slope > value {
+                builder.interval(value, unseen)
+            } else {
+                builder.interval(unseen, value)
+            };
+        }
         if let Some((report, concerns)) = self.weights(&own) {
             builder = builder.detail(&report).warnings(concerns);
             if value.is_zero() && variance.is_zero() {
@@ -215,10 +226,11 @@ impl Sample {
         (0..self.reading.members[0].end()).map(fit).collect()
     }
 
-    /// The standard deviation of an output's units in each stratum, relative to the largest.
+    /// The standard deviation of an output's units in each stratum, less its controls, relative to
+    /// the largest.
     pub(crate) fn spreads(&self, output: usize) -> Vec<f64> {
-        let variances =
-            self.strata.0.iter().map(|it| it.units.covariance(output, output).unwrap_or_default());
+        let Adjusted { all, .. } = self.adjust(vec![(output, 1.0.into())]);
+        let variances = self.strata.0.iter().map(|it| it.unit_variance(&all));
         let largest = variances.clone().fold(Scaled::default(), |a, b| if a < b { b } else { a });
         variances
             .map(|it| if largest.is_zero() { 1.0 } else { (it / largest).sqrt().to_f64() })

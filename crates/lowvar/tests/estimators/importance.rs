@@ -241,3 +241,15 @@ fn a_support_that_moves_is_noticed() {
         assert!(matches!(unsound.warnings(), [Warning::LostMass { .. }]), "{unsound}");
     }
 }
+
+#[test]
+fn a_population_has_a_mean_but_no_law() {
+    let step = |sum: &mut f64, _, draws: &mut Draws| {
+        *sum += draws.uniform();
+        Step::new(0.0).stop_if(true)
+    };
+    let population =
+        || Sequential::new(0.0, step, |sum, _| *sum).resampling(10, 0.5).into_model().unwrap();
+    assert_refused(Estimator::new(population()).summary(Quantile::new(0.9)), "only their mean");
+    assert!(model::conditional(population(), |mean: &[f64]| mean[0] * mean[0]).is_err());
+}

@@ -136,3 +136,13 @@ fn array_rqmc_takes_several_keys_and_stopping_times() {
         assert!(method.run(&Run::new(3).samples(2000)).is_err());
     }
 }
+
+#[test]
+fn a_level_may_need_large_batches_but_must_be_a_mean() {
+    let large = |level| Ok(correction(level)?.design(Stratified::input(0, Cuts::equal(100))));
+    let estimate = Multilevel::new(large, 0.1).run(&Run::new(1).samples(1_000_000)).unwrap();
+    assert!((estimate.value() - CALL).abs() < 0.4, "{estimate}");
+    let median = |level| Ok(correction(level)?.summary(Quantile::new(0.5)));
+    let refusal = Multilevel::new(median, 0.1).run(&Run::new(1)).unwrap_err();
+    assert!(refusal.to_string().contains("only means"));
+}

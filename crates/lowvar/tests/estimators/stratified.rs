@@ -1,6 +1,7 @@
 //! Stratified and systematic designs, against exact variances.
 
 use lowvar::prelude::*;
+use lowvar::vrt::Design;
 
 use crate::errors::assert_refused;
 use crate::{assert_near, assert_relative};
@@ -124,7 +125,6 @@ fn strata_that_make_no_sense_are_refused() {
     );
     assert_refused(base().design(halves().allocation(Allocation::Optimal(3))), "pilot size");
     assert_refused(base().design(halves().allocation(Allocation::Optimal(1000))), "too small");
-    assert_refused(base().design(halves().within(Antithetic::new())), "Antithetic::over");
     assert_refused(base().design(halves().within(halves())), "and_input");
     assert_refused(base().design(Stratified::given(&[1.0])), "by_stratum");
     assert_refused(base().design(Systematic::grid(&[2, 0])), "classes");
@@ -149,4 +149,47 @@ fn strata_that_make_no_sense_are_refused() {
     assert_refused(own().design(halves()), "Stratified::given");
     assert_refused(own().design(Stratified::given(&[0.5, 0.6])), "must be 1");
     assert_refused(own().design(Stratified::given(&[1.0])), "dimension mismatch");
+}
+
+/// A mirror image that left the thin stratum would halve its share.
+#[test]
+fn antithetic_copies_stay_in_their_stratum() {
+    let tail = model::normal(|[z]: [f64; 1]| (z - 5.0).max(0.0));
+    let strata =
+        || Stratified::input(0, Cuts::at(&[5.0])).allocation(Allocation::Given(vec![1.0, 9.0]));
+    let designs: [&dyn Design; 3] = [
+        &Antithetic::over(strata()),
+        &Antithetic::over(strata()).order(3),
+        &strata().within(Antithetic::new()),
+    ];
+    for design in designs {
+        let estimate = Estimator::new(&tail).design(design).run(&Run::new(1)).unwrap();
+        assert_near(&estimate, 5.346_165_533_832_8e-8);
+        assert!(estimate.relative_error() < 0.003, "{estimate}");
+    }
+}
+
+/// The thin stratum holds nearly all the variance, and with two units would be fitted exactly.
+#[test]
+fn a_control_cannot_hide_a_thin_stratum() {
+    let parts = model::uniform(|[u, a, b]: [f64; 3]| {
+        let scale = if u > 0.999 { 1e5 } else { 1.0 };
+        [scale * (a + b - 1.0), scale * (a - 0.5)]
+    });
+    let design = Stratified::input(0, Cuts::at(&[0.999]));
+    let estimator = Estimator::new(&parts).design(design).control_output(1, 0.0);
+    let silent_miss = |seed: &u64| {
+        let estimate = estimator.run(&Run::new(*seed).samples(2000)).unwrap();
+        !estimate.covers(0.0) && estimate.warnings().is_empty()
+    };
+    // At a true rate of 5%, more than 35 of 400 has a chance of 1e-3.
+    assert!((0..400).filter(silent_miss).count() <= 35);
+}
+
+#[test]
+fn the_bound_for_no_hits_allows_for_a_thinly_sampled_stratum() {
+    let design = Stratified::input(0, Cuts::equal(2)).allocation(Allocation::Given(vec![1.0, 9.0]));
+    let estimator = Estimator::new(model::uniform(|[_]: [f64; 1]| 0.0)).design(design);
+    let estimate = estimator.run(&Run::new(1).samples(10_000)).unwrap();
+    assert_relative(estimate.interval().1, 0.5 * (1.0 - 0.05_f64.powf(1e-3)), 0.002);
 }

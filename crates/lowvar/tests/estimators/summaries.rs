@@ -100,3 +100,19 @@ fn unsound_summaries_warn_or_are_refused() {
         );
     }
 }
+
+#[test]
+fn a_ratio_without_hits_is_bounded_on_its_own_scale() {
+    let parts = model::uniform(|[u]: [f64; 1]| [false, u < 0.01].map(f64::from));
+    let estimate = Estimator::new(&parts).summary(Ratio::new(0, 1)).run(&Run::new(1)).unwrap();
+    assert_relative(estimate.interval().1, 3.0 / 1000.0, 0.12);
+}
+
+#[test]
+fn an_indicator_warns_of_few_hits_or_few_misses() {
+    for (level, warned) in [(5e-5, true), (1e-3, false), (1.0 - 5e-5, true)] {
+        let event = model::uniform(move |[u]: [f64; 1]| u < level);
+        let estimate = Estimator::new(&event).run(&Run::new(1)).unwrap();
+        assert_eq!(matches!(estimate.warnings(), [Warning::FewHits { .. }]), warned, "{estimate}");
+    }
+}

@@ -38,7 +38,8 @@ impl Antithetic {
 }
 
 impl<D: Design> Antithetic<D> {
-    /// Each unit of another design, together with its mirror image.
+    /// Each unit of another design, together with its mirror image. Over strata, the image is
+    /// taken within the point's own stratum.
     pub fn over(design: D) -> Self {
         Self { inner: design, order: None }
     }

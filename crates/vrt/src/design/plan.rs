@@ -12,6 +12,10 @@ const MOST_COORDINATES: usize = 1 << 24;
 pub(super) type Fill<'a> =
     Box<dyn Fn(&mut Points<'_>, &mut Stream, &mut Scratch) -> Result<(), Error> + Sync + 'a>;
 
+/// Given columns, their length, their law, a stratum and working space, makes them the model's
+/// inputs in that stratum. It follows any antithetic copying, so that copies stay in the stratum.
+type Place = Box<dyn Fn(&mut [f64], usize, Space, usize, &mut Vec<f64>) + Sync>;
+
 /// How many units of what size a [`Design`](super::Design) draws, and the function that places
 /// their points.
 #[must_use]
@@ -27,6 +31,7 @@ pub struct Plan<'a> {
     pub(crate) coordinates: Option<usize>,
     pub(crate) coupling: Coupling,
     pub(crate) fill: Fill<'a>,
+    pub(crate) place: Option<Place>,
 }
 
 impl<'a> Plan<'a> {
@@ -51,6 +56,7 @@ impl<'a> Plan<'a> {
             coordinates: None,
             coupling: Coupling::None,
             fill: Box::new(fill),
+            place: None,
         }
     }
 

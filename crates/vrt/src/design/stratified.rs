@@ -9,9 +9,9 @@ use cuts::Interval;
 use lowvar_core::check;
 use lowvar_core::linalg::Reflection;
 
-use super::{Coupling, Design, Independent, Plan, Points, Request};
+use super::{Design, Independent, Plan, Request};
+use crate::Error;
 use crate::model::Space;
-use crate::{Error, Scratch};
 
 /// Each stratum has moments of its own.
 const MOST_STRATA: u64 = 1 << 20;
@@ -99,7 +99,8 @@ impl<D: Design> Stratified<D> {
         self
     }
 
-    /// Samples each stratum by units of `design`, such as Latin hypercubes or RQMC point sets.
+    /// Samples each stratum by units of `design`, such as Latin hypercubes, RQMC point sets or
+    /// antithetic pairs.
     pub fn within<E: Design>(self, design: E) -> Stratified<E> {
         Stratified {
             basis: self.basis,
@@ -182,10 +183,11 @@ impl<D: Design> Stratified<D> {
         let count = shares.len() as u64;
         let grouped = Request { groups: count, spreads: None, ..request.clone() };
         let mut plan = self.inner.plan(&grouped)?;
-        if request.groups > 1 || plan.strata.len() != 1 || plan.coupling != Coupling::None {
-            return Err(Error::unsupported(
-                "strata cannot hold strata or antithetics; use `and_input`, or `Antithetic::over` the strata",
-            ));
+        if request.groups > 1 || plan.strata.len() != 1 || plan.place.is_some() {
+            return Err(Error::unsupported("strata cannot hold strata; use `and_input`"));
+        }
+        if self.inner.pilot(&grouped)?.is_some() {
+            return Err(Error::unsupported("the design within strata cannot have a pilot"));
         }
         let name = format!("{count} strata");
         request.require(grouped.least_units().saturating_mul(plan.unit_size), &name)?;
@@ -203,22 +205,18 @@ impl<D: Design> Stratified<D> {
             }
             placed => plan.coordinates = Some(placed.unwrap_or(needed)),
         }
-        let counts = allocation::round(shares, plan.units());
+        // A stratum with no more units than coefficients could be fitted exactly, and look certain.
+        let least = (request.fitted + 2).min(plan.units() / count).max(2);
+        let counts = allocation::round(shares, plan.units(), least);
         plan.strata = regions.probabilities.iter().copied().zip(counts).collect();
         plan.strata_of_model = matches!(self.basis, Basis::Given(_));
         plan.description =
-            if plan.unit_size == 1 { name } else { format!("{} in {name}", plan.description) };
-        if regions.axes.is_empty() {
-            return Ok(plan);
+            if plan.unit_cost() == 1 { name } else { format!("{} in {name}", plan.description) };
+        if !regions.axes.is_empty() {
+            plan.place = Some(Box::new(move |values, rows, given, stratum, projections| {
+                regions.place(values, rows, given, stratum, projections);
+            }));
         }
-        let (fill, given) = (plan.fill, plan.space);
-        plan.space = regions.space;
-        plan.fill = Box::new(move |points, stream, scratch| {
-            let (inner, projections) = scratch.get_or_init(<(Scratch, Vec<f64>)>::default);
-            fill(points, stream, inner)?;
-            regions.place(points, given, projections);
-            Ok(())
-        });
         Ok(plan)
     }
 }
@@ -262,9 +260,15 @@ struct Regions {
 
 impl Regions {
     /// Maps points of the whole `given` space into their stratum.
-    fn place(&self, points: &mut Points<'_>, given: Space, projections: &mut Vec<f64>) {
-        let stratum = points.stratum();
-        for (index, column) in points.columns().enumerate() {
+    fn place(
+        &self,
+        values: &mut [f64],
+        rows: usize,
+        given: Space,
+        stratum: usize,
+        projections: &mut Vec<f64>,
+    ) {
+        for (index, column) in values.chunks_exact_mut(rows).enumerate() {
             let Some(axis) = self.axes.iter().position(|&(input, _)| input == index) else {
                 given.convert(self.space, column);
                 continue;
@@ -276,7 +280,7 @@ impl Regions {
             intervals[stratum / stride % intervals.len()].place(self.space, column);
         }
         if let Some(reflection) = &self.reflection {
-            reflection.apply(points.as_mut_slice(), projections);
+            reflection.apply(values, projections);
         }
     }
 }

@@ -22,6 +22,7 @@ pub(super) struct InputScratch {
     design: Scratch,
     points: Buffer,
     copies: Buffer,
+    projections: Vec<f64>,
 }
 
 impl<'a> InputMaker<'a> {
@@ -47,25 +48,36 @@ impl<'a> InputMaker<'a> {
         let (placed, padding) = points.split_at_mut(self.placed * rows);
         let mut target = Points { values: placed, batch, unit_streams: self.unit_streams };
         (self.plan.fill)(&mut target, stream, &mut scratch.design)?;
-        let space = coupling.space(self.space);
+        let space =
+            coupling.space(if self.plan.place.is_some() { self.plan.space } else { self.space });
         self.plan.space.convert(space, placed);
         if !padding.is_empty() {
             stream.fill_uniform(padding);
             Space::Uniform.convert(space, padding);
         }
-        if coupling.copies() == 1 {
-            return Ok(points);
-        }
-        let copies = scratch.copies.take(points.len() * coupling.copies());
-        for (column, original) in
-            copies.chunks_exact_mut(rows * coupling.copies()).zip(points.chunks_exact(rows))
-        {
-            for (copy, values) in column.chunks_exact_mut(rows).enumerate() {
-                values.copy_from_slice(original);
-                coupling.transform(copy, space, values);
+        let mut values = points;
+        if coupling.copies() > 1 {
+            let copies = scratch.copies.take(values.len() * coupling.copies());
+            for (column, original) in
+                copies.chunks_exact_mut(rows * coupling.copies()).zip(values.chunks_exact(rows))
+            {
+                for (copy, values) in column.chunks_exact_mut(rows).enumerate() {
+                    values.copy_from_slice(original);
+                    coupling.transform(copy, space, values);
+                }
             }
+            values = copies;
         }
-        space.convert(self.space, copies);
-        Ok(copies)
+        match &self.plan.place {
+            Some(place) => place(
+                values,
+                rows * coupling.copies(),
+                space,
+                batch.stratum,
+                &mut scratch.projections,
+            ),
+            None => space.convert(self.space, values),
+        }
+        Ok(values)
     }
 }

@@ -95,6 +95,11 @@ impl Layout {
         self.stratum_ends.last().copied().unwrap_or(0)
     }
 
+    /// Whether a unit is spread over several blocks.
+    pub(super) fn shares_units(&self) -> bool {
+        matches!(self.cut, Cut::Spans { first, .. } if first < self.unit_size)
+    }
+
     pub(super) fn blocks(&self) -> u64 {
         match self.cut {
             Cut::Units(schedule) => schedule.blocks(),

@@ -149,8 +149,11 @@ impl Job for Simulation<'_> {
     ) -> Result<Tallies, Error> {
         let mut tallies = Tallies::default();
         self.each_input(block, stream, &mut scratch.inputs, |batch, inputs, first| {
-            let (rows, stratum, grouping) =
-                (inputs.rows(), batch.stratum, Grouping::of(batch, self.plan));
+            let (rows, stratum, grouping) = (
+                inputs.rows(),
+                batch.stratum,
+                Grouping::of(batch, self.plan, self.layout.shares_units()),
+            );
             let raw = scratch.raw.take(self.models.columns() * rows);
             self.models.evaluate(inputs, first, raw, &mut scratch.models)?;
             // The moments notice a NaN at no cost; only then is it worth looking for.

@@ -22,8 +22,8 @@ pub(super) enum Grouping {
 }
 
 impl Grouping {
-    pub(super) fn of(batch: &Batch, plan: &Plan<'_>) -> Self {
-        if plan.random_access {
+    pub(super) fn of(batch: &Batch, plan: &Plan<'_>, shared: bool) -> Self {
+        if shared {
             Self::Shared(batch.first_unit)
         } else if plan.unit_cost() == 1 {
             Self::Rows

@@ -81,6 +81,9 @@ pub(super) fn simulate(
     let (models, reading) = arrange(estimator, execution.confidence())?;
     let focus = summary.map_or(Ok(reading.targets[0]), |it| it.prepare(&reading.targets))?;
     let keep = summary.is_some_and(|it| it.keeps_samples());
+    if keep {
+        models.signature().require_law("a quantile, shortfall or response surface")?;
+    }
     let mut stages = Stages { execution, spent_before, models, design, reading, focus, replay };
     let fixed = match &estimator.coefficients {
         Coefficients::InSample => None,

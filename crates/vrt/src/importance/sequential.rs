@@ -113,7 +113,8 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
     /// Adds `reward(state, t)` to the output after each step, at the weight that the path has then.
     ///
     /// That weight must be the true likelihood ratio so far. The terms have different weights, so
-    /// the model gives their weighted sum as a plain output, and cannot be self-normalised.
+    /// the model gives their weighted sum as a plain output, which has no quantiles and cannot be
+    /// self-normalised.
     pub fn running(mut self, reward: impl Fn(&S, u64) -> f64 + Send + Sync + 'a) -> Self {
         self.running = Some(Box::new(reward));
         self
@@ -124,7 +125,7 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
     ///
     /// The estimate stays unbiased. One replication is then a whole population, charged as
     /// `particles` samples, and the error bar comes from independent populations: leave budget for
-    /// a hundred or so.
+    /// a hundred or so. Only means can be taken of such a model, not quantiles.
     pub fn resampling(mut self, particles: usize, threshold: f64) -> Self {
         self.resampling = Some((particles, threshold));
         self
@@ -154,6 +155,7 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
             }
         }
         let (particles, workspace) = (self.particles(), model::with_scratch(Vec::new));
+        let pooled = self.resampling.is_some() || self.running.is_some();
         let paths: Box<dyn Model + 'a> = if self.running.is_some() {
             Box::new(workspace.stream(move |draws, alive| {
                 self.simulate(draws, alive).map(|(total, _)| total.to_f64())
@@ -166,6 +168,7 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
             }))
         };
         let signature = paths.signature().with_cost(particles as u64);
+        let signature = if pooled { signature.with_means_only() } else { signature };
         adaptor(signature, move |inputs, outputs, scratch: &mut Scratch| {
             paths.evaluate(inputs, outputs, scratch)
         })

@@ -126,8 +126,9 @@ fn joined(
     fits: fn(&Signature, &Signature, &str) -> Result<(), Error>,
 ) -> Result<Signature, Error> {
     check::at_least("number of systems", systems.len(), 1)?;
-    let (first, mut outputs) = (systems[0].signature(), 0);
+    let (mut first, mut outputs) = (systems[0].signature(), 0);
     for (index, system) in systems.iter().map(Model::signature).enumerate() {
+        first = first.beside(&system);
         fits(&first, &system, &format!("system {index}"))?;
         if system.is_weighted() {
             return Err(Error::unsupported(format!(

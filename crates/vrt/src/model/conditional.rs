@@ -35,6 +35,7 @@ pub fn conditional<O: Output>(
     expectation: impl Fn(&[f64]) -> O + Send + Sync,
 ) -> Result<impl Model, Error> {
     condition.signature().validate()?;
+    condition.signature().require_law("conditioning")?;
     if O::Value::WEIGHTED {
         return Err(Error::unsupported("weights belong to the condition, not to its expectation"));
     }

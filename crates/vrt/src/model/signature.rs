@@ -64,6 +64,7 @@ pub struct Signature {
     weighted: bool,
     strata: Option<usize>,
     cost: u64,
+    means_only: bool,
 }
 
 impl Signature {
@@ -76,6 +77,7 @@ impl Signature {
             weighted: false,
             strata: None,
             cost: 1,
+            means_only: false,
         }
     }
 
@@ -101,6 +103,33 @@ impl Signature {
     #[must_use]
     pub fn with_cost(self, samples: u64) -> Self {
         Self { cost: samples.max(1), ..self }
+    }
+
+    /// Says that each output pools several paths or weights, so that only its mean is the target's.
+    /// Whatever needs an output's law, such as a quantile, then refuses the model.
+    #[must_use]
+    pub fn with_means_only(self) -> Self {
+        Self { means_only: true, ..self }
+    }
+
+    /// Checks that the outputs have the target's law, on behalf of `user`.
+    pub(crate) fn require_law(&self, user: &str) -> Result<(), Error> {
+        if self.means_only {
+            return Err(Error::unsupported(format!(
+                "{user} needs the law of the outputs, but this model pools paths or weights and \
+                 gives only their mean; apply the function in its payoff"
+            )));
+        }
+        Ok(())
+    }
+
+    /// This model's signature when `other` is evaluated with it.
+    pub(crate) fn beside(self, other: &Self) -> Self {
+        Self {
+            cost: self.cost.max(other.cost),
+            means_only: self.means_only || other.means_only,
+            ..self
+        }
     }
 
     /// The number of the model's own strata, if it has any.

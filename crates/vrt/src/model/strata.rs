@@ -28,7 +28,7 @@ pub fn by_stratum<M: Model>(samplers: impl IntoIterator<Item = M>) -> Result<imp
         if let Some(dimension) = signature.dimension().max(other.dimension()) {
             signature = signature.with_inputs(signature.space(), dimension);
         }
-        signature = signature.with_cost(signature.cost().max(other.cost()));
+        signature = signature.beside(&other);
     }
     adaptor(
         signature.with_strata(samplers.len()),

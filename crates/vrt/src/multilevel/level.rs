@@ -51,7 +51,11 @@ impl<'a> Pool<'a> {
         let varies = self.squared_error() > 0.0;
         let all = self.batches.iter().flat_map(Estimate::warnings);
         all.filter(move |it| {
-            !(varies && matches!(it, Warning::NoHits { .. } | Warning::NoVariation { .. }))
+            !(varies
+                && matches!(
+                    it,
+                    Warning::NoHits { .. } | Warning::NoVariation { .. } | Warning::FewHits { .. }
+                ))
         })
     }
 

@@ -25,6 +25,10 @@ fn covariance(moments: &Moments, first: &Terms, second: &Terms) -> Scaled {
 }
 
 impl Stratum {
+    pub(super) fn unit_variance(&self, terms: &Terms) -> Scaled {
+        covariance(&self.units, terms, terms).abs()
+    }
+
     /// This stratum's share of the covariance of two estimated means.
     fn share(&self, first: &Terms, second: &Terms) -> Scaled {
         covariance(&self.units, first, second) * self.probability * self.probability
@@ -65,6 +69,29 @@ impl Strata {
         } else {
             (total * total / noise).to_f64().clamp(1.0, most)
         }
+    }
+
+    /// An upper confidence bound on the probability of an outcome that no unit had. At worst it lies
+    /// in the most thinly sampled stratum.
+    pub(crate) fn unseen_probability(&self, level: f64) -> f64 {
+        let density = |it: &Stratum| it.units.count() as f64 / it.probability;
+        -libm::expm1(libm::log1p(-level) / self.0.iter().map(density).fold(f64::MAX, f64::min))
+    }
+
+    /// If a column's moments are those of zeros and ones, the count of whichever is rarer.
+    pub(crate) fn rarer_outcomes(&self, column: usize) -> Option<u64> {
+        let (mut ones, mut points) = (0, 0);
+        for Stratum { points: moments, .. } in &self.0 {
+            let (count, mean) = (moments.count() as f64, moments.mean(column)?.to_f64());
+            let squares = moments.covariance(column, column)?.to_f64() * (count - 1.0);
+            let hits = (mean * count).round();
+            let near = |a: f64, b: f64| (a - b).abs() <= 1e-9 * b;
+            if !(near(mean * count, hits) && near(squares, hits * (1.0 - hits / count))) {
+                return None;
+            }
+            (ones, points) = (ones + hits as u64, points + moments.count());
+        }
+        Some(ones.min(points - ones))
     }
 
     /// The variance at one independent point.

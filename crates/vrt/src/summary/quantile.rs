@@ -3,7 +3,7 @@
 use lowvar_core::check;
 
 use super::{Mean, Summary, choose_output};
-use crate::{Error, Estimate, EstimateBuilder, Sample, Warning, math};
+use crate::{ControlFit, Error, Estimate, EstimateBuilder, Sample, Warning, Weights, math};
 
 /// The samples in the tail below which an interval is not trusted. A shortfall averages a skewed
 /// excess, and needs more.
@@ -69,10 +69,19 @@ impl Summary for Quantile {
         let t = math::student_upper_quantile((1.0 - at.level()) / 2.0, at.degrees_of_freedom());
         let std_error = sides.iter().sum::<f64>() / sides.len().max(1) as f64 / t;
         // At the top of a discrete law nothing lies beyond, which the interval already allows for.
-        let inherited =
-            at.warnings().iter().filter(|it| !matches!(it, Warning::NoHits { .. })).cloned();
+        let inherited = at
+            .warnings()
+            .iter()
+            .filter(|it| !matches!(it, Warning::NoHits { .. } | Warning::FewHits { .. }))
+            .cloned();
         let few = (hits < QUANTILE_HITS || sides.len() < 2).then(|| Warning::few_hits(hits as u64));
-        let builder = sample.builder(value.into(), std_error.into()).interval(lower, upper);
+        let mut builder = sample.builder(value.into(), std_error.into()).interval(lower, upper);
+        if let Some(weights) = at.detail::<Weights>() {
+            builder = builder.detail(&weights);
+        }
+        if let Some(fit) = at.detail::<ControlFit>() {
+            builder = builder.detail(&fit);
+        }
         Ok(builder.degrees_of_freedom(at.degrees_of_freedom()).warnings(inherited.chain(few)))
     }
 

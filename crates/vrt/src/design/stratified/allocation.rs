@@ -9,7 +9,7 @@ use crate::Error;
 const DEFENSIVE: f64 = 0.05;
 
 /// How a [`Stratified`](super::Stratified) design shares its budget. Every stratum gets at least
-/// two units, so that it has a variance.
+/// two units, so that it has a variance, and if the budget allows one more for each fitted control.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
 pub enum Allocation {
@@ -21,6 +21,9 @@ pub enum Allocation {
     /// In proportion to probability times standard deviation, which minimises the variance
     /// (Neyman's allocation). The deviations come from a pilot of this many samples, shared equally
     /// among the strata and not used in the estimate. A twentieth stays proportional.
+    ///
+    /// The deviations are those of the output less its controls, and for a ratio of its numerator.
+    /// They say little about a quantile, which is better served by the other two.
     Optimal(u64),
 }
 
@@ -52,8 +55,8 @@ impl Allocation {
     }
 }
 
-/// Whole numbers, each at least 2, that sum to `units` and otherwise follow `shares`.
-pub(super) fn round(shares: &[f64], units: u64) -> Vec<u64> {
+/// Whole numbers, each at least `least`, that sum to `units` and otherwise follow `shares`.
+pub(super) fn round(shares: &[f64], units: u64, least: u64) -> Vec<u64> {
     let mut order: Vec<usize> = (0..shares.len()).collect();
     order.sort_by(|&a, &b| shares[a].total_cmp(&shares[b]));
     // From the smallest share up, each takes its part of what the earlier ones left.
@@ -65,7 +68,7 @@ pub(super) fn round(shares: &[f64], units: u64) -> Vec<u64> {
     for (position, &stratum) in order.iter().enumerate() {
         let fair = (left as f64 * (shares[stratum] / totals[position])).round() as u64;
         counts[stratum] =
-            fair.min(left.saturating_sub(2 * (order.len() - position - 1) as u64)).max(2);
+            fair.min(left.saturating_sub(least * (order.len() - position - 1) as u64)).max(least);
         left = left.saturating_sub(counts[stratum]);
     }
     counts
