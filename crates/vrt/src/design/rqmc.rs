@@ -216,10 +216,9 @@ fn sizes(
     if check::at_least("number of points", size, 1)? > set.capacity() {
         return Err(Error::limit_exceeded("the number of points in the set", size, set.capacity()));
     }
-    if let Some(replicates) = replicates {
-        let name = format!("a design of {replicates} randomisations of {size} points");
-        request.require(replicates.saturating_mul(size), &name)?;
-    }
+    let least = replicates.unwrap_or(request.least_units());
+    let name = format!("a design of {least} randomisations of {size} points");
+    request.require(least.saturating_mul(size), &name)?;
     Ok((replicates.unwrap_or(request.budget() / size), size))
 }
 
