@@ -45,8 +45,8 @@ pub(super) fn refine(
     }
     let worst = panels.iter().max_by(|a, b| a.error.total_cmp(&b.error));
     Err(failure(format_args!(
-        "a u-error of 1e-10 is out of reach near {:e}: the function is noisy there, or has a pole \
-         or jump to name with `points`",
+        "a u-error of 1e-10 is out of reach near {:e}: the function is noisy there (a density is \
+         steadier than a cdf near 1), or has a pole or jump to name with `points`",
         worst.map_or(0.0, Panel::middle)
     )))
 }
