@@ -130,13 +130,16 @@ impl Sample {
         Ok(self.column_mean(output) / self.normalizer()?)
     }
 
-    /// The covariance of the estimated means of two outputs, to first order.
+    /// The covariance of the estimated means of two outputs, to first order, with the cost of
+    /// fitting any controls.
     ///
     /// # Errors
     /// As [`mean`](Self::mean).
     pub fn covariance(&self, first: usize, second: usize) -> Result<Scaled, Error> {
         let [first, second] = [first, second].map(|output| self.linearize(&[(output, 1.0.into())]));
-        Ok(self.strata.covariance(&first?.all, &second?.all))
+        let (first, second) = (first?, second?);
+        let inflation = (self.fitting_cost(&first).1 * self.fitting_cost(&second).1).sqrt();
+        Ok(self.strata.covariance(&first.all, &second.all) * inflation)
     }
 
     /// Starts the estimate `value` of a smooth function of the means, by the delta method.
@@ -151,13 +154,11 @@ impl Sample {
         value: Scaled,
         gradient: &[(usize, Scaled)],
     ) -> Result<EstimateBuilder, Error> {
-        let Adjusted { own, all, coefficients } = self.linearize(gradient)?;
+        let adjusted = self.linearize(gradient)?;
+        let (degrees_of_freedom, inflation) = self.fitting_cost(&adjusted);
+        let Adjusted { own, all, coefficients } = adjusted;
         let strata = &self.strata;
         let (before, residual) = (strata.covariance(&own, &own), strata.covariance(&all, &all));
-        let (degrees_of_freedom, inflation) = match self.reading.fixed {
-            Some(_) => (strata.degrees_of_freedom(&all), 1.0),
-            None => self.regression.cost(strata, &own, &all),
-        };
         // Rounding limits the error twice: in the values, and where their variances cancel.
         let cancelled =
             all.chunks(1).map(|term| strata.covariance(term, term)).sum::<Scaled>() * f64::EPSILON;
@@ -201,6 +202,14 @@ impl Sample {
     /// cost and [`Units`].
     pub fn builder(&self, value: Scaled, std_error: Scaled) -> EstimateBuilder {
         self.describe(value, std_error).detail(&self.units(None))
+    }
+
+    /// The degrees of freedom of a residual variance, and the factor that fitted controls put on it.
+    fn fitting_cost(&self, Adjusted { own, all, .. }: &Adjusted) -> (f64, f64) {
+        match self.reading.fixed {
+            Some(_) => (self.strata.degrees_of_freedom(all), 1.0),
+            None => self.regression.cost(&self.strata, own, all),
+        }
     }
 
     fn describe(&self, value: Scaled, std_error: Scaled) -> EstimateBuilder {

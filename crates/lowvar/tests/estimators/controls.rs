@@ -125,3 +125,12 @@ fn a_control_that_never_differs_from_the_output_warns() {
     let estimate = Estimator::new(&rarely_larger).control(power(1), 0.5).run(&Run::new(7)).unwrap();
     assert!(matches!(estimate.warnings(), [Warning::NoVariation { .. }]) && estimate.covers(0.5));
 }
+
+/// Metamodels take their errors from these covariances.
+#[test]
+fn a_covariance_includes_the_cost_of_fitting() {
+    let estimator = Estimator::new(growth()).control(power(1), 0.5).control(power(2), 1.0 / 3.0);
+    let sample = estimator.simulate(&Run::new(1).samples(8)).unwrap();
+    let std_error = sample.estimate(Mean::new()).unwrap().std_error();
+    assert_relative(sample.covariance(0, 0).unwrap().to_f64(), std_error * std_error, 1e-6);
+}

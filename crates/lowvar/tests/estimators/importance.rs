@@ -253,3 +253,16 @@ fn a_population_has_a_mean_but_no_law() {
     assert_refused(Estimator::new(population()).summary(Quantile::new(0.9)), "only their mean");
     assert!(model::conditional(population(), |mean: &[f64]| mean[0] * mean[0]).is_err());
 }
+
+/// The weighted terms are alike, but the ten of the first stratum carry most of the estimate.
+#[test]
+fn weights_are_judged_by_what_their_strata_count_for() {
+    let level = model::normal(|[_]: [f64; 1]| 1.0);
+    let weighted = model::importance(level, normal(0.1, 1.0)).unwrap();
+    let allocation = Allocation::Given(vec![1.0, 999.0]);
+    let design = Stratified::input(0, Cuts::equal(2)).allocation(allocation);
+    let estimate = Estimator::new(weighted).design(design).run(&Run::new(1).samples(10_000));
+    let estimate = estimate.unwrap();
+    let few = |it: &Warning| matches!(it, Warning::LowEffectiveSize { .. });
+    assert!(estimate.warnings().iter().any(few), "{estimate}");
+}

@@ -94,6 +94,13 @@ impl<'a> Plan<'a> {
         self.strata.iter().fold(0, |sum, &(_, units)| sum.saturating_add(units))
     }
 
+    /// For each stratum, the power of two nearest to what its unit counts for, against an average one.
+    pub(crate) fn emphases(&self) -> Vec<i32> {
+        let total = self.units() as f64;
+        let emphasis = |&(probability, units): &(f64, u64)| probability * total / units as f64;
+        self.strata.iter().map(|it| libm::log2(emphasis(it)).round() as i32).collect()
+    }
+
     /// The evaluations in one unit.
     pub(crate) fn unit_cost(&self) -> u64 {
         self.unit_size.saturating_mul(self.coupling.copies() as u64)

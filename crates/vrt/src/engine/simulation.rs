@@ -4,7 +4,7 @@ use lowvar_run::{Execution, Job};
 
 use super::inputs::{InputMaker, InputScratch};
 use super::layout::Layout;
-use super::tally::{Grouping, TallyScratch};
+use super::tally::{Grouping, Origin, TallyScratch};
 use super::{Kept, Models, Tallies};
 use crate::design::{Batch, Plan};
 use crate::model::{Inputs, RowStreams};
@@ -20,6 +20,7 @@ pub(crate) struct Simulation<'a> {
     models: &'a Models<'a>,
     maker: InputMaker<'a>,
     layout: Layout,
+    emphases: Vec<i32>,
     /// The evaluations of earlier stages, from which this one's replications are numbered.
     first_replication: u64,
     keep: bool,
@@ -75,7 +76,7 @@ impl<'a> Simulation<'a> {
         let maker = InputMaker::new(plan, models.signature(), unit_streams);
         let streams = models.signature().dimension().is_none();
         let layout = Layout::new(plan, maker.columns, streams, execution.capacity());
-        Ok(Self { plan, models, maker, layout, first_replication, keep })
+        Ok(Self { plan, models, maker, layout, emphases: plan.emphases(), first_replication, keep })
     }
 
     /// Visits the inputs of a block's batches, with the number of each one's first replication.
@@ -154,19 +155,14 @@ impl Job for Simulation<'_> {
                 batch.stratum,
                 Grouping::of(batch, self.plan, self.layout.shares_units()),
             );
+            let origin = Origin { stratum, emphasis: self.emphases[stratum], grouping };
             let raw = scratch.raw.take(self.models.columns() * rows);
             self.models.evaluate(inputs, first, raw, &mut scratch.models)?;
             // The moments notice a NaN at no cost; only then is it worth looking for.
-            let added = tallies.add(
-                (stratum, grouping),
-                &self.models.members,
-                raw,
-                rows,
-                &mut scratch.tally,
-            );
+            let added = tallies.add(origin, &self.models.members, raw, rows, &mut scratch.tally);
             added.map_err(|error| self.models.blame(inputs, first, raw).unwrap_or(error))?;
             if self.keep {
-                tallies.kept.push(Kept { stratum, grouping, rows, raw: raw.to_vec() });
+                tallies.kept.push(Kept { origin, rows, raw: raw.to_vec() });
             }
             Ok(())
         })?;

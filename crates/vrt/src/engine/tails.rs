@@ -51,17 +51,19 @@ impl Tails {
 pub(super) struct Sieve(Vec<(Vec<Size>, Option<Size>)>);
 
 impl Sieve {
+    /// Passes on the large terms, each counted 2^`emphasis` times as its stratum makes it count.
     pub(super) fn sift(
         &mut self,
         terms: &[f64],
         rows: usize,
         exponents: &[i32],
+        emphasis: i32,
         tails: &mut Tails,
     ) {
         self.0.resize_with(terms.len() / rows, Default::default);
         tails.0.resize_with(terms.len() / rows, Vec::new);
-        let columns = terms.chunks_exact(rows).zip(exponents);
-        for (((seen, floor), passed), (column, &scale)) in
+        let columns = terms.chunks_exact(rows).zip(exponents.iter().map(|it| it + emphasis));
+        for (((seen, floor), passed), (column, scale)) in
             self.0.iter_mut().zip(&mut tails.0).zip(columns)
         {
             let bar = floor.map_or(0.0, |(exponent, mantissa)| {

@@ -35,11 +35,19 @@ impl Grouping {
     }
 }
 
+/// Where a batch belongs.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Origin {
+    pub(super) stratum: usize,
+    /// The stratum's entry in [`Plan::emphases`].
+    pub(super) emphasis: i32,
+    pub(super) grouping: Grouping,
+}
+
 /// A batch's values, kept for summaries that need every sample.
 #[derive(Clone, Debug)]
 pub(crate) struct Kept {
-    pub(super) stratum: usize,
-    pub(super) grouping: Grouping,
+    pub(super) origin: Origin,
     pub(crate) rows: usize,
     pub(crate) raw: Vec<f64>,
 }
@@ -83,7 +91,7 @@ pub(crate) struct Stratum {
 impl Tallies {
     pub(super) fn add(
         &mut self,
-        (stratum, grouping): (usize, Grouping),
+        Origin { stratum, emphasis, grouping }: Origin,
         members: &[Member],
         raw: &[f64],
         rows: usize,
@@ -93,7 +101,13 @@ impl Tallies {
         let terms = Member::weigh(members, raw, rows, terms, exponents);
         let width = terms.len() / rows;
         if members[0].weight.is_some() {
-            sieve.sift(&terms[..members[0].end() * rows], rows, exponents, &mut self.tails);
+            sieve.sift(
+                &terms[..members[0].end() * rows],
+                rows,
+                exponents,
+                emphasis,
+                &mut self.tails,
+            );
         }
         let shared = if let Grouping::Shared(unit) = grouping { Some(unit) } else { None };
         let position = self.find((stratum, shared)).unwrap_or_else(|gap| {
@@ -138,13 +152,7 @@ impl Tallies {
         for batch in kept {
             raw.clone_from(&batch.raw);
             change(&mut raw, batch.rows);
-            tallies.add(
-                (batch.stratum, batch.grouping),
-                members,
-                &raw,
-                batch.rows,
-                &mut scratch,
-            )?;
+            tallies.add(batch.origin, members, &raw, batch.rows, &mut scratch)?;
         }
         Ok(tallies)
     }
