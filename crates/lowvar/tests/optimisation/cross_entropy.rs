@@ -153,6 +153,8 @@ fn bad_settings_are_refused() {
     refuse(CrossEntropySearch::normal(&[0.0], &[0.0]), "standard deviation");
     assert_refused(start().target(0.0).minimize_noisy(bowl, &run), "no target");
     assert_refused(CrossEntropySearch::bernoulli(usize::MAX).minimize(|_| 0.0, &run), "limit");
+    let crowd = CrossEntropySearch::bernoulli(1 << 20).population(1 << 16);
+    assert_refused(crowd.minimize(|_| 0.0, &Run::new(1)), "the population");
     assert_refused(CrossEntropySearch::categorical(&[2, 0]).minimize(|_| 0.0, &run), "choices");
     assert_refused(CrossEntropySearch::tour(0).minimize(|_| 0.0, &run), "items");
     assert!(start().elite_fraction(0.001).minimize(sphere, &run).unwrap().value() < 1e-6);

@@ -117,6 +117,10 @@ impl SearchFamily for CategoricalSearch {
     fn population(&self) -> usize {
         self.choices.iter().sum::<usize>().max(100)
     }
+
+    fn draw_size(&self) -> usize {
+        size_of_val(self.choices.as_slice())
+    }
 }
 
 /// Independent bits. No bit's probability reaches 0 or 1.
@@ -187,5 +191,9 @@ impl SearchFamily for BernoulliSearch {
 
     fn population(&self) -> usize {
         (2 * self.bits).max(100)
+    }
+
+    fn draw_size(&self) -> usize {
+        self.bits
     }
 }

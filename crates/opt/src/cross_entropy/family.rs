@@ -87,6 +87,11 @@ pub trait SearchFamily: Clone + Sync {
         100
     }
 
+    /// The memory that one draw holds, in bytes. A generation is kept whole, so this limits it.
+    fn draw_size(&self) -> usize {
+        size_of::<Self::Draw>()
+    }
+
     /// The default share of a generation that is elite. A noisy search raises it 2.5-fold, up to
     /// a half.
     fn elite_fraction(&self) -> f64 {

@@ -269,6 +269,10 @@ impl SearchFamily for NormalSearch {
         4 * (4.0 + 3.0 * math::ln(self.mean.len() as f64)) as usize
     }
 
+    fn draw_size(&self) -> usize {
+        2 * self.mean.len() * size_of::<f64>()
+    }
+
     fn smoothing(&self) -> f64 {
         1.0
     }

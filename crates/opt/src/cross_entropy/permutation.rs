@@ -102,4 +102,8 @@ impl SearchFamily for PermutationSearch {
     fn population(&self) -> usize {
         (10 * self.items).max(100)
     }
+
+    fn draw_size(&self) -> usize {
+        self.items * size_of::<usize>()
+    }
 }

@@ -14,6 +14,9 @@ use crate::{Optimum, Stop, blocks};
 const METHOD: &str = "the cross-entropy search";
 /// A generation is held in memory.
 const LARGEST_POPULATION: u64 = 1 << 22;
+/// The bytes of a generation's draws: the most of all, and the most unless the user asks.
+const MOST_MEMORY: u64 = 1 << 33;
+const MOST_DEFAULT_MEMORY: u64 = 1 << 29;
 /// Generations without a better point or level before an attempt has stalled.
 const PATIENCE: u64 = 100;
 /// Generations whose elite all tie, without a better point, before an attempt has converged.
@@ -80,10 +83,12 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         let replications = check::at_least("replications", search.replications.unwrap_or(1), 1)?;
         let draws = budget.saturating_sub(validation) / replications;
         let usual = (start.population() as u64).min(LARGEST_DEFAULT_POPULATION);
+        let usual = usual.min(fitting(&start, MOST_DEFAULT_MEMORY));
         let usual = usual.min(draws / GENERATIONS).max((2.0 / elite_fraction).ceil() as u64).max(8);
         let population = search.population.map_or(usual, |draws| draws as u64);
-        if population > LARGEST_POPULATION {
-            return Err(Error::limit_exceeded("the population", population, LARGEST_POPULATION));
+        let largest = LARGEST_POPULATION.min(fitting(&start, MOST_MEMORY));
+        if population > largest {
+            return Err(Error::limit_exceeded("the population", population, largest));
         }
         if !(2..population).contains(&elite_count(elite_fraction, population)) {
             let requirement =
@@ -185,7 +190,8 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         let Attempt { global, records, .. } = state.attempt;
         let next = state.restarts.next(global, records.0, execution.remaining());
         let grown = next.filter(|_| self.search.population.is_none());
-        state.attempt = self.attempt(grown.unwrap_or(0).max(self.population));
+        let grown = grown.unwrap_or(0).min(fitting(&self.start, MOST_DEFAULT_MEMORY));
+        state.attempt = self.attempt(grown.max(self.population));
         if next.is_some() {
             return Ok(());
         }
@@ -290,6 +296,11 @@ fn elite<'d, F: SearchFamily>(
     let mut scored: Vec<_> = ranked.iter().map(score).collect();
     scored.sort_by(|a, b| a.1.total_cmp(&b.1));
     scored[..count].iter().map(|(draw, _)| *draw).collect()
+}
+
+/// The draws that fit in `bytes`.
+fn fitting(family: &impl Family, bytes: u64) -> u64 {
+    bytes / family.draw_size().max(1) as u64
 }
 
 /// Rounds up, but not for the rounding error in a product such as 0.07 times 100.
