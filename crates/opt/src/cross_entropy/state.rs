@@ -299,7 +299,7 @@ fn elite<'d, F: SearchFamily>(
 }
 
 /// The draws that fit in `bytes`.
-fn fitting(family: &impl Family, bytes: u64) -> u64 {
+fn fitting(family: &impl SearchFamily, bytes: u64) -> u64 {
     bytes / family.draw_size().max(1) as u64
 }
 
