@@ -34,6 +34,27 @@ pub use normal::{normal_cdf, normal_cdf_in_place, normal_ln_cdf};
 pub use quantile::{normal_quantile, normal_quantile_from_ln, normal_quantile_in_place};
 pub use student::student_upper_quantile;
 
+/// Keeps a uniform off the ends of (0, 1) that rounding can put it on.
+///
+/// ```
+/// assert!(lowvar_core::math::inside_unit(1.0) < 1.0);
+/// ```
+#[inline(always)]
+pub fn inside_unit(u: f64) -> f64 {
+    u.clamp(f64::MIN_POSITIVE, 1.0 - f64::EPSILON / 2.0)
+}
+
+/// The upper confidence bound, at `level`, on the chance of an outcome that `trials` independent
+/// trials all missed.
+///
+/// ```
+/// // The rule of three.
+/// assert!((lowvar_core::math::no_hit_bound(1000.0, 0.95) - 0.003).abs() < 1e-5);
+/// ```
+pub fn no_hit_bound(trials: f64, level: f64) -> f64 {
+    -libm::expm1(libm::log1p(-level) / trials)
+}
+
 /// Replaces each value by `function` of it, in a loop compiled for the widest vectors available.
 ///
 /// Mark `function` `#[inline(always)]`, and keep it free of calls and branches.

@@ -187,9 +187,7 @@ impl<'a> Scorer<'a> {
         self.space.convert(self.event.space(), &mut buffers.inputs);
         if self.space == Space::Uniform {
             // A proposal may step outside the cube, where its weight is zero.
-            crate::math::map_in_place(&mut buffers.inputs, |u| {
-                u.clamp(f64::MIN_POSITIVE, 1.0 - f64::EPSILON / 2.0)
-            });
+            crate::math::map_in_place(&mut buffers.inputs, crate::math::inside_unit);
         }
         let (inputs, model) =
             (Inputs::from_columns(&buffers.inputs, self.dimension)?, &self.event.model);

@@ -1,7 +1,8 @@
 //! Other crates' generators as sources of uniforms and of streams.
 
-use rand_core::{Infallible, Rng, SeedableRng, TryRng};
+use rand_core::{Rng, SeedableRng, TryRng};
 
+use crate::generator::forward_words;
 use crate::{Generator, Streams, Xoshiro256x8};
 
 /// Any `rand_core` generator, or a borrow of one, as a [`Generator`].
@@ -76,21 +77,7 @@ impl<R: Rng + SeedableRng + Clone + Send + Sync + 'static> Streams for Reseeded<
 macro_rules! forward {
     ($($name:ident),*) => {$(
         impl<R: Rng> TryRng for $name<R> {
-            type Error = Infallible;
-
-            #[inline]
-            fn try_next_u32(&mut self) -> Result<u32, Infallible> {
-                self.0.try_next_u32()
-            }
-
-            #[inline]
-            fn try_next_u64(&mut self) -> Result<u64, Infallible> {
-                self.0.try_next_u64()
-            }
-
-            fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
-                self.0.try_fill_bytes(bytes)
-            }
+            forward_words!();
         }
 
         impl<R: Rng> Generator for $name<R> {}

@@ -1,7 +1,8 @@
 //! Bernstein's ChaCha ciphers as generators, through `rand_chacha`.
 
-use rand_core::{Infallible, Rng, SeedableRng, TryRng};
+use rand_core::{Rng, SeedableRng, TryRng};
 
+use crate::generator::forward_words;
 use crate::{Advance, Capacity, Error, Generator, Streams, open_unit};
 
 /// A stream holds 2^68 words of 32 bits, and a substream 2^36.
@@ -63,21 +64,7 @@ macro_rules! chacha {
         }
 
         impl TryRng for $name {
-            type Error = Infallible;
-
-            #[inline]
-            fn try_next_u32(&mut self) -> Result<u32, Infallible> {
-                self.0.try_next_u32()
-            }
-
-            #[inline]
-            fn try_next_u64(&mut self) -> Result<u64, Infallible> {
-                self.0.try_next_u64()
-            }
-
-            fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
-                self.0.try_fill_bytes(bytes)
-            }
+            forward_words!();
         }
 
         impl Generator for $name {

@@ -97,3 +97,25 @@ pub fn open_unit(word: u64) -> f64 {
     // Setting the exponent gives 1 + k / 2^52 without a conversion that AVX2 lacks.
     f64::from_bits(1f64.to_bits() | (word >> 12)) - (1.0 - f64::EPSILON / 2.0)
 }
+
+/// Implements `TryRng` for a tuple struct by the generator in its first field.
+macro_rules! forward_words {
+    () => {
+        type Error = rand_core::Infallible;
+
+        #[inline]
+        fn try_next_u32(&mut self) -> Result<u32, Self::Error> {
+            self.0.try_next_u32()
+        }
+
+        #[inline]
+        fn try_next_u64(&mut self) -> Result<u64, Self::Error> {
+            self.0.try_next_u64()
+        }
+
+        fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Self::Error> {
+            self.0.try_fill_bytes(bytes)
+        }
+    };
+}
+pub(crate) use forward_words;

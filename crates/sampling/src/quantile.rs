@@ -197,6 +197,48 @@ macro_rules! vectorised {
 }
 pub(crate) use vectorised;
 
+/// Implements both quantiles by the log form of the named tail, which the law must define.
+macro_rules! quantiles_from_ln {
+    (lower) => {
+        quantiles_from_ln!(quantile_from_ln, quantile, upper_quantile);
+    };
+    (upper) => {
+        quantiles_from_ln!(upper_quantile_from_ln, upper_quantile, quantile);
+    };
+    ($from_ln:ident, $same:ident, $other:ident) => {
+        #[inline(always)]
+        fn $same(&self, probability: f64) -> f64 {
+            self.$from_ln(lowvar_core::math::ln(probability))
+        }
+
+        #[inline(always)]
+        fn $other(&self, probability: f64) -> f64 {
+            self.$from_ln(crate::quantile::ln_one_minus(probability))
+        }
+    };
+}
+pub(crate) use quantiles_from_ln;
+
+/// Implements both tail probabilities by the logarithm of the named one, which the law must define.
+macro_rules! tails_from_ln {
+    (lower) => {
+        tails_from_ln!(ln_cdf, cdf, survival);
+    };
+    (upper) => {
+        tails_from_ln!(ln_survival, survival, cdf);
+    };
+    ($ln:ident, $same:ident, $other:ident) => {
+        fn $same(&self, x: f64) -> f64 {
+            lowvar_core::math::exp(self.$ln(x))
+        }
+
+        fn $other(&self, x: f64) -> f64 {
+            crate::quantile::one_minus_exp(self.$ln(x))
+        }
+    };
+}
+pub(crate) use tails_from_ln;
+
 /// `p` if it is a probability, and otherwise NaN.
 #[inline(always)]
 pub(crate) fn unit(p: f64) -> f64 {

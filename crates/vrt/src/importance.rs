@@ -26,7 +26,7 @@ pub use product::ProductProposal;
 pub use sequential::{Sequential, Step};
 pub use surface::ResponseSurface;
 
-use crate::model::{Inner, Space, adaptor, fixed_dimension, inside};
+use crate::model::{Inner, Space, adaptor, fixed_dimension};
 use crate::{Error, Model, math};
 
 /// A law g to draw a model's inputs from, in place of their own law f.
@@ -143,7 +143,7 @@ pub fn importance(model: impl Model, proposal: impl Proposal) -> Result<impl Mod
         proposal.ln_ratio(points, outputs.ln_weights());
         if space == Space::Uniform {
             // A point outside the cube has no weight, and the model must not see it.
-            math::map_in_place(points, inside);
+            math::map_in_place(points, math::inside_unit);
         }
         let (values, ln_weights) = inner.evaluate(&model, &inputs.with_values(points))?;
         outputs.as_mut_slice().copy_from_slice(values);

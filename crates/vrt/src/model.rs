@@ -51,7 +51,6 @@ pub use integral::{hit_or_miss, integral};
 pub use marginals::{Physical, physical, physical_block, physical_slice};
 pub(crate) use output::AtRow;
 pub use output::{Output, Status, Weighted};
-pub(crate) use signature::inside;
 pub use signature::{Signature, Space};
 pub use strata::by_stratum;
 

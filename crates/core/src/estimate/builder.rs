@@ -130,7 +130,7 @@ impl EstimateBuilder {
         let t = math::student_upper_quantile((1.0 - level) / 2.0, self.degrees_of_freedom);
         let mut interval = (value - std_error * t, value + std_error * t);
         if let Some(units) = self.units.filter(|_| std_error.is_zero()) {
-            let unseen = -libm::expm1(libm::log1p(-level) / units as f64);
+            let unseen = math::no_hit_bound(units as f64, level);
             if value.is_zero() {
                 interval.1 = unseen.into();
                 self.warnings.push(Warning::no_hits(units));

@@ -129,8 +129,7 @@ impl<S: Clone + Send + Sync> Repeats<S> {
             format!("{name}: {count} populations of {} on {} levels", self.particles, self.levels);
         let levels_passed =
             self.populations.iter().map(|it| it.probabilities.len()).max().unwrap_or(0);
-        let untried =
-            (-libm::expm1(libm::log1p(-self.confidence) / (count * self.particles as f64))).into();
+        let untried = math::no_hit_bound(count * self.particles as f64, self.confidence).into();
         if levels_passed < self.levels {
             // The target lies inside every level, so one that is well estimated bounds it.
             let mut bound = if levels_passed == 0 { untried } else { Scaled::from(1.0) };

@@ -1,10 +1,10 @@
 //! The exponential law.
 
 use lowvar_core::check;
-use lowvar_core::math::{exp, ln};
+use lowvar_core::math::ln;
 
 use super::{LN_REACH, representable};
-use crate::quantile::{ln_one_minus, ln_unit, on_support, one_minus_exp, vectorised};
+use crate::quantile::{ln_unit, on_support, quantiles_from_ln, tails_from_ln, vectorised};
 use crate::{Error, InverseCdf, Law};
 
 /// The exponential law: P(X > x) = exp(-rate x).
@@ -31,22 +31,10 @@ impl Exponential {
         let mean = 1.0 / check::positive("rate", rate)?;
         representable(Self { mean }, [0.0, mean * LN_REACH])
     }
-
-    fn hazard(&self, x: f64) -> f64 {
-        (x / self.mean).clamp(0.0, f64::INFINITY)
-    }
 }
 
 impl InverseCdf for Exponential {
-    #[inline(always)]
-    fn quantile(&self, p: f64) -> f64 {
-        self.upper_quantile_from_ln(ln_one_minus(p))
-    }
-
-    #[inline(always)]
-    fn upper_quantile(&self, q: f64) -> f64 {
-        self.upper_quantile_from_ln(ln(q))
-    }
+    quantiles_from_ln!(upper);
 
     #[inline(always)]
     fn upper_quantile_from_ln(&self, ln_q: f64) -> f64 {
@@ -61,15 +49,9 @@ impl Law for Exponential {
         on_support(x, x >= 0.0, -x / self.mean - ln(self.mean))
     }
 
-    fn cdf(&self, x: f64) -> f64 {
-        one_minus_exp(-self.hazard(x))
-    }
-
-    fn survival(&self, x: f64) -> f64 {
-        exp(-self.hazard(x))
-    }
+    tails_from_ln!(upper);
 
     fn ln_survival(&self, x: f64) -> f64 {
-        -self.hazard(x)
+        -(x / self.mean).clamp(0.0, f64::INFINITY)
     }
 }

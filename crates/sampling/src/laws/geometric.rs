@@ -1,10 +1,12 @@
 //! The geometric law.
 
 use lowvar_core::check;
-use lowvar_core::math::{exp, ln};
+use lowvar_core::math::ln;
 
 use super::{LN_REACH, representable};
-use crate::quantile::{ln_one_minus, ln_unit, on_support, one_minus_exp, vectorised};
+use crate::quantile::{
+    ln_one_minus, ln_unit, on_support, quantiles_from_ln, tails_from_ln, vectorised,
+};
 use crate::{Error, InverseCdf, Law};
 
 /// The number of trials up to and including the first success: 1, 2, 3 and so on, as in SciPy.
@@ -41,15 +43,7 @@ impl Geometric {
 }
 
 impl InverseCdf for Geometric {
-    #[inline(always)]
-    fn quantile(&self, p: f64) -> f64 {
-        self.upper_quantile_from_ln(ln_one_minus(p))
-    }
-
-    #[inline(always)]
-    fn upper_quantile(&self, q: f64) -> f64 {
-        self.upper_quantile_from_ln(ln(q))
-    }
+    quantiles_from_ln!(upper);
 
     #[inline(always)]
     fn upper_quantile_from_ln(&self, ln_q: f64) -> f64 {
@@ -66,13 +60,7 @@ impl Law for Geometric {
         on_support(x, x >= 1.0 && x.fract() == 0.0, ln(self.success) + self.ln_survival(x - 1.0))
     }
 
-    fn cdf(&self, x: f64) -> f64 {
-        one_minus_exp(self.ln_survival(x))
-    }
-
-    fn survival(&self, x: f64) -> f64 {
-        exp(self.ln_survival(x))
-    }
+    tails_from_ln!(upper);
 
     fn ln_survival(&self, x: f64) -> f64 {
         if x < 1.0 { 0.0 } else { x.floor() * self.ln_failure }

@@ -7,8 +7,8 @@ use lowvar_core::math::{exp, ln};
 
 use super::{LN_REACH, representable};
 use crate::quantile::{
-    ln_hazard_of_ln_probability, ln_one_minus, ln_probability_of_ln_hazard, on_support,
-    one_minus_exp, vectorised,
+    ln_hazard_of_ln_probability, ln_probability_of_ln_hazard, on_support, quantiles_from_ln,
+    tails_from_ln, vectorised,
 };
 use crate::{Error, InverseCdf, Law};
 
@@ -55,15 +55,7 @@ impl Gumbel {
 }
 
 impl InverseCdf for Gumbel {
-    #[inline(always)]
-    fn quantile(&self, p: f64) -> f64 {
-        self.quantile_from_ln(ln(p))
-    }
-
-    #[inline(always)]
-    fn upper_quantile(&self, q: f64) -> f64 {
-        self.quantile_from_ln(ln_one_minus(q))
-    }
+    quantiles_from_ln!(lower);
 
     #[inline(always)]
     fn quantile_from_ln(&self, ln_p: f64) -> f64 {
@@ -82,13 +74,7 @@ impl Law for Gumbel {
         on_support(x, true, self.ln_cdf(x) - self.score(x) - ln(self.scale))
     }
 
-    fn cdf(&self, x: f64) -> f64 {
-        exp(self.ln_cdf(x))
-    }
-
-    fn survival(&self, x: f64) -> f64 {
-        one_minus_exp(self.ln_cdf(x))
-    }
+    tails_from_ln!(lower);
 
     fn ln_cdf(&self, x: f64) -> f64 {
         -exp(-self.score(x))

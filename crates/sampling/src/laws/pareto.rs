@@ -4,7 +4,7 @@ use lowvar_core::check;
 use lowvar_core::math::{exp, ln};
 
 use super::{LN_REACH, representable};
-use crate::quantile::{ln_one_minus, ln_unit, on_support, one_minus_exp, vectorised};
+use crate::quantile::{ln_unit, on_support, quantiles_from_ln, tails_from_ln, vectorised};
 use crate::{Error, InverseCdf, Law};
 
 /// The Pareto law: P(X > x) = (scale / x)^shape, from `scale` up.
@@ -40,15 +40,7 @@ impl Pareto {
 }
 
 impl InverseCdf for Pareto {
-    #[inline(always)]
-    fn quantile(&self, p: f64) -> f64 {
-        self.upper_quantile_from_ln(ln_one_minus(p))
-    }
-
-    #[inline(always)]
-    fn upper_quantile(&self, q: f64) -> f64 {
-        self.upper_quantile_from_ln(ln(q))
-    }
+    quantiles_from_ln!(upper);
 
     #[inline(always)]
     fn upper_quantile_from_ln(&self, ln_q: f64) -> f64 {
@@ -63,13 +55,7 @@ impl Law for Pareto {
         on_support(x, x >= self.scale, ln(self.shape) - ln(x) + self.ln_survival(x))
     }
 
-    fn cdf(&self, x: f64) -> f64 {
-        one_minus_exp(self.ln_survival(x))
-    }
-
-    fn survival(&self, x: f64) -> f64 {
-        exp(self.ln_survival(x))
-    }
+    tails_from_ln!(upper);
 
     fn ln_survival(&self, x: f64) -> f64 {
         -self.shape * libm::log1p(((x - self.scale) / self.scale).clamp(0.0, f64::INFINITY))

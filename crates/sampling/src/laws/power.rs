@@ -3,7 +3,7 @@
 use lowvar_core::check;
 use lowvar_core::math::{exp, ln};
 
-use crate::quantile::{ln_one_minus, ln_unit, on_support, one_minus_exp, vectorised};
+use crate::quantile::{ln_unit, on_support, quantiles_from_ln, tails_from_ln, vectorised};
 use crate::{Error, InverseCdf, Law};
 
 /// Beta(shape, 1): P(X <= x) = x^shape on (0, 1).
@@ -34,15 +34,7 @@ impl Power {
 }
 
 impl InverseCdf for Power {
-    #[inline(always)]
-    fn quantile(&self, p: f64) -> f64 {
-        self.quantile_from_ln(ln(p))
-    }
-
-    #[inline(always)]
-    fn upper_quantile(&self, q: f64) -> f64 {
-        self.quantile_from_ln(ln_one_minus(q))
-    }
+    quantiles_from_ln!(lower);
 
     #[inline(always)]
     fn quantile_from_ln(&self, ln_p: f64) -> f64 {
@@ -58,13 +50,7 @@ impl Law for Power {
         on_support(x, (0.0..=1.0).contains(&x), ln(self.shape) + power)
     }
 
-    fn cdf(&self, x: f64) -> f64 {
-        exp(self.ln_cdf(x))
-    }
-
-    fn survival(&self, x: f64) -> f64 {
-        one_minus_exp(self.ln_cdf(x))
-    }
+    tails_from_ln!(lower);
 
     fn ln_cdf(&self, x: f64) -> f64 {
         self.shape * ln(x.clamp(0.0, 1.0))

@@ -5,8 +5,8 @@ use lowvar_core::math::{exp, ln};
 
 use super::{LN_REACH, representable};
 use crate::quantile::{
-    ln_hazard_of_ln_probability, ln_one_minus, ln_probability_of_ln_hazard, on_support,
-    one_minus_exp, vectorised,
+    ln_hazard_of_ln_probability, ln_probability_of_ln_hazard, on_support, quantiles_from_ln,
+    tails_from_ln, vectorised,
 };
 use crate::{Error, InverseCdf, Law};
 
@@ -50,15 +50,7 @@ impl Weibull {
 }
 
 impl InverseCdf for Weibull {
-    #[inline(always)]
-    fn quantile(&self, p: f64) -> f64 {
-        self.upper_quantile_from_ln(ln_one_minus(p))
-    }
-
-    #[inline(always)]
-    fn upper_quantile(&self, q: f64) -> f64 {
-        self.upper_quantile_from_ln(ln(q))
-    }
+    quantiles_from_ln!(upper);
 
     fn quantile_from_ln(&self, ln_p: f64) -> f64 {
         self.at_ln_hazard(ln_hazard_of_ln_probability(ln_p))
@@ -78,13 +70,7 @@ impl Law for Weibull {
         on_support(x, x >= 0.0, ln(self.shape / self.scale) + power + self.ln_survival(x))
     }
 
-    fn cdf(&self, x: f64) -> f64 {
-        one_minus_exp(self.ln_survival(x))
-    }
-
-    fn survival(&self, x: f64) -> f64 {
-        exp(self.ln_survival(x))
-    }
+    tails_from_ln!(upper);
 
     fn ln_cdf(&self, x: f64) -> f64 {
         ln_probability_of_ln_hazard(self.ln_hazard(x))

@@ -1,7 +1,7 @@
 //! Antithetic variates.
 
 use super::{Design, Independent, Plan, Request};
-use crate::model::{Space, inside};
+use crate::model::Space;
 use crate::{Error, math};
 
 /// Every copy of a unit must fit in one batch.
@@ -127,7 +127,7 @@ impl Coupling {
             (Self::Rotations(order), _) => {
                 let turn = copy as f64 / order as f64;
                 math::map_in_place(values, |u| {
-                    inside(u + if u < 1.0 - turn { turn } else { turn - 1.0 })
+                    math::inside_unit(u + if u < 1.0 - turn { turn } else { turn - 1.0 })
                 });
             }
         }

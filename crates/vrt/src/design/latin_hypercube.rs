@@ -3,7 +3,7 @@
 use lowvar_core::rng::cpu;
 
 use super::{Design, Plan, Points, Request};
-use crate::model::inside;
+use crate::math;
 use crate::{Error, Generator, Stream};
 
 /// More classes than this gain little unless the model is exactly additive.
@@ -122,7 +122,7 @@ impl Shuffles {
                     points.columns().zip(self.classes.chunks_exact(classes * units))
                 {
                     for (u, &class) in column.iter_mut().zip(&shuffle[skipped..]) {
-                        *u = inside((f64::from(class) + *u) * width);
+                        *u = math::inside_unit((f64::from(class) + *u) * width);
                     }
                 }
             },

@@ -3,7 +3,7 @@
 use lowvar_core::check;
 
 use super::{Design, Plan, Request};
-use crate::model::inside;
+use crate::math;
 use crate::{Error, Generator};
 
 /// Systematic sampling: one independent point in each cell of a regular grid on the cube.
@@ -73,7 +73,9 @@ impl Design for Systematic {
                 // An odometer: this input's class turns once every `stride` cells.
                 let (mut class, mut left) = (first / stride % count, stride - first % stride);
                 for member in column.chunks_exact_mut(units) {
-                    member.iter_mut().for_each(|u| *u = inside((class as f64 + *u) / count as f64));
+                    member
+                        .iter_mut()
+                        .for_each(|u| *u = math::inside_unit((class as f64 + *u) / count as f64));
                     left -= 1;
                     if left == 0 {
                         (class, left) = (if class + 1 == count { 0 } else { class + 1 }, stride);

@@ -89,33 +89,26 @@ impl<'a> Regression<'a> {
                 statistic
             }));
         }
-        if !generalized {
-            let (method, degrees_of_freedom) = ("ordinary least squares", freedom);
-            return Ok(Self {
-                responses,
-                basis,
-                method,
-                coefficients,
-                covariance,
-                degrees_of_freedom,
-                lack_of_fit,
-            });
-        }
-        if !enough {
-            return Err(Error::unsupported(format!(
-                "generalised least squares needs more than {} independent units here; use more, or `Regression::ordinary`",
-                count - terms.ncols() + 1
-            )));
-        }
-        for (contrast, value) in &contrasts.whitened {
-            let slopes: Vec<f64> = cross.rows().into_iter().map(|row| dot(row, contrast)).collect();
-            coefficients.iter_mut().zip(&slopes).for_each(|(it, slope)| *it -= slope * value);
-            covariance
-                .indexed_iter_mut()
-                .for_each(|((i, j), entry)| *entry -= slopes[i] * slopes[j]);
-        }
-        let (method, degrees_of_freedom) = ("generalised least squares", freedom - noisy);
-        covariance *= (freedom + hotelling) / degrees_of_freedom;
+        let (method, degrees_of_freedom) = if generalized {
+            if !enough {
+                return Err(Error::unsupported(format!(
+                    "generalised least squares needs more than {} independent units here; use more, or `Regression::ordinary`",
+                    count - terms.ncols() + 1
+                )));
+            }
+            for (contrast, value) in &contrasts.whitened {
+                let slopes: Vec<f64> =
+                    cross.rows().into_iter().map(|row| dot(row, contrast)).collect();
+                coefficients.iter_mut().zip(&slopes).for_each(|(it, slope)| *it -= slope * value);
+                covariance
+                    .indexed_iter_mut()
+                    .for_each(|((i, j), entry)| *entry -= slopes[i] * slopes[j]);
+            }
+            covariance *= (freedom + hotelling) / (freedom - noisy);
+            ("generalised least squares", freedom - noisy)
+        } else {
+            ("ordinary least squares", freedom)
+        };
         Ok(Self {
             responses,
             basis,

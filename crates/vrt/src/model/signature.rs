@@ -26,7 +26,7 @@ impl Space {
                 math::map_in_place(
                     values,
                     #[inline(always)]
-                    |z| inside(math::normal_cdf(z)),
+                    |z| math::inside_unit(math::normal_cdf(z)),
                 );
             }
             _ => {}
@@ -36,7 +36,7 @@ impl Space {
     /// Replaces each value by its mirror image, which has the same law.
     pub(crate) fn mirror(self, values: &mut [f64]) {
         match self {
-            Self::Uniform => math::map_in_place(values, |u| inside(1.0 - u)),
+            Self::Uniform => math::map_in_place(values, |u| math::inside_unit(1.0 - u)),
             Self::Normal => math::map_in_place(values, |z| -z),
         }
     }
@@ -47,12 +47,6 @@ impl Space {
             Self::Normal => "normal",
         }
     }
-}
-
-/// Keeps a uniform off the ends that rounding can put it on.
-#[inline(always)]
-pub(crate) fn inside(u: f64) -> f64 {
-    u.clamp(f64::MIN_POSITIVE, 1.0 - f64::EPSILON / 2.0)
 }
 
 /// The inputs that a [`Model`](super::Model) takes and the outputs it gives.

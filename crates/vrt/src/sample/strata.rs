@@ -1,6 +1,6 @@
 //! Means and covariances of linear combinations of the tallied columns, over all strata.
 
-use lowvar_core::{Moments, Scaled};
+use lowvar_core::{Moments, Scaled, math};
 
 use crate::engine::Stratum;
 
@@ -75,7 +75,7 @@ impl Strata {
     /// in the most thinly sampled stratum.
     pub(crate) fn unseen_probability(&self, level: f64) -> f64 {
         let density = |it: &Stratum| it.units.count() as f64 / it.probability;
-        -libm::expm1(libm::log1p(-level) / self.0.iter().map(density).fold(f64::MAX, f64::min))
+        math::no_hit_bound(self.0.iter().map(density).fold(f64::MAX, f64::min), level)
     }
 
     /// If a column's moments are those of zeros and ones, the count of whichever is rarer.

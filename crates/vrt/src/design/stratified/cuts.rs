@@ -3,7 +3,7 @@
 use lowvar_core::check;
 
 use super::MOST_STRATA;
-use crate::model::{Space, inside};
+use crate::model::Space;
 use crate::{Error, math};
 
 /// Where a variable is cut into the intervals that make strata.
@@ -78,7 +78,7 @@ impl Interval {
 
     /// Maps uniforms monotonically to the law of `space` within the interval.
     pub(super) fn place(self, space: Space, values: &mut [f64]) {
-        math::map_in_place(values, move |u| inside(self.start + self.span * u));
+        math::map_in_place(values, move |u| math::inside_unit(self.start + self.span * u));
         Space::Uniform.convert(space, values);
         if self.upper {
             space.mirror(values);
