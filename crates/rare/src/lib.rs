@@ -18,6 +18,7 @@ mod automatic;
 pub mod counting;
 mod event;
 pub mod family;
+pub mod markov;
 mod pilot;
 mod splitting;
 mod subset;
@@ -34,4 +35,5 @@ pub use lowvar_vrt::{
     Design, Error, Estimate, Estimator, Generator, Model, Run, Scaled, Stream, Warning, importance,
     math, model, sampling,
 };
+pub use markov::{Hitting, TotalCost};
 pub use subset::{SubsetSimulation, Subsets};

@@ -1,0 +1,65 @@
+//! The moves out of one state, with their costs.
+
+use lowvar_sampling::chain::{Chain, Moves, Transitions};
+
+use super::Problem;
+use crate::Error;
+
+/// One move of a [`Row`].
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Step {
+    pub(crate) probability: f64,
+    /// With the time before the move at its mean.
+    pub(crate) cost: f64,
+    pub(crate) stops: bool,
+}
+
+/// A buffer for the moves out of a state.
+#[derive(Debug)]
+pub(crate) struct Row<S> {
+    pub(crate) moves: Moves<S>,
+    pub(crate) steps: Vec<Step>,
+}
+
+impl<S> Default for Row<S> {
+    fn default() -> Self {
+        Self { moves: Moves::new(), steps: Vec::new() }
+    }
+}
+
+impl<S: std::fmt::Debug> Row<S> {
+    /// Lists the moves out of `state`.
+    #[inline]
+    pub(crate) fn fill<P>(&mut self, problem: &P, state: &S) -> Result<(), Error>
+    where
+        P: Problem<State = S, Chain: Transitions>,
+    {
+        problem.chain().moves(state, &mut self.moves)?;
+        let total = self.moves.total();
+        let time = if problem.chain().is_continuous() { 1.0 / total } else { 1.0 };
+        self.steps.clear();
+        for (to, weight) in self.moves.states().iter().zip(self.moves.weights()) {
+            let (cost, stops) = problem.outcome(state, to, time);
+            if !P::IS_PROBABILITY {
+                check_cost(cost, state, to)?;
+            }
+            self.steps.push(Step { probability: weight / total, cost, stops });
+        }
+        Ok(())
+    }
+
+    /// Each move, with the state that it leads to.
+    #[inline]
+    pub(crate) fn iter(&self) -> impl Iterator<Item = (&S, &Step)> {
+        self.moves.states().iter().zip(&self.steps)
+    }
+}
+
+#[inline]
+pub(super) fn check_cost<S: std::fmt::Debug>(cost: f64, from: &S, to: &S) -> Result<(), Error> {
+    if (0.0..f64::INFINITY).contains(&cost) {
+        return Ok(());
+    }
+    let requirement = format!("must be finite and not negative, from state {from:?} to {to:?}");
+    Err(Error::invalid("cost", cost, requirement))
+}
