@@ -1,6 +1,9 @@
 //! The error type of every crate above `lowvar-rng`.
 
 use std::fmt::{self, Display};
+use std::path::{Path, PathBuf};
+
+use crate::Stop;
 
 /// Any error that a user's model may return.
 pub type Failure = Box<dyn std::error::Error + Send + Sync>;
@@ -149,6 +152,36 @@ pub enum Error {
         /// The system's error.
         source: std::io::Error,
     },
+    /// A checkpoint or shard file does not fit the run, or cannot be read. It was left as it is.
+    #[error("cannot use {}: {cause}", path.display())]
+    #[non_exhaustive]
+    Checkpoint {
+        /// The file.
+        path: PathBuf,
+        /// What is wrong, and what to do.
+        cause: String,
+    },
+    /// A time limit or a cancellation came before there was a result.
+    #[error(
+        "{stop} after {samples} samples, before there was a result; a run with a checkpoint \
+         carries on from here"
+    )]
+    #[non_exhaustive]
+    Interrupted {
+        /// Which of the two it was.
+        stop: Stop,
+        /// The samples spent by then.
+        samples: u64,
+    },
+    /// Another process of the run failed, or the processes disagree.
+    #[error("rank {rank} failed: {cause}")]
+    #[non_exhaustive]
+    Rank {
+        /// The process.
+        rank: usize,
+        /// Its error's message.
+        cause: String,
+    },
     /// A generator refused its state or the amount of work.
     #[error(transparent)]
     Generator(#[from] lowvar_rng::Error),
@@ -213,6 +246,21 @@ impl Error {
     /// An [`Error::Parse`].
     pub fn parse(format: &'static str, line: usize, cause: impl Display) -> Self {
         Self::Parse { format, line, cause: cause.to_string() }
+    }
+
+    /// An [`Error::Checkpoint`].
+    pub fn checkpoint(path: &Path, cause: impl Display) -> Self {
+        Self::Checkpoint { path: path.into(), cause: cause.to_string() }
+    }
+
+    /// An [`Error::Interrupted`].
+    pub fn interrupted(stop: Stop, samples: u64) -> Self {
+        Self::Interrupted { stop, samples }
+    }
+
+    /// An [`Error::Rank`].
+    pub fn rank(rank: usize, cause: impl Display) -> Self {
+        Self::Rank { rank, cause: cause.to_string() }
     }
 
     /// An [`Error::Io`].

@@ -9,7 +9,7 @@ pub use builder::EstimateBuilder;
 pub use detail::Detail;
 use serde::{Deserialize, Serialize};
 
-use crate::{Scaled, Warning};
+use crate::{Scaled, Stop, Warning};
 
 /// A number with its error bar, its cost, and any reasons to distrust it.
 ///
@@ -39,6 +39,7 @@ pub struct Estimate {
     level: f64,
     degrees_of_freedom: Option<f64>,
     evaluations: u64,
+    stop: Stop,
     warnings: Vec<Warning>,
     details: detail::Details,
 }
@@ -108,6 +109,19 @@ impl Estimate {
     /// The samples spent, pilots included. It is never more than the run's budget.
     pub fn evaluations(&self) -> u64 {
         self.evaluations
+    }
+
+    /// Why the method stopped.
+    pub fn stop(&self) -> Stop {
+        self.stop
+    }
+
+    /// The distance from the value to the further end of the interval, which is what a tolerance
+    /// bounds.
+    pub fn margin(&self) -> Scaled {
+        let (lower, upper) = self.scaled_interval();
+        let (below, above) = (self.value - lower, upper - self.value);
+        if below > above { below } else { above }
     }
 
     /// A description of the method for people, with the sizes it chose. Its wording may change.

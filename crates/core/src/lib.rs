@@ -22,6 +22,7 @@ pub mod linalg;
 pub mod math;
 mod moments;
 mod scaled;
+mod stop;
 pub mod text;
 mod warning;
 
@@ -30,4 +31,5 @@ pub use estimate::{Detail, Estimate, EstimateBuilder};
 pub use lowvar_rng as rng;
 pub use moments::Moments;
 pub use scaled::Scaled;
+pub use stop::Stop;
 pub use warning::Warning;

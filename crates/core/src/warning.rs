@@ -118,6 +118,12 @@ pub enum Warning {
         /// The number of controls fitted.
         controls: usize,
     },
+    /// A checkpoint could not be written. The estimate is sound, and the last good file was kept.
+    #[non_exhaustive]
+    CheckpointNotSaved {
+        /// What the system said, with the path.
+        cause: String,
+    },
 }
 
 impl Warning {
@@ -130,6 +136,17 @@ impl Warning {
                 list.push(warning.clone());
             }
         }
+    }
+
+    /// Whether the interval may fail to cover. Other warnings are about the set-up alone.
+    pub fn doubts_interval(&self) -> bool {
+        !matches!(
+            self,
+            Self::ConstantControl { .. }
+                | Self::RedundantControl { .. }
+                | Self::ToleranceNotReached { .. }
+                | Self::CheckpointNotSaved { .. }
+        )
     }
 
     /// A [`Warning::NoHits`].
@@ -215,6 +232,11 @@ impl Warning {
     /// A [`Warning::OverfittedControls`].
     pub fn overfitted_controls(controls: usize) -> Self {
         Self::OverfittedControls { controls }
+    }
+
+    /// A [`Warning::CheckpointNotSaved`].
+    pub fn checkpoint_not_saved(cause: impl fmt::Display) -> Self {
+        Self::CheckpointNotSaved { cause: cause.to_string() }
     }
 }
 
@@ -315,6 +337,11 @@ impl fmt::Display for Warning {
                 formatter,
                 "the {controls} fitted controls rest on too few units, so the error may be understated; \
                  give the strata that vary most more units, or use `Coefficients::Pilot`"
+            ),
+            Self::CheckpointNotSaved { cause } => write!(
+                formatter,
+                "checkpoint not saved: {cause}; the last good file was kept, so free some space or \
+                 choose another path"
             ),
         }
     }

@@ -16,7 +16,8 @@
 //! be used alone.
 
 pub use lowvar_core::{
-    Detail, Error, Estimate, EstimateBuilder, Failure, Moments, Scaled, Warning, diagnostics, math,
+    Detail, Error, Estimate, EstimateBuilder, Failure, Moments, Scaled, Stop, Warning, diagnostics,
+    math,
 };
 pub use lowvar_opt as opt;
 pub use lowvar_qmc as qmc;
@@ -35,7 +36,7 @@ pub use lowvar_vrt::{
 
 /// What most programs need: `use lowvar::prelude::*`.
 pub mod prelude {
-    pub use lowvar_core::{Estimate, Warning, math};
+    pub use lowvar_core::{Estimate, Stop, Warning, math};
     pub use lowvar_opt::{
         Annealing, Cooling, CrossEntropySearch, FiniteDifference, GradientEstimator, Optimum,
         Pathwise, Projection, SampleAverage, ScoreFunction, SimultaneousPerturbation, Steps,
@@ -45,7 +46,7 @@ pub mod prelude {
     pub use lowvar_rare::counting::Countable;
     pub use lowvar_rare::{AdaptiveImportance, Cnf, Event, Hitting, SubsetSimulation, TotalCost};
     pub use lowvar_rng::{Advance, Generator, Rng, SeedableRng, Streams};
-    pub use lowvar_run::{Run, Stream};
+    pub use lowvar_run::{Cancellation, Progress, Run, Stream};
     pub use lowvar_sampling::chain::{self, Chain, Moves, Transitions, Walk};
     pub use lowvar_sampling::mcmc::Sampler;
     pub use lowvar_sampling::{InverseCdf, Law, Marginals};

@@ -2,35 +2,10 @@
 
 use std::fmt;
 
-use lowvar_core::Estimate;
+use lowvar_core::{Estimate, Stop};
 
 use crate::Iteration;
 use crate::trace::Trace;
-
-/// Why a method stopped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-#[non_exhaustive]
-pub enum Stop {
-    /// The budget could not pay for another iteration.
-    Budget,
-    /// The search narrowed to a point, or to points of one value.
-    Converged,
-    /// Many iterations in a row brought no improvement.
-    Stalled,
-    /// A value at least as good as the target was found.
-    Target,
-}
-
-impl fmt::Display for Stop {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        formatter.write_str(match self {
-            Self::Budget => "budget spent",
-            Self::Converged => "converged",
-            Self::Stalled => "stalled",
-            Self::Target => "target reached",
-        })
-    }
-}
 
 /// The best point that a method found, with its value, its cost and how the method got there.
 ///

@@ -4,7 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use lowvar_core::{Detail, check};
-use lowvar_run::Execution;
+use lowvar_run::{Execution, Reach};
 use lowvar_vrt::Independent;
 use serde::{Deserialize, Serialize};
 
@@ -14,6 +14,7 @@ use crate::importance::Mixture;
 use crate::pilot::{self, Draw};
 use crate::{Design, Error, Estimate, Estimator, Event, Family, Model, Run, math, model};
 
+const METHOD: &str = "adaptive importance sampling";
 /// Pilots at the event itself, once the levels have reached it.
 const FINAL_PILOTS: usize = 2;
 /// A fit on the way to the event rests on at least this many effective points.
@@ -141,10 +142,18 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
                 "an elite share is for the levels of an event, and a mean has none",
             ));
         }
+        run.execute(METHOD, Reach::Open, |execution| self.learn_mean(model, execution))
+    }
+
+    fn learn_mean(
+        &self,
+        model: &dyn Model,
+        execution: &mut Execution<'_>,
+    ) -> Result<Estimate, Error> {
         let event = Event::above(model, 0.0);
-        let (mut execution, scorer) = (run.start()?, event.scorer(event.space())?);
+        let scorer = event.scorer(event.space())?;
         let size = self.pilot_size(&scorer, execution.remaining() / 10)?;
-        let draws = pilot::draw(&mut execution, &scorer, &self.start, size)?;
+        let draws = pilot::draw(execution, &scorer, &self.start, size)?;
         if let Some(draw) = draws.iter().find(|draw| draw.score.is_infinite()) {
             return Err(Error::model_at(draw.point.clone(), "its output is infinite"));
         }
@@ -158,7 +167,7 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
         let proposal = self
             .fit(&self.start, &draws, &weigh, self.minimize_variance, 0.0)?
             .ok_or_else(all_zero)?;
-        self.finish(model, proposal, Vec::new(), &mut execution)
+        self.finish(model, proposal, Vec::new(), execution)
     }
 
     /// The probability of an event.
@@ -167,7 +176,11 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
     /// If an option is out of range, the family's space or dimension is not the model's, the budget
     /// does not cover a pilot, or as [`Event::probability`].
     pub fn probability(&self, event: &Event<'_>, run: &Run) -> Result<Estimate, Error> {
-        let (mut execution, scorer) = (run.start()?, event.scorer(event.space())?);
+        run.execute(METHOD, Reach::Open, |execution| self.climb(event, execution))
+    }
+
+    fn climb(&self, event: &Event<'_>, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
+        let scorer = event.scorer(event.space())?;
         let elite = check::open_probability("elite share", self.elite.unwrap_or(0.1))?;
         let (budget, mut proposal, mut levels) =
             (execution.remaining(), self.start.clone(), Vec::new());
@@ -180,7 +193,7 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
             if size > left && !levels.is_empty() {
                 break;
             }
-            let draws = pilot::draw(&mut execution, &scorer, &proposal, size)?;
+            let draws = pilot::draw(execution, &scorer, &proposal, size)?;
             let Some(level) =
                 pilot::next_level(draws.iter().map(|it| it.score).collect(), elite, scorer.target)
             else {
@@ -194,7 +207,7 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
                 self.fit(&proposal, &draws, &weigh, minimize, LEAST_EFFECTIVE)?.unwrap_or(proposal);
             levels.push(scorer.output(level));
         }
-        self.finish(&Indicator(scorer), proposal, levels, &mut execution)
+        self.finish(&Indicator(scorer), proposal, levels, execution)
     }
 
     /// Checks the options against the model, before any evaluation.
@@ -248,16 +261,11 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
             }
             None => Box::new(model::importance(model, proposal)?),
         };
-        let (estimator, budget) =
-            (Estimator::new(weighted).design(&self.design), execution.remaining());
-        let estimate = estimator.run_within(execution, budget).map_err(at_inputs)?;
+        let estimator = Estimator::new(weighted).design(&self.design);
+        let estimate = estimator.conclude(execution).map_err(at_inputs)?;
         let name = if self.minimize_variance { "variance minimisation" } else { "cross-entropy" };
         let method = format!("{name}, then {}", estimate.method());
-        estimate
-            .into_builder(method)
-            .evaluations(execution.spent())
-            .detail(&fitted)
-            .build(execution.confidence())
+        estimate.into_builder(method).detail(&fitted).build(execution.confidence())
     }
 }
 

@@ -106,11 +106,9 @@ fn sample(
     execution: &mut Execution<'_>,
 ) -> Result<EstimateBuilder, Error> {
     let (budget, dimension) = (execution.remaining(), model.signature().dimension().unwrap_or(1));
-    let design = Rqmc::sobol()
-        .points(1 << (budget / RANDOMIZATIONS).max(1).ilog2())
-        .coordinates(dimension.min(QUASI_RANDOM));
-    let estimate =
-        Estimator::new(model).design(design).run_within(execution, budget).map_err(at_inputs)?;
+    let size = 1 << (budget / RANDOMIZATIONS).max(1).ilog2();
+    let design = Rqmc::sobol().replicates(budget / size).coordinates(dimension.min(QUASI_RANDOM));
+    let estimate = Estimator::new(model).design(design).conclude(execution).map_err(at_inputs)?;
     let method = format!("{name}, by {}", estimate.method());
     Ok(estimate.into_builder(method))
 }

@@ -13,7 +13,11 @@ pub use cnf::Cnf;
 use lowvar_core::check;
 use lowvar_vrt::Scratch;
 
-use crate::splitting::{Climber, Ladder, Levels, Particle, Repeats, Rung};
+use lowvar_run::{Execution, Reach, Stop};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
+
+use crate::splitting::{Climber, FixedLevels, Ladder, Levels, Particle, Repeats, Rung};
 use crate::subset::LEAST_BUDGET;
 use crate::{Error, Estimate, Run, Scaled, Stream};
 
@@ -60,8 +64,8 @@ const MOST_LISTED: u64 = 1 << 20;
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
 pub trait Countable: Sync {
-    /// An element of the space.
-    type State: Clone + Eq + Hash + Send + Sync;
+    /// An element of the space. Checkpoints and ranks need its stored form.
+    type State: Clone + Eq + Hash + Send + Sync + Serialize + DeserializeOwned;
 
     /// The number of states in the space.
     fn size(&self) -> Scaled;
@@ -99,37 +103,60 @@ pub trait Countable: Sync {
     /// If the budget is below 1,000 or too small for the levels, the size is not positive, a score
     /// is NaN, or a sweep leaves its level.
     fn count(&self, run: &Run) -> Result<Estimate, Error> {
-        let (mut execution, climber, size) = (run.start()?, Sweeps(self), self.size());
-        let budget = execution.remaining();
-        if budget < LEAST_BUDGET {
-            return Err(Error::budget_too_small("counting", LEAST_BUDGET, budget));
-        }
-        if !(size.is_finite() && size >= Scaled::from(1.0)) {
-            return Err(Error::invalid("size of the space", size.to_f64(), "must be at least 1"));
-        }
-        check::finite("full score", self.full_score())?;
-        let ladder = Ladder::climb(
-            &climber,
-            Levels::Adaptive(0.1),
-            (budget / 10, budget / 3),
-            &mut execution,
-        )?;
-        let listing = (budget / 10).min(MOST_LISTED);
-        let listing = if ladder.probability * size < Scaled::from(20.0 * listing as f64) {
-            listing
-        } else {
-            0
-        };
-        let effort = execution.remaining() - listing;
-        let repeats =
-            Repeats::run(&climber, &ladder.rungs, None, (effort, KEPT_SOLUTIONS), &mut execution)?;
-        let plain = repeats
-            .estimate("counting by splitting", ladder.probability, size)?
-            .build(execution.confidence())?;
-        let pilot = ladder.hits.into_iter().map(|it| it.state).collect();
-        let builder = clusters::sharpen(self, plain, &repeats, pilot, listing, &mut execution)?;
-        builder.evaluations(execution.spent()).build(execution.confidence())
+        run.execute(METHOD, Reach::Open, |execution| count(self, 1.0.into(), execution))
     }
+}
+
+const METHOD: &str = "counting by splitting";
+
+/// The count of solutions times `factor`.
+fn count<C: Countable + ?Sized>(
+    problem: &C,
+    factor: Scaled,
+    execution: &mut Execution<'_>,
+) -> Result<Estimate, Error> {
+    let (climber, size, level) = (Sweeps(problem), problem.size(), execution.confidence());
+    let budget = execution.remaining();
+    if budget < LEAST_BUDGET {
+        return Err(Error::budget_too_small("counting", LEAST_BUDGET, budget));
+    }
+    if !(size.is_finite() && size >= Scaled::from(1.0)) {
+        return Err(Error::invalid("size of the space", size.to_f64(), "must be at least 1"));
+    }
+    check::finite("full score", problem.full_score())?;
+    let ladder =
+        Ladder::climb(&climber, Levels::Adaptive(0.1), (budget / 10, budget / 3), execution)?;
+    let listing = (budget / 10).min(MOST_LISTED);
+    let listing =
+        if ladder.probability * size < Scaled::from(20.0 * listing as f64) { listing } else { 0 };
+
+    let populations = FixedLevels {
+        climber: &climber,
+        rungs: &ladder.rungs,
+        particles: None,
+        kept: KEPT_SOLUTIONS,
+        held_back: listing,
+    };
+    let (repeats, done) = populations.run(METHOD, ladder.probability, size * factor, execution)?;
+    let plain = Repeats { scale: size, ..repeats }.estimate(&done.partial, level)?.build(level)?;
+    let finders = &done.partial[..done.partial.len().min(repeats.planned as usize)];
+    let pilot = ladder.hits.into_iter().map(|it| it.state).collect();
+    let sharp = clusters::sharpen(problem, plain.clone(), finders, pilot, listing, execution)?
+        .build(level)?;
+    // A tolerance was judged on the plain estimate, so listing may not widen that.
+    let widened = done.ending.stop() == Stop::Tolerance && sharp.margin() > plain.margin();
+    let core = if widened { plain } else { sharp };
+    let (lower, upper) = core.scaled_interval();
+    let builder = Estimate::builder(
+        core.method(),
+        core.scaled_value() * factor,
+        core.scaled_std_error() * factor,
+    )
+    .interval(lower * factor, upper * factor)
+    .degrees_of_freedom(core.degrees_of_freedom())
+    .evaluations(execution.spent())
+    .warnings(core.warnings().iter().cloned());
+    done.ending.apply(builder).build(level)
 }
 
 struct Sweeps<'a, C: ?Sized>(&'a C);

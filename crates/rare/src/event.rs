@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use lowvar_core::check;
+use lowvar_run::Reach;
 use lowvar_vrt::model::{Inputs, Outputs, Signature, Space};
 use lowvar_vrt::{Failure, Scratch};
 
@@ -62,7 +63,9 @@ impl<'a> Event<'a> {
     /// If the threshold is not finite, the budget is below 1,000, the model does not have one plain
     /// output and a fixed dimension, or it fails at a point that matters ([`Error::ModelAt`]).
     pub fn probability(&self, run: &Run) -> Result<Estimate, Error> {
-        automatic::probability(&self.scorer(Space::Normal)?, &mut run.start()?)
+        run.execute("a rare event's probability", Reach::Open, |execution| {
+            automatic::probability(&self.scorer(Space::Normal)?, execution)
+        })
     }
 
     /// The event's indicator, as a model for any [`Estimator`](crate::Estimator).

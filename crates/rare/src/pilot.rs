@@ -1,8 +1,10 @@
 //! Pilot samples from a proposal, kept for fitting.
 
-use lowvar_run::Execution;
+use lowvar_run::{Execution, Tasks};
 use lowvar_vrt::Scratch;
 use lowvar_vrt::model::Space;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 use crate::event::Scorer;
 use crate::importance::Proposal;
@@ -12,7 +14,7 @@ use crate::{Error, Generator, Stream, vector};
 const MOST_VALUES: u64 = 1 << 24;
 
 /// One point of a pilot.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Draw {
     pub(crate) point: Vec<f64>,
     pub(crate) score: f64,
@@ -25,17 +27,19 @@ pub(crate) fn most_points(dimension: usize) -> u64 {
     (MOST_VALUES / dimension as u64).max(16)
 }
 
-/// Does `count` items in parts that threads share, and joins the results in order.
-pub(crate) fn in_parts<T: Send>(
+/// Spends `count` samples on as many items, in parts that threads and ranks share, and joins the
+/// results in order.
+pub(crate) fn in_parts<T: Send + Clone + Serialize + DeserializeOwned>(
     execution: &mut Execution<'_>,
     count: u64,
     part: impl Fn(usize, &mut Stream) -> Result<Vec<T>, Error> + Sync,
 ) -> Result<Vec<T>, Error> {
     let size = count.div_ceil(16).clamp(32, 256);
-    let parts = execution.map(count.div_ceil(size), |index, stream| {
-        part(size.min(count - index * size) as usize, stream)
-    })?;
-    Ok(parts.into_iter().flatten().collect())
+    let parts =
+        Tasks::new(format!("a pilot of {count}"), count.div_ceil(size), size, |index, stream| {
+            part(size.min(count - index * size) as usize, stream)
+        });
+    Ok(execution.share(&parts.total(count))?.into_iter().flatten().collect())
 }
 
 /// Independent inputs of a space.
@@ -53,7 +57,6 @@ pub(crate) fn draw(
     proposal: &dyn Proposal,
     count: u64,
 ) -> Result<Vec<Draw>, Error> {
-    execution.spend(count, "the pilots")?;
     in_parts(execution, count, |rows, stream| {
         let inputs =
             inputs(scorer.space, (scorer.dimension + proposal.extra_inputs()) * rows, stream);

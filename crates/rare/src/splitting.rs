@@ -3,16 +3,20 @@
 //! A pilot finds levels and tunes the moves. Independent populations then climb those fixed levels
 //! with fixed effort, so each gives an unbiased estimate, and their spread is the error bar.
 
+mod fixed_levels;
 mod ladder;
 mod repeats;
 
+pub(crate) use fixed_levels::FixedLevels;
 pub(crate) use ladder::{Ladder, Levels};
 use lowvar_vrt::Scratch;
-pub(crate) use repeats::Repeats;
+pub(crate) use repeats::{Population, Repeats};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
 use crate::{Error, Generator, Stream};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Particle<S> {
     pub(crate) state: S,
     pub(crate) score: f64,
@@ -22,7 +26,7 @@ type Particles<C> = Vec<Particle<<C as Climber>::State>>;
 
 /// A law with a score, and moves that keep the law conditioned on any level of the score.
 pub(crate) trait Climber: Sync {
-    type State: Clone + Send + Sync;
+    type State: Clone + Send + Sync + Serialize + DeserializeOwned;
 
     /// The score that the last level asks for.
     fn target(&self) -> f64;

@@ -1,13 +1,13 @@
 //! Subset simulation.
 
 use lowvar_core::{Detail, EstimateBuilder, check};
-use lowvar_run::Execution;
+use lowvar_run::{Execution, Reach};
 use lowvar_vrt::Scratch;
 use serde::{Deserialize, Serialize};
 
 use crate::event::Scorer;
 use crate::model::Space;
-use crate::splitting::{Climber, Ladder, Levels, Particle, Repeats, Rung};
+use crate::splitting::{Climber, FixedLevels, Ladder, Levels, Particle, Rung};
 use crate::{Error, Estimate, Event, Generator, Run, Scaled, Stream, math, pilot, vector};
 
 /// About how many points of the event a result keeps.
@@ -106,9 +106,9 @@ impl SubsetSimulation {
     /// If an option is out of range, the budget is below 1,000 or does not pay for two populations,
     /// or as [`Event::probability`].
     pub fn probability(&self, event: &Event<'_>, run: &Run) -> Result<Estimate, Error> {
-        let mut execution = run.start()?;
-        let builder = self.estimate(&event.scorer(Space::Normal)?, &mut execution)?;
-        builder.build(execution.confidence())
+        run.execute("subset simulation", Reach::Open, |execution| {
+            self.estimate(&event.scorer(Space::Normal)?, execution)?.build(execution.confidence())
+        })
     }
 
     fn estimate(
@@ -171,8 +171,10 @@ pub(crate) fn on_ladder(
         usize::MAX
     };
     let rungs = &ladder.rungs[..ladder.rungs.len().min(affordable)];
-    let repeats =
-        Repeats::run(scorer, rungs, particles, (execution.remaining(), KEPT_POINTS), execution)?;
+    let populations =
+        FixedLevels { climber: scorer, rungs, particles, kept: KEPT_POINTS, held_back: 0 };
+    let (repeats, done) =
+        populations.run("subset simulation", ladder.probability, 1.0.into(), execution)?;
     let report = Subsets {
         levels: rungs
             .iter()
@@ -180,17 +182,18 @@ pub(crate) fn on_ladder(
             .chain([scorer.target])
             .map(|it| scorer.output(it))
             .collect(),
-        probabilities: repeats.probabilities(),
-        points: repeats
-            .populations
+        probabilities: repeats.probabilities(&done.partial),
+        points: done
+            .partial
             .iter()
             .flat_map(|it| &it.hits)
             .take(KEPT_POINTS)
             .map(|it| scorer.inputs(it))
             .collect(),
     };
-    Ok(repeats
-        .estimate("subset simulation", ladder.probability, 1.0.into())?
+    Ok(done
+        .ending
+        .apply(repeats.estimate(&done.partial, execution.confidence())?)
         .evaluations(execution.spent())
         .detail(&report))
 }

@@ -1,12 +1,13 @@
 //! The loop that spreads blocks over threads.
 
+use std::collections::BTreeMap;
+use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
 use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use lowvar_core::rng::cpu::CpuLevel;
 
-use crate::merge::OrderedMerge;
 use crate::{Error, Job, StreamRange};
 
 /// A job stays on the calling thread for this long, about the cost of waking another. The clock
@@ -14,6 +15,46 @@ use crate::{Error, Job, StreamRange};
 const ALONE: Duration = Duration::from_micros(100);
 /// Threads meet after this many blocks each, which bounds the results waiting for their turn.
 const WAVE: u64 = 128;
+
+/// Receives a block's index and result, and says whether more blocks should start.
+type Take<'a, P> = &'a mut (dyn FnMut(u64, Result<P, Error>) -> bool + Send);
+
+/// Puts results in order. Errors wait their turn too, so the first is the same on any threads.
+struct Queue<'a, P> {
+    next: u64,
+    early: BTreeMap<u64, Result<P, Error>>,
+    open: bool,
+    take: Take<'a, P>,
+}
+
+impl<P> Queue<'_, P> {
+    /// Returns whether more blocks should start.
+    fn accept(&mut self, block: u64, result: Result<P, Error>) -> bool {
+        if block != self.next {
+            self.early.insert(block, result);
+            return self.open;
+        }
+        let mut ready = Some(result);
+        while let Some(result) = ready {
+            self.open &= (self.take)(self.next, result);
+            self.next += 1;
+            ready = self.early.remove(&self.next);
+        }
+        self.open
+    }
+}
+
+/// Does one block on its own stream.
+pub(crate) fn work<J: Job>(
+    job: &J,
+    streams: &StreamRange<'_>,
+    block: u64,
+    scratch: &mut J::Scratch,
+) -> Result<J::Partial, Error> {
+    let mut stream = streams.get(block)?;
+    let partial = job.work(block, &mut stream, scratch)?;
+    stream.check().map(|()| partial)
+}
 
 /// The threads of one execution.
 #[derive(Debug)]
@@ -28,64 +69,64 @@ impl Driver {
         Self { threads, own_pool: None }
     }
 
-    pub(crate) fn fold<J: Job>(
+    /// The most threads that will be used.
+    pub(crate) fn threads(&self) -> usize {
+        self.threads.unwrap_or_else(rayon::current_num_threads)
+    }
+
+    /// Does `blocks`, and gives their results to `take` in order, errors included.
+    ///
+    /// Once `take` returns false no more blocks start, but it still gets those under way.
+    pub(crate) fn drive<J: Job>(
         &mut self,
         job: &J,
         streams: &StreamRange<'_>,
-    ) -> Result<J::Partial, Error> {
-        let blocks = streams.len();
-        let work = |block, scratch: &mut J::Scratch| {
-            let mut stream = streams.get(block)?;
-            let partial = job.work(block, &mut stream, scratch)?;
-            stream.check().map(|()| partial)
-        };
-        let mut merge = OrderedMerge::new();
-        let mut scratches = vec![J::Scratch::default()];
-        let (start, mut done) = (Instant::now(), 0);
-        while done < blocks && !merge.has_failed() {
+        blocks: Range<u64>,
+        scratches: &mut Vec<J::Scratch>,
+        take: Take<'_, J::Partial>,
+    ) -> Result<(), Error> {
+        let work = |block, scratch: &mut J::Scratch| work(job, streams, block, scratch);
+        let mut queue = Queue { next: blocks.start, early: BTreeMap::new(), open: true, take };
+        scratches.resize_with(scratches.len().max(1), J::Scratch::default);
+        let start = Instant::now();
+        while queue.next < blocks.end && queue.open {
             // Reading the clock at powers of two keeps it out of the cost of short jobs.
-            let long = if done == 0 {
-                job.starts_long()
-            } else {
-                done.is_power_of_two() && start.elapsed() > ALONE
+            let long = match queue.next - blocks.start {
+                0 => job.starts_long() || blocks.start > 0,
+                done => done.is_power_of_two() && start.elapsed() > ALONE,
             };
-            if long && self.threads != Some(1) && blocks - done > 1 {
+            if long && self.threads != Some(1) && blocks.end - queue.next > 1 {
                 break;
             }
-            merge.accept(job, done, work(done, &mut scratches[0]));
-            done += 1;
+            queue.accept(queue.next, work(queue.next, &mut scratches[0]));
         }
-        while done < blocks && !merge.has_failed() {
-            let threads = self.prepare(blocks - done)?;
-            scratches.resize_with(threads, J::Scratch::default);
-            let end = blocks.min(done + WAVE * threads as u64);
+        while queue.next < blocks.end && queue.open {
+            let threads = self.prepare(blocks.end - queue.next)?;
+            scratches.resize_with(scratches.len().max(threads), J::Scratch::default);
+            let end = blocks.end.min(queue.next + WAVE * threads as u64);
             let (next, shared, level) =
-                (AtomicU64::new(done), Mutex::new(&mut merge), CpuLevel::current());
-            self.on_each(&mut scratches, |scratch| {
+                (AtomicU64::new(queue.next), Mutex::new(&mut queue), CpuLevel::current());
+            self.on_each(&mut scratches[..threads], |scratch| {
                 level.scope(|| {
                     let claims = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
                     for block in claims.take_while(|&block| block < end) {
                         let result = work(block, scratch);
-                        if result.is_err() {
+                        let sound = result.is_ok();
+                        let mut queue = shared.lock().unwrap_or_else(PoisonError::into_inner);
+                        if !(queue.accept(block, result) && sound) {
                             // Every lower block is claimed already, and will finish.
                             next.store(end, Ordering::Relaxed);
                         }
-                        shared
-                            .lock()
-                            .unwrap_or_else(PoisonError::into_inner)
-                            .accept(job, block, result);
                     }
                 });
             });
-            done = end;
         }
-        merge.finish(job)
+        Ok(())
     }
 
     /// The number of threads for `blocks` blocks, with a pool large enough for them.
     fn prepare(&mut self, blocks: u64) -> Result<usize, Error> {
-        let shared = rayon::current_num_threads();
-        let threads = self.threads.unwrap_or(shared);
+        let (shared, threads) = (rayon::current_num_threads(), self.threads());
         if threads - 1 > shared && self.own_pool.is_none() {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads - 1).build();
             let refused = |cause| Error::io("start worker threads", std::io::Error::other(cause));

@@ -1,27 +1,66 @@
 //! A run in progress: what is left of its budget and its streams.
 
-use std::marker::PhantomData;
+mod conclusion;
+mod course;
+mod life;
+mod restore;
+mod waves;
 
+use std::fmt;
+
+pub use conclusion::{Conclusion, Ending};
 use lowvar_core::rng::Capacity;
 
+use self::course::Course;
+use crate::checkpoint::Journal;
 use crate::driver::Driver;
-use crate::stream::Source;
-use crate::{Error, Job, Run, Stream};
+use crate::forest::{Forest, Tree};
+use crate::ranks::Team;
+use crate::watch::Watch;
+use crate::{Error, Job, Reach, Run, Stage, Stream, StreamRange, Tasks};
 
 /// A started [`Run`], through which a method does all of its stages.
 ///
+/// | For a stage that | Call | On resuming | With ranks |
+/// |---|---|---|---|
+/// | is cheap, or whose results cannot be stored | [`fold`](Self::fold), [`map`](Self::map) | is done again | each does all of it |
+/// | has a fixed size | [`share`](Self::share) | is read back | each does a part |
+/// | comes last, and may stop early or go on | [`conclude`](Self::conclude), [`estimate`](Self::estimate) | is read back | each does a part |
+///
 /// Streams are handed out in order and never twice, so a later stage is independent of a pilot.
-#[derive(Debug)]
 pub struct Execution<'run> {
     run: &'run Run,
+    reach: Reach,
     driver: Driver,
+    watch: Watch<'run>,
+    journal: Option<Journal<'run>>,
+    team: Option<Team<'run>>,
     streams_used: u64,
+    /// The next stream of those kept apart, once there are any.
+    streams_apart: Option<u64>,
+    planned: u64,
     spent: u64,
+    /// The stored stages that have started.
+    stages: u64,
+    concluded: bool,
 }
 
 impl<'run> Execution<'run> {
-    pub(crate) fn new(run: &'run Run) -> Self {
-        Self { run, driver: Driver::new(run.threads), streams_used: 0, spent: 0 }
+    pub(crate) fn new(run: &'run Run, reach: Reach) -> Self {
+        Self {
+            run,
+            reach,
+            driver: Driver::new(run.threads),
+            watch: Watch::new(run),
+            journal: None,
+            team: None,
+            streams_used: 0,
+            streams_apart: None,
+            planned: run.planned(),
+            spent: 0,
+            stages: 0,
+            concluded: false,
+        }
     }
 
     /// The confidence level that intervals should have.
@@ -34,9 +73,15 @@ impl<'run> Execution<'run> {
         self.spent
     }
 
-    /// The samples left in the budget.
+    /// The samples left of those [planned](Run::plan_for). Size pilots and designs from this.
     pub fn remaining(&self) -> u64 {
-        self.run.samples - self.spent
+        self.planned.saturating_sub(self.spent)
+    }
+
+    /// The samples left in the budget, which may be far more than [`remaining`](Self::remaining).
+    /// Only the length of the last stage may depend on it.
+    pub fn available(&self) -> u64 {
+        self.run.limit() - self.spent
     }
 
     /// The capacity of the run's generator, for fitting blocks to a short period.
@@ -44,17 +89,36 @@ impl<'run> Execution<'run> {
         self.run.source.capacity()
     }
 
-    /// Charges `samples` to the budget, for the stage named by `purpose`.
+    /// Charges `samples` to the budget, for the stage named by `purpose`. Stored stages charge
+    /// themselves.
     ///
     /// # Errors
     /// [`Error::BudgetTooSmall`], if fewer are left.
     pub fn spend(&mut self, samples: u64, purpose: &str) -> Result<(), Error> {
-        let needed = self.spent.saturating_add(samples);
-        if needed > self.run.samples {
-            return Err(Error::budget_too_small(purpose, needed, self.run.samples));
-        }
-        self.spent = needed;
+        self.afford(samples, || purpose.into())?;
+        self.spent += samples;
         Ok(())
+    }
+
+    fn afford(&self, samples: u64, purpose: impl FnOnce() -> String) -> Result<(), Error> {
+        if samples > self.available() {
+            let needed = self.spent.saturating_add(samples);
+            return Err(Error::budget_too_small(purpose(), needed, self.run.limit()));
+        }
+        Ok(())
+    }
+
+    /// The first of the streams kept apart: a power of two, which is the cheapest jump.
+    fn apart(&self) -> u64 {
+        1 << (self.capacity().streams() / 2).max(1).ilog2()
+    }
+
+    /// The next `count` streams, whether or not the generator has them all.
+    fn take_streams(&mut self, count: u64) -> StreamRange<'run> {
+        let ceiling = self.streams_apart.map_or(self.capacity().streams(), |_| self.apart());
+        let first = self.streams_used;
+        self.streams_used = first.saturating_add(count);
+        StreamRange { source: &self.run.source, first, count, ceiling }
     }
 
     /// Takes the next `count` streams, for randomness that several blocks share.
@@ -62,27 +126,53 @@ impl<'run> Execution<'run> {
     /// # Errors
     /// [`Error::Generator`], if the generator has too few streams.
     pub fn reserve(&mut self, count: u64) -> Result<StreamRange<'run>, Error> {
-        let (source, first) = (&self.run.source, self.streams_used);
-        let end = first.checked_add(count);
-        let end =
-            end.ok_or_else(|| Error::limit_exceeded("the stream count", count, u64::MAX - first))?;
-        source.require("streams", end, self.capacity().streams())?;
-        self.streams_used = end;
-        Ok(StreamRange { source, first, count })
+        let streams = self.take_streams(count);
+        streams.require(count).map(|()| streams)
     }
 
-    /// Does every block of `job` and merges the results. Block `k` gets the `k`th of the next
-    /// [`Job::blocks`] streams.
+    /// As [`reserve`](Self::reserve), from the upper half of the generator's streams, so that later
+    /// blocks get the same streams whatever `count` is. One that the generator lacks is an error
+    /// only when it is asked for.
     ///
     /// # Errors
-    /// The error of the lowest block that fails, or [`Error::Generator`] if the generator's period
-    /// is too short for the job.
-    pub fn fold<J: Job>(&mut self, job: &J) -> Result<J::Partial, Error> {
-        let streams = self.reserve(job.blocks())?;
-        self.driver.fold(job, &streams)
+    /// [`Error::Generator`], if earlier stages have reached that half.
+    pub fn reserve_apart(&mut self, count: u64) -> Result<StreamRange<'run>, Error> {
+        let (source, first) = (&self.run.source, self.streams_apart.unwrap_or(self.apart()));
+        source.require("streams", self.streams_used, self.apart())?;
+        self.streams_apart = Some(first.saturating_add(count));
+        Ok(StreamRange { source, first, count, ceiling: self.capacity().streams() })
     }
 
-    /// Does `count` tasks, each with a stream of its own, and returns their results in order.
+    /// Does every block of `job` in this process and merges the results. Block `k` gets the `k`th
+    /// of the next [`Job::blocks`] streams. It charges nothing.
+    ///
+    /// # Errors
+    /// The error of the lowest block that fails, [`Error::Generator`] if the generator's period is
+    /// too short for the job, or [`Error::Interrupted`].
+    pub fn fold<J: Job>(&mut self, job: &J) -> Result<J::Partial, Error> {
+        let (streams, spent, budget) = (self.reserve(job.blocks())?, self.spent, self.run.limit());
+        let Self { driver, watch, .. } = self;
+        let interruption = |watch: &Watch<'_>| match watch.halt() {
+            Some(stop) => Err(Error::interrupted(stop, spent)),
+            None => Ok(()),
+        };
+        interruption(watch)?;
+        let (mut forest, mut outcome) = (Forest::starting_at(0), Ok(()));
+        driver.drive(job, &streams, 0..job.blocks(), &mut Vec::new(), &mut |block, result| {
+            if outcome.is_ok() {
+                outcome = result.and_then(|it| forest.push(job, Tree::leaf(block, it), &[]));
+                watch.report(spent, budget, |_| {});
+            }
+            if outcome.is_ok() && forest.end < job.blocks() {
+                outcome = interruption(watch);
+            }
+            outcome.is_ok()
+        })?;
+        outcome.and_then(|()| forest.total(job))
+    }
+
+    /// Does `count` tasks in this process, each with a stream of its own, and returns their results
+    /// in order.
     ///
     /// It wakes other threads at once, so it is for tasks that each take a while, such as chains.
     ///
@@ -93,66 +183,23 @@ impl<'run> Execution<'run> {
         count: u64,
         task: impl Fn(u64, &mut Stream) -> Result<T, Error> + Sync,
     ) -> Result<Vec<T>, Error> {
-        if count == 0 {
-            return Ok(Vec::new());
-        }
-        self.fold(&Collect { count, task, results: PhantomData })
+        if count == 0 { Ok(Vec::new()) } else { self.fold(&Tasks::new("", count, 0, task)) }
     }
-}
 
-/// Neighbouring streams of a run, from [`Execution::reserve`].
-#[derive(Clone, Copy, Debug)]
-pub struct StreamRange<'run> {
-    source: &'run Source,
-    first: u64,
-    count: u64,
-}
-
-impl StreamRange<'_> {
-    /// The stream at `index` in this range, from its start.
+    /// As [`fold`](Self::fold), shared among any ranks and saved in any checkpoint. It charges the
+    /// stage's samples.
     ///
     /// # Errors
-    /// If `index` is outside the range.
-    pub fn get(&self, index: u64) -> Result<Stream, Error> {
-        if index >= self.count {
-            return Err(Error::invalid(
-                "stream index",
-                index,
-                format!("must be below {}", self.count),
-            ));
-        }
-        Ok(self.source.stream(self.first + index))
-    }
-
-    pub(crate) fn len(&self) -> u64 {
-        self.count
+    /// As [`fold`](Self::fold), or if the budget is too small, the checkpoint does not fit, or
+    /// another rank fails.
+    pub fn share<S: Stage>(&mut self, stage: &S) -> Result<S::Partial, Error> {
+        Course::run(self, stage, None).map(|outcome| outcome.partial)
     }
 }
 
-struct Collect<F, T> {
-    count: u64,
-    task: F,
-    results: PhantomData<fn() -> T>,
-}
-
-impl<T: Send, F: Fn(u64, &mut Stream) -> Result<T, Error> + Sync> Job for Collect<F, T> {
-    type Scratch = ();
-    type Partial = Vec<T>;
-
-    fn blocks(&self) -> u64 {
-        self.count
-    }
-
-    fn starts_long(&self) -> bool {
-        true
-    }
-
-    fn work(&self, block: u64, stream: &mut Stream, (): &mut ()) -> Result<Vec<T>, Error> {
-        Ok(vec![(self.task)(block, stream)?])
-    }
-
-    fn merge(&self, earlier: &mut Vec<T>, mut later: Vec<T>) -> Result<(), Error> {
-        earlier.append(&mut later);
-        Ok(())
+impl fmt::Debug for Execution<'_> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut execution = formatter.debug_struct("Execution");
+        execution.field("run", self.run).field("spent", &self.spent).finish_non_exhaustive()
     }
 }

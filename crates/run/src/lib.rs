@@ -1,8 +1,9 @@
 //! The one driver loop behind every lowvar method.
 //!
-//! A [`Run`] holds the seed, the budget and the thread count. A method [starts](Run::start) it, and
-//! hands the [`Execution`] one [`Job`] for each stage of its work. Block `k` of a job draws from
-//! its own [`Stream`], and results merge in an order fixed by `k`, so threads never change a bit.
+//! A [`Run`] holds the seed, says when to stop, and names any checkpoint, observer and ranks. A
+//! method [executes](Run::execute) it, and hands the [`Execution`] one [`Job`] or [`Stage`] for
+//! each part of its work. Block `k` draws from its own [`Stream`], and results merge in an order
+//! fixed by `k`, so threads, ranks and restarts never change a bit.
 //!
 //! ```
 //! use lowvar_run::{Generator, Run};
@@ -15,18 +16,36 @@
 //! # Ok::<(), lowvar_run::Error>(())
 //! ```
 
+mod cancel;
+mod checkpoint;
 mod driver;
+mod encoding;
 mod execution;
+mod forest;
 mod job;
-mod merge;
+mod progress;
+mod ranks;
 mod run;
 mod schedule;
+mod stage;
 mod stream;
+mod tasks;
+mod tolerance;
+mod watch;
 
-pub use execution::{Execution, StreamRange};
+pub use cancel::Cancellation;
+pub use execution::{Conclusion, Ending, Execution};
 pub use job::Job;
-pub use lowvar_core::Error;
 pub use lowvar_core::rng::{self, Generator};
-pub use run::Run;
+pub use lowvar_core::{Error, Estimate, EstimateBuilder, Moments, Stop};
+#[cfg(feature = "progress")]
+pub use progress::ProgressBar;
+pub use progress::{Observer, Progress};
+#[cfg(feature = "mpi")]
+pub use ranks::Mpi;
+pub use ranks::Ranks;
+pub use run::{Reach, Run};
 pub use schedule::Schedule;
-pub use stream::{Replications, Stream};
+pub use stage::{Stage, digest};
+pub use stream::{Replications, Stream, StreamRange};
+pub use tasks::Tasks;

@@ -56,7 +56,7 @@ impl Source {
         }
     }
 
-    fn name(&self) -> String {
+    pub(crate) fn name(&self) -> String {
         match self {
             Self::Default(generator) => generator.name(),
             Self::Other(generator, _) => generator.describe().0,
@@ -202,5 +202,37 @@ impl Replications {
         let mut stream = Stream { source: self.0.clone(), drawn: 0, substream: None };
         stream.move_to_replication(index);
         stream
+    }
+}
+
+/// Neighbouring streams of a run, from [`Execution::reserve`](crate::Execution::reserve).
+#[derive(Clone, Copy, Debug)]
+pub struct StreamRange<'run> {
+    pub(crate) source: &'run Source,
+    pub(crate) first: u64,
+    pub(crate) count: u64,
+    /// Streams from this one on do not exist, or belong to another range.
+    pub(crate) ceiling: u64,
+}
+
+impl StreamRange<'_> {
+    /// The stream at `index` in this range, from its start.
+    ///
+    /// # Errors
+    /// If `index` is outside the range, or the generator has no such stream.
+    pub fn get(&self, index: u64) -> Result<Stream, Error> {
+        if index >= self.count {
+            let requirement = format!("must be below {}", self.count);
+            return Err(Error::invalid("stream index", index, requirement));
+        }
+        self.require(index + 1)?;
+        Ok(self.source.stream(self.first + index))
+    }
+
+    /// Checks that the generator has the first `count` streams of the range.
+    pub(crate) fn require(&self, count: u64) -> Result<(), Error> {
+        let end = self.first.checked_add(count);
+        let too_many = || Error::limit_exceeded("the stream count", count, u64::MAX - self.first);
+        self.source.require("streams", end.ok_or_else(too_many)?, self.ceiling)
     }
 }

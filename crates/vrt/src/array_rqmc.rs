@@ -4,6 +4,7 @@ use std::fmt;
 
 use lowvar_core::{Moments, check};
 use lowvar_qmc::{LinearMatrixScramble, PointSet, Randomization, Sobol};
+use lowvar_run::{Execution, Reach, Tasks};
 
 use crate::{Error, Estimate, Run, Stream, Units};
 
@@ -80,13 +81,16 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
         self
     }
 
-    /// Spends the run's budget and returns the estimate.
+    /// Simulates arrays until the run stops, and returns the estimate.
     ///
     /// # Errors
     /// If there is no key or step, the number of chains or of uniforms is out of range, the budget
     /// does not pay for two arrays, or a key is NaN or a payoff not finite.
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
-        let mut execution = run.start()?;
+        run.execute("array-RQMC", Reach::Open, |execution| self.estimate(execution))
+    }
+
+    fn estimate(&self, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
         check::at_least("number of sort keys", self.keys.len(), 1)?;
         check::at_least("number of steps", self.steps, 1)?;
         let (sobol, budget) = (Sobol::new(self.uniforms)?, execution.remaining());
@@ -104,15 +108,17 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
         if arrays > MOST_ARRAYS {
             return Err(Error::limit_exceeded("the number of arrays", arrays, MOST_ARRAYS));
         }
-        execution.spend(arrays * chains, "an error bar from array-RQMC")?;
-        let means = execution
-            .map(arrays, |array, stream| self.simulate(array, chains as usize, &sobol, stream))?;
-        let mut moments = Moments::new(1);
-        moments.extend(&means)?;
-        Estimate::from_moments(format!("{arrays} arrays of {chains} chains"), &moments, 0)?
-            .evaluations(execution.spent())
-            .detail(&Units::plain(arrays, chains))
-            .build(execution.confidence())
+        let arrays = arrays.max((execution.available() / chains).min(MOST_ARRAYS));
+        let name = format!("an error bar from arrays of {chains} chains");
+        let means = Tasks::new(name, arrays, chains, |array, stream| {
+            self.simulate(array, chains as usize, &sobol, stream)
+        });
+        execution.estimate(&means, |means, arrays| {
+            let mut moments = Moments::new(1);
+            moments.extend(means)?;
+            let method = format!("{arrays} arrays of {chains} chains");
+            Ok(Estimate::from_moments(method, &moments, 0)?.detail(&Units::plain(arrays, chains)))
+        })
     }
 
     /// The mean payoff of one array.

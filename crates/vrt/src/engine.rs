@@ -3,12 +3,14 @@
 mod inputs;
 mod layout;
 mod models;
+mod rota;
 mod simulation;
+mod spans;
 mod tails;
 mod tally;
 
 pub(crate) use models::{Member, Models};
 pub use simulation::Replay;
-pub(crate) use simulation::Simulation;
+pub(crate) use simulation::{Extent, Simulation};
 pub(crate) use tails::Tails;
 pub(crate) use tally::{Kept, Stratum, Tallies};

@@ -5,10 +5,12 @@ mod stages;
 use std::fmt;
 use std::sync::Arc;
 
-use lowvar_run::Execution;
-pub(crate) use stages::Stop;
+use lowvar_run::{Execution, Reach};
+pub(crate) use stages::Exit;
 
 use crate::{Coefficients, Design, Error, Estimate, Mean, Model, Replay, Run, Sample, Summary};
+
+const METHOD: &str = "an estimator";
 
 /// Estimates a model's mean, or another summary, with any techniques stacked on it.
 ///
@@ -109,7 +111,7 @@ impl<'a> Estimator<'a> {
         self
     }
 
-    /// Spends the run's budget and returns the estimate.
+    /// Samples until the run stops, and returns the estimate.
     ///
     /// # Errors
     /// - [`Error::BudgetTooSmall`] if the budget cannot give an error bar.
@@ -117,13 +119,21 @@ impl<'a> Estimator<'a> {
     ///   do not fit together or an option is out of range.
     /// - [`Error::NonFiniteOutput`] or [`Error::Model`] for the first replication that goes wrong.
     /// - [`Error::Generator`] if the run's generator has too short a period.
+    /// - [`Error::Checkpoint`], [`Error::Interrupted`] or [`Error::Rank`], as the [`Run`] says.
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
-        let mut execution = run.start()?;
-        let budget = execution.remaining();
-        self.run_within(&mut execution, budget)
+        run.execute(METHOD, Reach::Open, |execution| self.conclude(execution))
     }
 
-    /// As [`run`](Self::run), as one stage of a larger method: it spends up to `budget` of the
+    /// As [`run`](Self::run), as the last stage of a larger method: it takes the rest of the budget,
+    /// on fresh streams, and honours any tolerance. The estimate counts the whole execution's samples.
+    ///
+    /// # Errors
+    /// As [`run`](Self::run).
+    pub fn conclude(&self, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
+        self.estimate(execution, None, None).map_err(Exit::into_error)
+    }
+
+    /// As [`run`](Self::run), as an earlier stage of a larger method: it spends up to `budget` of the
     /// execution's samples, on fresh streams. The estimate counts only this stage's evaluations.
     ///
     /// # Errors
@@ -133,17 +143,18 @@ impl<'a> Estimator<'a> {
         execution: &mut Execution<'_>,
         budget: u64,
     ) -> Result<Estimate, Error> {
-        self.estimate(execution, budget, None).map_err(Stop::into_error)
+        self.estimate(execution, Some(budget), None).map_err(Exit::into_error)
     }
 
     /// Spends the run's budget and returns the sample, for several outputs or summaries at once.
     ///
-    /// It keeps every output if this estimator's summary needs that.
+    /// It keeps every output if this estimator's summary needs that. A tolerance applies to that
+    /// summary, or without one to every mean.
     ///
     /// # Errors
     /// As [`run`](Self::run).
     pub fn simulate(&self, run: &Run) -> Result<Sample, Error> {
-        self.sample(run, self.summary.as_deref(), None).map_err(Stop::into_error)
+        self.sample(run, self.summary.as_deref(), None).map_err(Exit::into_error)
     }
 
     /// Evaluates one replication of `run` again, alone and on the calling thread, so that it can be
@@ -165,7 +176,7 @@ impl<'a> Estimator<'a> {
     /// As [`run`](Self::run), or if the run has no such replication. A NaN output is not an error
     /// here.
     pub fn replay(&self, run: &Run, replication: u64) -> Result<Replay, Error> {
-        Stop::into_replay(self.sample(run, self.summary.as_deref(), Some(replication)), replication)
+        Exit::into_replay(self.sample(run, self.summary.as_deref(), Some(replication)), replication)
     }
 
     pub(crate) fn keeps_samples(&self) -> bool {
@@ -179,9 +190,9 @@ impl<'a> Estimator<'a> {
     pub(crate) fn estimate(
         &self,
         execution: &mut Execution<'_>,
-        budget: u64,
+        budget: Option<u64>,
         replay: Option<u64>,
-    ) -> Result<Estimate, Stop> {
+    ) -> Result<Estimate, Exit> {
         let summary = self.summary.as_deref().unwrap_or(&Mean::DEFAULT);
         Ok(stages::simulate(self, execution, budget, Some(summary), replay)?.estimate(summary)?)
     }
@@ -191,10 +202,10 @@ impl<'a> Estimator<'a> {
         run: &Run,
         summary: Option<&dyn Summary>,
         replay: Option<u64>,
-    ) -> Result<Sample, Stop> {
-        let mut execution = run.start()?;
-        let budget = execution.remaining();
-        stages::simulate(self, &mut execution, budget, summary, replay)
+    ) -> Result<Sample, Exit> {
+        Exit::execute(run, METHOD, Reach::Open, |execution| {
+            stages::simulate(self, execution, None, summary, replay)
+        })
     }
 }
 

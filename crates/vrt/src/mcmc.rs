@@ -6,6 +6,7 @@ mod trace;
 use std::fmt;
 
 use lowvar_core::check;
+use lowvar_run::{Execution, Reach, Tasks};
 use lowvar_sampling::mcmc::Sampler;
 pub use pooled::Mixing;
 
@@ -26,7 +27,8 @@ const MOST_BATCHES: u64 = 4096;
 /// estimate has a bias from the starts, which the burn-in makes small.
 ///
 /// A sample of the run's budget is one step of one chain, or one start. The estimate carries
-/// [`Mixing`].
+/// [`Mixing`]. A chain is saved in a checkpoint only once it ends. A tolerance or a larger budget
+/// adds chains of the [planned](Run::plan_for) length, up to 1024 in all.
 ///
 /// ```
 /// use lowvar_vrt::sampling::mcmc::RandomWalk;
@@ -93,24 +95,36 @@ impl<S: Sampler, F: Fn(usize, &mut Stream) -> Result<S, Error> + Sync> Mcmc<F> {
         observe: impl Fn(&S::State) -> [f64; K] + Sync,
         run: &Run,
     ) -> Result<[Estimate; K], Error> {
-        let mut execution = run.start()?;
         check::at_least("number of quantities", K, 1)?;
-        let lengths = self.lengths(execution.remaining())?;
-        let spent = self.chains * (1 + lengths.burn_in + lengths.batches * lengths.batch);
-        execution.spend(spent, "the chains")?;
-        let traces = execution.map(self.chains, |chain, stream| {
-            let sampler = (self.start)(chain as usize, stream)?;
-            Trace::record(chain, sampler, &observe, lengths, stream)
-        })?;
-        let estimate = |quantity| {
-            pooled::estimate(&traces, quantity, lengths)?
-                .evaluations(spent)
-                .build(execution.confidence())
-        };
-        let estimates = (0..K).map(estimate).collect::<Result<Vec<_>, _>>()?;
+        let estimates = run.execute("MCMC", Reach::Open, |it| self.estimates(&observe, it))?;
         estimates
             .try_into()
             .map_err(|all: Vec<_>| Error::dimension_mismatch("the estimates", K, all.len()))
+    }
+
+    fn estimates<const K: usize>(
+        &self,
+        observe: &(impl Fn(&S::State) -> [f64; K] + Sync),
+        execution: &mut Execution<'_>,
+    ) -> Result<Vec<Estimate>, Error> {
+        let (lengths, level) = (self.lengths(execution.remaining())?, execution.confidence());
+        let steps = 1 + lengths.burn_in + lengths.batches * lengths.batch;
+        let further = (execution.available() - execution.remaining()) / steps;
+        let name = format!("chains of {steps} steps, burn-in {}, quantities {K}", lengths.burn_in);
+        let chains =
+            Tasks::new(name, (self.chains + further).min(MOST_CHAINS), steps, |chain, stream| {
+                // The user's starts are numbered only up to the number of chains asked for.
+                let sampler = (self.start)((chain % self.chains) as usize, stream)?;
+                Trace::record(chain, sampler, observe, lengths, stream)
+            });
+        let builders = |traces: &[Trace]| -> Result<Vec<_>, Error> {
+            let spent = traces.len() as u64 * steps;
+            (0..K).map(|it| Ok(pooled::estimate(traces, it, lengths)?.evaluations(spent))).collect()
+        };
+        let done = execution.conclude(&chains.least(self.chains), |traces, _| {
+            builders(traces)?.into_iter().map(|it| it.build(level)).collect()
+        })?;
+        builders(&done.partial)?.into_iter().map(|it| done.ending.apply(it).build(level)).collect()
     }
 
     fn lengths(&self, budget: u64) -> Result<Lengths, Error> {

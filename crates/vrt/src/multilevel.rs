@@ -8,7 +8,9 @@ use level::Pool;
 pub use level::{Level, Levels};
 use lowvar_core::check;
 
-use crate::estimator::Stop;
+use lowvar_run::{Reach, Stop};
+
+use crate::estimator::Exit;
 use crate::{Error, Estimate, Estimator, Execution, Replay, Run, Warning, math};
 
 /// The levels that give the first estimates of the rates.
@@ -29,7 +31,8 @@ const MOST_ROUNDS: usize = 200;
 /// The bias is extrapolated from the last corrections, assuming that they shrink geometrically, and
 /// the interval is widened by it. First allocations come from a pilot; topping them up from the
 /// sample's own variances adds a bias that is small beside the target. A sample is one evaluation
-/// at any level. If the run's budget or the levels run out, the estimate warns.
+/// at any level. If the run's budget or the levels run out, the estimate warns. The target is the
+/// method's own, so it refuses a run with a tolerance, and shards.
 ///
 /// ```
 /// use lowvar_vrt::{Estimator, Multilevel, Run, model};
@@ -110,7 +113,7 @@ impl<'a> Multilevel<'a> {
     /// # Errors
     /// As [`Estimator::run`], or if an option is out of range.
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
-        self.stages(run, None).map_err(Stop::into_error)
+        self.stages(run, None).map_err(Exit::into_error)
     }
 
     /// As [`Estimator::replay`].
@@ -118,32 +121,43 @@ impl<'a> Multilevel<'a> {
     /// # Errors
     /// As [`run`](Self::run), or if the run has no such replication.
     pub fn replay(&self, run: &Run, replication: u64) -> Result<Replay, Error> {
-        Stop::into_replay(self.stages(run, Some(replication)), replication)
+        Exit::into_replay(self.stages(run, Some(replication)), replication)
     }
 
-    fn stages(&self, run: &Run, replay: Option<u64>) -> Result<Estimate, Stop> {
-        let mut execution = run.start()?;
-        self.validate(&execution)?;
+    fn stages(&self, run: &Run, replay: Option<u64>) -> Result<Estimate, Exit> {
+        Exit::execute(run, "multilevel Monte Carlo", Reach::Shared, |it| self.refine(it, replay))
+    }
+
+    fn refine(&self, execution: &mut Execution<'_>, replay: Option<u64>) -> Result<Estimate, Exit> {
+        self.validate(execution)?;
         let mut pools = Vec::new();
         for level in 0..FIRST_LEVELS {
             let mut pool = self.pool(level, 0.0)?;
             pool.guess = pool
                 .estimator
-                .estimate(&mut execution, self.pilot, replay)?
+                .estimate(execution, Some(self.pilot), replay)?
                 .variance_per_evaluation();
             pools.push(pool);
         }
-        for _ in 0..MOST_ROUNDS {
+        let mut halt = None;
+        'rounds: for _ in 0..MOST_ROUNDS {
             let (batches, affordable) = self.allocate(&pools, execution.remaining());
+            let usable = pools.iter().take(FIRST_LEVELS).all(|pool| pool.samples > 0);
             for (pool, &batch) in pools.iter_mut().zip(&batches).filter(|(_, batch)| **batch > 0) {
-                let estimate = match pool.estimator.estimate(&mut execution, batch, replay) {
+                let estimate = match pool.estimator.estimate(execution, Some(batch), replay) {
                     // A design with large units may need more; the pilot's size is known to do.
-                    Err(Stop::Failed(Error::BudgetTooSmall { .. })) if batch < self.pilot => {
-                        pool.estimator.estimate(&mut execution, self.pilot, replay)
+                    Err(Exit::Failed(Error::BudgetTooSmall { .. })) if batch < self.pilot => {
+                        pool.estimator.estimate(execution, Some(self.pilot), replay)
                     }
                     other => other,
                 };
-                pool.add(&estimate?);
+                match estimate {
+                    Err(Exit::Failed(Error::Interrupted { stop, .. })) if usable => {
+                        halt = Some(stop);
+                        break 'rounds;
+                    }
+                    estimate => pool.add(&estimate?),
+                }
             }
             if !affordable {
                 break;
@@ -160,7 +174,7 @@ impl<'a> Multilevel<'a> {
             }
         }
         pools.retain(|pool| pool.samples > 0);
-        Ok(self.finish(&pools, &execution)?)
+        Ok(self.finish(&pools, halt, execution)?)
     }
 
     fn validate(&self, execution: &Execution<'_>) -> Result<(), Error> {
@@ -222,7 +236,12 @@ impl<'a> Multilevel<'a> {
         (pools.iter().zip(&wanted).map(batch).collect(), share == 1.0)
     }
 
-    fn finish(&self, pools: &[Pool<'_>], execution: &Execution<'_>) -> Result<Estimate, Error> {
+    fn finish(
+        &self,
+        pools: &[Pool<'_>],
+        halt: Option<Stop>,
+        execution: &mut Execution<'_>,
+    ) -> Result<Estimate, Error> {
         let (report, level) = (Levels::new(pools, self.weak_rate), execution.confidence());
         let value: f64 = report.levels().iter().map(Level::mean).sum();
         let variance: f64 = pools.iter().map(Pool::squared_error).sum();
@@ -234,21 +253,21 @@ impl<'a> Multilevel<'a> {
         let mut warnings = Vec::new();
         pools.iter().for_each(|pool| Warning::gather(&mut warnings, pool.warnings()));
         let reached = (variance + report.bias() * report.bias()).sqrt() / self.error;
-        Estimate::builder(
-            format!("multilevel Monte Carlo on {} levels", pools.len()),
-            value,
-            variance.sqrt(),
-        )
-        .interval(value - margin, value + margin)
-        .degrees_of_freedom(degrees_of_freedom)
-        .evaluations(execution.spent())
-        .warnings(
-            warnings
-                .into_iter()
-                .chain((reached > 1.0).then(|| Warning::tolerance_not_reached(reached))),
-        )
-        .detail(&report)
-        .build(level)
+        let stop = halt.unwrap_or(if reached > 1.0 { Stop::Budget } else { Stop::Tolerance });
+        let method = format!("multilevel Monte Carlo on {} levels", pools.len());
+        execution
+            .ending(stop)
+            .apply(Estimate::builder(method, value, variance.sqrt()))
+            .interval(value - margin, value + margin)
+            .degrees_of_freedom(degrees_of_freedom)
+            .evaluations(execution.spent())
+            .warnings(
+                warnings
+                    .into_iter()
+                    .chain((reached > 1.0).then(|| Warning::tolerance_not_reached(reached))),
+            )
+            .detail(&report)
+            .build(level)
     }
 }
 

@@ -8,6 +8,7 @@ mod weights;
 
 use std::sync::Arc;
 
+use lowvar_run::Ending;
 pub(crate) use strata::{Strata, Terms};
 pub use units::Units;
 pub use weights::Weights;
@@ -55,6 +56,7 @@ pub struct Sample {
     description: String,
     unit_size: u64,
     evaluations: u64,
+    pub(crate) ending: Ending,
 }
 
 /// A linear combination of outputs, less its controls.
@@ -70,18 +72,19 @@ impl Sample {
     pub(crate) fn new(
         tallies: Tallies,
         plan: &Plan<'_>,
+        (units, size): (u64, u64),
         reading: Reading,
         evaluations: u64,
     ) -> Result<Self, Error> {
         let strata =
             Strata(tallies.strata(plan.strata.iter().map(|&(probability, _)| probability))?);
-        let description = match reading.controls.len() {
-            0 => plan.description.clone(),
-            1 => format!("{}, 1 control", plan.description),
-            count => format!("{}, {count} controls", plan.description),
+        let description = match (plan.describe(units, size), reading.controls.len()) {
+            (design, 0) => design,
+            (design, 1) => format!("{design}, 1 control"),
+            (design, count) => format!("{design}, {count} controls"),
         };
         let regression = Regression::new(&strata, reading.controls.clone());
-        let (kept, unit_size) = (tallies.kept.into(), plan.unit_cost());
+        let (kept, unit_size) = (tallies.kept.into(), size * plan.coupling.copies() as u64);
         Ok(Self {
             strata,
             regression,
@@ -91,6 +94,7 @@ impl Sample {
             description,
             unit_size,
             evaluations,
+            ending: Ending::default(),
         })
     }
 
@@ -213,7 +217,8 @@ impl Sample {
     }
 
     fn describe(&self, value: Scaled, std_error: Scaled) -> EstimateBuilder {
-        Estimate::builder(&self.description, value, std_error).evaluations(self.evaluations)
+        let builder = Estimate::builder(&self.description, value, std_error);
+        self.ending.apply(builder.evaluations(self.evaluations))
     }
 
     /// The report of the design, given the variances of an estimated mean and of one point.

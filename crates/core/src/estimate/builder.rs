@@ -2,7 +2,7 @@
 
 use super::detail::Details;
 use super::stored::Version;
-use crate::{Detail, Error, Estimate, Moments, Scaled, Warning, check, math};
+use crate::{Detail, Error, Estimate, Moments, Scaled, Stop, Warning, check, math};
 
 /// An [`Estimate`] under construction, for authors of methods. Start with [`Estimate::builder`].
 #[derive(Debug)]
@@ -15,6 +15,7 @@ pub struct EstimateBuilder {
     degrees_of_freedom: f64,
     units: Option<u64>,
     evaluations: u64,
+    stop: Stop,
     warnings: Vec<Warning>,
     details: Result<Details, Error>,
 }
@@ -34,6 +35,7 @@ impl Estimate {
             degrees_of_freedom: f64::INFINITY,
             units: None,
             evaluations: 0,
+            stop: Stop::Budget,
             warnings: Vec::new(),
             details: Ok(Details::default()),
         }
@@ -46,6 +48,7 @@ impl Estimate {
             interval: Some(self.scaled_interval()),
             degrees_of_freedom: self.degrees_of_freedom(),
             evaluations: self.evaluations,
+            stop: self.stop,
             warnings: self.warnings,
             details: Ok(self.details),
             ..Self::builder(method, self.value, self.std_error)
@@ -99,6 +102,12 @@ impl EstimateBuilder {
     /// Sets the samples spent.
     pub fn evaluations(mut self, evaluations: u64) -> Self {
         self.evaluations = evaluations;
+        self
+    }
+
+    /// Sets why the method stopped. The default is the budget.
+    pub fn stop(mut self, stop: Stop) -> Self {
+        self.stop = stop;
         self
     }
 
@@ -156,6 +165,7 @@ impl EstimateBuilder {
             level,
             degrees_of_freedom: Some(self.degrees_of_freedom).filter(|it| it.is_finite()),
             evaluations: self.evaluations,
+            stop: self.stop,
             warnings: self.warnings,
             details: self.details?,
         })

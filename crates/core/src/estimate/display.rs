@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::{Estimate, Scaled};
+use crate::{Estimate, Scaled, Stop};
 
 /// A power of ten and a count of decimals, shared by all the numbers on the line.
 struct Notation {
@@ -53,9 +53,13 @@ impl fmt::Display for Estimate {
         let percent = (self.level * scale).round() / (scale / 100.0);
         write!(
             formatter,
-            "{value} ± {error} ({percent}% interval {lower} to {upper}; {}; {} evaluations)",
+            "{value} ± {error} ({percent}% interval {lower} to {upper}; {}; {} evaluations",
             self.method, self.evaluations
         )?;
+        match self.stop {
+            Stop::Budget => write!(formatter, ")")?,
+            stop => write!(formatter, "; {stop})")?,
+        }
         self.warnings.iter().try_for_each(|warning| write!(formatter, "\n  warning: {warning}"))
     }
 }

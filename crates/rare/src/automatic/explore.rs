@@ -146,7 +146,6 @@ impl Explorer<'_, '_> {
     /// these neither use up the sample nor hide others behind them.
     fn sample_widely(&mut self, scale: f64, size: u64) -> Result<Vec<Particle<Vec<f64>>>, Error> {
         let (scorer, known) = (self.scorer, &self.known);
-        self.search.execution.spend(size, "the search for regions")?;
         pilot::in_parts(self.search.execution, size, |rows, stream| {
             let mut points = vector::scaled(
                 &pilot::inputs(Space::Normal, rows * scorer.dimension, stream),

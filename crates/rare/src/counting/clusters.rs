@@ -6,7 +6,7 @@ use lowvar_core::EstimateBuilder;
 use lowvar_run::Execution;
 
 use super::Countable;
-use crate::splitting::Repeats;
+use crate::splitting::Population;
 use crate::{Error, Estimate, Scaled, Warning, math};
 
 /// The listing is used if no more than this share of it was found by one population alone.
@@ -27,12 +27,12 @@ struct Cluster {
 pub(super) fn sharpen<C: Countable + ?Sized>(
     problem: &C,
     plain: Estimate,
-    repeats: &Repeats<C::State>,
+    populations: &[Population<C::State>],
     pilot: Vec<C::State>,
     allowance: u64,
     execution: &mut Execution<'_>,
 ) -> Result<EstimateBuilder, Error> {
-    let finds = repeats.populations.iter().map(|it| &it.hits).chain([&pilot]);
+    let finds = populations.iter().map(|it| &it.hits).chain([&pilot]);
     let (mut labels, mut clusters, mut complete) = (HashMap::new(), Vec::<Cluster>::new(), true);
     'listing: for (finder, solution) in
         finds.enumerate().flat_map(|(finder, hits)| hits.iter().map(move |it| (finder, it)))
@@ -70,7 +70,7 @@ pub(super) fn sharpen<C: Countable + ?Sized>(
         let builder = if plain.scaled_value() >= listed.into() {
             plain.into_builder(method)
         } else {
-            let finders = repeats.populations.iter().filter(|it| !it.hits.is_empty()).count()
+            let finders = populations.iter().filter(|it| !it.hits.is_empty()).count()
                 + usize::from(!pilot.is_empty());
             Estimate::builder(method, listed, plain.scaled_std_error())
                 .warnings([Warning::few_hits(finders as u64)])
@@ -78,10 +78,9 @@ pub(super) fn sharpen<C: Countable + ?Sized>(
         return Ok(builder.interval(at_least(listed, lower), at_least(listed, upper)));
     }
     let (count, mut unseen, mut variance) =
-        (repeats.populations.len() as f64, 0.0, lonely.iter().map(|size| size * size).sum::<f64>());
-    for (population, probability) in
-        repeats.populations.iter().zip(repeats.finals()).filter(|(it, _)| !it.hits.is_empty())
-    {
+        (populations.len() as f64, 0.0, lonely.iter().map(|size| size * size).sum::<f64>());
+    for population in populations.iter().filter(|it| !it.hits.is_empty()) {
+        let probability = population.probabilities.last().copied().unwrap_or_default();
         let alone = population
             .hits
             .iter()

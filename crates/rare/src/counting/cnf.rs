@@ -5,8 +5,10 @@ use std::str::FromStr;
 
 use lowvar_core::text;
 
+use lowvar_run::Reach;
+
+use super::dimacs;
 use super::gibbs::Reduced;
-use super::{Countable, dimacs};
 use crate::{Error, Estimate, Run, Scaled};
 
 pub(super) const MOST_VARIABLES: u64 = 100_000_000;
@@ -77,7 +79,7 @@ impl Cnf {
         &self.clauses
     }
 
-    /// Estimates the number of satisfying assignments, by [`Countable::count`] with the number of
+    /// Estimates the number of satisfying assignments, by [`Countable::count`](super::Countable::count) with the number of
     /// satisfied clauses as the score. A sample is one Gibbs sweep over the variables.
     ///
     /// Unit clauses are propagated and unused variables factored out first; if nothing is left, the
@@ -87,27 +89,17 @@ impl Cnf {
     /// # Errors
     /// If the run is invalid, or its budget is below 1,000 or too small for the levels.
     pub fn count(&self, run: &Run) -> Result<Estimate, Error> {
-        let exact = |count: Scaled| {
-            Estimate::builder("exact, by unit propagation", count, 0.0)
-                .build(run.start()?.confidence())
-        };
-        let Some((reduced, free)) = Reduced::new(self) else { return exact(Scaled::default()) };
-        let factor = Scaled::new(1.0, free as i32);
-        if reduced.is_empty() {
-            return exact(factor);
-        }
-        let core = reduced.count(run)?;
-        let (lower, upper) = core.scaled_interval();
-        Estimate::builder(
-            core.method(),
-            core.scaled_value() * factor,
-            core.scaled_std_error() * factor,
-        )
-        .interval(lower * factor, upper * factor)
-        .degrees_of_freedom(core.degrees_of_freedom())
-        .evaluations(core.evaluations())
-        .warnings(core.warnings().iter().cloned())
-        .build(core.level())
+        run.execute(super::METHOD, Reach::Open, |execution| {
+            let exact = match Reduced::new(self) {
+                None => Scaled::default(),
+                Some((reduced, free)) if reduced.is_empty() => Scaled::new(1.0, free as i32),
+                Some((reduced, free)) => {
+                    return super::count(&reduced, Scaled::new(1.0, free as i32), execution);
+                }
+            };
+            Estimate::builder("exact, by unit propagation", exact, 0.0)
+                .build(execution.confidence())
+        })
     }
 }
 

@@ -1,6 +1,6 @@
 //! The pilot that chooses levels and tunes the moves.
 
-use lowvar_run::Execution;
+use lowvar_run::{Execution, Tasks};
 use lowvar_vrt::Scratch;
 
 use super::{Climber, Particle, Particles, Rung, regrow, seeds};
@@ -123,7 +123,6 @@ fn fresh<C: Climber>(
     size: u64,
     execution: &mut Execution<'_>,
 ) -> Result<Particles<C>, Error> {
-    execution.spend(size, "the pilot of the levels")?;
     pilot::in_parts(execution, size, |count, stream| {
         climber.fresh(count, stream, &mut Scratch::default())
     })
@@ -142,9 +141,12 @@ fn grow<C: Climber>(
     let seeds = seeds(survivors, count, &mut stream);
     stream.check()?;
     let moves = count * (length - 1);
-    execution.spend(moves as u64, "the pilot of the levels")?;
-    let groups: Vec<_> = seeds.chunks(count.div_ceil(16).max(16)).collect();
-    let groups = execution.map(groups.len() as u64, |index, stream| {
+    let (groups, name) = (
+        seeds.chunks(count.div_ceil(16).max(16)).collect::<Vec<_>>(),
+        format!("a pilot of {moves} moves"),
+    );
+    let each = (groups[0].len() * (length - 1)) as u64;
+    let groups = Tasks::new(name, groups.len() as u64, each, |index, stream| {
         regrow(
             climber,
             groups[index as usize].to_vec(),
@@ -153,7 +155,8 @@ fn grow<C: Climber>(
             stream,
             &mut Scratch::default(),
         )
-    })?;
+    });
+    let groups = execution.share(&groups.total(moves as u64))?;
     let accepted: usize = groups.iter().map(|(_, accepted)| accepted).sum();
     Ok((
         groups.into_iter().flat_map(|(particles, _)| particles).collect(),

@@ -1,140 +1,106 @@
-//! Independent populations on fixed levels, and the estimate that they give.
+//! Independent populations as a method's last stage, and the estimate that they give.
 
 use lowvar_core::{EstimateBuilder, Moments};
-use lowvar_run::Execution;
-use lowvar_vrt::Scratch;
+use lowvar_run::{Conclusion, Execution, Tasks};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
-use super::{Climber, Rung, regrow, seeds};
-use crate::{Error, Estimate, Scaled, Warning, math};
+use crate::{Error, Estimate, Scaled, Stream, Warning, math};
 
-/// Populations by default, unless that leaves each too few particles: in all, or for each level. A
-/// smaller one nearly always falls far short, however unbiased it is.
-const POPULATIONS: u64 = 20;
-const LEAST_PARTICLES: u64 = 50;
-const PARTICLES_A_LEVEL: u64 = 6;
 const MOST_POPULATIONS: u64 = 1 << 16;
 
-#[derive(Debug)]
+/// What one population found.
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Population<S> {
     /// The estimated probability of each level that it passed, the target's last.
-    probabilities: Vec<Scaled>,
+    pub(crate) probabilities: Vec<Scaled>,
     /// Some of its particles that reached the target, evenly chosen.
     pub(crate) hits: Vec<S>,
-    spent: u64,
+    pub(crate) spent: u64,
 }
 
+impl<S> Population<S> {
+    /// Its estimate of a level's probability.
+    pub(crate) fn at(&self, level: usize) -> Scaled {
+        self.probabilities.get(level).copied().unwrap_or_default()
+    }
+}
+
+/// Independent populations, each of which gives an unbiased estimate. A run with a tolerance or a
+/// larger budget takes fewer than were planned, or more.
 #[derive(Debug)]
-pub(crate) struct Repeats<S> {
-    pub(crate) populations: Vec<Population<S>>,
+pub(crate) struct Repeats {
+    pub(crate) name: String,
     /// The levels, the target's included.
-    levels: usize,
-    particles: u64,
-    confidence: f64,
+    pub(crate) levels: usize,
+    /// The particles that a population starts with.
+    pub(crate) particles: u64,
+    /// The most samples that a population spends.
+    pub(crate) cost: u64,
+    /// The populations that the planned samples pay for.
+    pub(crate) planned: u64,
+    /// Samples to leave for afterwards.
+    pub(crate) held_back: u64,
+    /// The probability to report if no population arrives: zero, unless a pilot did.
+    pub(crate) pilot: Scaled,
+    /// A factor on the estimate.
+    pub(crate) scale: Scaled,
 }
 
-impl<S: Clone + Send + Sync> Repeats<S> {
-    /// Spends up to `budget`, keeping about `kept` of the particles that reach the target.
-    pub(crate) fn run<C: Climber<State = S>>(
-        climber: &C,
-        rungs: &[Rung],
-        particles: Option<u64>,
-        (budget, kept): (u64, usize),
+impl Repeats {
+    /// Concludes the execution with populations from `climb`, which gets each one's number.
+    pub(crate) fn run<S: Clone + Send + Serialize + DeserializeOwned>(
+        &self,
         execution: &mut Execution<'_>,
-    ) -> Result<Self, Error> {
-        let levels = rungs.len() + 1;
-        // A seed costs nothing, so a particle costs less than one sample a level.
-        let cost = 1.0 + rungs.iter().map(|rung| 1.0 - 1.0 / rung.length as f64).sum::<f64>();
-        let effort = (budget as f64 / cost * (1.0 - 1e-12)) as u64;
-        let particles = particles.unwrap_or_else(|| {
-            let least = LEAST_PARTICLES.max(PARTICLES_A_LEVEL * levels as u64);
-            (effort / (effort / least).clamp(2, POPULATIONS)).clamp(2, climber.most_particles())
-        });
-        if effort / particles < 2 {
-            let needed =
-                execution.spent().saturating_add(particles.saturating_mul(2 * levels as u64));
-            return Err(Error::budget_too_small(
-                format!("two populations on {levels} levels"),
-                needed,
-                execution.spent() + execution.remaining(),
-            ));
+        climb: impl Fn(u64, &mut Stream) -> Result<Population<S>, Error> + Sync,
+    ) -> Result<Conclusion<Vec<Population<S>>>, Error> {
+        let Self { levels, particles, cost, .. } = *self;
+        let (before, level) = (execution.spent(), execution.confidence());
+        if self.planned < 2 {
+            let needed = before.saturating_add(
+                particles.saturating_mul(2 * levels as u64).max(cost.saturating_mul(2)),
+            );
+            let purpose = format!("two populations on {levels} levels");
+            return Err(Error::budget_too_small(purpose, needed, before + execution.remaining()));
         }
-        let count = (effort / particles).min(MOST_POPULATIONS);
-        let populations = execution.map(count, |_, stream| {
-            let (size, mut scratch) = (particles as usize, Scratch::default());
-            let mut population =
-                Population { probabilities: Vec::new(), hits: Vec::new(), spent: particles };
-            let (mut alive, mut probability) = (Vec::new(), Scaled::from(1.0));
-            while alive.len() < size {
-                alive.extend(climber.fresh(256.min(size - alive.len()), stream, &mut scratch)?);
-            }
-            for rung in rungs.iter().map(Some).chain([None]) {
-                let before = alive.len();
-                alive.retain(|it| it.score >= rung.map_or(climber.target(), |rung| rung.level));
-                if alive.is_empty() {
-                    break;
-                }
-                probability = probability * (alive.len() as f64 / before as f64);
-                population.probabilities.push(probability);
-                if let Some(&rung) = rung {
-                    let (chains, length) = rung.chains(size);
-                    population.spent += (chains * (length - 1)) as u64;
-                    alive = regrow(
-                        climber,
-                        seeds(alive, chains, stream),
-                        length,
-                        rung,
-                        stream,
-                        &mut scratch,
-                    )?
-                    .0;
-                }
-            }
-            let stride = alive.len().div_ceil(kept.div_ceil(count as usize)).max(1);
-            population.hits = alive.into_iter().step_by(stride).map(|it| it.state).collect();
-            Ok(population)
-        })?;
-        execution.spend(populations.iter().map(|it| it.spent).sum(), "the populations")?;
-        Ok(Self { populations, levels, particles, confidence: execution.confidence() })
-    }
-
-    /// Each population's estimate of a level's probability.
-    fn at(&self, level: usize) -> impl Iterator<Item = Scaled> + Clone {
-        self.populations
-            .iter()
-            .map(move |it| it.probabilities.get(level).copied().unwrap_or_default())
-    }
-
-    /// Each population's estimate of the target's probability.
-    pub(crate) fn finals(&self) -> impl Iterator<Item = Scaled> {
-        self.at(self.levels - 1)
+        let longer = execution.available() > execution.remaining();
+        let count = if longer {
+            (execution.available() - self.held_back) / cost.max(1)
+        } else {
+            self.planned
+        };
+        let name = format!("populations of {particles} on {levels} levels");
+        let populations =
+            Tasks::new(name, count.min(MOST_POPULATIONS), cost, climb).spending(|it| it.spent);
+        execution.conclude(&populations, |populations, _| {
+            let spent = before + populations.iter().map(|it| it.spent).sum::<u64>();
+            Ok(vec![self.estimate(populations, level)?.evaluations(spent).build(level)?])
+        })
     }
 
     /// The estimated probability of each level.
-    pub(crate) fn probabilities(&self) -> Vec<Scaled> {
-        (0..self.levels)
-            .map(|level| self.at(level).sum::<Scaled>() / self.populations.len() as f64)
-            .collect()
+    pub(crate) fn probabilities<S>(&self, populations: &[Population<S>]) -> Vec<Scaled> {
+        let total = |level| populations.iter().map(|it| it.at(level)).sum::<Scaled>();
+        (0..self.levels).map(|level| total(level) / populations.len() as f64).collect()
     }
 
-    /// The estimate of the target's probability times `scale`. If no population arrived, it is the
-    /// `pilot`'s, which is zero unless the pilot did.
-    pub(crate) fn estimate(
+    /// The estimate, with an interval at `confidence`. It lacks its count of samples and its ending.
+    pub(crate) fn estimate<S>(
         &self,
-        name: &str,
-        pilot: Scaled,
-        scale: Scaled,
+        populations: &[Population<S>],
+        confidence: f64,
     ) -> Result<EstimateBuilder, Error> {
-        let (count, last) = (self.populations.len() as f64, self.levels - 1);
+        let Self { ref name, pilot, scale, .. } = *self;
+        let (count, last) = (populations.len() as f64, self.levels - 1);
         let method =
             format!("{name}: {count} populations of {} on {} levels", self.particles, self.levels);
-        let levels_passed =
-            self.populations.iter().map(|it| it.probabilities.len()).max().unwrap_or(0);
-        let untried = math::no_hit_bound(count * self.particles as f64, self.confidence).into();
+        let levels_passed = populations.iter().map(|it| it.probabilities.len()).max().unwrap_or(0);
+        let untried = math::no_hit_bound(count * self.particles as f64, confidence).into();
         if levels_passed < self.levels {
             // The target lies inside every level, so one that is well estimated bounds it.
             let mut bound = if levels_passed == 0 { untried } else { Scaled::from(1.0) };
             for level in 0..levels_passed {
-                let it = self.level(level)?;
+                let it = Level::new(populations, level, confidence)?;
                 bound = if it.effective_size >= count / 3.0 && it.upper < bound {
                     it.upper
                 } else {
@@ -145,11 +111,12 @@ impl<S: Clone + Send + Sync> Repeats<S> {
                 .interval(0.0, if bound > pilot { bound } else { pilot } * scale)
                 .warnings([Warning::extinct(levels_passed)]));
         }
-        let Level { value, std_error, mut lower, upper, effective_size } = self.level(last)?;
+        let Level { value, std_error, mut lower, upper, effective_size } =
+            Level::new(populations, last, confidence)?;
         let mut warnings = Vec::new();
         if std_error.is_zero() {
             lower = value * (Scaled::from(1.0) - untried);
-            warnings.push(Warning::no_variation(self.populations.len() as u64));
+            warnings.push(Warning::no_variation(populations.len() as u64));
         }
         if effective_size < (count / 3.0).clamp(5.0, 25.0) {
             warnings.push(Warning::low_effective_size(effective_size));
@@ -158,12 +125,23 @@ impl<S: Clone + Send + Sync> Repeats<S> {
             .interval(lower * scale, upper * scale);
         Ok(builder.degrees_of_freedom(count - 1.0).warnings(warnings))
     }
+}
 
+struct Level {
+    value: Scaled,
+    std_error: Scaled,
+    lower: Scaled,
+    upper: Scaled,
+    /// The number of equal populations that would say as much.
+    effective_size: f64,
+}
+
+impl Level {
     /// A product of many fractions is close to lognormal. The interval is Student's on the scale of
     /// logarithms, stretched to hold Cox's interval for a lognormal mean.
-    fn level(&self, level: usize) -> Result<Level, Error> {
+    fn new<S>(populations: &[Population<S>], level: usize, confidence: f64) -> Result<Self, Error> {
         let (mut plain, mut logarithms) = (Moments::new(1), Moments::new(1));
-        for probability in self.at(level) {
+        for probability in populations.iter().map(|it| it.at(level)) {
             let (mantissa, exponent) = probability.into();
             plain.extend_scaled(&[mantissa], &[exponent])?;
             logarithms.extend(Some(probability.ln()).filter(|it| it.is_finite()).as_slice())?;
@@ -173,7 +151,7 @@ impl<S: Clone + Send + Sync> Repeats<S> {
             (plain.mean(0).unwrap_or_default(), plain.covariance(0, 0).unwrap_or_default());
         let (std_error, t) = (
             (variance / count).sqrt(),
-            math::student_upper_quantile((1.0 - self.confidence) / 2.0, count - 1.0),
+            math::student_upper_quantile((1.0 - confidence) / 2.0, count - 1.0),
         );
         let margin = Scaled::from_ln(t * (std_error / value).to_f64());
         let mut upper = value * margin;
@@ -185,7 +163,7 @@ impl<S: Clone + Send + Sync> Repeats<S> {
         }
         let effective_size =
             count / (1.0 + (variance / value / value).to_f64() * (count - 1.0) / count);
-        Ok(Level {
+        Ok(Self {
             value,
             std_error,
             lower: value / margin,
@@ -193,13 +171,4 @@ impl<S: Clone + Send + Sync> Repeats<S> {
             effective_size,
         })
     }
-}
-
-struct Level {
-    value: Scaled,
-    std_error: Scaled,
-    lower: Scaled,
-    upper: Scaled,
-    /// The number of equal populations that would say as much.
-    effective_size: f64,
 }

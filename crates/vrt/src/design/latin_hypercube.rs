@@ -69,7 +69,7 @@ impl Design for LatinHypercube {
             return Err(Error::limit_exceeded("classes times coordinates", cells, MOST_CELLS));
         }
         let units = request.budget() / classes;
-        let description = format!("{units} Latin hypercubes of {classes} points");
+        let description = "{units} Latin hypercubes of {size} points";
         let plan = Plan::new(description, units, classes, move |points, stream, scratch| {
             let shuffles = scratch.get_or_init(Shuffles::default);
             if points.members().start == 0 {

@@ -8,6 +8,8 @@ use crate::{Error, Scratch, Stream};
 
 /// A stream model cannot use more leading coordinates than this to any profit.
 const MOST_COORDINATES: usize = 1 << 24;
+/// Sizes that each double the last never number more.
+const MOST_SIZES: usize = 64;
 
 pub(super) type Fill<'a> =
     Box<dyn Fn(&mut Points<'_>, &mut Stream, &mut Scratch) -> Result<(), Error> + Sync + 'a>;
@@ -27,6 +29,10 @@ pub struct Plan<'a> {
     pub(crate) strata_of_model: bool,
     pub(crate) unit_size: u64,
     pub(crate) random_access: bool,
+    /// The sizes that a unit may stop at, in order and with `unit_size`; empty if it has just that.
+    pub(crate) sizes: Vec<u64>,
+    /// Whether the user chose the number of units, so that a longer run may not add any.
+    pub(crate) fixed_units: bool,
     pub(crate) space: Space,
     pub(crate) coordinates: Option<usize>,
     pub(crate) coupling: Coupling,
@@ -40,6 +46,9 @@ impl<'a> Plan<'a> {
     /// `fill` writes uniforms to a batch of [`Points`], drawing from the block's stream. Units of
     /// up to 64 points come whole. A larger one may come in several batches, in order and with the
     /// same scratch space.
+    ///
+    /// A run with a tolerance or a time limit may take fewer units or more. In `description`,
+    /// `{units}` and `{size}` stand for the numbers that it ends with.
     pub fn new(
         description: impl Into<String>,
         units: u64,
@@ -52,6 +61,8 @@ impl<'a> Plan<'a> {
             strata_of_model: false,
             unit_size,
             random_access: false,
+            sizes: Vec::new(),
+            fixed_units: false,
             space: Space::Uniform,
             coordinates: None,
             coupling: Coupling::None,
@@ -69,11 +80,20 @@ impl<'a> Plan<'a> {
     /// Says that any range of a unit's points can be made from
     /// [the unit's stream](Points::with_unit_stream), so that threads may share a large unit.
     ///
-    /// A batch then holds points of one unit, in a range that starts at a multiple of its length
-    /// rounded up to a power of two.
+    /// A batch then holds points of one unit.
     pub fn random_access(mut self) -> Self {
         self.random_access = true;
         self
+    }
+
+    /// As [`random_access`](Self::random_access), for units whose first points make a sound unit
+    /// too, if their number is among `sizes`. A longer run then extends its units through those
+    /// sizes before it adds any.
+    pub fn extensible(mut self, sizes: impl IntoIterator<Item = u64>) -> Self {
+        self.sizes = sizes.into_iter().take(MOST_SIZES).chain([self.unit_size]).collect();
+        self.sizes.sort_unstable();
+        self.sizes.dedup();
+        self.random_access()
     }
 
     /// Says that `fill` writes values of this law.
@@ -88,6 +108,13 @@ impl<'a> Plan<'a> {
     pub fn coordinates(mut self, coordinates: usize) -> Self {
         self.coordinates = Some(coordinates);
         self
+    }
+
+    pub(crate) fn describe(&self, units: u64, size: u64) -> String {
+        if !self.description.contains('{') {
+            return self.description.clone();
+        }
+        self.description.replace("{units}", &units.to_string()).replace("{size}", &size.to_string())
     }
 
     pub(crate) fn units(&self) -> u64 {
@@ -119,9 +146,10 @@ impl<'a> Plan<'a> {
             ));
         }
         let least = request.least_units() + 2 * (self.strata.len().max(1) as u64 - 1);
-        let purpose = format!("an error bar from {}", self.description);
+        let description = self.describe(self.units(), self.unit_size);
+        let purpose = format!("an error bar from {description}");
         request.require(least.saturating_mul(self.unit_cost()), &purpose)?;
-        request.require(self.evaluations(), &self.description)?;
+        request.require(self.evaluations(), &description)?;
         let fewest = self.strata.iter().map(|&(_, units)| units).min().unwrap_or(0);
         if fewest < 2 || self.units() < least {
             let requirement = format!("{purpose} needs {least} in all, and 2 in each stratum");

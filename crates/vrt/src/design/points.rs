@@ -44,7 +44,7 @@ impl Points<'_> {
         self.batch.units
     }
 
-    /// The index in the plan of the first of those units.
+    /// The index of the first of those units. A long run goes past those that were planned.
     pub fn first_unit(&self) -> u64 {
         self.batch.first_unit
     }

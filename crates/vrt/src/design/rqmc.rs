@@ -1,6 +1,7 @@
 //! Randomised quasi-Monte Carlo.
 
 use std::fmt;
+use std::iter::successors;
 use std::sync::Arc;
 
 use lowvar_core::check;
@@ -21,6 +22,8 @@ use crate::Error;
 ///
 /// By default the set is the largest balanced one that leaves 16 or more randomisations, so up to
 /// a sixteenth of the budget may go unspent. The estimate's [`Units`](crate::Units) give the sizes.
+/// Under a tolerance or a time limit the same randomisations are extended to ever larger balanced
+/// sizes, and more are added only when the set can grow no further.
 ///
 /// ```
 /// use lowvar_vrt::qmc::Shift;
@@ -129,7 +132,7 @@ impl<P: PointSet, R: Randomization<P>> Rqmc<P, R> {
 
     /// Sets the number of points in each randomisation. A number that is not
     /// [balanced](PointSet::balanced_size) is still unbiased, but less accurate, and the estimate's
-    /// description says so.
+    /// description says so. A longer run then adds randomisations.
     #[must_use]
     pub fn points(mut self, points: u64) -> Self {
         self.points = Some(points);
@@ -175,8 +178,9 @@ where
         let (name, how) = (short_name::<P>(), short_name::<R>());
         let balance = if set.balanced_size(size) == size { "" } else { ", an unbalanced number" };
         let description =
-            format!("{units} randomisations ({how}) of {size} {name} points{balance}");
-        let plan = Plan::new(description, units, size, move |points, _, scratch| {
+            format!("{{units}} randomisations ({how}) of {{size}} {name} points{balance}");
+        let growth = if self.points.is_some() { Vec::new() } else { balanced_sizes(&*set, size) };
+        let mut plan = Plan::new(description, units, size, move |points, _, scratch| {
             let (unit, slot) =
                 (points.first_unit(), scratch.get_or_init(|| None::<(u64, R::Output)>));
             let (_, randomized) = match slot.take().filter(|(cached, _)| *cached == unit) {
@@ -188,8 +192,20 @@ where
             };
             fill(randomized, set.dimension(), points)
         });
-        Ok(plan.random_access().coordinates(coordinates))
+        plan.fixed_units = self.replicates.is_some();
+        Ok(plan.extensible(growth).coordinates(coordinates))
     }
+}
+
+/// Balanced sizes below and above `size`, each at least twice the last.
+fn balanced_sizes(set: &dyn PointSet, size: u64) -> Vec<u64> {
+    let halved =
+        |&size: &u64| Some(set.balanced_size(size / 2)).filter(|it| (1..size).contains(it));
+    let doubled = |&size: &u64| {
+        let bounds = (1..u64::BITS).map_while(|power| size.checked_mul(1 << power));
+        bounds.map(|bound| set.balanced_size(bound)).find(|&it| it / 2 >= size)
+    };
+    successors(Some(size), halved).chain(successors(doubled(&size), doubled)).collect()
 }
 
 /// The number of randomisations and the points in each.

@@ -65,7 +65,7 @@ impl Design for Systematic {
             cells = cells.saturating_mul(check::at_least("number of classes", count, 1)?);
         }
         let (units, placed) = (request.budget() / cells, classes.len());
-        let description = format!("{units} passes over a grid of {cells} cells");
+        let description = "{units} passes over a grid of {size} cells";
         let plan = Plan::new(description, units, cells, move |points, stream, _| {
             stream.fill_uniform(points.as_mut_slice());
             let (first, units, mut stride) = (points.members().start, points.units(), 1);

@@ -14,7 +14,7 @@ pub(super) struct InputMaker<'a> {
     space: Space,
     placed: usize,
     pub(super) columns: usize,
-    unit_streams: Option<StreamRange<'a>>,
+    pub(super) unit_streams: Option<StreamRange<'a>>,
 }
 
 #[derive(Debug, Default)]
@@ -26,14 +26,10 @@ pub(super) struct InputScratch {
 }
 
 impl<'a> InputMaker<'a> {
-    pub(super) fn new(
-        plan: &'a Plan<'a>,
-        model: &Signature,
-        unit_streams: Option<StreamRange<'a>>,
-    ) -> Self {
+    pub(super) fn new(plan: &'a Plan<'a>, model: &Signature) -> Self {
         let placed = plan.coordinates.or(model.dimension()).unwrap_or(0);
         let columns = model.dimension().unwrap_or(placed);
-        Self { plan, space: model.space(), placed, columns, unit_streams }
+        Self { plan, space: model.space(), placed, columns, unit_streams: None }
     }
 
     /// The columns of a batch. Each holds the plan's points, and then each copy of them.

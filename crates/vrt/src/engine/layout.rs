@@ -1,10 +1,15 @@
 //! How a plan is cut into blocks, and a block into batches.
+//!
+//! The blocks form one endless sequence that the plan alone decides, and a budget only cuts it
+//! short. A longer run therefore starts with the blocks of a shorter one.
 
 use std::ops::Range;
 
 use lowvar_core::rng::Capacity;
 use lowvar_run::Schedule;
 
+use super::rota::Rota;
+use super::spans::Spans;
 use crate::Error;
 use crate::design::{Batch, Plan};
 
@@ -12,19 +17,28 @@ use crate::design::{Batch, Plan};
 const FIRST_BLOCK: u64 = 8;
 const LARGEST_BLOCK: u64 = 1 << 16;
 const LARGEST_STREAM_BLOCK: u64 = 1 << 12;
-/// Points in the first block of a random-access unit, which pays for a randomisation each block.
-const FIRST_SPAN: u64 = 256;
 /// A batch's inputs should fit the first-level cache, and must not pass 32 MB.
 const CACHED_VALUES: usize = 4096;
 const MOST_VALUES: usize = 1 << 22;
 /// Units up to this size are never split between batches.
 const WHOLE_UNIT: u64 = 64;
 
-/// The blocks of a plan. They depend on the plan and the generator, and on nothing else.
+/// What shapes the blocks besides the plan.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Setting {
+    pub(super) columns: usize,
+    /// Whether the model draws from streams of its own.
+    pub(super) streams: bool,
+    pub(super) capacity: Capacity,
+    /// The fewest units that give a stratum an error bar.
+    pub(super) least_units: u64,
+    /// The most evaluations, no fewer than the plan's.
+    pub(super) evaluations: u64,
+}
+
 #[derive(Debug)]
 pub(super) struct Layout {
-    /// The units up to the end of each stratum.
-    stratum_ends: Vec<u64>,
+    rota: Rota,
     unit_size: u64,
     copies: u64,
     /// The most points that the plan places in a batch.
@@ -36,18 +50,17 @@ pub(super) struct Layout {
 enum Cut {
     /// A block is a run of whole units.
     Units(Schedule),
-    /// A block is a span of one unit. Spans double up to `largest`, and every unit does one span
-    /// before any does the next, so that stopping at a power of two leaves balanced point sets.
-    Spans { first: u64, largest: u64 },
+    /// A block is a span of one unit.
+    Spans(Spans),
 }
 
 /// The same members of each of a run of units.
 #[derive(Debug)]
 pub(super) struct Block {
-    units: Range<u64>,
-    members: Range<u64>,
-    /// The evaluations in all earlier blocks.
-    pub(super) first_evaluation: u64,
+    pub(super) units: Range<u64>,
+    pub(super) members: Range<u64>,
+    /// The points in all earlier blocks.
+    pub(super) first_point: u64,
 }
 
 impl Block {
@@ -56,12 +69,13 @@ impl Block {
     }
 }
 
-fn power_of_two_below(count: u64) -> u64 {
+pub(super) fn power_of_two_below(count: u64) -> u64 {
     1 << count.max(1).ilog2()
 }
 
 impl Layout {
-    pub(super) fn new(plan: &Plan<'_>, columns: usize, streams: bool, capacity: Capacity) -> Self {
+    pub(super) fn new(plan: &Plan<'_>, setting: Setting) -> Self {
+        let Setting { columns, streams, capacity, least_units, evaluations } = setting;
         let (copies, width) = (plan.coupling.copies() as u64, columns.max(1));
         let rows = (CACHED_VALUES / width).clamp(64, 512).min(MOST_VALUES / width) as u64;
         let mut batch_points = power_of_two_below(rows / copies);
@@ -75,60 +89,64 @@ impl Layout {
         } else {
             (LARGEST_BLOCK, capacity.stream_length())
         };
-        let largest = largest.min(draws / (2 * width as u64));
+        let (largest, rota) =
+            (largest.min(draws / (2 * width as u64)), Rota::new(plan, least_units));
         let cut = if plan.random_access {
             let largest = power_of_two_below(largest / copies);
-            Cut::Spans { first: FIRST_SPAN.min(largest), largest }
+            Cut::Spans(Spans::new(plan, rota.least(), largest, evaluations / copies))
         } else {
             let cost = plan.unit_cost();
-            Cut::Units(Schedule::new(plan.units(), FIRST_BLOCK / cost, largest / cost))
+            Cut::Units(Schedule::new(evaluations / cost, FIRST_BLOCK / cost, largest / cost))
         };
-        let running_total = |total: &mut u64, &(_, units): &(f64, u64)| {
-            *total += units;
-            Some(*total)
-        };
-        let stratum_ends = plan.strata.iter().scan(0, running_total).collect();
-        Self { stratum_ends, unit_size: plan.unit_size, copies, batch_points, cut }
+        Self { rota, unit_size: plan.unit_size, copies, batch_points, cut }
     }
 
-    fn units(&self) -> u64 {
-        self.stratum_ends.last().copied().unwrap_or(0)
-    }
-
-    /// Whether a unit is spread over several blocks.
-    pub(super) fn shares_units(&self) -> bool {
-        matches!(self.cut, Cut::Spans { first, .. } if first < self.unit_size)
+    /// If units are spread over several blocks, the evaluations in one that can grow no more.
+    pub(super) fn shared_unit(&self) -> Option<u64> {
+        match &self.cut {
+            Cut::Units(_) => None,
+            Cut::Spans(spans) => spans.shared_size().map(|size| size.saturating_mul(self.copies)),
+        }
     }
 
     pub(super) fn blocks(&self) -> u64 {
-        match self.cut {
+        match &self.cut {
             Cut::Units(schedule) => schedule.blocks(),
-            Cut::Spans { first, largest } => {
-                let doubling = self.unit_size.min(largest).div_ceil(first).next_power_of_two();
-                let spans = u64::from(doubling.ilog2()) + self.unit_size.div_ceil(largest);
-                spans * self.units()
-            }
+            Cut::Spans(spans) => spans.blocks(),
         }
     }
 
     pub(super) fn block(&self, index: u64) -> Block {
-        let (units, members, points_before) = match self.cut {
+        match &self.cut {
             Cut::Units(schedule) => {
                 let units = schedule.items(index);
-                (units.clone(), 0..self.unit_size, units.start * self.unit_size)
+                Block {
+                    first_point: units.start * self.unit_size,
+                    units,
+                    members: 0..self.unit_size,
+                }
             }
-            Cut::Spans { first, largest } => {
-                let (span, unit) = (index / self.units(), index % self.units());
-                let doublings = u64::from((largest / first).ilog2());
-                let end_of = |span: u64| match span.checked_sub(doublings) {
-                    Some(later) => ((later + 1) * largest).min(self.unit_size),
-                    None => (first << span).min(self.unit_size),
-                };
-                let (start, end) = (span.checked_sub(1).map_or(0, end_of), end_of(span));
-                (unit..unit + 1, start..end, start * self.units() + unit * (end - start))
-            }
-        };
-        Block { units, members, first_evaluation: points_before * self.copies }
+            Cut::Spans(spans) => spans.block(index),
+        }
+    }
+
+    /// The evaluations in the first `blocks` blocks.
+    pub(super) fn evaluations(&self, blocks: u64) -> u64 {
+        self.block(blocks).first_point * self.copies
+    }
+
+    /// The fewest blocks, no fewer than `blocks`, that leave equal units, and enough in each stratum.
+    pub(super) fn next_stop(&self, blocks: u64) -> u64 {
+        match &self.cut {
+            Cut::Units(schedule) => blocks.max(schedule.block_of(self.rota.least() - 1) + 1),
+            Cut::Spans(spans) => spans.next_stop(blocks),
+        }
+    }
+
+    /// The units at a stop, and the points that the plan placed in each.
+    pub(super) fn shape(&self, blocks: u64) -> (u64, u64) {
+        let last = self.block(blocks - 1);
+        (last.units.end, last.members.end)
     }
 
     /// The block that holds an evaluation.
@@ -136,8 +154,7 @@ impl Layout {
         let (mut low, mut high) = (0, self.blocks());
         while high - low > 1 {
             let middle = low.midpoint(high);
-            *if self.block(middle).first_evaluation <= evaluation { &mut low } else { &mut high } =
-                middle;
+            *if self.evaluations(middle) <= evaluation { &mut low } else { &mut high } = middle;
         }
         low
     }
@@ -151,8 +168,8 @@ impl Layout {
         let together = (self.batch_points / self.unit_size).max(1);
         let (mut first_unit, mut points) = (block.units.start, 0);
         while first_unit < block.units.end {
-            let stratum = self.stratum_ends.partition_point(|&end| end <= first_unit);
-            let units = together.min(block.units.end.min(self.stratum_ends[stratum]) - first_unit);
+            let (stratum, turn_end) = self.rota.turn(first_unit);
+            let units = together.min(block.units.end.min(turn_end) - first_unit);
             for start in block.members.clone().step_by(self.batch_points as usize) {
                 let members = start..block.members.end.min(start + self.batch_points);
                 let batch = Batch { stratum, first_unit, units: units as usize, members };

@@ -1,9 +1,9 @@
 //! One stage of an estimator, as a job for the driver.
 
-use lowvar_run::{Execution, Job};
+use lowvar_run::{Execution, Job, Stage};
 
 use super::inputs::{InputMaker, InputScratch};
-use super::layout::Layout;
+use super::layout::{Layout, Setting};
 use super::tally::{Grouping, Origin, TallyScratch};
 use super::{Kept, Models, Tallies};
 use crate::design::{Batch, Plan};
@@ -13,6 +13,19 @@ use crate::{Error, Scratch, Stream};
 
 /// Kept samples may take up to 16 GB.
 const MOST_KEPT_VALUES: u64 = 1 << 31;
+/// A run that goes past its plan stops at 1 GB of them.
+const MOST_UNPLANNED_VALUES: u64 = 1 << 27;
+
+/// How long a stage runs, and what it keeps.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Extent {
+    /// Whether it is the method's last, which may stop early or go on past its plan.
+    pub(crate) last: bool,
+    /// Whether the result holds every output.
+    pub(crate) keep: bool,
+    /// The fewest units that give a stratum an error bar.
+    pub(crate) least_units: u64,
+}
 
 /// The models, evaluated at all the points of a plan.
 pub(crate) struct Simulation<'a> {
@@ -23,7 +36,7 @@ pub(crate) struct Simulation<'a> {
     emphases: Vec<i32>,
     /// The evaluations of earlier stages, from which this one's replications are numbered.
     first_replication: u64,
-    keep: bool,
+    extent: Extent,
 }
 
 #[derive(Debug, Default)]
@@ -54,29 +67,51 @@ impl Replay {
 }
 
 impl<'a> Simulation<'a> {
-    /// Charges the plan to the budget. With `keep`, the result holds every output.
     pub(crate) fn new<'run: 'a>(
         plan: &'a Plan<'a>,
         models: &'a Models<'a>,
-        keep: bool,
+        extent: Extent,
         execution: &mut Execution<'run>,
     ) -> Result<Self, Error> {
         let values = plan.evaluations().saturating_mul(models.columns() as u64);
-        if keep && values > MOST_KEPT_VALUES {
+        if extent.keep && values > MOST_KEPT_VALUES {
             return Err(Error::limit_exceeded(
                 "the number of outputs to keep",
                 values,
                 MOST_KEPT_VALUES,
             ));
         }
-        let first_replication = execution.spent();
-        execution.spend(plan.evaluations() * models.signature().cost(), &plan.description)?;
-        let unit_streams =
-            plan.random_access.then(|| execution.reserve(plan.units())).transpose()?;
-        let maker = InputMaker::new(plan, models.signature(), unit_streams);
-        let streams = models.signature().dimension().is_none();
-        let layout = Layout::new(plan, maker.columns, streams, execution.capacity());
-        Ok(Self { plan, models, maker, layout, emphases: plan.emphases(), first_replication, keep })
+        let mut evaluations = plan.evaluations();
+        if extent.last && execution.available() > execution.remaining() {
+            let room = if extent.keep {
+                MOST_UNPLANNED_VALUES / models.columns() as u64
+            } else {
+                u64::MAX
+            };
+            evaluations =
+                evaluations.max(room.min(execution.available() / models.signature().cost()));
+        }
+        let mut maker = InputMaker::new(plan, models.signature());
+        let layout = Layout::new(
+            plan,
+            Setting {
+                columns: maker.columns,
+                streams: models.signature().dimension().is_none(),
+                capacity: execution.capacity(),
+                least_units: extent.least_units,
+                evaluations,
+            },
+        );
+        if plan.random_access {
+            maker.unit_streams = Some(execution.reserve_apart(layout.shape(layout.blocks()).0)?);
+        }
+        let (emphases, first_replication) = (plan.emphases(), execution.spent());
+        Ok(Self { plan, models, maker, layout, emphases, first_replication, extent })
+    }
+
+    /// The units that some first blocks make, and the points that the plan placed in each.
+    pub(crate) fn shape(&self, blocks: u64) -> (u64, u64) {
+        self.layout.shape(blocks)
     }
 
     /// Visits the inputs of a block's batches, with the number of each one's first replication.
@@ -102,7 +137,7 @@ impl<'a> Simulation<'a> {
             let values = self.maker.make(batch, stream, scratch)?;
             let inputs =
                 Inputs::new(values, batch.rows() * coupling.copies(), batch.stratum, streams);
-            let in_stage = block.first_evaluation + first * coupling.copies() as u64;
+            let in_stage = (block.first_point + first) * coupling.copies() as u64;
             visit(batch, &inputs, self.first_replication + in_stage)
         })
     }
@@ -114,11 +149,12 @@ impl<'a> Simulation<'a> {
         execution: &mut Execution<'_>,
     ) -> Result<Option<Replay>, Error> {
         let in_stage = replication.checked_sub(self.first_replication);
-        let Some(in_stage) = in_stage.filter(|&it| it < self.plan.evaluations()) else {
+        let Some(in_stage) = in_stage.filter(|&it| it < self.layout.evaluations(self.blocks()))
+        else {
             return Ok(None);
         };
         let (block, mut found) = (self.layout.block_of(in_stage), None);
-        let mut stream = execution.reserve(self.blocks())?.get(block)?;
+        let mut stream = execution.reserve(block + 1)?.get(block)?;
         self.each_input(block, &mut stream, &mut InputScratch::default(), |_, inputs, first| {
             if !(first..first + inputs.rows() as u64).contains(&replication) {
                 return Ok(());
@@ -153,7 +189,7 @@ impl Job for Simulation<'_> {
             let (rows, stratum, grouping) = (
                 inputs.rows(),
                 batch.stratum,
-                Grouping::of(batch, self.plan, self.layout.shares_units()),
+                Grouping::of(batch, self.plan, self.layout.shared_unit()),
             );
             let origin = Origin { stratum, emphasis: self.emphases[stratum], grouping };
             let raw = scratch.raw.take(self.models.columns() * rows);
@@ -161,7 +197,7 @@ impl Job for Simulation<'_> {
             // The moments notice a NaN at no cost; only then is it worth looking for.
             let added = tallies.add(origin, &self.models.members, raw, rows, &mut scratch.tally);
             added.map_err(|error| self.models.blame(inputs, first, raw).unwrap_or(error))?;
-            if self.keep {
+            if self.extent.keep {
                 tallies.kept.push(Kept { origin, rows, raw: raw.to_vec() });
             }
             Ok(())
@@ -170,6 +206,36 @@ impl Job for Simulation<'_> {
     }
 
     fn merge(&self, earlier: &mut Tallies, later: Tallies) -> Result<(), Error> {
-        earlier.merge(later)
+        earlier.merge(later)?;
+        self.layout.shared_unit().map_or(Ok(()), |full| earlier.retire(full))
+    }
+}
+
+impl Stage for Simulation<'_> {
+    /// Checkpoints store this, so it leaves out the plan's description, whose wording may change.
+    fn name(&self) -> String {
+        let Self { plan, extent, .. } = self;
+        let (inputs, columns, size) = (self.maker.columns, self.models.columns(), plan.unit_cost());
+        let mut name = format!("inputs {inputs}, outputs {columns}, unit size {size}");
+        if plan.strata.len() > 1 {
+            let allocation = lowvar_run::digest(&plan.strata).unwrap_or(0);
+            name += &format!(", strata {} ({allocation:08x})", plan.strata.len());
+        }
+        if !extent.last || plan.random_access {
+            name += &format!(", units {}", plan.units());
+        }
+        name + if extent.keep { ", all kept" } else { "" }
+    }
+
+    fn samples(&self, blocks: u64) -> u64 {
+        self.layout.evaluations(blocks) * self.models.signature().cost()
+    }
+
+    fn next_stop(&self, blocks: u64) -> u64 {
+        self.layout.next_stop(blocks)
+    }
+
+    fn digest(&self, tallies: &Tallies) -> Result<u32, Error> {
+        tallies.digest()
     }
 }

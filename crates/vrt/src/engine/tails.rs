@@ -1,6 +1,7 @@
 //! The largest weighted terms of each column, for diagnostics in constant memory.
 
 use lowvar_core::rng::cpu;
+use serde::{Deserialize, Serialize};
 
 use crate::Scaled;
 
@@ -11,7 +12,7 @@ const KEPT: usize = 1001;
 type Size = (i32, u64);
 
 /// At least the [`KEPT`] largest absolute values of each column, in no order, without zeros.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Tails(Vec<Vec<Size>>);
 
 /// Drops all but the largest once there are twice too many, and returns the smallest left.

@@ -1,6 +1,7 @@
 //! The moments of points and of units, kept apart for each stratum.
 
 use lowvar_core::Moments;
+use serde::{Deserialize, Serialize};
 
 use super::tails::Sieve;
 use super::{Member, Tails};
@@ -9,7 +10,7 @@ use crate::design::{Batch, Plan};
 use crate::scratch::Buffer;
 
 /// How a batch's rows make up units.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) enum Grouping {
     /// Each row is a unit.
     Rows,
@@ -17,14 +18,14 @@ pub(super) enum Grouping {
     Whole(usize),
     /// The batch is part of a unit that the block finishes; this part may be the last.
     Part { last: bool },
-    /// The batch is part of a unit that blocks share.
-    Shared(u64),
+    /// The batch is part of a unit that blocks share, which is complete at `full` rows.
+    Shared { unit: u64, full: u64 },
 }
 
 impl Grouping {
-    pub(super) fn of(batch: &Batch, plan: &Plan<'_>, shared: bool) -> Self {
-        if shared {
-            Self::Shared(batch.first_unit)
+    pub(super) fn of(batch: &Batch, plan: &Plan<'_>, shared: Option<u64>) -> Self {
+        if let Some(full) = shared {
+            Self::Shared { unit: batch.first_unit, full }
         } else if plan.unit_cost() == 1 {
             Self::Rows
         } else if batch.members == (0..plan.unit_size) {
@@ -36,7 +37,7 @@ impl Grouping {
 }
 
 /// Where a batch belongs.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Origin {
     pub(super) stratum: usize,
     /// The stratum's entry in [`Plan::emphases`].
@@ -45,7 +46,7 @@ pub(super) struct Origin {
 }
 
 /// A batch's values, kept for summaries that need every sample.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Kept {
     pub(super) origin: Origin,
     pub(crate) rows: usize,
@@ -53,7 +54,7 @@ pub(crate) struct Kept {
 }
 
 /// A stratum, or one shared unit of a stratum.
-#[derive(Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Cell {
     key: (usize, Option<u64>),
     points: Moments,
@@ -62,7 +63,7 @@ struct Cell {
 }
 
 /// The result of some blocks.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(crate) struct Tallies {
     /// In order of their keys.
     cells: Vec<Cell>,
@@ -109,17 +110,15 @@ impl Tallies {
                 &mut self.tails,
             );
         }
-        let shared = if let Grouping::Shared(unit) = grouping { Some(unit) } else { None };
-        let position = self.find((stratum, shared)).unwrap_or_else(|gap| {
-            self.cells.insert(
-                gap,
-                Cell { key: (stratum, shared), points: Moments::new(width), units: None },
-            );
-            gap
-        });
-        let Cell { points, units, .. } = &mut self.cells[position];
+        let shared = if let Grouping::Shared { unit, .. } = grouping { Some(unit) } else { None };
+        let cell = self.cell((stratum, shared), width);
+        let Cell { points, units, .. } = cell;
         match grouping {
-            Grouping::Rows | Grouping::Shared(_) => points.extend_scaled(terms, exponents),
+            Grouping::Rows => points.extend_scaled(terms, exponents),
+            Grouping::Shared { full, .. } => {
+                points.extend_scaled(terms, exponents)?;
+                if points.count() == full { self.retire(full) } else { Ok(()) }
+            }
             Grouping::Whole(count) => {
                 points.extend_scaled(terms, exponents)?;
                 let means = means.take(width * count);
@@ -135,8 +134,7 @@ impl Tallies {
                     *open_unit = Some(unit);
                     return Ok(());
                 }
-                points.merge(&unit)?;
-                add_unit(units.get_or_insert_with(|| Moments::new(width)), &unit)
+                cell.add_unit(&unit)
             }
         }
     }
@@ -175,6 +173,29 @@ impl Tallies {
         Ok(())
     }
 
+    /// Turns each shared unit that has all of its `full` points into one more unit of its stratum,
+    /// so that memory does not grow with their number.
+    pub(super) fn retire(&mut self, full: u64) -> Result<(), Error> {
+        let complete = |cell: &mut Cell| cell.key.1.is_some() && cell.points.count() == full;
+        for unit in self.cells.extract_if(.., complete).collect::<Vec<_>>() {
+            self.cell((unit.key.0, None), unit.points.variables()).add_unit(&unit.points)?;
+        }
+        Ok(())
+    }
+
+    /// A checksum of the moments. The tails are left out, as they depend on a thread's past.
+    pub(super) fn digest(&self) -> Result<u32, Error> {
+        lowvar_run::digest(&self.cells)
+    }
+
+    fn cell(&mut self, key: (usize, Option<u64>), width: usize) -> &mut Cell {
+        let position = self.find(key).unwrap_or_else(|gap| {
+            self.cells.insert(gap, Cell::new(key, width));
+            gap
+        });
+        &mut self.cells[position]
+    }
+
     fn find(&self, key: (usize, Option<u64>)) -> Result<usize, usize> {
         self.cells.binary_search_by_key(&key, |cell| cell.key)
     }
@@ -186,17 +207,14 @@ impl Tallies {
     ) -> Result<Vec<Stratum>, Error> {
         let groups = self.cells.chunk_by(|a, b| a.key.0 == b.key.0);
         let stratum = |(cells, probability): (&[Cell], f64)| {
-            let Cell { key, points, units } = &cells[0];
-            if key.1.is_none() {
-                let units = units.as_ref().unwrap_or(points).clone();
-                return Ok(Stratum { probability, points: points.clone(), units });
+            let (first, (stratum, _)) = (&cells[0], cells[0].key);
+            let empty = || Cell::new((stratum, None), first.points.variables());
+            let mut whole = if first.key.1.is_none() { first.clone() } else { empty() };
+            for unit in cells.iter().filter(|cell| cell.key.1.is_some()) {
+                whole.add_unit(&unit.points)?;
             }
-            let [mut points, mut units] = [(); 2].map(|()| Moments::new(points.variables()));
-            for cell in cells {
-                points.merge(&cell.points)?;
-                add_unit(&mut units, &cell.points)?;
-            }
-            Ok(Stratum { probability, points, units })
+            let Cell { points, units, .. } = whole;
+            Ok(Stratum { probability, units: units.unwrap_or_else(|| points.clone()), points })
         };
         groups.zip(probabilities).map(stratum).collect()
     }
@@ -211,9 +229,18 @@ fn unit_means(column: &[f64], means: &mut [f64]) {
     }
 }
 
-fn add_unit(units: &mut Moments, points: &Moments) -> Result<(), Error> {
-    let means = (0..points.variables())
-        .map(|column| <(f64, i32)>::from(points.mean(column).unwrap_or_default()));
-    let (values, exponents): (Vec<f64>, Vec<i32>) = means.unzip();
-    units.extend_scaled(&values, &exponents)
+impl Cell {
+    fn new(key: (usize, Option<u64>), width: usize) -> Self {
+        Self { key, points: Moments::new(width), units: None }
+    }
+
+    /// Adds a whole unit, given the moments of its points.
+    fn add_unit(&mut self, points: &Moments) -> Result<(), Error> {
+        let means = (0..points.variables())
+            .map(|column| <(f64, i32)>::from(points.mean(column).unwrap_or_default()));
+        let (values, exponents): (Vec<f64>, Vec<i32>) = means.unzip();
+        self.points.merge(points)?;
+        let units = self.units.get_or_insert_with(|| Moments::new(points.variables()));
+        units.extend_scaled(&values, &exponents)
+    }
 }

@@ -1,30 +1,43 @@
 //! An estimator's checks, its pilots and its main stage, in order.
 
 use lowvar_core::check;
-use lowvar_run::Execution;
+use lowvar_run::{Execution, Job, Reach, Stage};
 
 use super::{ControlSource, Estimator};
 use crate::control::Control;
 use crate::design::{Plan, Request};
-use crate::engine::{Models, Simulation};
+use crate::engine::{Extent, Models, Simulation, Tallies};
 use crate::model::Signature;
 use crate::sample::Reading;
 use crate::summary::choose_output;
-use crate::{Coefficients, Design, Error, Independent, Replay, Sample, Scaled, Summary};
+use crate::{Coefficients, Design, Error, Independent, Replay, Run, Sample, Scaled, Summary};
 
 /// Why the stages ended without a sample.
-pub(crate) enum Stop {
+pub(crate) enum Exit {
     Failed(Error),
     Replayed(Replay),
 }
 
-impl From<Error> for Stop {
+impl From<Error> for Exit {
     fn from(error: Error) -> Self {
         Self::Failed(error)
     }
 }
 
-impl Stop {
+impl Exit {
+    /// As [`Run::execute`], for stages that may end with a replay.
+    pub(crate) fn execute<T>(
+        run: &Run,
+        method: &str,
+        reach: Reach,
+        stages: impl FnOnce(&mut Execution<'_>) -> Result<T, Self>,
+    ) -> Result<T, Self> {
+        run.execute(method, reach, |execution| match stages(execution) {
+            Err(Self::Failed(error)) => Err(error),
+            other => Ok(other),
+        })?
+    }
+
     /// The error that ended stages in which no replay was asked for.
     pub(crate) fn into_error(self) -> Error {
         match self {
@@ -41,11 +54,7 @@ impl Stop {
         match outcome {
             Err(Self::Replayed(replay)) => Ok(replay),
             Err(Self::Failed(error)) => Err(error),
-            Ok(_) => Err(Error::invalid(
-                "replication",
-                replication,
-                "must be one that the run evaluates",
-            )),
+            Ok(_) => Err(unknown(replication)),
         }
     }
 }
@@ -59,18 +68,23 @@ struct Stages<'a, 'run> {
     reading: Reading,
     /// The output whose spread guides the design.
     focus: usize,
+    summary: Option<&'a dyn Summary>,
     replay: Option<u64>,
 }
 
 /// Runs the stages, or stops at the one that holds the replication to `replay`.
+///
+/// With no `budget` they conclude the execution, and count all of its samples.
 pub(super) fn simulate(
     estimator: &Estimator<'_>,
     execution: &mut Execution<'_>,
-    budget: u64,
+    budget: Option<u64>,
     summary: Option<&dyn Summary>,
     replay: Option<u64>,
-) -> Result<Sample, Stop> {
-    let spent_before = execution.spent();
+) -> Result<Sample, Exit> {
+    let (start, last) = (execution.spent(), budget.is_none());
+    let (spent_before, budget) =
+        budget.map_or((0, execution.remaining()), |budget| (start, budget));
     let design = match estimator.designs.as_slice() {
         [] => &Independent,
         [design] => design.as_ref(),
@@ -84,7 +98,8 @@ pub(super) fn simulate(
     if keep {
         models.signature().require_law("a quantile, shortfall or response surface")?;
     }
-    let mut stages = Stages { execution, spent_before, models, design, reading, focus, replay };
+    let mut stages =
+        Stages { execution, spent_before, models, design, reading, focus, summary, replay };
     let fixed = match &estimator.coefficients {
         Coefficients::InSample => None,
         _ if stages.reading.controls.is_empty() => {
@@ -102,11 +117,11 @@ pub(super) fn simulate(
                     budget,
                 ))?;
             }
-            Some(stages.sample(samples, false)?.fitted_coefficients())
+            Some(stages.sample(samples, false, false)?.fitted_coefficients())
         }
     };
     stages.reading.fixed = fixed;
-    stages.sample(budget - (stages.execution.spent() - spent_before), keep)
+    stages.sample(budget - (stages.execution.spent() - start), last, keep)
 }
 
 /// Lays the model and its controls out in columns.
@@ -182,7 +197,7 @@ impl Stages<'_, '_> {
     }
 
     /// Spends up to `budget` on the design: its pilot, if it has one, and then its plan.
-    fn sample(&mut self, budget: u64, keep: bool) -> Result<Sample, Stop> {
+    fn sample(&mut self, budget: u64, last: bool, keep: bool) -> Result<Sample, Exit> {
         let (design, signature) = (self.design, self.models.signature());
         let fitted =
             if self.reading.fixed.is_some() { 0 } else { self.reading.controls.len() as u64 };
@@ -197,27 +212,48 @@ impl Stages<'_, '_> {
             groups: 1,
             strata: signature.strata(),
         };
+        let extent = Extent { last: false, keep: false, least_units: request.least_units() };
         if let Some(pilot) = design.pilot(&request)? {
-            request.spreads = Some(self.stage(&pilot, &request, false)?.spreads(self.focus));
+            request.spreads = Some(self.stage(&pilot, &request, extent)?.spreads(self.focus));
             request.budget -= pilot.evaluations() * request.cost;
         }
-        self.stage(&design.plan(&request)?, &request, keep)
+        self.stage(&design.plan(&request)?, &request, Extent { last, keep, ..extent })
     }
 
-    fn stage(&mut self, plan: &Plan<'_>, request: &Request, keep: bool) -> Result<Sample, Stop> {
+    fn stage(
+        &mut self,
+        plan: &Plan<'_>,
+        request: &Request,
+        extent: Extent,
+    ) -> Result<Sample, Exit> {
         plan.validate(request)?;
-        let simulation = Simulation::new(plan, &self.models, keep, self.execution)?;
-        if let Some(replication) = self.replay
-            && let Some(replay) = simulation.replay(replication, self.execution)?
-        {
-            return Err(Stop::Replayed(replay));
+        let simulation = Simulation::new(plan, &self.models, extent, self.execution)?;
+        if let Some(replication) = self.replay {
+            match simulation.replay(replication, self.execution)? {
+                Some(replay) => return Err(Exit::Replayed(replay)),
+                None if extent.last => return Err(unknown(replication).into()),
+                None => {}
+            }
         }
-        let tallies = self.execution.fold(&simulation)?;
-        Ok(Sample::new(
-            tallies,
-            plan,
-            self.reading.clone(),
-            self.execution.spent() - self.spent_before,
-        )?)
+        let (earlier, reading, summary) =
+            (self.execution.spent() - self.spent_before, &self.reading, self.summary);
+        let sample = |tallies: Tallies, blocks| {
+            let evaluations = earlier + simulation.samples(blocks);
+            Sample::new(tallies, plan, simulation.shape(blocks), reading.clone(), evaluations)
+        };
+        if !extent.last {
+            return Ok(sample(self.execution.share(&simulation)?, simulation.blocks())?);
+        }
+        let conclusion = self.execution.conclude(&simulation, |tallies, blocks| {
+            let sample = sample(tallies.clone(), blocks)?;
+            summary.map_or_else(|| sample.means(), |it| Ok(vec![sample.estimate(it)?]))
+        })?;
+        let mut sample = sample(conclusion.partial, conclusion.blocks)?;
+        sample.ending = conclusion.ending;
+        Ok(sample)
     }
+}
+
+fn unknown(replication: u64) -> Error {
+    Error::invalid("replication", replication, "must be one that the run evaluates")
 }

@@ -4,7 +4,7 @@ use std::fmt;
 
 use lowvar_core::check;
 
-use crate::estimator::Stop;
+use crate::estimator::Exit;
 use crate::{
     Error, Estimate, EstimateBuilder, Estimator, Mean, Run, Sample, Scaled, Summary, Warning, math,
 };
@@ -75,7 +75,7 @@ impl<F: Fn(&[f64], &[f64]) -> f64> ResponseSurface<F> {
                 "a response surface is of a mean; leave out the summary",
             ));
         }
-        let sample = estimator.sample(run, Some(&Keep), None).map_err(Stop::into_error)?;
+        let sample = estimator.sample(run, Some(&Keep), None).map_err(Exit::into_error)?;
         Ok(Self { sample, reference: reference.to_vec(), ln_density })
     }
 

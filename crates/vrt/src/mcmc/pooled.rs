@@ -109,11 +109,8 @@ pub(super) fn estimate(
         .map(|variance| (variance / squared_error).to_f64().min(f64::MAX));
 
     let total = |count: fn(&Trace) -> u64| traces.iter().map(count).sum::<u64>();
-    let proposed =
-        total(|it| it.acceptance[1].proposed().saturating_sub(it.acceptance[0].proposed()));
-    let accepted =
-        total(|it| it.acceptance[1].accepted().saturating_sub(it.acceptance[0].accepted()));
-    let undefined = total(|it| it.acceptance[1].undefined());
+    let (proposed, accepted) = (total(|it| it.proposed), total(|it| it.accepted));
+    let undefined = total(|it| it.undefined);
     let warnings = [
         (!mixed).then(|| Warning::chains_not_mixed(r_hat)),
         effective_size.filter(|&it| it < LEAST_EFFECTIVE_SIZE).map(Warning::short_chains),

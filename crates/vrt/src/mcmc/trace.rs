@@ -1,8 +1,8 @@
 //! What is kept of one chain.
 
 use lowvar_core::Moments;
-use lowvar_sampling::Acceptance;
 use lowvar_sampling::mcmc::Sampler;
+use serde::{Deserialize, Serialize};
 
 use super::Lengths;
 use crate::{Error, Stream};
@@ -10,11 +10,15 @@ use crate::{Error, Stream};
 /// Draws gathered before they are added to the moments.
 const CHUNK: usize = 256;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub(super) struct Trace {
     /// For each quantity, the moments of its draws and the mean of each batch.
     pub(super) quantities: Vec<(Moments, Vec<f64>)>,
-    /// The counts at the end of the burn-in, and at the end.
-    pub(super) acceptance: [Acceptance; 2],
+    /// The proposals after the burn-in, and how many were accepted.
+    pub(super) proposed: u64,
+    pub(super) accepted: u64,
+    /// All the proposals whose density was undefined.
+    pub(super) undefined: u64,
 }
 
 impl Trace {
@@ -52,6 +56,12 @@ impl Trace {
             }
             quantities.iter_mut().zip(means).for_each(|((_, batches), mean)| batches.push(mean));
         }
-        Ok(Self { quantities, acceptance: [tuned, sampler.acceptance()] })
+        let all = sampler.acceptance();
+        Ok(Self {
+            quantities,
+            proposed: all.proposed().saturating_sub(tuned.proposed()),
+            accepted: all.accepted().saturating_sub(tuned.accepted()),
+            undefined: all.undefined(),
+        })
     }
 }

@@ -82,7 +82,8 @@ impl Sample {
             Strata(tallies.strata(self.strata.0.iter().map(|stratum| stratum.probability))?);
         let regression = Regression::new(&strata, reading.controls.clone());
         let (kept, description) = (Arc::default(), self.description.clone());
-        Ok(Self { strata, regression, reading, kept, tails: tallies.tails, description, ..*self })
+        let (tails, ending) = (tallies.tails, self.ending.clone());
+        Ok(Self { strata, regression, reading, kept, tails, description, ending, ..*self })
     }
 
     fn require_kept(&self, output: usize) -> Result<(), Error> {

@@ -1,0 +1,212 @@
+//! The journal of a run's stages, from which it resumes.
+//!
+//! A method is a function of its seed, so a resumed run simply starts again, and takes each stage's
+//! results from the journal in place of computing them.
+
+mod file;
+mod shards;
+
+use std::path::{Path, PathBuf};
+use std::time::{Duration, Instant};
+
+pub(crate) use file::{Bytes, Content, Record, Shard, damaged};
+pub(crate) use shards::unfinished;
+
+use crate::watch::Pace;
+use crate::{Error, Generator, Reach, Run, digest};
+
+const DEFAULT_INTERVAL: Duration = Duration::from_secs(1);
+/// Past this many bytes, a finished stage is kept only if it took longer than `WORTH` a byte.
+const FREE_BYTES: usize = 1 << 18;
+const WORTH: Duration = Duration::from_micros(2);
+
+/// Where a run's results are stored.
+#[derive(Clone, Debug)]
+pub(crate) enum Storage {
+    Checkpoint(PathBuf),
+    Shard(PathBuf, Shard),
+    /// The shards to merge.
+    Shards(Vec<PathBuf>),
+}
+
+pub(crate) struct Journal<'run> {
+    /// The file, or the first of the shards to merge.
+    path: &'run Path,
+    content: Content,
+    /// The last stage of each further shard to merge.
+    pub(crate) others: Vec<(&'run Path, Record)>,
+    /// When to write; `None` if this process does not.
+    pace: Option<Pace>,
+    elastic: bool,
+    /// Whether stages may differ from the stored ones because the budget has grown.
+    replanned: bool,
+    bytes: usize,
+    unsaved: bool,
+    /// The latest write that failed, until it is reported.
+    pub(crate) failure: Option<Error>,
+}
+
+impl Content {
+    /// What a run that has done nothing would store.
+    pub(crate) fn of(run: &Run, method: &str) -> Result<Self, Error> {
+        let mut stream = run.source.stream(0);
+        Ok(Self {
+            generator: run.source.name(),
+            seed: digest(&[(); 8].map(|()| stream.uniform()))?,
+            method: method.into(),
+            planned: run.planned(),
+            budget: run.limit(),
+            shard: if let Some(Storage::Shard(_, shard)) = run.storage {
+                Some(shard)
+            } else {
+                None
+            },
+            stages: Vec::new(),
+        })
+    }
+
+    /// Checks that `stored` is from the same seed and method.
+    fn require_kin(&self, stored: &Self, path: &Path) -> Result<(), Error> {
+        let cause = if stored.generator != self.generator {
+            format!("another generator, {}", stored.generator)
+        } else if stored.seed != self.seed {
+            "another seed".into()
+        } else if stored.method != self.method {
+            format!("another method: {}, not {}", stored.method, self.method)
+        } else {
+            return Ok(());
+        };
+        Err(foreign(path, cause))
+    }
+}
+
+/// The error for a sound file that belongs to another run.
+pub(crate) fn foreign(path: &Path, origin: impl std::fmt::Display) -> Error {
+    Error::checkpoint(path, format!("it is from {origin}; move it away, or choose another path"))
+}
+
+/// What the run's own file holds, having checked that it can be replaced.
+pub(crate) fn read(run: &Run) -> Result<Option<Content>, Error> {
+    let Some(Storage::Checkpoint(path) | Storage::Shard(path, _)) = &run.storage else {
+        return Ok(None);
+    };
+    let stored = Content::read(path)?;
+    file::require_writable(path).map(|()| stored)
+}
+
+impl<'run> Journal<'run> {
+    /// The journal of a run with storage, given what [`read`] found.
+    pub(crate) fn open(
+        run: &'run Run,
+        storage: &'run Storage,
+        (method, reach): (&str, Reach),
+        stored: Option<Content>,
+    ) -> Result<Self, Error> {
+        let (mut content, mut replanned) = (Content::of(run, method)?, false);
+        let interval = run.checkpoint_interval.unwrap_or(DEFAULT_INTERVAL);
+        let (path, others, writes) = match storage {
+            Storage::Shards(paths) => {
+                let (first, others) = shards::read(paths, &mut content)?;
+                (first, others, false)
+            }
+            Storage::Checkpoint(path) | Storage::Shard(path, _) => {
+                (&**path, Vec::new(), run.rank() == 0)
+            }
+        };
+        if let Some(stored) = stored {
+            content.require_kin(&stored, path)?;
+            shards::require_same_part(&content, &stored, path)?;
+            let same_plan = stored.planned == content.planned;
+            if stored.planned > content.budget {
+                return Err(foreign(
+                    path,
+                    format!("a run with a larger budget, {}", stored.planned),
+                ));
+            } else if reach != Reach::Open {
+                replanned = !same_plan;
+            } else if run.plan.is_some() && !same_plan {
+                return Err(foreign(path, format!("a run planned for {} samples", stored.planned)));
+            } else {
+                content.planned = stored.planned;
+            }
+            content.stages = stored.stages;
+        }
+        Ok(Self {
+            path,
+            bytes: content.stages.iter().map(|it| it.results.0.len()).sum(),
+            content,
+            others,
+            pace: writes.then(|| Pace::new(interval, interval)),
+            elastic: run.checkpoint_interval.is_none(),
+            replanned,
+            unsaved: false,
+            failure: None,
+        })
+    }
+
+    pub(crate) fn path(&self) -> &'run Path {
+        self.path
+    }
+
+    /// The budget that the stored stages were sized for.
+    pub(crate) fn planned(&self) -> u64 {
+        self.content.planned
+    }
+
+    pub(crate) fn writes(&self) -> bool {
+        self.pace.is_some()
+    }
+
+    fn place(&self, number: u64) -> Result<usize, usize> {
+        self.content.stages.binary_search_by_key(&number, |it| it.number)
+    }
+
+    /// What is stored of the stage with this number and name.
+    pub(crate) fn recall(&mut self, number: u64, name: &str) -> Result<Option<&Record>, Error> {
+        let Ok(place) = self.place(number) else { return Ok(None) };
+        let stored = &self.content.stages[place].name;
+        if stored == name {
+            return Ok(Some(&self.content.stages[place]));
+        }
+        if self.replanned && place > 0 {
+            self.content.stages.truncate(place);
+            return Ok(None);
+        }
+        Err(foreign(self.path, format!("another method or budget: it holds {stored}, not {name}")))
+    }
+
+    /// Whether a finished stage of this size, which took `time`, is worth storing.
+    pub(crate) fn is_worth(&self, bytes: usize, time: Duration) -> bool {
+        self.bytes + bytes <= FREE_BYTES || time.div_duration_f64(WORTH) >= bytes as f64
+    }
+
+    pub(crate) fn record(&mut self, record: Record) {
+        self.bytes += record.results.0.len();
+        match self.place(record.number) {
+            Ok(place) => {
+                let old = std::mem::replace(&mut self.content.stages[place], record);
+                self.bytes -= old.results.0.len();
+            }
+            Err(gap) => self.content.stages.insert(gap, record),
+        }
+        self.unsaved = true;
+    }
+
+    /// The present, if it is time to save.
+    pub(crate) fn due(&self) -> Option<Instant> {
+        self.pace.as_ref()?.due()
+    }
+
+    /// Writes whatever is new, as a chore that `began` then, and returns whether that worked.
+    pub(crate) fn save(&mut self, began: Instant) -> bool {
+        let Some(pace) = self.pace.as_mut().filter(|_| self.unsaved) else { return true };
+        match self.content.write(self.path) {
+            Ok(()) => self.unsaved = false,
+            Err(cause) => {
+                self.failure = Some(Error::io(format!("write {}", self.path.display()), cause));
+            }
+        }
+        pace.done(began, self.elastic);
+        !self.unsaved
+    }
+}

@@ -1,0 +1,115 @@
+//! Taking a stage's results from a checkpoint or from shards, once they are known to be its own.
+
+use std::path::Path;
+
+use super::course::{Course, Results, Snapshot};
+use crate::checkpoint::{Record, Storage, damaged, foreign, unfinished};
+use crate::forest::Tree;
+use crate::stage::cut;
+use crate::{Error, Stage, StreamRange, driver, encoding};
+
+/// The model is checked on the first block, and on more up to this many samples or a hundredth of
+/// those stored.
+const CHECKED_SAMPLES: u64 = 128;
+
+type Stored<P> = Results<Vec<Tree<P>>, Option<Snapshot<P>>>;
+
+impl<S: Stage> Course<'_, '_, S> {
+    pub(super) fn restore(&mut self, streams: &StreamRange<'_>) -> Result<(), Error> {
+        let (stage, last) = (self.stage, self.assess.is_some());
+        let Some(journal) = self.journal.as_mut() else { return Ok(()) };
+        let (path, name) = (journal.path(), stage.name());
+        let record = journal.recall(self.number, &name)?.cloned();
+        let others = if last { std::mem::take(&mut journal.others) } else { Vec::new() };
+        let merging = last && matches!(self.run.storage, Some(Storage::Shards(_)));
+        let Some(record) = record else {
+            if last && self.run.shard_saved.is_some() {
+                // Every shard does the same first blocks, by which the merge compares their models.
+                (self.witnesses, self.fresh) =
+                    (self.digests(streams, CHECKED_SAMPLES, u64::MAX)?, true);
+            }
+            return if merging { Err(unfinished(path)) } else { Ok(()) };
+        };
+        // One block that the budget cut short says nothing of the block that a larger budget makes.
+        let comparable =
+            record.blocks > 1 || record.samples == stage.samples(record.blocks.min(stage.blocks()));
+        if comparable && record.samples <= stage.samples(stage.blocks()) {
+            let allowance = CHECKED_SAMPLES.max(record.samples / 100);
+            let digests = self.digests(streams, allowance, record.witnesses.len() as u64)?;
+            if !record.witnesses.starts_with(&digests) {
+                return Err(other_model(path));
+            }
+            self.witnesses.clone_from(&record.witnesses);
+        }
+        let (all, count) = (0..stage.blocks(), others.len() as u64 + 1);
+        for (index, (path, part)) in
+            (1..).zip([(path, &record)].into_iter().chain(others.iter().map(|it| (it.0, &it.1))))
+        {
+            if merging
+                && (part.number != self.number || part.blocks != cut(stage, &all, index, count))
+            {
+                return Err(unfinished(path));
+            }
+            if part.name != name || part.witnesses != record.witnesses {
+                return Err(other_model(path));
+            }
+            self.read(path, part)?;
+        }
+        self.watch.restored += stage.samples(self.forest.end) - stage.samples(self.blocks.start);
+        self.look()
+    }
+
+    /// Under ranks, few of the first blocks fall to the one that saves, so it does them again if
+    /// they are small.
+    pub(super) fn witness_cheaply(&mut self, streams: &StreamRange<'_>) -> Result<(), Error> {
+        let saves = self.journal.as_ref().is_some_and(|it| it.writes());
+        if saves && self.witnesses.is_empty() && self.stage.samples(1) <= CHECKED_SAMPLES / 4 {
+            self.witnesses = self.digests(streams, CHECKED_SAMPLES, u64::MAX)?;
+        }
+        Ok(())
+    }
+
+    /// The digests of up to `most` first blocks: one, and as many more as `samples` pay for.
+    fn digests(
+        &self,
+        streams: &StreamRange<'_>,
+        samples: u64,
+        most: u64,
+    ) -> Result<Vec<u32>, Error> {
+        let (stage, mut scratch) = (self.stage, S::Scratch::default());
+        let blocks = 0..most.min(stage.blocks().saturating_sub(1).max(1)).min(CHECKED_SAMPLES);
+        blocks
+            .take_while(|&block| block == 0 || stage.samples(block + 1) <= samples)
+            .map(|block| stage.digest(&driver::work(stage, streams, block, &mut scratch)?))
+            .collect()
+    }
+
+    fn read(&mut self, path: &Path, record: &Record) -> Result<(), Error> {
+        let stage = self.stage;
+        if record.blocks > stage.blocks() || record.samples > stage.samples(stage.blocks()) {
+            let held = self.before.saturating_add(record.samples);
+            return Err(foreign(
+                path,
+                format!("a run with a larger budget, and holds {held} samples"),
+            ));
+        }
+        let Stored::<S::Partial> { mut trees, snapshot } =
+            encoding::decode(&record.results.0).map_err(|cause| damaged(path, cause))?;
+        if record.samples != stage.samples(record.blocks) {
+            // The budget has grown, and the block that it had cut short is to be done in full.
+            trees.pop();
+        }
+        self.snapshot = snapshot.filter(|it| it.blocks <= record.blocks);
+        trees
+            .into_iter()
+            .try_for_each(|tree| self.plant(tree))
+            .map_err(|cause| damaged(path, cause))
+    }
+}
+
+fn other_model(path: &Path) -> Error {
+    foreign(
+        path,
+        "another model, or other options of the method: the outputs at its first inputs differ",
+    )
+}

@@ -1,0 +1,98 @@
+//! When an estimate is accurate enough.
+
+use lowvar_core::{Error, Estimate, Scaled, Stop, Warning, check};
+
+use crate::Stage;
+use crate::stage::blocks_reaching;
+
+/// Looks are this far apart in samples, so a run overshoots by a tenth on average.
+const LOOK_RATIO: f64 = 1.19;
+/// A standard error from fewer degrees of freedom is too often small by chance.
+const LEAST_FREEDOM: f64 = 10.0;
+/// An interval in doubt must be this many times narrower than asked. The further samples either
+/// clear the warning or confirm it.
+const DOUBT: f64 = 4.0;
+/// No estimate is given up as too near zero before this many times the planned samples.
+const PATIENCE: u64 = 10;
+
+/// The margins at which to stop. Either suffices.
+#[derive(Clone, Copy, Debug, Default)]
+pub(crate) struct Tolerance {
+    pub(crate) absolute: Option<f64>,
+    pub(crate) relative: Option<f64>,
+}
+
+/// How far a run has come.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Position {
+    /// The samples of the last stage.
+    pub(crate) samples: u64,
+    /// Those that were planned for it.
+    pub(crate) planned: u64,
+    /// The budget, if the user set neither it nor a time limit.
+    pub(crate) default_limit: Option<u64>,
+}
+
+impl Tolerance {
+    pub(crate) fn is_set(&self) -> bool {
+        self.absolute.is_some() || self.relative.is_some()
+    }
+
+    pub(crate) fn validate(&self) -> Result<(), Error> {
+        check::positive("absolute tolerance", self.absolute.unwrap_or(1.0))?;
+        check::positive("relative tolerance", self.relative.unwrap_or(1.0)).map(drop)
+    }
+
+    /// The margin over what is allowed, were the value of this size.
+    fn excess_at(&self, estimate: &Estimate, size: Scaled) -> f64 {
+        let (absolute, relative) =
+            (Scaled::from(self.absolute.unwrap_or(0.0)), size * self.relative.unwrap_or(0.0));
+        let (margin, allowed) =
+            (estimate.margin(), if absolute > relative { absolute } else { relative });
+        if margin.is_zero() { 0.0 } else { (margin / allowed).to_f64() }
+    }
+
+    /// The largest ratio of a margin to what is allowed.
+    pub(crate) fn excess(&self, estimates: &[Estimate]) -> f64 {
+        estimates.iter().map(|it| self.excess_at(it, it.scaled_value().abs())).fold(0.0, f64::max)
+    }
+
+    /// Whether to stop at a look. It depends on nothing else, so a resumed run stops where an
+    /// unbroken one does, and one with a tighter tolerance never stops sooner.
+    pub(crate) fn verdict(&self, estimates: &[Estimate], at: Position) -> Option<Stop> {
+        let met = |estimate: &Estimate| {
+            let excess = self.excess(std::slice::from_ref(estimate));
+            if estimate.warnings().iter().any(Warning::doubts_interval) {
+                return excess * DOUBT <= 1.0 && 2 * at.samples >= at.planned;
+            }
+            excess <= 1.0 && estimate.degrees_of_freedom() >= LEAST_FREEDOM
+        };
+        if estimates.iter().all(met) {
+            return Some(Stop::Tolerance);
+        }
+        let limit = at.default_limit.filter(|_| at.samples / PATIENCE >= at.planned)?;
+        // Even the largest value that the interval allows would need more than the whole budget.
+        let hopeless = |estimate: &Estimate| {
+            let margin = estimate.margin();
+            let excess = self.excess_at(estimate, estimate.scaled_value().abs() + margin);
+            estimate.covers(0.0)
+                && (!margin.is_finite() || excess * excess * at.samples as f64 > limit as f64)
+        };
+        (self.absolute.is_none() && estimates.iter().any(hopeless)).then_some(Stop::NearZero)
+    }
+}
+
+/// The block counts at which the estimate is looked at, short of the last. They depend on the stage
+/// and its `planned` samples alone.
+pub(crate) fn looks(stage: &impl Stage, planned: u64) -> Vec<u64> {
+    let (mut looks, mut samples) = (Vec::new(), planned / 100);
+    loop {
+        let after = looks.last().map_or(1, |last| last + 1);
+        let look = stage.next_stop(blocks_reaching(stage, samples).max(after)).max(after);
+        if look >= stage.blocks() {
+            return looks;
+        }
+        looks.push(look);
+        samples = (stage.samples(look).max(samples) as f64 * LOOK_RATIO) as u64 + 1;
+    }
+}
