@@ -5,7 +5,7 @@ mod cooling;
 
 pub use cooling::Cooling;
 use lowvar_core::Error;
-use lowvar_run::{Run, Stream};
+use lowvar_run::{Reach, Run, Stream};
 
 use crate::Optimum;
 use crate::objective::{Function, Objective, Sense};
@@ -158,14 +158,17 @@ impl<S: Clone + Send + Sync, M: Fn(&mut S, &mut Stream) + Sync> Annealing<S, M> 
         noisy: bool,
         run: &Run,
     ) -> Result<Optimum<S>, Error> {
-        let (objective, mut execution) = (Objective { function, sense, noisy }, run.start()?);
-        let plan =
-            chains::Plan::new(&self.options, &self.change, objective, execution.remaining())?;
-        let mut state = plan.start(&self.start, &mut execution)?;
-        loop {
-            if let Some(stop) = plan.advance(&mut state, &mut execution)? {
-                return plan.finish(state, stop, &mut execution);
+        // The chains' states are the user's own, and cannot be stored.
+        run.execute("simulated annealing", Reach::Local, |execution| {
+            let objective = Objective { function, sense, noisy };
+            let plan =
+                chains::Plan::new(&self.options, &self.change, objective, execution.remaining())?;
+            let mut state = plan.start(&self.start, execution)?;
+            loop {
+                if let Some(stop) = plan.advance(&mut state, execution)? {
+                    return plan.finish(state, stop, execution);
+                }
             }
-        }
+        })
     }
 }

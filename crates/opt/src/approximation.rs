@@ -3,15 +3,16 @@
 mod steps;
 
 use lowvar_core::{Error, check};
-use lowvar_run::{Execution, Run};
+use lowvar_run::{Execution, Reach, Run};
 pub use steps::Steps;
 
+use crate::blocks::{self, Items};
 use crate::bounds::Bounds;
 use crate::gradient::{checked_cost, observe_finite};
 use crate::objective::{Sense, fresh_estimate, validation_size};
 use crate::projection::distance;
 use crate::trace::Trace;
-use crate::{GradientEstimator, Optimum, Projection, Site, Stop, blocks};
+use crate::{GradientEstimator, Optimum, Projection, Site, Stop};
 
 const METHOD: &str = "stochastic approximation";
 /// Past this many iterations, more budget makes larger batches by default, which threads can share.
@@ -136,7 +137,16 @@ impl StochasticApproximation {
         sense: Sense,
         run: &Run,
     ) -> Result<Optimum<[f64]>, Error> {
-        let (mut execution, mut origin) = (run.start()?, self.start.clone());
+        run.execute(METHOD, Reach::Shared, |execution| self.iterate(estimator, sense, execution))
+    }
+
+    fn iterate(
+        &self,
+        estimator: &dyn GradientEstimator,
+        sense: Sense,
+        execution: &mut Execution,
+    ) -> Result<Optimum<[f64]>, Error> {
+        let mut origin = self.start.clone();
         self.projection.apply(&mut origin)?;
         check::probability("averaging share", self.averaging)?;
         let (cost, budget) = (checked_cost(estimator, origin.len())?, execution.remaining());
@@ -165,26 +175,29 @@ impl StochasticApproximation {
         };
         let plan = Plan { method: self, estimator, sense, origin, bounds, batch, cost, burn_in };
         while state.iteration < iterations {
-            plan.advance(&mut state, &mut execution)?;
+            plan.advance(&mut state, execution)?;
         }
         let mut point = state.average;
         self.projection.apply(&mut point)?;
-        let value = fresh_estimate(&mut execution, validation, &|it| estimator.value(&point, it))?;
+        let value = fresh_estimate(execution, validation, &|it| estimator.value(&point, it))?;
         Ok(Optimum::noisy(point.into(), value, execution.spent(), state.trace, Stop::Budget))
     }
 }
 
 impl Plan<'_> {
     fn advance(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
-        execution.spend(self.batch * self.cost, METHOD)?;
         state.iteration += 1;
         let (iteration, bounds) = (Some(state.iteration), self.bounds.as_ref());
         let site = Site { point: &state.point, iteration, bounds };
-        let means =
-            blocks::means(execution, self.batch, 1 + site.point.len(), &|_, stream, row| {
+        let means = blocks::means(
+            execution,
+            Items { count: self.batch, cost: self.cost },
+            1 + site.point.len(),
+            &|_, stream, row| {
                 row[0] = observe_finite(self.estimator, &site, stream, &mut row[1..])?;
                 Ok(())
-            })?;
+            },
+        )?;
         let (value, gradient) = (means[0], &means[1..]);
 
         state.gradients = gradient.iter().copied().fold(state.gradients, libm::hypot);

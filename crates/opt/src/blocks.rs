@@ -3,15 +3,26 @@
 use std::ops::Range;
 
 use lowvar_core::{Error, Moments};
-use lowvar_run::{Execution, Job, Replications, Schedule, Stream};
+use lowvar_run::{Execution, Job, Replications, Schedule, Stage, Stream};
+use serde::Serialize;
+use serde::de::DeserializeOwned;
 
 /// The most numbers that a block buffers.
 const BUFFER: usize = 1 << 16;
 
-type Work<'a, T> = &'a (dyn Fn(Range<u64>, &mut Stream) -> Result<T, Error> + Sync);
+type Work<'a, T> = Box<dyn Fn(Range<u64>, &mut Stream) -> Result<T, Error> + Sync + 'a>;
 
-struct Blocks<'a, T> {
+/// A number of items, and the samples that each costs.
+#[derive(Clone, Copy)]
+pub(crate) struct Items {
+    pub(crate) count: u64,
+    pub(crate) cost: u64,
+}
+
+pub(crate) struct Blocks<'a, T> {
     schedule: Schedule,
+    /// The items that were planned; a last stage may have more.
+    planned: Items,
     work: Work<'a, T>,
     merge: fn(&mut T, T) -> Result<(), Error>,
 }
@@ -33,20 +44,34 @@ impl<T: Send> Job for Blocks<'_, T> {
     }
 }
 
-/// The results of `count` calls of `item`, in order.
-pub(crate) fn collect<T: Send>(
-    execution: &mut Execution,
-    count: u64,
-    item: impl Fn(&mut Stream) -> Result<T, Error> + Sync,
-) -> Result<Vec<T>, Error> {
-    execution.fold(&Blocks {
-        schedule: Schedule::new(count, count.div_ceil(32), 256),
-        work: &|items, stream| items.map(|_| item(stream)).collect(),
+impl<T: Send + Clone + Serialize + DeserializeOwned> Stage for Blocks<'_, T> {
+    fn name(&self) -> String {
+        format!("{} observations at {} each", self.planned.count, self.planned.cost)
+    }
+
+    fn samples(&self, blocks: u64) -> u64 {
+        self.schedule.items(blocks).start.saturating_mul(self.planned.cost)
+    }
+
+    fn next_stop(&self, blocks: u64) -> u64 {
+        blocks.max(2)
+    }
+}
+
+/// The results of `item` for each index, in order.
+pub(crate) fn collect<'a, T: Send>(
+    items: Items,
+    item: impl Fn(u64, &mut Stream) -> Result<T, Error> + Sync + 'a,
+) -> Blocks<'a, Vec<T>> {
+    Blocks {
+        schedule: Schedule::new(items.count, items.count.div_ceil(32), 256),
+        planned: items,
+        work: Box::new(move |range, stream| range.map(|index| item(index, stream)).collect()),
         merge: |earlier: &mut Vec<T>, mut later| {
             earlier.append(&mut later);
             Ok(())
         },
-    })
+    }
 }
 
 /// Writes one observation, given its index and a stream of its own.
@@ -74,45 +99,49 @@ fn observe_block(
     Ok(())
 }
 
-fn schedule(execution: &Execution, count: u64, width: usize) -> Schedule {
+/// Blocks for `count` items that suit the `planned` number.
+fn schedule(execution: &Execution, planned: u64, count: u64, width: usize) -> Schedule {
     let substreams = execution.capacity().substreams().saturating_sub(1);
     let largest = ((BUFFER / width).min(1024) as u64).min(substreams);
-    Schedule::new(count, count.div_ceil(4).min(8), largest)
+    Schedule::new(count, planned.div_ceil(4).min(8), largest)
 }
 
-/// The means of `count` observations of `width` variables.
+/// Spends on observations of `width` variables, and returns their means.
 pub(crate) fn means(
     execution: &mut Execution,
-    count: u64,
+    items: Items,
     width: usize,
     observe: Observe,
 ) -> Result<Vec<f64>, Error> {
     let add = |sums: &mut [f64], row: &[f64]| sums.iter_mut().zip(row).for_each(|(s, x)| *s += x);
-    let sums = execution.fold(&Blocks {
-        schedule: schedule(execution, count, width),
-        work: &|items, stream| {
+    let sums = execution.share(&Blocks {
+        schedule: schedule(execution, items.count, items.count, width),
+        planned: items,
+        work: Box::new(|items, stream| {
             let mut sums = vec![0.0; width];
             observe_block(items, stream, width, observe, |_, row| add(&mut sums, row))?;
             Ok(sums)
-        },
+        }),
         merge: |earlier: &mut Vec<f64>, later| {
             earlier.iter_mut().zip(later).for_each(|(sum, more)| *sum += more);
             Ok(())
         },
     })?;
-    Ok(sums.into_iter().map(|sum| sum / count as f64).collect())
+    Ok(sums.into_iter().map(|sum| sum / items.count as f64).collect())
 }
 
-/// The moments of each of `width` variables over `count` observations.
-pub(crate) fn moments(
-    execution: &mut Execution,
+/// The stage that gives the moments of each of `width` variables, over up to `count` observations.
+pub(crate) fn moments<'a>(
+    execution: &Execution,
+    planned: Items,
     count: u64,
     width: usize,
-    observe: Observe,
-) -> Result<Vec<Moments>, Error> {
-    execution.fold(&Blocks {
-        schedule: schedule(execution, count, width),
-        work: &|items, stream| {
+    observe: Observe<'a>,
+) -> Blocks<'a, Vec<Moments>> {
+    Blocks {
+        schedule: schedule(execution, planned.count, count, width),
+        planned,
+        work: Box::new(move |items, stream| {
             let len = (items.end - items.start) as usize;
             let mut columns = vec![0.0; len * width];
             observe_block(items, stream, width, observe, |place, row| {
@@ -123,11 +152,11 @@ pub(crate) fn moments(
                 moments.extend(column).map(|()| moments)
             };
             columns.chunks(len).map(summarize).collect()
-        },
+        }),
         merge: |earlier: &mut Vec<Moments>, later| {
             earlier.iter_mut().zip(&later).try_for_each(|(moments, more)| moments.merge(more))
         },
-    })
+    }
 }
 
 /// Fresh scenarios that can be replayed: the common random numbers of a comparison.

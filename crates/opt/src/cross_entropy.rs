@@ -10,7 +10,7 @@ mod state;
 pub use categorical::{BernoulliSearch, CategoricalSearch};
 pub use family::SearchFamily;
 use lowvar_core::Error;
-use lowvar_run::{Run, Stream};
+use lowvar_run::{Reach, Run, Stream};
 pub use normal::{NormalDraw, NormalSearch};
 pub use permutation::PermutationSearch;
 
@@ -218,13 +218,21 @@ impl<F: SearchFamily> CrossEntropySearch<F> {
         noisy: bool,
         run: &Run,
     ) -> Result<Optimum<F::Point>, Error> {
-        let (objective, mut execution) = (Objective { function, sense, noisy }, run.start()?);
-        let plan = state::Plan::new(self, objective, execution.remaining())?;
-        let mut state = plan.start(execution.remaining());
-        loop {
-            if let Some(stop) = plan.advance(&mut state, &mut execution)? {
-                return plan.finish(state, stop, &mut execution);
+        run.execute("cross-entropy search", Reach::Shared, |execution| {
+            let objective = Objective { function, sense, noisy };
+            let plan = state::Plan::new(self, objective, execution.remaining())?;
+            let mut state = plan.start(execution.remaining());
+            loop {
+                match plan.advance(&mut state, execution) {
+                    Ok(None) => {}
+                    Ok(Some(stop)) => return plan.finish(state, stop, execution),
+                    // A noisy winner has no value without fresh draws, which there is no time for.
+                    Err(Error::Interrupted { stop, .. }) if !noisy && state.has_best() => {
+                        return plan.finish(state, stop, execution);
+                    }
+                    Err(error) => return Err(error),
+                }
             }
-        }
+        })
     }
 }

@@ -8,13 +8,13 @@ mod weak_derivative;
 use std::fmt;
 
 pub use differences::{FiniteDifference, SimultaneousPerturbation};
-use lowvar_core::{Error, Estimate, check};
-use lowvar_run::{Run, Stream};
+use lowvar_core::{Error, Estimate, Moments, check};
+use lowvar_run::{Ending, Reach, Run, Stream};
 pub use pathwise::Pathwise;
 pub use score_function::ScoreFunction;
 pub use weak_derivative::{Part, WeakDerivative};
 
-use crate::blocks;
+use crate::blocks::{self, Items};
 use crate::bounds::Bounds;
 use crate::objective::{check_point, finite_at};
 
@@ -53,26 +53,50 @@ pub trait GradientEstimator: Sync {
         "gradient estimator"
     }
 
-    /// Averages as many independent observations at `point` as the budget pays for.
+    /// Averages as many independent observations at `point` as the run allows. A tolerance applies
+    /// to every component.
     ///
     /// # Errors
     /// If a setting is invalid, the budget pays for fewer than two observations, or one of them is
     /// not finite.
     fn estimate(&self, point: &[f64], run: &Run) -> Result<Gradient, Error> {
         check_point("point", point)?;
-        let (cost, mut execution) = (checked_cost(self, point.len())?, run.start()?);
-        let count = (execution.remaining() / cost).max(2);
-        execution.spend(count.saturating_mul(cost), "a gradient with a standard error")?;
-        let site = Site { point, iteration: None, bounds: None };
-        let moments = blocks::moments(&mut execution, count, point.len(), &|_, stream, row| {
+        let (cost, site) =
+            (checked_cost(self, point.len())?, Site { point, iteration: None, bounds: None });
+        let observe = |_, stream: &mut Stream, row: &mut [f64]| {
             observe_finite(self, &site, stream, row).map(drop)
-        })?;
-        let component = |moments| {
-            let builder = Estimate::from_moments(self.name(), moments, 0)?;
-            builder.evaluations(execution.spent()).build(execution.confidence())
         };
-        let components = moments.iter().map(component).collect::<Result<_, _>>()?;
-        Ok(Gradient { components, evaluations: execution.spent() })
+        run.execute("a gradient", Reach::Open, |execution| {
+            let planned = Items { count: execution.remaining() / cost, cost };
+            if planned.count < 2 {
+                let purpose = "a gradient with a standard error";
+                return Err(Error::budget_too_small(
+                    purpose,
+                    cost.saturating_mul(2),
+                    execution.remaining(),
+                ));
+            }
+            let stage = blocks::moments(
+                execution,
+                planned,
+                execution.available() / cost,
+                point.len(),
+                &observe,
+            );
+            let level = execution.confidence();
+            let components = |all: &[Moments], ending: &Ending| {
+                let component = |moments: &Moments| {
+                    let builder = Estimate::from_moments(self.name(), moments, 0)?;
+                    ending.apply(builder).evaluations(moments.count() * cost).build(level)
+                };
+                all.iter().map(component).collect()
+            };
+            let done = execution.conclude(&stage, |all, _| components(all, &Ending::default()))?;
+            Ok(Gradient {
+                components: components(&done.partial, &done.ending)?,
+                evaluations: execution.spent(),
+            })
+        })
     }
 }
 

@@ -5,7 +5,7 @@ use std::ops::Range;
 use lowvar_core::{Error, Estimate, check};
 use lowvar_run::{Execution, Replications, Stream};
 
-use crate::blocks;
+use crate::blocks::{self, Items};
 
 /// Which way is better.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -94,15 +94,21 @@ pub(crate) fn fresh_estimate(
     count: u64,
     value: &(dyn Fn(&mut Stream) -> f64 + Sync),
 ) -> Result<Estimate, Error> {
-    execution.spend(count, "the estimate of the final value")?;
-    let moments = blocks::moments(execution, count, 1, &|_, stream, row| {
+    let observe = |_, stream: &mut Stream, row: &mut [f64]| {
         row[0] = value(stream);
         if row[0].is_finite() {
             return Ok(());
         }
         let cause = format!("the objective returned {} at the chosen point", row[0]);
         Err(Error::numerical("the estimate of the final value", cause))
-    })?;
+    };
+    let moments = execution.share(&blocks::moments(
+        execution,
+        Items { count, cost: 1 },
+        count,
+        1,
+        &observe,
+    ))?;
     Estimate::from_moments("fresh draws at the chosen point", &moments[0], 0)?
         .build(execution.confidence())
 }

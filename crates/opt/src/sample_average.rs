@@ -5,12 +5,13 @@ mod simplex;
 use std::cell::Cell;
 
 use lowvar_core::{Error, Estimate, Moments, Warning, check, math};
-use lowvar_run::{Execution, Run, Stream};
+use lowvar_run::{Execution, Reach, Run, Stream};
 use simplex::{Descent, Scales};
 
+use crate::blocks::{self, Items};
 use crate::objective::{Function, Sense, finite_at, fresh_estimate, validation_size};
 use crate::trace::Trace;
-use crate::{Optimum, Projection, Stop, blocks};
+use crate::{Optimum, Projection, Stop};
 
 const METHOD: &str = "sample average approximation";
 const MOST_DIMENSIONS: u64 = 1000;
@@ -150,21 +151,30 @@ impl SampleAverage {
         sense: Sense,
         run: &Run,
     ) -> Result<Optimum<[f64]>, Error> {
-        let (mut execution, mut point) = (run.start()?, self.start.clone());
+        run.execute(METHOD, Reach::Shared, |execution| self.stages(objective, sense, execution))
+    }
+
+    fn stages(
+        &self,
+        objective: Function<[f64]>,
+        sense: Sense,
+        execution: &mut Execution,
+    ) -> Result<Optimum<[f64]>, Error> {
+        let mut point = self.start.clone();
         self.projection.apply(&mut point)?;
         let plan = Plan::new(self, objective, sense, &point, execution.remaining())?;
         let (gaps, trace) = (Moments::new(1), Trace::default());
         let mut state = State { point, stop: None, gaps, replicate_size: 0, shortfall: 0.0, trace };
         let stop = loop {
             match state.stop {
-                None => plan.choose(&mut state, &mut execution)?,
+                None => plan.choose(&mut state, execution)?,
                 Some(stop) if state.gaps.count() == self.replications => break stop,
-                Some(_) => plan.replicate(&mut state, &mut execution)?,
+                Some(_) => plan.replicate(&mut state, execution)?,
             }
         };
-        let gap = (self.replications > 0).then(|| state.gap(&execution)).transpose()?;
+        let gap = (self.replications > 0).then(|| state.gap(execution)).transpose()?;
         let point = state.point;
-        let value = fresh_estimate(&mut execution, plan.validation, &|it| objective(&point, it))?;
+        let value = fresh_estimate(execution, plan.validation, &|it| objective(&point, it))?;
         Ok(Optimum::noisy(point.into(), value, execution.spent(), state.trace, stop).with_gap(gap))
     }
 }
@@ -220,8 +230,7 @@ impl<'a> Plan<'a> {
     ) -> Result<impl FnMut(&[f64]) -> Result<f64, Error>, Error> {
         let (scenarios, objective) = (blocks::scenarios(execution)?, self.objective);
         Ok(move |point: &[f64]| {
-            execution.spend(count, METHOD)?;
-            let mean = blocks::means(execution, count, 1, &|index, _, row| {
+            let mean = blocks::means(execution, Items { count, cost: 1 }, 1, &|index, _, row| {
                 let mut stream = scenarios.get(index);
                 row[0] = finite_at("the objective", objective(point, &mut stream), point)?;
                 stream.check()

@@ -168,11 +168,19 @@ impl<'run> Journal<'run> {
         if stored == name {
             return Ok(Some(&self.content.stages[place]));
         }
-        if self.replanned && place > 0 {
-            self.content.stages.truncate(place);
-            return Ok(None);
+        let origin = format!("another method or budget: it holds \"{stored}\", not \"{name}\"");
+        self.diverge(number, foreign(self.path, origin)).map(|()| None)
+    }
+
+    /// Forgets the stages from `number` on, if a larger budget explains why they differ from the
+    /// run's own. Otherwise it returns `refusal`.
+    pub(crate) fn diverge(&mut self, number: u64, refusal: Error) -> Result<(), Error> {
+        if !self.replanned || number == 0 {
+            return Err(refusal);
         }
-        Err(foreign(self.path, format!("another method or budget: it holds {stored}, not {name}")))
+        self.content.stages.retain(|it| it.number < number);
+        self.bytes = self.content.stages.iter().map(|it| it.results.0.len()).sum();
+        Ok(())
     }
 
     /// Whether a finished stage of this size, which took `time`, is worth storing.

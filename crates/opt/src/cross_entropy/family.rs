@@ -41,7 +41,7 @@ pub trait SearchFamily: Clone + Sync {
     /// What the objective takes, such as `[f64]`.
     type Point: ?Sized + Sync;
     /// An owned point, such as `Vec<f64>`, with anything else that the update needs.
-    type Draw: Borrow<Self::Point> + Into<Box<Self::Point>> + Send;
+    type Draw: Borrow<Self::Point> + Into<Box<Self::Point>> + Send + Sync;
 
     /// Draws from the current law.
     fn sample(&self, stream: &mut Stream) -> Self::Draw;

@@ -7,9 +7,10 @@ use lowvar_run::Execution;
 
 use super::restarts::{GENERATIONS, GROWTH, LARGEST_DEFAULT_POPULATION, Restarts};
 use super::{CrossEntropySearch, SearchFamily};
+use crate::blocks::{self, Items};
 use crate::objective::{Objective, fresh_estimate, nothing_finite, validation_size};
 use crate::trace::Trace;
-use crate::{Optimum, Stop, blocks};
+use crate::{Optimum, Stop};
 
 const METHOD: &str = "the cross-entropy search";
 /// A generation is held in memory.
@@ -141,7 +142,6 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         if size * replications > left {
             return Ok(Some(Stop::Budget));
         }
-        execution.spend(size * replications, METHOD)?;
         let mut ranked = self.evaluate(&attempt.family, size, replications, execution)?;
         state.undefined += ranked.iter().filter(|(_, loss)| loss.is_nan()).count() as u64;
         ranked.retain(|(_, loss)| loss.is_finite());
@@ -228,14 +228,20 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
     ) -> Result<Vec<(F::Draw, f64)>, Error> {
         let objective = &self.objective;
         let scenarios = objective.noisy.then(|| blocks::scenarios(execution)).transpose()?;
-        blocks::collect(execution, size, |stream| {
-            let draw = family.sample(stream);
-            let loss = match &scenarios {
-                Some(scenarios) => objective.mean_loss(draw.borrow(), scenarios, 0..replications),
-                None => objective.loss(draw.borrow(), stream),
-            }?;
-            Ok((draw, loss))
-        })
+        // Draws cannot be stored, but are cheap: only their losses are saved and shared.
+        let draws = execution
+            .fold(&blocks::collect(Items { count: size, cost: 0 }, |_, stream| {
+                Ok(family.sample(stream))
+            }))?;
+        let items = Items { count: size, cost: replications };
+        let losses = execution.share(&blocks::collect(items, |index, stream| {
+            let point = draws[index as usize].borrow();
+            match &scenarios {
+                Some(scenarios) => objective.mean_loss(point, scenarios, 0..replications),
+                None => objective.loss(point, stream),
+            }
+        }))?;
+        Ok(draws.into_iter().zip(losses).collect())
     }
 
     pub(super) fn finish(
@@ -265,6 +271,12 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
             fresh_estimate(execution, count, &|stream| (objective.function)(&point, stream))?;
         let optimum = Optimum::noisy(point, value, execution.spent(), state.trace, stop);
         Ok(optimum.with_undefined(state.undefined))
+    }
+}
+
+impl<F: SearchFamily> State<F> {
+    pub(super) fn has_best(&self) -> bool {
+        self.best.is_some()
     }
 }
 

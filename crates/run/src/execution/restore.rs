@@ -37,7 +37,10 @@ impl<S: Stage> Course<'_, '_, S> {
             let allowance = CHECKED_SAMPLES.max(record.samples / 100);
             let digests = self.digests(streams, allowance, record.witnesses.len() as u64)?;
             if !record.witnesses.starts_with(&digests) {
-                return Err(other_model(path));
+                return self
+                    .journal
+                    .iter_mut()
+                    .try_for_each(|it| it.diverge(self.number, other_model(path)));
             }
             self.witnesses.clone_from(&record.witnesses);
         }

@@ -42,7 +42,8 @@ impl Spans {
     /// The blocks of at most `largest` points, up to the last stop within `points`.
     pub(super) fn new(plan: &Plan<'_>, least_units: u64, largest: u64, points: u64) -> Self {
         let (units, size) = (plan.units(), plan.unit_size);
-        let sizes = plan.sizes.iter().copied().filter(|&it| it >= size.min(LEAST_SPAN));
+        let first = plan.sizes.partition_point(|&it| it <= size.min(LEAST_SPAN)).saturating_sub(1);
+        let sizes = plan.sizes[first..].iter().copied();
         let full = plan.sizes.last().copied().unwrap_or(size);
         let growing = match sizes.clone().count() {
             0 | 1 => 0,

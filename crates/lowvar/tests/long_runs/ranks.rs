@@ -1,0 +1,156 @@
+//! Ranks as threads joined by channels, which runs all of the protocol without MPI.
+
+use std::sync::Mutex;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
+use std::thread;
+
+use lowvar::Error;
+use lowvar::prelude::*;
+use lowvar::run::Ranks;
+
+use crate::methods::{self, CRUDE, SOBOL};
+use crate::{Calls, Folder, assert_error};
+
+struct Channels {
+    rank: usize,
+    to: Vec<SyncSender<Vec<u8>>>,
+    from: Vec<Mutex<Receiver<Vec<u8>>>>,
+}
+
+impl Ranks for Channels {
+    fn rank(&self) -> usize {
+        self.rank
+    }
+
+    fn size(&self) -> usize {
+        self.to.len()
+    }
+
+    fn send(&self, to: usize, message: &[u8]) -> Result<(), Error> {
+        self.to[to].send(message.to_vec()).map_err(|_| Error::rank(to, "it hung up"))
+    }
+
+    fn receive(&self, from: usize) -> Result<Vec<u8>, Error> {
+        self.from[from].lock().unwrap().recv().map_err(|_| Error::rank(from, "it hung up"))
+    }
+}
+
+/// What `program` gives on each of `size` ranks. A send waits for its receiver, as MPI's may.
+fn on_ranks<T: Send>(
+    size: usize,
+    run: &Run,
+    program: impl Fn(usize, Run) -> T + Sync,
+) -> Vec<thread::Result<T>> {
+    let mut all: Vec<_> =
+        (0..size).map(|rank| Channels { rank, to: Vec::new(), from: Vec::new() }).collect();
+    for (sender, receiver) in (0..size * size).map(|pair| (pair / size, pair % size)) {
+        let (to, from) = sync_channel(0);
+        all[sender].to.push(to);
+        all[receiver].from.push(Mutex::new(from));
+    }
+    thread::scope(|scope| {
+        let start = |it: Channels| {
+            scope.spawn(|| program(it.rank, run.clone().threads(1 + it.rank % 2).ranks(it)))
+        };
+        all.into_iter().map(start).collect::<Vec<_>>().into_iter().map(|it| it.join()).collect()
+    })
+}
+
+#[test]
+fn every_rank_gets_the_bits_of_a_plain_run_for_a_share_of_the_work() {
+    for (name, method) in methods::all() {
+        let (run, all) = (Run::new(5).samples(30_000), Calls::default());
+        let plain = method(&run, &all).unwrap();
+        for size in [1, 2, 3, 6] {
+            let calls = Calls::default();
+            for estimate in on_ranks(size, &run, |_, run| method(&run, &calls)) {
+                assert_eq!(estimate.unwrap().unwrap(), plain, "{name} on {size}");
+            }
+            // Each rank repeats only the steps that cannot be shared, such as a line search.
+            assert!(
+                calls.count() < all.count() + size as u64 * all.count() / 25,
+                "{name} on {size}"
+            );
+        }
+    }
+}
+
+#[test]
+fn ranks_stop_at_a_tolerance_where_one_process_does() {
+    for (method, share) in [(CRUDE, 2e-3), (SOBOL, 3e-5), (methods::OPEN[11].1, 0.05)] {
+        let run = Run::new(5).relative_tolerance(share);
+        let plain = method(&run, &Calls::default()).unwrap();
+        assert_eq!(plain.stop(), Stop::Tolerance);
+        for estimate in on_ranks(3, &run, |_, run| method(&run, &Calls::default())) {
+            assert_eq!(estimate.unwrap().unwrap(), plain);
+        }
+    }
+}
+
+#[test]
+fn a_run_cancelled_on_one_rank_resumes_on_any_number() {
+    let (folder, switch, rest) = (Folder::new(), Cancellation::new(), Calls::default());
+    let (run, calls) = (Run::new(5).samples(1 << 21), Calls::cancelling_at(1 << 15, &switch));
+    let saved = run.clone().checkpoint(folder.path("run"));
+    let cut = on_ranks(3, &saved, |rank, run| {
+        CRUDE(&if rank == 2 { run.cancellation(&switch) } else { run }, &calls)
+    });
+    let cut: Vec<Estimate> = cut.into_iter().map(|it| it.unwrap().unwrap()).collect();
+    assert!(cut.iter().all(|it| it.stop() == Stop::Cancelled && *it == cut[0]));
+    for estimate in on_ranks(2, &saved, |_, run| CRUDE(&run, &rest)) {
+        assert_eq!(estimate.unwrap().unwrap(), CRUDE(&run, &Calls::default()).unwrap());
+    }
+    // Each rank checks the model on up to a hundredth of what was stored.
+    assert!(rest.count() <= (1 << 21) - cut[0].evaluations() * 98 / 100);
+}
+
+#[test]
+fn a_model_error_on_one_rank_ends_all_with_its_message() {
+    for failing in 0..3 {
+        let outcomes = on_ranks(3, &Run::new(5), |rank, run| {
+            let model = model::normal(
+                |[z]: [f64; 1]| if rank == failing { Err("no mesh file") } else { Ok(z) },
+            );
+            [
+                Estimator::new(&model).run(&run),
+                Event::above(&model, 5.0).probability(&run),
+                CRUDE(&run, &Calls::default()),
+            ]
+        });
+        for (rank, [mean, event, after]) in outcomes.into_iter().map(Result::unwrap).enumerate() {
+            assert_eq!(
+                matches!(mean, Err(Error::Rank { rank, .. }) if rank == failing),
+                rank != failing
+            );
+            assert_error(mean, "no mesh file");
+            assert_error(event, "no mesh file");
+            assert!(after.is_ok(), "the ranks are still in step");
+        }
+    }
+}
+
+#[test]
+fn a_panic_on_one_rank_ends_the_others() {
+    let mut outcomes = on_ranks(3, &Run::new(5), |rank, run| {
+        Estimator::new(model::uniform(
+            |[u]: [f64; 1]| if rank == 2 { panic!("out of range") } else { u },
+        ))
+        .run(&run)
+    });
+    assert!(outcomes.pop().unwrap().is_err());
+    outcomes.into_iter().for_each(|it| assert_error(it.unwrap(), "it panicked: out of range"));
+}
+
+#[test]
+fn ranks_that_disagree_are_told_so() {
+    let calls = Calls::default();
+    let seeds =
+        on_ranks(3, &Run::new(5), |rank, run| CRUDE(&run.samples(1000 + rank as u64 / 2), &calls));
+    let designs =
+        on_ranks(3, &Run::new(5), |rank, run| if rank == 1 { SOBOL } else { CRUDE }(&run, &calls));
+    seeds.into_iter().chain(designs).for_each(|it| assert_error(it.unwrap(), "the same settings"));
+    let bad = on_ranks(3, &Run::new(5), |rank, run| {
+        CRUDE(&run.confidence(0.5 * rank as f64 + 0.25), &calls)
+    });
+    assert!(bad.into_iter().all(|it| it.unwrap().is_err()));
+}

@@ -1,0 +1,67 @@
+//! Runs under `mpirun` on this machine, over shared memory and over loopback. It needs Open MPI.
+
+use std::path::Path;
+use std::process::Command;
+use std::{env, fs};
+
+use lowvar::Error;
+use lowvar::prelude::*;
+use lowvar::rare::family::NormalFamily;
+use lowvar::run::{Mpi, Ranks};
+use lowvar_models::bridge;
+
+const FOLDER: &str = "LOWVAR_TEST_FOLDER";
+
+/// Estimates that use pilots, tolerances and checkpoints, on runs that `spread` has adapted.
+fn studies(folder: &Path, spread: impl Fn(Run) -> Run) -> Result<String, Error> {
+    let (shortest, sum) = (bridge::shortest_path(), model::normal(|[a, b]: [f64; 2]| a + b));
+    let (event, run) = (Event::above(&sum, 7.0), spread(Run::new(4).threads(2)));
+    let saved = run.clone().checkpoint(folder.join("crude.json"));
+    let estimates = [
+        Estimator::new(&shortest).run(&saved.clone().samples(100_001))?,
+        Estimator::new(&shortest).run(&saved.samples(3_000_000))?,
+        Estimator::new(&shortest)
+            .design(Rqmc::sobol())
+            .run(&run.clone().relative_tolerance(1e-5))?,
+        AdaptiveImportance::cross_entropy(NormalFamily::mean(2)?).probability(&event, &run)?,
+        SubsetSimulation::new().probability(&event, &run.relative_tolerance(0.05))?,
+    ];
+    Ok(serde_json::to_string(&estimates).unwrap())
+}
+
+#[test]
+#[ignore = "the program that the other test starts under mpirun"]
+fn rank() {
+    let Some(folder) = env::var_os(FOLDER) else { return };
+    let (folder, world) = (Path::new(&folder), Mpi::world().unwrap());
+    let (rank, last) = (world.rank(), world.size() - 1);
+    let results = studies(folder, |run| run.ranks(world.clone())).unwrap();
+    let broken =
+        model::uniform(|[u]: [f64; 1]| if rank == last { Err("no mesh file") } else { Ok(u) });
+    let error = Estimator::new(broken).run(&Run::new(4).ranks(world.clone())).unwrap_err();
+    assert!(error.to_string().contains("no mesh file"), "{error}");
+    fs::write(folder.join(format!("rank-{rank}")), results).unwrap();
+}
+
+#[test]
+fn one_two_and_three_ranks_give_the_bits_of_a_plain_run() {
+    let plain = studies(tempfile::tempdir().unwrap().path(), |run| run).unwrap();
+    for (ranks, transport) in [(1, "vader"), (2, "vader"), (3, "vader"), (2, "tcp"), (3, "tcp")] {
+        let folder = tempfile::tempdir().unwrap();
+        let output = Command::new("mpirun")
+            .args(["--oversubscribe", "--timeout", "300", "-n", &ranks.to_string()])
+            .args(["--mca", "pml", "ob1", "--mca", "btl", &format!("self,{transport}")])
+            .args(["--mca", "btl_tcp_if_include", "lo", "--mca", "oob_tcp_if_include", "lo"])
+            .arg(env::current_exe().unwrap())
+            .args(["--ignored", "--exact", "rank", "--nocapture"])
+            .envs([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")])
+            .env(FOLDER, folder.path())
+            .output()
+            .expect("mpirun is installed");
+        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        for rank in 0..ranks {
+            let results = fs::read_to_string(folder.path().join(format!("rank-{rank}"))).unwrap();
+            assert_eq!(results, plain, "rank {rank} of {ranks} over {transport}");
+        }
+    }
+}
