@@ -10,6 +10,7 @@
 //! ```
 
 pub mod asian;
+pub mod bermudan;
 pub mod bridge;
 pub mod graphs;
 pub mod multimodal;

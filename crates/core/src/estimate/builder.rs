@@ -117,6 +117,12 @@ impl EstimateBuilder {
         self
     }
 
+    /// Keeps only some of the warnings so far, for a method that knows a stage's to be groundless.
+    pub fn retain_warnings(mut self, keep: impl FnMut(&Warning) -> bool) -> Self {
+        self.warnings.retain(keep);
+        self
+    }
+
     /// Attaches what is particular to the method, replacing any detail of the same type.
     pub fn detail<D: Detail>(mut self, detail: &D) -> Self {
         self.details = self.details.and_then(|details| details.with(detail));

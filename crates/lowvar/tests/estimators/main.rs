@@ -17,6 +17,7 @@ mod mcmc;
 mod metamodels;
 mod multilevel;
 mod point_sets;
+mod stopping;
 mod stratified;
 mod summaries;
 mod tilting;
