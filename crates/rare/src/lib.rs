@@ -20,6 +20,7 @@ mod event;
 pub mod family;
 mod final_paths;
 pub mod markov;
+pub mod martingale;
 mod pilot;
 mod regression;
 mod splitting;
@@ -39,4 +40,5 @@ pub use lowvar_vrt::{
     math, model, sampling,
 };
 pub use markov::{Hitting, TotalCost};
+pub use martingale::MartingaleControl;
 pub use subset::{SubsetSimulation, Subsets};

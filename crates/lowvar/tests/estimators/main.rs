@@ -13,6 +13,7 @@ mod generators;
 mod importance;
 mod learned;
 mod marginals;
+mod martingales;
 mod mcmc;
 mod metamodels;
 mod multilevel;
