@@ -112,6 +112,12 @@ pub enum Warning {
         /// The most levels that any population passed.
         levels_passed: usize,
     },
+    /// The populations of a splitting method differ far more than their levels explain.
+    #[non_exhaustive]
+    PoorScore {
+        /// Their variance, over what it would be if all states of a level were alike.
+        excess: f64,
+    },
     /// Too few units decided the coefficients of the controls for the error bar to be trusted.
     #[non_exhaustive]
     OverfittedControls {
@@ -229,6 +235,11 @@ impl Warning {
         Self::Extinct { levels_passed }
     }
 
+    /// A [`Warning::PoorScore`].
+    pub fn poor_score(excess: f64) -> Self {
+        Self::PoorScore { excess: excess.min(f64::MAX) }
+    }
+
     /// A [`Warning::OverfittedControls`].
     pub fn overfitted_controls(controls: usize) -> Self {
         Self::OverfittedControls { controls }
@@ -332,6 +343,12 @@ impl fmt::Display for Warning {
                 "population extinct or stalled: none got past {levels_passed} levels, so the interval is \
                  only an upper bound; the target may be empty, or need a larger budget or a score \
                  that leads to it"
+            ),
+            Self::PoorScore { excess } => write!(
+                formatter,
+                "poor score: the variance is {excess:.0} times what the levels explain, so a few paths \
+                 decide the answer and both value and error may be too low; use a score closer to the \
+                 chance of a hit, or a milder roulette"
             ),
             Self::OverfittedControls { controls } => write!(
                 formatter,

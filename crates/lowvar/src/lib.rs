@@ -45,7 +45,8 @@ pub mod prelude {
     pub use lowvar_qmc::PointSet;
     pub use lowvar_rare::counting::Countable;
     pub use lowvar_rare::{
-        AdaptiveImportance, Cnf, Event, Hitting, MartingaleControl, SubsetSimulation, TotalCost,
+        AdaptiveImportance, Cnf, Event, Hitting, MartingaleControl, Splitting, SubsetSimulation,
+        TotalCost,
     };
     pub use lowvar_rng::{Advance, Generator, Rng, SeedableRng, Streams};
     pub use lowvar_run::{Cancellation, Progress, Run, Stream};

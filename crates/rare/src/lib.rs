@@ -21,6 +21,7 @@ pub mod family;
 mod final_paths;
 pub mod markov;
 pub mod martingale;
+pub mod path_splitting;
 mod pilot;
 mod regression;
 mod splitting;
@@ -41,4 +42,5 @@ pub use lowvar_vrt::{
 };
 pub use markov::{Hitting, TotalCost};
 pub use martingale::MartingaleControl;
+pub use path_splitting::Splitting;
 pub use subset::{SubsetSimulation, Subsets};

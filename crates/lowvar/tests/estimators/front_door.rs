@@ -42,3 +42,17 @@ fn the_interval_is_at_the_runs_level() {
         Estimator::new(bridge::shortest_path()).run(&Run::new(1).confidence(0.99)).unwrap();
     assert_relative(estimate.interval().1 - estimate.value(), 2.5759 * estimate.std_error(), 1e-4);
 }
+
+#[test]
+fn splitting_finds_a_queues_overflow() -> Result<(), lowvar::Error> {
+    let run = Run::new(42).samples(100_000).threads(2);
+    let queue = chain::from_rates(1u32, |&jobs: &u32, moves: &mut Moves<u32>| {
+        moves.add(jobs + 1, 0.3);
+        moves.add(jobs - 1, 0.7);
+    });
+    let overflow = Hitting::new(&queue, |&jobs: &u32| jobs >= 30, |&jobs: &u32| jobs == 0);
+    let estimate = Splitting::new(&overflow, |&jobs: &u32| f64::from(jobs)).run(&run)?;
+    assert_near(&estimate, (4.0 / 3.0) / ((7.0_f64 / 3.0).powi(30) - 1.0));
+    assert!(estimate.relative_error() < 0.2 && estimate.evaluations() <= 100_000);
+    Ok(())
+}

@@ -17,6 +17,7 @@ mod martingales;
 mod mcmc;
 mod metamodels;
 mod multilevel;
+mod path_splitting;
 mod point_sets;
 mod stopping;
 mod stratified;

@@ -1,0 +1,145 @@
+//! RESTART: a path splits whenever it rises through a level, and a retrial dies below its own.
+//!
+//! A path that has split at the first s levels, and not fallen below them since, has the weight
+//! 1 / (r1 ... rs). Any one split can be left out without bias, which keeps the allowance.
+
+use super::Outcome;
+use super::plan::{CROWDED, Plan};
+use super::walker::{HIT, ParticleOf, Walk};
+use crate::{Error, Scaled};
+
+/// Splits are left out once a stage has this many times its part of the allowance.
+const LAVISH: f64 = 3.0;
+const ROUNDS: u64 = 3;
+
+struct Trial<W: Walk> {
+    particle: ParticleOf<W>,
+    /// The levels that it has split at.
+    zone: usize,
+    /// It dies if its zone falls below this.
+    birth: usize,
+}
+
+/// The paths that have passed the same number of levels, until each dies or passes one more.
+struct Stage<'a, W: Walk> {
+    plan: &'a Plan,
+    index: usize,
+    /// Trials that wait, each with its number of copies.
+    waiting: Vec<(Trial<W>, u64)>,
+    arrivals: Vec<Trial<W>>,
+    /// The segments that splits may still add.
+    left: u64,
+}
+
+impl<W: Walk> Stage<'_, W> {
+    /// Runs a trial, and returns whether it passed the stage's level.
+    #[inline]
+    fn run(&mut self, walker: &mut W, trial: &mut Trial<W>) -> Result<bool, Error> {
+        let (levels, goal) = (&self.plan.levels[..self.index], self.plan.level(self.index));
+        let Trial { particle, zone, birth } = trial;
+        let mut splits = true;
+        while particle.score < goal {
+            while *zone > 0 && particle.score < levels[*zone - 1] {
+                *zone -= 1;
+            }
+            if zone < birth {
+                return Ok(false);
+            }
+            while splits && levels.get(*zone).is_some_and(|&level| particle.score >= level) {
+                let factor = self.plan.factors[*zone + 1];
+                splits = factor - 1.0 <= self.left as f64;
+                if splits {
+                    let copies = ((factor - walker.uniform()).ceil() as u64).saturating_sub(1);
+                    (self.left, *zone) = (self.left - copies, *zone + 1);
+                    let retrial =
+                        Trial { particle: particle.offspring(), zone: *zone, birth: *zone };
+                    self.waiting.push((retrial, copies));
+                }
+            }
+            let floor = zone.checked_sub(1).map_or(f64::NEG_INFINITY, |it| levels[it]);
+            let ceiling = levels.get(*zone).filter(|_| splits).map_or(goal, |&level| level);
+            while floor <= particle.score && particle.score < ceiling {
+                if !walker.step(particle)? {
+                    return Ok(false);
+                }
+            }
+        }
+        Ok(true)
+    }
+
+    fn next(&mut self) -> Option<Trial<W>> {
+        while self.waiting.pop_if(|it| it.1 == 0).is_some() {}
+        let (trial, copies) = self.waiting.last_mut()?;
+        *copies -= 1;
+        Some(Trial { particle: trial.particle.offspring(), ..*trial })
+    }
+}
+
+/// One population. It also returns the segments that one split of each arrival would have taken.
+pub(super) fn climb<W: Walk>(walker: &mut W, plan: &Plan) -> Result<(Outcome, f64), Error> {
+    let roots = plan.sizes[0] as u64;
+    let root = Trial { particle: walker.start()?, zone: 0, birth: 0 };
+    let mut stage =
+        Stage { plan, index: 0, waiting: vec![(root, roots)], arrivals: Vec::new(), left: 0 };
+    let (mut outcome, mut plain) = (Outcome { spent: roots, ..Outcome::default() }, roots as f64);
+    // The weight of a trial is `unit` over the number of trials that its zone stands for.
+    let (mut unit, mut trials) = (Scaled::from(1.0), vec![Scaled::from(roots as f64)]);
+    let mut hits = Scaled::default();
+    loop {
+        let (allowed, mut passed) = (stage.left, vec![[0.0; 2]; trials.len()]);
+        while let Some(mut trial) = stage.next() {
+            if stage.run(walker, &mut trial)? {
+                let is_hit = trial.particle.score == HIT;
+                passed[trial.zone][usize::from(is_hit)] += 1.0;
+                stage.arrivals.extend((!is_hit).then_some(trial));
+            }
+        }
+        outcome.spent += allowed - stage.left;
+        let weigh = |kind: usize| -> Scaled {
+            let zones = passed.iter().zip(&trials).filter(|it| it.0[kind] > 0.0);
+            zones.map(|(counts, &trials)| unit * counts[kind] / trials).sum()
+        };
+        hits = hits + weigh(1);
+        stage.index += 1;
+        if !outcome.pass(hits + weigh(0)) || stage.index == plan.stages() {
+            return Ok((outcome, plain));
+        }
+        let factor = plan.factors[stage.index];
+        let [usual, most] = [CROWDED, LAVISH].map(|it| plan.most(stage.index, outcome.spent, it));
+        trials.push(trials[stage.index - 1] * factor);
+        // Arrivals that the allowance could not split are thinned, as evenly as can be.
+        let count = stage.arrivals.len();
+        let kept = ((usual as f64 / (factor * plan.overhead)) as usize).max(1).min(count);
+        let offset = walker.pick(count.max(1));
+        let keeps = |index: usize| (index as u64 * kept as u64 + offset as u64) % (count as u64);
+        let chosen = stage.arrivals.drain(..).enumerate().filter(|it| keeps(it.0) < kept as u64);
+        stage.waiting.extend(chosen.map(|(_, trial)| (trial, 1)));
+        if kept < count {
+            unit = unit * (count as f64 / kept as f64);
+        }
+        (outcome.spent, stage.left) = (outcome.spent + kept as u64, most - kept as u64);
+        plain += kept as f64 * factor;
+    }
+}
+
+/// Sets the plan's overhead, from populations that spend up to `budget`, and returns their cost.
+///
+/// A path that wavers about a level splits at every crossing, which the levels' chances do not show.
+pub(super) fn measure_overhead<W: Walk>(
+    walker: &mut W,
+    plan: &mut Plan,
+    budget: u64,
+) -> Result<u64, Error> {
+    let mut spent = 0;
+    // Where the allowance refuses splits the figure comes out low, but nearer each round.
+    for _ in 0..ROUNDS {
+        let trial = plan.for_budget_of_one(budget / ROUNDS);
+        if spent + trial.allowance > budget {
+            break;
+        }
+        let (outcome, plain) = climb(walker, &trial)?;
+        spent += outcome.spent;
+        plan.overhead = (outcome.spent as f64 / plain).max(plan.overhead.midpoint(1.0));
+    }
+    Ok(spent)
+}

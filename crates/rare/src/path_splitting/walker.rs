@@ -1,0 +1,151 @@
+//! The steps of a path, as every scheme takes them.
+
+use std::fmt::Debug;
+
+use crate::markov::Problem;
+use crate::sampling::chain::{Chain, Moves};
+use crate::{Error, Generator, Stream};
+
+/// The score of a particle that has hit the target, above every level.
+pub(super) const HIT: f64 = f64::INFINITY;
+
+/// Is shown every step. The unit type looks at none, and costs nothing.
+pub(super) trait Observer<S> {
+    /// Where a particle is in the observer's records.
+    type Mark: Copy + Default;
+
+    fn start(&mut self, _state: &S) -> Self::Mark {
+        Self::Mark::default()
+    }
+
+    #[inline(always)]
+    fn step(&mut self, _mark: &mut Self::Mark, _state: &S, _hit: bool) -> Result<(), Error> {
+        Ok(())
+    }
+}
+
+impl<S> Observer<S> for () {
+    type Mark = ();
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Particle<S, M> {
+    state: S,
+    pub(super) score: f64,
+    /// The steps of its present segment.
+    steps: u64,
+    mark: M,
+}
+
+impl<S: Clone, M: Copy> Particle<S, M> {
+    /// A copy that starts a new segment.
+    #[inline]
+    pub(super) fn offspring(&self) -> Self {
+        Self { steps: 0, ..self.clone() }
+    }
+}
+
+/// A problem and its score, moving particles with one stream.
+pub(super) struct Walker<'a, P: Problem, F, O> {
+    problem: &'a P,
+    score: &'a F,
+    most_steps: u64,
+    moves: Moves<P::State>,
+    stream: &'a mut Stream,
+    observer: O,
+}
+
+/// What the schemes need of a [`Walker`].
+pub(super) trait Walk {
+    type State: Clone;
+    type Mark: Copy;
+
+    /// A particle at the chain's start.
+    fn start(&mut self) -> Result<ParticleOf<Self>, Error>;
+
+    /// Makes one transition. It returns false if the path has missed the target for good.
+    fn step(&mut self, particle: &mut ParticleOf<Self>) -> Result<bool, Error>;
+
+    fn uniform(&mut self) -> f64;
+
+    fn most_steps(&self) -> u64;
+
+    /// One of `count` indices, all equally likely.
+    #[inline]
+    fn pick(&mut self, count: usize) -> usize {
+        ((self.uniform() * count as f64) as usize).min(count - 1)
+    }
+}
+
+pub(super) type ParticleOf<W> = Particle<<W as Walk>::State, <W as Walk>::Mark>;
+
+impl<'a, P: Problem, F: Fn(&P::State) -> f64, O> Walker<'a, P, F, O> {
+    pub(super) fn new(
+        (problem, score): (&'a P, &'a F),
+        most_steps: u64,
+        stream: &'a mut Stream,
+        observer: O,
+    ) -> Self {
+        Self { problem, score, most_steps, moves: Moves::new(), stream, observer }
+    }
+
+    #[inline]
+    fn score(&self, state: &P::State) -> Result<f64, Error> {
+        let score = (self.score)(state);
+        if score < HIT { Ok(score) } else { Err(bad_score(score, state)) }
+    }
+}
+
+impl<P: Problem, F: Fn(&P::State) -> f64, O: Observer<P::State>> Walk for Walker<'_, P, F, O> {
+    type State = P::State;
+    type Mark = O::Mark;
+
+    fn start(&mut self) -> Result<ParticleOf<Self>, Error> {
+        let state = self.problem.chain().start();
+        let score = self.score(&state)?;
+        Ok(Particle { mark: self.observer.start(&state), state, score, steps: 0 })
+    }
+
+    #[inline(always)]
+    fn step(&mut self, particle: &mut ParticleOf<Self>) -> Result<bool, Error> {
+        let Particle { state, score, steps, mark } = particle;
+        if *steps == self.most_steps {
+            return Err(endless(self.most_steps, state));
+        }
+        *steps += 1;
+        if !self.problem.chain().jump(state, &mut self.moves, self.stream)? {
+            return Ok(false);
+        }
+        let (gain, ends) = self.problem.outcome(state, state, 0.0);
+        self.observer.step(mark, state, gain > 0.0)?;
+        if ends {
+            *score = HIT;
+            return Ok(gain > 0.0);
+        }
+        *score = self.score(state)?;
+        Ok(true)
+    }
+
+    #[inline]
+    fn uniform(&mut self) -> f64 {
+        self.stream.uniform()
+    }
+
+    fn most_steps(&self) -> u64 {
+        self.most_steps
+    }
+}
+
+#[cold]
+fn bad_score(score: f64, state: &dyn Debug) -> Error {
+    Error::invalid("score", score, format_args!("must be below infinity, in state {state:?}"))
+}
+
+#[cold]
+fn endless(steps: u64, state: &dyn Debug) -> Error {
+    let advice = format!(
+        "it was in state {state:?}; give paths that drift away or stand still a taboo set, or \
+         raise `most_steps`"
+    );
+    Error::budget_exhausted("a path segment", steps, advice)
+}
