@@ -37,7 +37,7 @@ pub(crate) fn least_squares(mut columns: Vec<Vec<f64>>, response: Vec<f64>) -> V
     for (index, shares) in shares.iter().enumerate().rev() {
         solution[index] = shares[count] - inner(&shares[index + 1..], &solution[index + 1..]);
     }
-    solution.iter().zip(&scales).map(|(it, scale)| it * (scales[count] / scale)).collect()
+    solution.iter().zip(&scales).map(|(it, scale)| it * scales[count] / scale).collect()
 }
 
 /// As [`least_squares`], with no coefficient below zero, by coordinate descent.
@@ -65,7 +65,7 @@ pub(crate) fn non_negative(mut columns: Vec<Vec<f64>>, mut response: Vec<f64>) -
             break;
         }
     }
-    solution.iter().zip(&scales).map(|(it, scale)| it * (unit / scale)).collect()
+    solution.iter().zip(&scales).map(|(it, scale)| it * unit / scale).collect()
 }
 
 #[cfg(test)]
