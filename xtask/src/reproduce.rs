@@ -2,6 +2,7 @@
 
 mod bridge;
 mod generators;
+mod markov;
 mod optimisation;
 mod point_sets;
 mod rare;
@@ -28,6 +29,10 @@ const TOPICS: &[(&str, Topic)] = &[
     ("learned", rare::learned),
     ("tilting", rare::tilted),
     ("events", rare::events),
+    ("tandem", markov::queues),
+    ("zero-variance", markov::examples),
+    ("rarity", markov::rarity),
+    ("large-chain", markov::large),
     ("generators", generators::section),
     ("sampling", sampling::section),
     ("point-sets", point_sets::section),

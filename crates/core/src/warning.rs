@@ -106,6 +106,12 @@ pub enum Warning {
         /// The error reached, over the error asked for.
         error: f64,
     },
+    /// The states on which a Markov chain was solved may leave out part of the answer.
+    #[non_exhaustive]
+    Unexplored {
+        /// Roughly, the share of the answer that may lie beyond them; 1 if nothing limits it.
+        share: f64,
+    },
     /// No population of a splitting method reached the last level.
     #[non_exhaustive]
     Extinct {
@@ -230,6 +236,11 @@ impl Warning {
         Self::ToleranceNotReached { error: error.min(f64::MAX) }
     }
 
+    /// A [`Warning::Unexplored`].
+    pub fn unexplored(share: f64) -> Self {
+        Self::Unexplored { share: share.min(1.0) }
+    }
+
     /// A [`Warning::Extinct`].
     pub fn extinct(levels_passed: usize) -> Self {
         Self::Extinct { levels_passed }
@@ -337,6 +348,13 @@ impl fmt::Display for Warning {
                 formatter,
                 "tolerance not reached: the error is {error:.2} times the target; raise the budget or \
                  the method's limits"
+            ),
+            Self::Unexplored { share } => write!(
+                formatter,
+                "unexplored states: about {:.1}% of the answer may lie beyond the states that were \
+                 solved, where paths have little guidance, so value and error may be too low; raise \
+                 `most_states`, give a value function, or use splitting",
+                100.0 * share
             ),
             Self::Extinct { levels_passed } => write!(
                 formatter,

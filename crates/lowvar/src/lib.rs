@@ -46,7 +46,7 @@ pub mod prelude {
     pub use lowvar_rare::counting::Countable;
     pub use lowvar_rare::{
         AdaptiveImportance, Cnf, Event, Hitting, MartingaleControl, Splitting, SubsetSimulation,
-        TotalCost,
+        TotalCost, ZeroVariance,
     };
     pub use lowvar_rng::{Advance, Generator, Rng, SeedableRng, Streams};
     pub use lowvar_run::{Cancellation, Progress, Run, Stream};
@@ -78,6 +78,7 @@ mod manual {
         importance_sampling: "docs/importance-sampling.md",
         long_paths: "docs/long-paths.md",
         rare_events: "docs/rare-events.md",
+        markov_chains: "docs/markov-chains.md",
         estimators: "docs/estimators.md",
         generators: "docs/generators.md",
         mcmc: "docs/mcmc.md",

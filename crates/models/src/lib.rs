@@ -12,6 +12,7 @@
 pub mod asian;
 pub mod bermudan;
 pub mod bridge;
+pub mod chains;
 pub mod graphs;
 pub mod multimodal;
 pub mod newsvendor;

@@ -3,6 +3,7 @@
 //! [`Event::probability`] needs no tuning. [`AdaptiveImportance`] learns a proposal from a
 //! [`family`], [`SubsetSimulation`] needs only a score that leads to the event, [`tilting`] serves
 //! sums and random walks, and [`counting`] turns splitting to sets such as a formula's solutions.
+//! For Markov chains, see [`markov`] and [`Splitting`].
 //!
 //! ```
 //! use lowvar_rare::{Event, Run, model};
@@ -40,7 +41,7 @@ pub use lowvar_vrt::{
     Design, Error, Estimate, Estimator, Generator, Model, Run, Scaled, Stream, Warning, importance,
     math, model, sampling,
 };
-pub use markov::{Hitting, TotalCost};
+pub use markov::{Hitting, TotalCost, ZeroVariance};
 pub use martingale::MartingaleControl;
 pub use path_splitting::Splitting;
 pub use subset::{SubsetSimulation, Subsets};

@@ -37,6 +37,23 @@ fn a_stream_model_counts_renewals() {
 }
 
 #[test]
+fn a_queue_overflows() -> Result<(), lowvar::Error> {
+    let run = Run::new(42).samples(100_000).threads(2);
+    let queue = chain::from_rates(1u32, |&jobs: &u32, moves: &mut Moves<u32>| {
+        moves.add(jobs + 1, 0.3);
+        moves.add(jobs - 1, 0.7);
+    });
+    let overflow = Hitting::new(&queue, |&jobs: &u32| jobs >= 30, |&jobs: &u32| jobs == 0);
+    let (estimate, truth) =
+        (ZeroVariance::new(&overflow).run(&run)?, (4.0 / 3.0) / ((7_f64 / 3.0).powi(30) - 1.0));
+    assert!(estimate.covers(truth) && estimate.warnings().is_empty(), "{estimate}");
+    assert!(estimate.relative_error() < 1e-12);
+    let exact: f64 = overflow.solve()?;
+    assert_relative(exact, truth, 1e-13);
+    Ok(())
+}
+
+#[test]
 fn the_interval_is_at_the_runs_level() {
     let estimate =
         Estimator::new(bridge::shortest_path()).run(&Run::new(1).confidence(0.99)).unwrap();

@@ -12,7 +12,8 @@ use super::{Problem, State};
 use crate::{Error, Scaled};
 
 pub(super) const MOST_OPERATIONS: u64 = 4_000_000_000;
-const MOST_ENTRIES: usize = 1 << 25;
+/// The operations that allow one entry to be stored.
+const PER_ENTRY: u64 = 128;
 /// Below this, an `f64` may have lost terms to underflow.
 pub(super) const TINY: f64 = 1e-280;
 /// A stored stretch of a row ends at this many zeros.
@@ -192,7 +193,7 @@ impl System {
             entries += own.weights.len();
             reduced[index] = own;
             for (what, used, limit) in
-                [("operations", operations, most), ("entries", entries as u64, MOST_ENTRIES as u64)]
+                [("operations", operations, most), ("entries", entries as u64, most / PER_ENTRY)]
             {
                 if used > limit {
                     let what = format!("the number of {what} so far in the exact solver");

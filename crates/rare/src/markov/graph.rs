@@ -11,12 +11,13 @@ use crate::Error;
 pub(super) type Numbered<K> = indexmap::IndexSet<K, FixedState>;
 
 /// The most states that an exact method lists.
-pub(super) const MOST_LISTED: usize = 100_000;
+const MOST_LISTED: usize = 100_000;
 /// The most moves that a graph holds, for each state that it may hold.
-pub(super) const MOVES_PER_STATE: usize = 128;
+const MOVES_PER_STATE: usize = 128;
 
 /// A move that does not stop the path.
 #[derive(Clone, Copy, Debug)]
+#[repr(C, packed(4))]
 pub(super) struct Edge {
     pub(super) to: u32,
     pub(super) probability: f64,
@@ -116,6 +117,11 @@ impl<S: State> Graph<S> {
         self.network.edges.clear();
         self.network.nodes.clear();
         self.network.nodes.push(Node::default());
+    }
+
+    /// A measure of memory: the states, or a sixth of the moves if that is more.
+    pub(super) fn size(&self) -> usize {
+        self.states.len().max(self.network.edge_count() / 6)
     }
 
     /// Every state that the chain can reach before it stops, for the method named by `purpose`.

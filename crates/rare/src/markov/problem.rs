@@ -28,6 +28,11 @@ pub trait Problem: sealed::Sealed {
 
     /// The cost of a move that is made after `time` in `from`, and whether it stops the path.
     fn outcome(&self, from: &Self::State, to: &Self::State, time: f64) -> (f64, bool);
+
+    /// Whether costs depend on that time.
+    fn is_per_unit_time(&self) -> bool {
+        false
+    }
 }
 
 mod sealed {
@@ -153,6 +158,10 @@ impl<C: Chain, F: Fn(&C::State, &C::State) -> f64, B: Fn(&C::State) -> bool> Pro
         let cost = (self.cost)(from, to);
         (if self.per_unit_time { cost * time } else { cost }, (self.stop)(to))
     }
+
+    fn is_per_unit_time(&self) -> bool {
+        self.per_unit_time
+    }
 }
 
 macro_rules! problems {
@@ -168,7 +177,7 @@ macro_rules! problems {
             ///
             /// # Errors
             /// - [`Error::LimitExceeded`] as soon as more states are found, or the elimination
-            ///   passes 4 × 10^9 operations or 2^25 entries, which takes a second or two.
+            ///   passes 4 × 10^9 operations or 3 × 10^7 entries, which takes a second or two.
             /// - [`Error::Invalid`], naming the state, for a bad move or cost.
             /// - [`Error::Numerical`] if the answer is infinite, or outside the range of an `f64`.
             pub fn solve(&self) -> Result<f64, Error> {

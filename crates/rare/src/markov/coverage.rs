@@ -1,0 +1,65 @@
+//! The mean of the paths, with what a law knows of its own error.
+
+use lowvar_vrt::{EstimateBuilder, Mean, Sample, Summary, Units, Weights};
+
+use crate::{Error, Estimate, Scaled, Warning, math};
+
+/// A larger share of the answer in doubt than this gives a warning.
+const TOLERATED: f64 = 2e-3;
+/// The relative error that rounding may leave in a path's total.
+const ROUNDING: f64 = 1e-12;
+
+/// How much of the answer lies in the region that a law is sure of. By default, all of it.
+#[derive(Clone, Copy, Debug, Default)]
+pub(super) struct Coverage {
+    /// The most that can lie beyond it, as a share of what lies inside.
+    pub(super) gap: f64,
+    /// The share that is thought to.
+    pub(super) doubt: f64,
+    /// Whether the value outside is an upper bound, so that no total is above the start's value.
+    pub(super) is_bounded: bool,
+    /// An upper bound on the answer.
+    pub(super) ceiling: Option<Scaled>,
+}
+
+impl Summary for Coverage {
+    fn summarize(&self, sample: &Sample) -> Result<EstimateBuilder, Error> {
+        let estimate = sample.estimate(Mean::new())?;
+        let (value, (lower, upper)) = (estimate.scaled_value(), estimate.scaled_interval());
+        let warning = (self.doubt > TOLERATED).then(|| Warning::unexplored(self.doubt));
+        let method = estimate.method().to_owned();
+        if value.is_zero() {
+            let upper = self
+                .ceiling
+                .map_or(upper, |it| if it.is_zero() { f64::MIN_POSITIVE.into() } else { it });
+            return Ok(estimate.into_builder(method).interval(0.0, upper).warnings(warning));
+        }
+        // Paths that leave the region may be too few for any to be seen.
+        let paths =
+            estimate.detail::<Units>().map_or(1.0, |it| it.count() as f64 * it.size() as f64);
+        let unseen = self.gap.min(math::no_hit_bound(paths, sample.confidence()));
+        let (builder, hidden) = if self.is_bounded {
+            (without_alarms(&estimate), 0.0)
+        } else {
+            // Those that are seen have little guidance, and may hide some of their variance.
+            let hidden = self.doubt.min(2.0 * estimate.relative_error());
+            (estimate.into_builder(method), hidden)
+        };
+        let margin = value.abs() * (unseen + hidden + ROUNDING);
+        Ok(builder.interval(lower - margin, upper + margin).warnings(warning))
+    }
+}
+
+/// Drops the warnings that totals which are bounded and nearly all equal set off.
+fn without_alarms(estimate: &Estimate) -> EstimateBuilder {
+    let stays =
+        |it: &&Warning| !matches!(it, Warning::NoVariation { .. } | Warning::HeavyTail { .. });
+    let builder =
+        Estimate::builder(estimate.method(), estimate.scaled_value(), estimate.scaled_std_error())
+            .degrees_of_freedom(estimate.degrees_of_freedom())
+            .evaluations(estimate.evaluations())
+            .stop(estimate.stop())
+            .warnings(estimate.warnings().iter().filter(stays).cloned());
+    let builder = estimate.detail::<Units>().iter().fold(builder, EstimateBuilder::detail);
+    estimate.detail::<Weights>().iter().fold(builder, EstimateBuilder::detail)
+}

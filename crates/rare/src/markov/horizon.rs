@@ -1,0 +1,237 @@
+//! Continuous-time chains that must reach the target by a given time.
+
+use lowvar_core::check;
+use lowvar_sampling::chain::{Chain, Transitions};
+use lowvar_vrt::{Draws, EstimateBuilder, Execution};
+
+use super::elimination::{MOST_OPERATIONS, within_range};
+use super::graph::Graph;
+use super::memo::Memo;
+use super::options::{Options, opaque_debug, shared_options};
+use super::region::{Region, survival};
+use super::total::output;
+use super::zero_variance::state_limit;
+use super::{Hitting, Problem, State};
+use crate::{Error, Estimate, Run, Scaled, math, model};
+
+/// The discount times the horizon is chosen from this range.
+const DISCOUNTS: (f64, f64) = (0.05, 1e4);
+/// Holding times are integrated out if that takes about this many operations or fewer.
+const MOST_TERMS: f64 = 1200.0;
+
+/// The probability that a continuous-time chain reaches its target by a given time, and before its
+/// taboo set.
+///
+/// It approximates the zero-variance law of Example 4 of L'Ecuyer and Tuffin, whose value function
+/// depends on the time left, by e^(st) E[e^(-sT)], where T is the time of the hit. The transform is
+/// solved as in [`ZeroVariance::new`](super::ZeroVariance::new), and s makes that bound least. On a
+/// path of few jumps the holding times are then integrated out, so the relative error vanishes as
+/// one path comes to dominate. On a longer one they are drawn, each with s added to its rate.
+///
+/// Every jump is simulated, so the time grows with the number that fit in the horizon.
+///
+/// ```
+/// use lowvar_rare::markov::FiniteHorizon;
+/// use lowvar_rare::sampling::chain::{self, Moves};
+/// use lowvar_rare::{Hitting, Run};
+///
+/// let births = chain::from_rates(0u32, |&size: &u32, moves: &mut Moves<u32>| {
+///     moves.add(size + 1, 0.01);
+///     moves.add(size.saturating_sub(1), f64::from(size > 0));
+/// });
+/// let five = Hitting::new(&births, |&size: &u32| size == 5, |_| false);
+/// let soon = FiniteHorizon::new(&five, 1.0);
+/// assert!((soon.run(&Run::new(1))?.value() / soon.solve()? - 1.0).abs() < 1e-3);
+/// # Ok::<(), lowvar_rare::Error>(())
+/// ```
+#[must_use]
+pub struct FiniteHorizon<'a, P> {
+    problem: &'a P,
+    horizon: f64,
+    most_states: Option<usize>,
+    options: Options<'a>,
+}
+
+impl<'a, C, T, B> FiniteHorizon<'a, Hitting<'a, C, T, B>> {
+    /// The event of `problem`, by the time `horizon`.
+    pub fn new(problem: &'a Hitting<'a, C, T, B>, horizon: f64) -> Self {
+        Self { problem, horizon, most_states: None, options: Options::default() }
+    }
+}
+
+impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, P> {
+    /// As [`ZeroVariance::most_states`](super::ZeroVariance::most_states).
+    pub fn most_states(self, states: usize) -> Self {
+        Self { most_states: Some(states), ..self }
+    }
+
+    shared_options!('a);
+
+    /// Samples paths until the run stops.
+    ///
+    /// # Errors
+    /// If the chain's time is discrete or the horizon is not positive, or as
+    /// [`ZeroVariance::run`](super::ZeroVariance::run).
+    pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
+        self.options.execute("finite-horizon sampling", run, |execution| self.stages(execution))
+    }
+
+    fn stages(&self, execution: &mut Execution<'_>) -> Result<EstimateBuilder, Error> {
+        let horizon = self.checked_horizon()?;
+        let most_states = state_limit(self.most_states)?;
+        let first = Region::new(self.problem, 1.0 / horizon, most_states.div_ceil(4))?;
+        let discount = best_discount(horizon, first.transform());
+        drop(first);
+        let region = Region::new(self.problem, discount, most_states)?;
+        let (law, start) = (region.law(0.0), self.problem.chain().start());
+        let sampler = region.sampler(&law, self.options.most_steps);
+        let paths = model::with_scratch(<(Memo<_>, Times)>::default).stream(
+            |draws: &mut Draws, (memo, times)| {
+                times.start(horizon, discount);
+                let total =
+                    memo.path(&sampler, &start, draws, |rate, draws| times.hold(rate, draws));
+                total.map(|it| output(if it.is_zero() { it } else { it * times.factor() }))
+            },
+        );
+        let method = format!("finite-horizon sampling from {}", region.description());
+        self.options.finish_with(region.coverage, &method, &paths, execution)
+    }
+
+    /// The exact answer, by uniformisation, which adds only positive terms.
+    ///
+    /// # Errors
+    /// As [`Hitting::solve`], where the operations are the moves times the most jumps that fit in
+    /// the horizon; or if the chain's time is discrete or the horizon is not positive.
+    pub fn solve(&self) -> Result<f64, Error> {
+        let horizon = self.checked_horizon()?;
+        let network = Graph::complete(self.problem, "the exact solver")?.network;
+        let nodes = &network.nodes;
+        if nodes.iter().all(|node| node.gain == 0.0) {
+            return Ok(0.0);
+        }
+        let fastest = nodes.iter().map(|node| node.rate).fold(0.0, f64::max);
+        let (mean, size) = (fastest * horizon, (network.edge_count() + nodes.len() + 32) as f64);
+        if mean * size > MOST_OPERATIONS as f64 {
+            let what = "the number of operations in the exact solver";
+            return Err(Error::limit_exceeded(what, (mean * size) as u64, MOST_OPERATIONS));
+        }
+        // The chance of a hit within so many ticks of a Poisson clock, from each state.
+        let (mut within, mut next) = (vec![0.0; nodes.len()], vec![0.0; nodes.len()]);
+        let (mut poisson, mut sum) = (Scaled::from_ln(-mean), Scaled::default());
+        for ticks in (1_u64..).map(|ticks| ticks as f64) {
+            for (index, (node, next)) in nodes.iter().zip(&mut next).enumerate() {
+                let edges = network.edges(index).iter();
+                let moved =
+                    edges.fold(node.gain, |sum, it| sum + it.probability * within[it.to as usize]);
+                *next = (node.rate * moved + (fastest - node.rate) * within[index]) / fastest;
+            }
+            std::mem::swap(&mut within, &mut next);
+            poisson = poisson * (mean / ticks);
+            sum = sum + poisson * within[0];
+            if ticks > mean && (poisson * ticks < sum * 1e-17 || poisson.to_f64() == 0.0) {
+                break;
+            }
+        }
+        if sum.is_zero() {
+            return Err(Error::numerical("the exact solver", "the answer is too small for an f64"));
+        }
+        within_range(sum)
+    }
+
+    fn checked_horizon(&self) -> Result<f64, Error> {
+        if !self.problem.chain().is_continuous() {
+            return Err(Error::unsupported(
+                "a finite horizon needs continuous time: in discrete time, count the steps in the \
+                 state and make the last one taboo",
+            ));
+        }
+        check::positive("horizon", self.horizon)
+    }
+}
+
+opaque_debug!(FiniteHorizon<P>);
+
+/// The s that minimises the convex function s t + ln `transform(s)`, to about 2%.
+fn best_discount(horizon: f64, mut transform: impl FnMut(f64) -> Scaled) -> f64 {
+    const GOLDEN: f64 = 0.618_033_988_749_895;
+    let mut point = |ln: f64| (ln, math::exp(ln) + transform(math::exp(ln) / horizon).ln());
+    let (mut near, mut far) = (math::ln(DISCOUNTS.0), math::ln(DISCOUNTS.1));
+    let mut best = point(far + GOLDEN * (near - far));
+    for _ in 0..13 {
+        let other = point(near + GOLDEN * (far - near));
+        if other.1 < best.1 {
+            (near, best) = (best.0, other);
+        } else {
+            (near, far) = (other.0, near);
+        }
+    }
+    math::exp(best.0) / horizon
+}
+
+/// The holding times of a path.
+#[derive(Debug, Default)]
+struct Times {
+    horizon: f64,
+    discount: f64,
+    /// The rates of leaving, while there are few enough to integrate the times out.
+    rates: Vec<f64>,
+    fastest: f64,
+    /// From then on, the time that has been drawn.
+    elapsed: Option<f64>,
+    terms: Vec<f64>,
+}
+
+impl Times {
+    fn start(&mut self, horizon: f64, discount: f64) {
+        (self.horizon, self.discount, self.fastest, self.elapsed) = (horizon, discount, 0.0, None);
+        self.rates.clear();
+    }
+
+    /// Spends time in a state. Returns its factor of E[e^(-sT)], or zero past the horizon.
+    #[inline]
+    fn hold(&mut self, rate: f64, draws: &mut Draws) -> f64 {
+        let mut time = |rate: f64| -math::ln(draws.uniform()) / (rate + self.discount);
+        if let Some(elapsed) = &mut self.elapsed {
+            *elapsed += time(rate);
+        } else {
+            self.rates.push(rate);
+            self.fastest = self.fastest.max(rate);
+            if self.rates.len() as f64 * (20.0 + 2.0 * self.fastest * self.horizon) > MOST_TERMS {
+                self.elapsed = Some(self.rates.iter().copied().map(time).sum());
+            }
+        }
+        if self.elapsed > Some(self.horizon) { 0.0 } else { survival(rate, self.discount) }
+    }
+
+    /// An unbiased estimate of P(T ≤ t) / E[e^(-sT)], given the jumps.
+    ///
+    /// For n jumps, P(T ≤ t) = Π(λ_i t) e^(-Λt) Σ_m h_m / (n + m)!, where Λ is the largest rate and
+    /// h_m is the sum of all products of m numbers from Λt and the (Λ - λ_i) t. All terms are
+    /// positive, unlike those of the usual formula.
+    fn factor(&mut self) -> Scaled {
+        if let Some(elapsed) = self.elapsed {
+            return Scaled::from_ln(self.discount * elapsed);
+        }
+        let (jumps, mean) = (self.rates.len() as f64, self.fastest * self.horizon);
+        self.terms.clear();
+        self.terms.resize(self.rates.len(), 1.0);
+        let (mut first, mut sum) = (1.0, 1.0);
+        for order in (1_u32..).map(f64::from) {
+            let scale = self.horizon / (jumps + order);
+            first *= self.fastest * scale;
+            let mut term = first;
+            for (earlier, rate) in self.terms.iter_mut().zip(&self.rates) {
+                term += (self.fastest - rate) * scale * *earlier;
+                *earlier = term;
+            }
+            sum += term;
+            if order > mean && term < 1e-16 * sum {
+                break;
+            }
+        }
+        let factors = (1..)
+            .zip(&self.rates)
+            .map(|(i, rate)| (rate + self.discount) * self.horizon / f64::from(i));
+        Scaled::from(factors.product::<f64>()) * (math::exp(-mean) * sum)
+    }
+}

@@ -1,0 +1,254 @@
+//! Importance sampling under a transition law of the user's choice.
+
+use std::fmt::Debug;
+
+use lowvar_core::check;
+use lowvar_run::Execution;
+use lowvar_sampling::chain::{Chain, Moves, Transitions};
+use lowvar_vrt::{Draws, EstimateBuilder};
+
+use super::options::{Options, opaque_debug, shared_options, unfinished};
+use super::row::{Row, check_cost};
+use super::sampler::{Changed, Law, Sampler};
+use super::total::output;
+use super::{Problem, State, Subsolution, memo};
+use crate::{Error, Estimate, Run, Scaled, model};
+
+type Method<'a> =
+    dyn Fn(&Options<'_>, &mut Execution<'_>) -> Result<EstimateBuilder, Error> + Send + Sync + 'a;
+
+/// Importance sampling of a chain's paths under another transition law.
+///
+/// Each cost is multiplied by the likelihood ratio of the moves up to it, so the estimate is
+/// unbiased under any law that makes every move which matters. A law that leaves one out is an
+/// error when a path meets it. A poor law, such as one fixed tilt for a network of queues, can have
+/// infinite variance: prefer [`ZeroVariance`](super::ZeroVariance) unless you know a good one.
+///
+/// ```
+/// use lowvar_rare::markov::ChainImportance;
+/// use lowvar_rare::sampling::chain::{self, Moves};
+/// use lowvar_rare::{Hitting, Run};
+///
+/// let queue = |arrival: f64, service: f64| {
+///     chain::from_rates(1u32, move |&jobs: &u32, moves: &mut Moves<u32>| {
+///         moves.add(jobs + 1, arrival);
+///         moves.add(jobs - 1, service);
+///     })
+/// };
+/// let (stable, exchanged) = (queue(0.3, 0.7), queue(0.7, 0.3));
+/// let overflow = Hitting::new(&stable, |&jobs: &u32| jobs >= 30, |&jobs: &u32| jobs == 0);
+/// let estimate = ChainImportance::new(&overflow, &exchanged).run(&Run::new(1))?;
+/// assert!((estimate.value() / overflow.solve()? - 1.0).abs() < 0.015);
+/// # Ok::<(), lowvar_rare::Error>(())
+/// ```
+#[must_use]
+pub struct ChainImportance<'a> {
+    method: Box<Method<'a>>,
+    options: Options<'a>,
+}
+
+impl<'a> ChainImportance<'a> {
+    /// Draws each move as the chain `changed` would, from the problem's own start.
+    ///
+    /// Only its probabilities of moving count, and not its times. It may have moves that the
+    /// problem's chain lacks, which end the path.
+    pub fn new<S, P>(problem: &'a P, changed: &'a (impl Transitions<State = S> + Sync)) -> Self
+    where
+        S: Clone + Debug + PartialEq + Send + 'static,
+        P: Problem<State = S, Chain: Transitions> + Sync,
+    {
+        let law = move |from: &S, row: &Row<S>, out: &mut Changed| {
+            let other = out.scratch.get_or_init(Moves::<S>::new);
+            changed.moves(from, other)?;
+            let own = row.moves.states();
+            // Either chain may list a state more than once.
+            for (to, &weight) in own.iter().zip(row.moves.weights()) {
+                out.weights.push(weight_of(other, to) * (weight / weight_of(&row.moves, to)));
+            }
+            let extra = other.states().iter().zip(other.weights());
+            out.lost = extra.filter(|(to, _)| !own.contains(to)).map(|(_, weight)| weight).sum();
+            Ok(())
+        };
+        Self::with_law("a changed chain", problem, law)
+    }
+
+    /// Draws each of the chain's moves in proportion to `weight(from, to, probability)`.
+    pub fn reweighted<S, P>(
+        problem: &'a P,
+        weight: impl Fn(&S, &S, f64) -> f64 + Send + Sync + 'a,
+    ) -> Self
+    where
+        S: Clone + Debug + Send + 'static,
+        P: Problem<State = S, Chain: Transitions> + Sync,
+    {
+        let law = move |from: &S, row: &Row<S>, out: &mut Changed| {
+            out.weights.extend(row.iter().map(|(to, step)| weight(from, to, step.probability)));
+            Ok(())
+        };
+        Self::with_law("reweighted moves", problem, law)
+    }
+
+    /// Makes each move by `step`, which changes the state and returns the logarithm of the move's
+    /// likelihood ratio, true over changed. It serves any chain, with continuous states too, but
+    /// nothing can check the ratio. Each move counts as one unit of time.
+    pub fn stepped<P: Problem + Sync>(
+        problem: &'a P,
+        step: impl Fn(&mut P::State, &mut Draws) -> f64 + Send + Sync + 'a,
+    ) -> Self {
+        let path = move |draws: &mut Draws, most_steps: u64| {
+            let (mut state, mut ln_ratio) = (problem.chain().start(), 0.0);
+            let (mut from, mut total) = (state.clone(), Scaled::default());
+            for _ in 0..most_steps {
+                ln_ratio += step(&mut state, draws);
+                if ln_ratio.is_nan() || ln_ratio == f64::INFINITY {
+                    let requirement = format!("must be a number, from state {from:?} to {state:?}");
+                    return Err(Error::invalid("log likelihood ratio", ln_ratio, requirement));
+                }
+                let (cost, stops) = problem.outcome(&from, &state, 1.0);
+                if cost != 0.0 {
+                    check_cost(cost, &from, &state)?;
+                    total = total + Scaled::from_ln(ln_ratio) * cost;
+                }
+                if stops || ln_ratio == f64::NEG_INFINITY {
+                    return Ok(output(total));
+                }
+                from.clone_from(&state);
+            }
+            Err(unfinished(most_steps))
+        };
+        Self::with_method(move |options, execution| {
+            if problem.chain().is_continuous() && problem.is_per_unit_time() {
+                return Err(Error::unsupported(
+                    "a changed step gives no holding times: put the time in the state, and cost it",
+                ));
+            }
+            let most_steps = options.most_steps;
+            let paths = model::stream(|draws: &mut Draws| path(draws, most_steps));
+            options.finish("a changed step", &paths, execution)
+        })
+    }
+
+    /// Simple failure biasing: the moves for which `is_failure(from, to)` holds get the probability
+    /// `share` together, usually 1/2, in proportion to their own, and the others get the rest.
+    ///
+    /// It is a baseline for reliable systems. Its relative error is bounded only if all failure
+    /// rates are of the same order (Shahabuddin, 1994).
+    pub fn simple_failure_biasing<S, P>(
+        problem: &'a P,
+        is_failure: impl Fn(&S, &S) -> bool + Send + Sync + 'a,
+        share: f64,
+    ) -> Self
+    where
+        S: Clone + Debug + Send + 'static,
+        P: Problem<State = S, Chain: Transitions> + Sync,
+    {
+        Self::with_law("simple failure biasing", problem, biased(is_failure, share, false))
+    }
+
+    /// Balanced failure biasing: as [`simple_failure_biasing`](Self::simple_failure_biasing), with
+    /// all failures equally likely.
+    ///
+    /// Its relative error stays bounded as failures get rarer, but never vanishes, and grows
+    /// exponentially with the number of failures that the target needs.
+    pub fn balanced_failure_biasing<S, P>(
+        problem: &'a P,
+        is_failure: impl Fn(&S, &S) -> bool + Send + Sync + 'a,
+        share: f64,
+    ) -> Self
+    where
+        S: Clone + Debug + Send + 'static,
+        P: Problem<State = S, Chain: Transitions> + Sync,
+    {
+        Self::with_law("balanced failure biasing", problem, biased(is_failure, share, true))
+    }
+
+    /// Draws each move from the mixture of tilts of a [`Subsolution`], whose pieces are affine in
+    /// the `coordinates` of a state.
+    pub fn subsolution<S: State, P, X: AsRef<[f64]>>(
+        problem: &'a P,
+        subsolution: Subsolution,
+        coordinates: impl Fn(&S) -> X + Send + Sync + 'a,
+    ) -> Self
+    where
+        P: Problem<State = S, Chain: Transitions> + Sync,
+    {
+        let law = move |from: &S, row: &Row<S>, out: &mut Changed| {
+            subsolution.weigh(from, row, &coordinates, out)
+        };
+        Self::with_method(move |options, execution| {
+            let sampler = Sampler::new(problem, &law as &dyn Law<S>, options.most_steps);
+            options.finish("a subsolution", &memo::model(&sampler), execution)
+        })
+    }
+
+    shared_options!('a);
+
+    /// Samples paths until the run stops.
+    ///
+    /// # Errors
+    /// - [`Error::Invalid`], naming the state, if a move, cost or weight is not valid, or the law
+    ///   gives no weight to a move that has a cost or after which the path goes on.
+    /// - [`Error::BudgetExhausted`] if a path does not stop.
+    /// - As [`Estimator::run`](crate::Estimator::run).
+    pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
+        let stages = |execution: &mut Execution<'_>| (self.method)(&self.options, execution);
+        self.options.execute("importance sampling of a chain", run, stages)
+    }
+
+    fn with_law<S, P>(name: &'static str, problem: &'a P, law: impl Law<S> + 'a) -> Self
+    where
+        S: Clone + Debug + Send + 'static,
+        P: Problem<State = S, Chain: Transitions> + Sync,
+    {
+        Self::with_method(move |options, execution| {
+            options.finish(
+                name,
+                &Sampler::new(problem, &law, options.most_steps).model(),
+                execution,
+            )
+        })
+    }
+
+    fn with_method(
+        method: impl Fn(&Options<'_>, &mut Execution<'_>) -> Result<EstimateBuilder, Error>
+        + Send
+        + Sync
+        + 'a,
+    ) -> Self {
+        Self { method: Box::new(method), options: Options::default() }
+    }
+}
+
+opaque_debug!(ChainImportance);
+
+#[inline]
+fn weight_of<S: PartialEq>(moves: &Moves<S>, state: &S) -> f64 {
+    let listed = moves.states().iter().zip(moves.weights());
+    listed.fold(0.0, |sum, (to, weight)| if to == state { sum + weight } else { sum })
+}
+
+fn biased<S: Debug>(
+    is_failure: impl Fn(&S, &S) -> bool + Send + Sync,
+    share: f64,
+    balanced: bool,
+) -> impl Law<S> {
+    move |from: &S, row: &Row<S>, out: &mut Changed| {
+        check::open_probability("share of failures", share)?;
+        let (mut failures, mut repairs) = (0.0, 0.0);
+        // Until the sums are known, a negative weight marks a failure.
+        out.weights.extend(row.iter().map(|(to, step)| {
+            if is_failure(from, to) {
+                let weight = if balanced { 1.0 } else { step.probability };
+                failures += weight;
+                -weight
+            } else {
+                repairs += step.probability;
+                step.probability
+            }
+        }));
+        for weight in &mut out.weights {
+            *weight *= if *weight < 0.0 { -share / failures } else { (1.0 - share) / repairs };
+        }
+        Ok(())
+    }
+}

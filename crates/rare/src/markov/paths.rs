@@ -1,0 +1,93 @@
+//! Value functions from the most probable paths, found when a state is first met.
+
+use std::collections::HashMap;
+use std::sync::{Mutex, PoisonError};
+
+use foldhash::fast::FixedState;
+use lowvar_sampling::chain::Transitions;
+use lowvar_vrt::Scratch;
+
+use super::elimination::System;
+use super::graph::Graph;
+use super::search::Search;
+use super::{Problem, State};
+use crate::{Error, Scaled, math};
+
+/// The values are forgotten when there are this many.
+const MOST_KEPT: usize = 1 << 19;
+/// The sum over dominant paths follows cycles until they add less than this share.
+const TOLERANCE: f64 = 1e-2;
+const MOST_SWEEPS: usize = 32;
+
+/// Which paths count.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Paths {
+    MostProbable,
+    Dominant,
+}
+
+/// Lower bounds on the value function. Each comes from a search of its own, so which ones are kept
+/// changes no result.
+pub(super) struct PathValues<'a, P: Problem> {
+    problem: &'a P,
+    paths: Paths,
+    most_states: usize,
+    kept: Mutex<HashMap<P::State, Scaled, FixedState>>,
+}
+
+impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> PathValues<'a, P> {
+    pub(super) fn new(problem: &'a P, paths: Paths, most_states: usize) -> Self {
+        Self { problem, paths, most_states, kept: Mutex::default() }
+    }
+
+    /// It is zero only if no path from `state` has a cost.
+    pub(super) fn value(&self, state: &S, scratch: &mut Scratch) -> Result<Scaled, Error> {
+        let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
+        if let Some(&value) = kept().get(state) {
+            return Ok(value);
+        }
+        let (graph, search) = scratch.get_or_init(<(Graph<S>, Search)>::default);
+        let value = self.search(state, graph, search)?;
+        let mut kept = kept();
+        if kept.len() >= MOST_KEPT {
+            kept.clear();
+        }
+        kept.insert(state.clone(), value);
+        Ok(value)
+    }
+
+    fn search(&self, root: &S, graph: &mut Graph<S>, search: &mut Search) -> Result<Scaled, Error> {
+        graph.restart(root.clone());
+        search.clear();
+        search.offer(0, 0.0);
+        let (mut best, mut reach) = (f64::INFINITY, f64::INFINITY);
+        while let Some((node, length)) = search.take().filter(|&(_, length)| length < reach) {
+            if graph.size() > self.most_states {
+                return Err(Error::budget_exhausted(
+                    format_args!("the search for a probable path from state {root:?}"),
+                    self.most_states as u64,
+                    "raise `most_states`, or give a value function",
+                ));
+            }
+            graph.open(self.problem, node)?;
+            search.extend(&graph.network, node, length);
+            let gain = graph.network.nodes[node].gain;
+            if gain > 0.0 && length - math::ln(gain) < best {
+                best = length - math::ln(gain);
+                // The margin grows without limit as the event gets rarer, so that it takes in every
+                // path of the leading order, but too slowly to take in the next order.
+                let margin = math::ln(10.0 * (1.0 + best.abs()));
+                // A cost has units and a probability has none.
+                let end = if P::IS_PROBABILITY { best } else { length };
+                reach = if self.paths == Paths::Dominant { end + margin } else { end };
+            }
+        }
+        let (single, network) = (Scaled::from_ln(-best), &graph.network);
+        if self.paths == Paths::MostProbable || single.is_zero() {
+            return Ok(single);
+        }
+        let system = System::new(network, &network.reversed(), |it| network.nodes[it].gain, 0.0);
+        let sum = system.sweep(TOLERANCE, MOST_SWEEPS).0[0];
+        Ok(if sum > single.to_f64() && sum.is_finite() { sum.into() } else { single })
+    }
+}

@@ -1,0 +1,274 @@
+//! A value function from solving the chain on the states that matter most.
+//!
+//! The region first takes the states with the most probable paths from the start. It is solved with
+//! nothing paid beyond it, and then grows where most of the answer flows out. A small constant
+//! value beyond it sends a few paths out there, so the estimate stays unbiased and shows what was
+//! left out.
+
+use std::collections::HashMap;
+
+use foldhash::fast::FixedState;
+use lowvar_sampling::chain::{Chain, Transitions};
+use lowvar_vrt::Scratch;
+
+use super::coverage::Coverage;
+use super::elimination::{System, check_finite};
+use super::graph::{Graph, Network};
+use super::iteration::Solver;
+use super::memo::Tabulated;
+use super::row::Row;
+use super::sampler::{Changed, Law, Sampler};
+use super::search::Search;
+use super::{Problem, State};
+use crate::{Error, Scaled, math};
+
+/// The first search takes this many states, even if they cannot matter.
+const LEAST_STATES: usize = 1 << 14;
+/// It then ends at paths that are this much longer than the best that has a cost.
+const DEPTH: f64 = 40.0;
+/// The region stops growing when at most this share of the answer can lie beyond it.
+const ENOUGH: f64 = 1e-10;
+/// Once it has half its greatest size, it stops when about this share does.
+const SLIGHT: f64 = 1e-4;
+/// About this share of the paths is sent beyond a region that may not be enough.
+const DEFENSIVE: f64 = 0.02;
+/// The search is too shallow if one state beyond it could carry this share of the answer.
+const SHALLOW: f64 = 0.05;
+
+pub(super) struct Region<'a, P: Problem> {
+    problem: &'a P,
+    graph: Graph<P::State>,
+    /// The rate at which paths are killed.
+    discount: f64,
+    /// The values of the open nodes, with `outside` paid on leaving the region.
+    values: Vec<Scaled>,
+    /// The same by state, once the region is final.
+    solved: HashMap<P::State, Scaled, FixedState>,
+    outside: Scaled,
+    /// The value at the start with nothing paid outside: a lower bound on the answer.
+    pub(super) inside: Scaled,
+    /// The probability of leaving the region.
+    escape: Scaled,
+    pub(super) coverage: Coverage,
+}
+
+impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, P> {
+    pub(super) fn new(problem: &'a P, discount: f64, most_states: usize) -> Result<Self, Error> {
+        let zero = Scaled::default();
+        let mut region = Self {
+            problem,
+            graph: Graph::default(),
+            discount,
+            values: Vec::new(),
+            solved: HashMap::default(),
+            outside: zero,
+            inside: zero,
+            escape: zero,
+            coverage: Coverage::default(),
+        };
+        let (mut search, mut solver) = (Search::default(), Solver::default());
+        region.graph.restart(problem.chain().start());
+        search.offer(0, 0.0);
+        region.grow(&mut search, most_states.div_ceil(2), DEPTH)?;
+        while region.assess(&mut solver, &mut search, most_states)? {
+            let size = region.graph.size();
+            let next = (4 * size).min(size + most_states.div_ceil(4)).min(most_states);
+            region.grow(&mut search, next, f64::INFINITY)?;
+        }
+        if solver.has_failed {
+            region.coverage = Coverage { gap: f64::INFINITY, doubt: 1.0, ..Coverage::default() };
+        }
+        let states = std::mem::take(&mut region.graph.states).into_iter();
+        let nodes = states.zip(region.values.iter().copied()).zip(&region.graph.network.nodes);
+        region.solved.extend(nodes.filter(|(_, node)| node.is_open).map(|(entry, _)| entry));
+        Ok(region)
+    }
+
+    /// Opens the nearest nodes of `search`: at least one, and until the graph has this `size`.
+    fn grow(&mut self, search: &mut Search, size: usize, depth: f64) -> Result<(), Error> {
+        let mut best = f64::INFINITY;
+        while let Some((node, length)) = search.take() {
+            if self.graph.network.nodes[node].is_open {
+                continue;
+            }
+            self.graph.open(self.problem, node)?;
+            let own = self.graph.network.nodes[node];
+            let length = length - math::ln(survival(own.rate, self.discount));
+            search.extend(&self.graph.network, node, length);
+            if own.gain > 0.0 {
+                best = best.min(length - math::ln(own.gain.min(1.0)));
+            }
+            let reached = self.graph.size();
+            if reached >= size || (reached >= LEAST_STATES && length > best + depth) {
+                break;
+            }
+        }
+        Ok(())
+    }
+
+    /// Solves the region. Returns whether it should grow, and if so leaves the way in `search`.
+    fn assess(
+        &mut self,
+        solver: &mut Solver,
+        search: &mut Search,
+        most: usize,
+    ) -> Result<bool, Error> {
+        let (network, discount) = (&self.graph.network, self.discount);
+        let reversed = network.reversed();
+        check_finite(&self.graph, &reversed)?;
+        let mut solve = |gain: &dyn Fn(usize) -> f64, tolerance| {
+            solver.solve(&System::new(network, &reversed, gain, discount), tolerance)
+        };
+        self.values = solve(&|node| network.nodes[node].gain, 1e-9);
+        let leaving: Vec<f64> = (0..network.nodes.len()).map(|it| leaving(network, it)).collect();
+        let escapes = solve(&|node| leaving[node], 1e-4);
+        (self.inside, self.escape) = (self.values[0], escapes[0]);
+
+        // Nothing bounds a cost out there, so the largest value seen stands in for a bound.
+        let highest = self.values.iter().fold(Scaled::default(), |a, &b| larger(a, b));
+        let bound = if P::IS_PROBABILITY || highest.is_zero() { 1.0.into() } else { highest };
+        let share = |part: Scaled| if part.is_zero() { 0.0 } else { (part / self.inside).to_f64() };
+        let gap = share(self.escape * bound);
+        let defends = gap > DEFENSIVE && !self.inside.is_zero();
+        self.outside = if defends { self.inside * DEFENSIVE / self.escape } else { bound };
+        let ceiling = (P::IS_PROBABILITY && discount == 0.0).then(|| self.inside + self.escape);
+        self.coverage = Coverage { gap, doubt: gap, is_bounded: gap <= DEFENSIVE, ceiling };
+
+        if gap > ENOUGH {
+            let visits = visits(network, discount);
+            let (mut inflow, mut flux) = (vec![0.0; visits.len()], vec![0.0; visits.len()]);
+            for node in (0..visits.len()).filter(|&node| leaving[node] > 0.0) {
+                let value = ((self.values[node] + self.outside) / bound).to_f64();
+                for edge in network.edges(node) {
+                    inflow[edge.to as usize] += visits[node] * edge.probability;
+                    flux[edge.to as usize] += visits[node] * edge.probability * value;
+                }
+            }
+            let frontier = (0..visits.len()).filter(|&node| !network.nodes[node].is_open);
+            let widest = frontier.clone().map(|node| inflow[node]).fold(0.0, f64::max);
+            if widest > 0.0 && share(bound * widest) < SHALLOW {
+                // A state just outside is then taken to be worth what its neighbour inside is.
+                let outflow = solve(&|node| (self.values[node] * leaving[node]).to_f64(), 1e-2);
+                self.coverage.doubt = gap.min(share(outflow[0]));
+            }
+            let size = self.graph.size();
+            if size < most && (size < most / 2 || self.coverage.doubt > SLIGHT) {
+                search.clear();
+                for node in frontier {
+                    search.offer(node, -math::ln(flux[node].clamp(f64::MIN_POSITIVE, f64::MAX)));
+                }
+                return Ok(true);
+            }
+        }
+        for (value, escape) in self.values.iter_mut().zip(escapes) {
+            *value = *value + self.outside * escape;
+        }
+        Ok(false)
+    }
+
+    /// The lower bound on the answer, as a function of the discount.
+    pub(super) fn transform(&self) -> impl FnMut(f64) -> Scaled {
+        let network = &self.graph.network;
+        let (reversed, mut solver) = (network.reversed(), Solver::default());
+        move |discount| {
+            let system = System::new(network, &reversed, |it| network.nodes[it].gain, discount);
+            solver.solve(&system, 1e-4)[0]
+        }
+    }
+
+    fn solved(&self, state: &S) -> Option<Scaled> {
+        self.solved.get(state).copied()
+    }
+
+    /// A value for a state outside, from one move back into the region or to a cost.
+    fn look_ahead(&self, state: &S, scratch: &mut Scratch) -> Result<Scaled, Error> {
+        let row = scratch.get_or_init(Row::<S>::default);
+        row.fill(self.problem, state)?;
+        Ok(larger(self.mean(row) * survival(row.moves.total(), self.discount), self.outside))
+    }
+
+    /// The expected cost and value of the next move, counting only what the region knows.
+    fn mean(&self, row: &Row<S>) -> Scaled {
+        let (mut gain, mut later) = (0.0, Scaled::default());
+        for (to, step) in row.iter() {
+            gain += step.probability * step.cost;
+            if !step.stops
+                && let Some(value) = self.solved(to)
+            {
+                later = later + value * step.probability;
+            }
+        }
+        later + gain
+    }
+
+    /// The zero-variance law of these values.
+    pub(super) fn law(&self, terminal: f64) -> impl Law<S> {
+        move |_: &S, row: &Row<S>, out: &mut Changed| {
+            if self.inside.is_zero() && !self.escape.is_zero() {
+                // The search found no cost to steer towards.
+                out.weights.extend(row.steps.iter().map(|step| step.probability));
+                return Ok(());
+            }
+            let mean = self.mean(row);
+            out.follow(row, terminal, |to, scratch| match self.solved(to) {
+                Some(value) => Ok(value),
+                // Too high a value wastes a path, but too low a one gives it a huge weight.
+                None => Ok(larger(self.look_ahead(to, scratch)?, mean)),
+            })
+        }
+    }
+
+    pub(super) fn sampler<'b>(&'b self, law: &'b dyn Law<S>, most_steps: u64) -> Tabulated<'b, P> {
+        // Outside, paths shun the taboo set while their weight decays. Roulette ends them.
+        let scale = self.inside.to_f64();
+        let negligible = if P::IS_PROBABILITY && scale > 1e-250 { 0.05 * scale } else { 0.0 };
+        Sampler { is_proven: true, negligible, ..Sampler::new(self.problem, law, most_steps) }
+    }
+
+    pub(super) fn description(&self) -> String {
+        let open = self.solved.len();
+        format!("a solution on {}{open} states", if self.escape.is_zero() { "all " } else { "" })
+    }
+}
+
+fn larger(a: Scaled, b: Scaled) -> Scaled {
+    if a < b { b } else { a }
+}
+
+/// The probability of leaving a state at this `rate` before being killed.
+pub(super) fn survival(rate: f64, discount: f64) -> f64 {
+    if discount == 0.0 { 1.0 } else { rate / (rate + discount) }
+}
+
+/// The probability that the next move is to the frontier.
+fn leaving(network: &Network, node: usize) -> f64 {
+    let edges = network.edges(node).iter().filter(|it| !network.nodes[it.to as usize].is_open);
+    edges.fold(0.0, |sum, edge| sum + edge.probability)
+}
+
+/// Roughly, the expected number of moves from each open node.
+fn visits(network: &Network, discount: f64) -> Vec<f64> {
+    let mut order = network.breadth_first([0]);
+    order.retain(|&node| network.nodes[node].is_open);
+    let mut visits = vec![0.0; network.nodes.len()];
+    let mut arrivals = visits.clone();
+    arrivals[0] = 1.0;
+    for _ in 0..64 {
+        let mut settled = true;
+        for &node in order.iter().chain(order.iter().rev()) {
+            let new =
+                std::mem::take(&mut arrivals[node]) * survival(network.nodes[node].rate, discount);
+            if new > 1e-290 {
+                visits[node] += new;
+                settled &= new <= 0.05 * visits[node];
+                for edge in network.edges(node) {
+                    arrivals[edge.to as usize] += new * edge.probability;
+                }
+            }
+        }
+        if settled {
+            break;
+        }
+    }
+    visits
+}

@@ -1,0 +1,210 @@
+//! Paths under a changed law, each row of which is worked out as the path meets it.
+
+use std::fmt::Debug;
+
+use lowvar_sampling::chain::{Chain, Moves, Transitions};
+use lowvar_vrt::{Draws, Scratch};
+
+use super::Problem;
+use super::options::unfinished;
+use super::row::{Row, Step};
+use super::total::{Total, output};
+use crate::{Error, Generator, Model, Scaled, model};
+
+/// A changed law: it fills the [`Changed`] row of a state, given the chain's own.
+pub(super) trait Law<S>:
+    Fn(&S, &Row<S>, &mut Changed) -> Result<(), Error> + Send + Sync
+{
+}
+
+impl<S, L: Fn(&S, &Row<S>, &mut Changed) -> Result<(), Error> + Send + Sync> Law<S> for L {}
+
+/// One row of a changed law.
+#[derive(Debug, Default)]
+pub(super) struct Changed {
+    /// One for each of the chain's moves, on any scale. If all are zero, no cost lies ahead.
+    pub(super) weights: Vec<f64>,
+    /// The weight of moves that the chain cannot make.
+    pub(super) lost: f64,
+    /// The cost that the law expects from here on; infinite if it has no idea.
+    pub(super) ahead: f64,
+    /// The sum of all weights.
+    pub(super) total: f64,
+    /// For the law's own use.
+    pub(super) scratch: Scratch,
+    terms: Vec<Scaled>,
+}
+
+impl Changed {
+    /// Sets the zero-variance row p(y, z) (c(y, z) + v(z) + `terminal`) for a `value` function v.
+    pub(super) fn follow<S: Debug>(
+        &mut self,
+        row: &Row<S>,
+        terminal: f64,
+        mut value: impl FnMut(&S, &mut Scratch) -> Result<Scaled, Error>,
+    ) -> Result<(), Error> {
+        self.terms.clear();
+        let mut pays = false;
+        for (to, step) in row.iter() {
+            let later = if step.stops { Scaled::default() } else { value(to, &mut self.scratch)? };
+            pays |= step.cost > 0.0 || !later.is_zero();
+            self.terms.push((later + (step.cost + terminal)) * step.probability);
+        }
+        let sum: Scaled = self.terms.iter().copied().sum();
+        let share = |&term: &Scaled| {
+            if term.is_zero() || !pays { 0.0 } else { (term / sum).to_f64().max(f64::MIN_POSITIVE) }
+        };
+        self.weights.extend(self.terms.iter().map(share));
+        self.ahead = sum.to_f64().max(f64::MIN_POSITIVE);
+        Ok(())
+    }
+
+    /// Raises every positive weight to at least this share of their sum.
+    pub(super) fn floor(&mut self, share: f64) {
+        let least = share * self.weights.iter().sum::<f64>();
+        self.weights.iter_mut().filter(|it| **it > 0.0).for_each(|it| *it = it.max(least));
+    }
+
+    /// The move that `uniform` picks by inversion; `None` for one that the chain cannot make.
+    #[inline]
+    fn choose(&self, uniform: f64) -> Option<usize> {
+        let (target, mut sum) = (uniform * self.total, 0.0);
+        let passed = self.weights.iter().map(|weight| {
+            sum += weight;
+            usize::from(sum < target)
+        });
+        Some(passed.sum()).filter(|&index| index < self.weights.len())
+    }
+
+    /// The likelihood ratio of a move.
+    #[inline]
+    pub(super) fn ratio(&self, index: usize, step: &Step) -> f64 {
+        step.probability / (self.weights[index] / self.total)
+    }
+}
+
+/// A thread's space for one row.
+#[derive(Debug)]
+pub(super) struct Buffers<S> {
+    pub(super) row: Row<S>,
+    pub(super) changed: Changed,
+}
+
+impl<S> Default for Buffers<S> {
+    fn default() -> Self {
+        Self { row: Row::default(), changed: Changed::default() }
+    }
+}
+
+/// A problem, and the law that its paths are drawn from.
+pub(super) struct Sampler<'a, P, L: ?Sized> {
+    pub(super) problem: &'a P,
+    pub(super) law: &'a L,
+    /// Whether the law is known to give no weight only to moves after which nothing is paid.
+    pub(super) is_proven: bool,
+    /// The cost added on stopping, and taken off again.
+    pub(super) terminal: f64,
+    /// See [`Total::new`].
+    pub(super) negligible: f64,
+    pub(super) most_steps: u64,
+}
+
+impl<'a, S, P, L> Sampler<'a, P, L>
+where
+    S: Clone + Debug + Send + 'static,
+    P: Problem<State = S, Chain: Transitions> + Sync,
+    L: Law<S> + ?Sized,
+{
+    pub(super) fn new(problem: &'a P, law: &'a L, most_steps: u64) -> Self {
+        Self { problem, law, is_proven: false, terminal: 0.0, negligible: 0.0, most_steps }
+    }
+
+    /// Works out both rows of `state`.
+    #[inline]
+    pub(super) fn fill(&self, state: &S, buffers: &mut Buffers<S>) -> Result<(), Error> {
+        let Buffers { row, changed } = buffers;
+        row.fill(self.problem, state)?;
+        changed.weights.clear();
+        (changed.lost, changed.ahead) = (0.0, f64::INFINITY);
+        if !row.steps.is_empty() {
+            (self.law)(state, row, changed)?;
+        }
+        let (mut total, mut doubtful) = (0.0, false);
+        for (&weight, step) in changed.weights.iter().zip(&row.steps) {
+            total += weight;
+            let harmless = weight == 0.0 && step.stops && step.cost == 0.0;
+            doubtful |= !(weight > 0.0 || harmless);
+        }
+        changed.total = total + changed.lost;
+        if (doubtful && !self.is_proven) || !changed.total.is_finite() {
+            self.examine(state, row, changed)?;
+        }
+        Ok(())
+    }
+
+    #[cold]
+    fn examine(&self, from: &S, row: &Row<S>, changed: &Changed) -> Result<(), Error> {
+        let mut onward = Moves::new();
+        for ((to, step), &weight) in row.iter().zip(&changed.weights) {
+            let requirement = if weight < 0.0 || !weight.is_finite() {
+                "must be finite and not negative"
+            } else if weight > 0.0 || (step.stops && step.cost == 0.0) {
+                continue;
+            } else {
+                if step.cost == 0.0 {
+                    self.problem.chain().moves(to, &mut onward)?;
+                    if onward.states().is_empty() {
+                        continue;
+                    }
+                }
+                "must be positive, or the estimate would be too low; if nothing can follow that \
+                 state, make it stop the path"
+            };
+            let requirement =
+                format!("for the move from state {from:?} to {to:?}, it {requirement}");
+            return Err(Error::invalid("weight of the changed law", weight, requirement));
+        }
+        if changed.total.is_finite() {
+            return Ok(());
+        }
+        let requirement = format!("must be finite, in state {from:?}");
+        Err(Error::invalid("total weight of the changed law", changed.total, requirement))
+    }
+
+    /// The total of one path from the start. `visit` sees each row, and the move taken from it.
+    #[inline]
+    pub(super) fn path(
+        &self,
+        buffers: &mut Buffers<S>,
+        generator: &mut impl Generator,
+        mut visit: impl FnMut(&S, &Buffers<S>, usize),
+    ) -> Result<Scaled, Error> {
+        let (mut state, mut total) = (self.problem.chain().start(), Total::new(self.negligible));
+        for _ in 0..self.most_steps {
+            self.fill(&state, buffers)?;
+            let Buffers { row, changed } = &*buffers;
+            if changed.total == 0.0 || !total.survives(changed.ahead, generator) {
+                return Ok(total.finish(self.terminal));
+            }
+            let Some(index) = changed.choose(generator.uniform()) else {
+                total.step(0.0, 0.0);
+                return Ok(total.finish(self.terminal));
+            };
+            let step = &row.steps[index];
+            visit(&state, buffers, index);
+            total.step(changed.ratio(index, step), step.cost);
+            if step.stops {
+                return Ok(total.finish(self.terminal));
+            }
+            state.clone_from(&row.moves.states()[index]);
+        }
+        Err(unfinished(self.most_steps))
+    }
+
+    /// A stream model that takes one draw a step.
+    pub(super) fn model(&self) -> impl Model {
+        model::with_scratch(Buffers::default).stream(|draws: &mut Draws, buffers| {
+            self.path(buffers, draws, |_, _, _| ()).map(output)
+        })
+    }
+}

@@ -1,0 +1,80 @@
+//! The estimator of one path: each cost times the likelihood ratio so far.
+
+use std::ops::Range;
+
+use crate::model::Weighted;
+use crate::{Generator, Scaled};
+
+/// The ratio is rescaled when it leaves this range, so that one more factor cannot underflow.
+const SAFE: Range<f64> = 1e-16..1e16;
+/// What is below this share of a sum does not change it.
+const UNSEEN: f64 = f64::EPSILON / 16.0;
+
+/// A running total. Its `f64` fields are in units of 2^`exponent`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Total {
+    ratio: f64,
+    sum: f64,
+    negligible: f64,
+    exponent: i32,
+    /// The sum up to the last rescaling.
+    earlier: Scaled,
+}
+
+impl Total {
+    /// A path plays Russian roulette whenever it is expected to add less than `negligible`.
+    #[inline]
+    pub(super) fn new(negligible: f64) -> Self {
+        Self { ratio: 1.0, sum: 0.0, negligible, exponent: 0, earlier: Scaled::default() }
+    }
+
+    /// Makes a move with this likelihood ratio and cost.
+    #[inline]
+    pub(super) fn step(&mut self, ratio: f64, cost: f64) {
+        self.ratio *= ratio;
+        self.sum += cost * self.ratio;
+        if !SAFE.contains(&self.ratio) {
+            *self = self.rescaled();
+        }
+    }
+
+    /// Whether the path goes on, given the cost that it expects `ahead`.
+    ///
+    /// The zero-variance law of a total cost may put off stopping for ever, while the ratio decays.
+    /// Roulette ends such a path without bias.
+    #[inline]
+    pub(super) fn survives(&mut self, ahead: f64, generator: &mut impl Generator) -> bool {
+        if self.ratio * ahead < self.negligible + UNSEEN * self.sum {
+            self.ratio *= if generator.uniform() < 0.5 { 2.0 } else { 0.0 };
+        }
+        self.ratio != 0.0
+    }
+
+    /// The total of a path that has ended, with the `terminal` cost paid and its mean taken off.
+    #[inline]
+    pub(super) fn finish(self, terminal: f64) -> Scaled {
+        let total = self.earlier + Scaled::new(self.sum + terminal * self.ratio, self.exponent);
+        if terminal == 0.0 { total } else { total - terminal }
+    }
+
+    #[cold]
+    fn rescaled(self) -> Self {
+        let (ratio, shift) = libm::frexp(self.ratio);
+        Self {
+            ratio,
+            sum: 0.0,
+            negligible: libm::scalbn(self.negligible + UNSEEN * self.sum, -shift),
+            exponent: self.exponent.saturating_add(shift),
+            earlier: self.earlier + Scaled::new(self.sum, self.exponent),
+        }
+    }
+}
+
+/// A path's total as a model's output, which has no limit on its range.
+#[inline]
+pub(super) fn output(total: Scaled) -> Weighted<f64> {
+    if total.is_zero() {
+        return Weighted::new(0.0, f64::NEG_INFINITY);
+    }
+    Weighted::new(total.to_f64().signum(), total.abs().ln())
+}
