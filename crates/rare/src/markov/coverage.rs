@@ -18,6 +18,8 @@ pub(super) struct Coverage {
     pub(super) doubt: f64,
     /// Whether the value outside is an upper bound, so that no total is above the start's value.
     pub(super) is_bounded: bool,
+    /// The share of the paths that is sent outside on purpose, if the value there is no bound.
+    pub(super) defensive: f64,
     /// An upper bound on the answer.
     pub(super) ceiling: Option<Scaled>,
 }
@@ -38,19 +40,23 @@ impl Summary for Coverage {
         let paths =
             estimate.detail::<Units>().map_or(1.0, |it| it.count() as f64 * it.size() as f64);
         let unseen = self.gap.min(math::no_hit_bound(paths, sample.confidence()));
-        let (builder, hidden) = if self.is_bounded {
-            (without_alarms(&estimate), 0.0)
+        // Those that are seen have little guidance, and may hide some of their variance.
+        let error = estimate.relative_error();
+        let hidden = if self.is_bounded { 0.0 } else { self.doubt.min(2.0 * error) };
+        // A tail's shape ignores its size. It is no concern while it adds less variance than the
+        // defensive paths do, and the interval allows for all that is in doubt.
+        let is_slight = self.doubt <= error && error * error * paths < 2.0 * self.defensive;
+        let builder = if self.is_bounded || is_slight {
+            without_alarms(&estimate)
         } else {
-            // Those that are seen have little guidance, and may hide some of their variance.
-            let hidden = self.doubt.min(2.0 * estimate.relative_error());
-            (estimate.into_builder(method), hidden)
+            estimate.into_builder(method)
         };
         let margin = value.abs() * (unseen + hidden + ROUNDING);
         Ok(builder.interval(lower - margin, upper + margin).warnings(warning))
     }
 }
 
-/// Drops the warnings that totals which are bounded and nearly all equal set off.
+/// Drops the warnings that totals which are nearly all equal set off.
 fn without_alarms(estimate: &Estimate) -> EstimateBuilder {
     let stays =
         |it: &&Warning| !matches!(it, Warning::NoVariation { .. } | Warning::HeavyTail { .. });

@@ -132,7 +132,13 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         let defends = gap > DEFENSIVE && !self.inside.is_zero();
         self.outside = if defends { self.inside * DEFENSIVE / self.escape } else { bound };
         let ceiling = (P::IS_PROBABILITY && discount == 0.0).then(|| self.inside + self.escape);
-        self.coverage = Coverage { gap, doubt: gap, is_bounded: gap <= DEFENSIVE, ceiling };
+        self.coverage = Coverage {
+            gap,
+            doubt: gap,
+            is_bounded: gap <= DEFENSIVE,
+            defensive: DEFENSIVE,
+            ceiling,
+        };
 
         if gap > ENOUGH {
             let visits = visits(network, discount);
