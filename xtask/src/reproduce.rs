@@ -3,11 +3,13 @@
 mod bridge;
 mod generators;
 mod markov;
+mod martingales;
 mod optimisation;
 mod point_sets;
 mod rare;
 pub(crate) mod report;
 mod sampling;
+mod splitting;
 mod surface;
 mod textbook;
 
@@ -33,6 +35,9 @@ const TOPICS: &[(&str, Topic)] = &[
     ("zero-variance", markov::examples),
     ("rarity", markov::rarity),
     ("large-chain", markov::large),
+    ("splitting", splitting::section),
+    ("martingales", martingales::controls),
+    ("bermudan", martingales::bermudan),
     ("generators", generators::section),
     ("sampling", sampling::section),
     ("point-sets", point_sets::section),

@@ -79,6 +79,8 @@ mod manual {
         long_paths: "docs/long-paths.md",
         rare_events: "docs/rare-events.md",
         markov_chains: "docs/markov-chains.md",
+        splitting: "docs/splitting.md",
+        martingales_and_stopping: "docs/martingales-and-stopping.md",
         estimators: "docs/estimators.md",
         generators: "docs/generators.md",
         mcmc: "docs/mcmc.md",
