@@ -1,77 +1,114 @@
-//! `cargo xtask reproduce`: the papers' figures, measured again.
+//! `cargo xtask reproduce`: the papers' tables and figures, measured again.
+//!
+//! `reference.tsv` lists every row with its printed and true values. A topic measures rows through
+//! the public API and never sees those values; `report` sets the two side by side.
+
+mod findings;
+mod reference;
+pub(crate) mod report;
+mod selection;
+mod topics;
 
 mod bridge;
+mod convergence;
 mod generators;
 mod markov;
 mod martingales;
 mod optimisation;
 mod point_sets;
 mod rare;
-pub(crate) mod report;
 mod sampling;
+mod scatter;
 mod splitting;
 mod surface;
 mod textbook;
 
-use std::io::Write;
+use std::io::{IsTerminal, Write};
+use std::num::NonZeroUsize;
+use std::path::{Path, PathBuf};
 use std::process::ExitCode;
+use std::time::{Duration, Instant};
 
-use clap::builder::PossibleValuesParser;
-use lowvar::{Error, Run};
-use report::{Row, Section};
+use indicatif::{ProgressBar, ProgressStyle};
+use lowvar::Error;
 
-/// Measures one topic's rows. It sets its own budgets on the run.
-type Topic = fn(&Run) -> Result<Section, Error>;
-
-const TOPICS: &[(&str, Topic)] = &[
-    ("bridge", bridge::section),
-    ("surfaces", surface::section),
-    ("notes", textbook::notes),
-    ("surveys", textbook::surveys),
-    ("learned", rare::learned),
-    ("tilting", rare::tilted),
-    ("events", rare::events),
-    ("tandem", markov::queues),
-    ("zero-variance", markov::examples),
-    ("rarity", markov::rarity),
-    ("large-chain", markov::large),
-    ("splitting", splitting::section),
-    ("martingales", martingales::controls),
-    ("bermudan", martingales::bermudan),
-    ("generators", generators::section),
-    ("sampling", sampling::section),
-    ("point-sets", point_sets::section),
-    ("scrambles", point_sets::scrambles),
-    ("optimisation", optimisation::section),
-];
+use self::findings::{Findings, Setup};
+use self::report::Report;
+use self::selection::Selection;
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
-    /// The topics to run [default: all]
-    #[arg(value_parser = PossibleValuesParser::new(TOPICS.iter().map(|(name, _)| *name)))]
-    topics: Vec<String>,
+    /// Papers, topics or row ids; an id may stop at any dot, as in `tandem` [default: all]
+    names: Vec<String>,
+    /// List the papers, topics and rows, and measure nothing
+    #[arg(long)]
+    list: bool,
     /// The seed of every run
     #[arg(long, default_value_t = 42)]
     seed: u64,
     /// The number of threads, which changes only the timings [default: every core]
     #[arg(long)]
-    threads: Option<usize>,
+    threads: Option<NonZeroUsize>,
+    /// The folder for the page, tables and figures [default: target/reproduce]
+    #[arg(long, value_name = "FOLDER")]
+    output: Option<PathBuf>,
 }
 
 pub(crate) fn run(options: &Options) -> Result<ExitCode, Error> {
-    let run = options.threads.into_iter().fold(Run::new(options.seed), Run::threads);
-    let print = |text: String| {
-        writeln!(std::io::stdout(), "{text}").map_err(|cause| Error::io("print the tables", cause))
+    let references = reference::all()?;
+    let selection = match Selection::new(&options.names, &references) {
+        Ok(selection) => selection,
+        Err(unknown) => {
+            eprintln!("error: {unknown}");
+            return Ok(ExitCode::from(2));
+        }
     };
-    let (mut passed, mut failed) = (0, 0);
-    for (name, topic) in TOPICS {
-        if options.topics.is_empty() || options.topics.iter().any(|chosen| chosen == name) {
-            let section = topic(&run)?;
-            print(section.to_string())?;
-            passed += section.rows().iter().filter(|row| row.passes()).count();
-            failed += section.rows().iter().filter(|row| !row.passes()).count();
+    if options.list {
+        print(&report::terminal::list(&selection))?;
+        return Ok(ExitCode::SUCCESS);
+    }
+    let folder = options.output.clone().unwrap_or_else(|| {
+        Path::new(env!("CARGO_MANIFEST_DIR")).with_file_name("target").join("reproduce")
+    });
+    std::fs::create_dir_all(&folder)
+        .map_err(|cause| Error::io(format!("create {}", folder.display()), cause))?;
+
+    let clock = Instant::now();
+    let report = measure(&selection, &Setup { seed: options.seed, threads: options.threads });
+    let page = report::files::write(&report, &folder)?;
+    print(&report::terminal::tables(&report))?;
+    print(&format!("{}, in {:.1?}.\nOpen {}", report.summary(), clock.elapsed(), page.display()))?;
+    Ok(if report.passes() { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+}
+
+/// Runs the topics in turn, with a bar on a terminal and otherwise a line for each.
+fn measure<'a>(selection: &Selection<'a>, setup: &Setup) -> Report<'a> {
+    let count = selection.topics.len();
+    let style = ProgressStyle::with_template("{bar:30} {pos}/{len} {elapsed:>3} {msg}");
+    let bar = ProgressBar::new(count as u64).with_style(style.expect("the template is valid"));
+    bar.enable_steady_tick(Duration::from_millis(200));
+    let mut report = Report::new(setup.seed, &selection.rows);
+    for (index, topic) in selection.topics.iter().enumerate() {
+        bar.set_message(topic.about);
+        let (clock, mut found) = (Instant::now(), Findings::default());
+        let outcome = (topic.measure)(setup, &mut found).and_then(|()| found.check(selection.all));
+        report.add(topic, found, outcome);
+        bar.inc(1);
+        if !std::io::stderr().is_terminal() {
+            let seconds = clock.elapsed().as_secs_f64();
+            eprintln!("[{:>2}/{count}] {:<14} {seconds:.2} s", index + 1, topic.name);
         }
     }
-    print(format!("{passed} rows within tolerance, {failed} outside (seed {})", options.seed))?;
-    Ok(if failed == 0 { ExitCode::SUCCESS } else { ExitCode::FAILURE })
+    bar.finish_and_clear();
+    report
+}
+
+/// A reader that stops early, such as `head`, is not an error.
+fn print(text: &str) -> Result<(), Error> {
+    match writeln!(std::io::stdout(), "{text}") {
+        Err(cause) if cause.kind() != std::io::ErrorKind::BrokenPipe => {
+            Err(Error::io("print the tables", cause))
+        }
+        _ => Ok(()),
+    }
 }

@@ -5,46 +5,35 @@ use lowvar::prelude::*;
 use lowvar::rng::{ChaCha20, Lcg, Mrg, Mrg32k3a, Mt19937, Mt19937_64};
 use lowvar_models::bridge;
 
-use super::{Row, Section};
+use super::{Findings, Setup};
 
-pub(super) fn section(run: &Run) -> Result<Section, Error> {
-    let rows = check_values()?.into_iter().chain(bridges(run)?).collect();
-    Ok(Section::new("Generators (Kroese and Rubinstein)", rows))
-}
-
-fn check_values() -> Result<Vec<Row>, Error> {
+pub(super) fn generators(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     let (mut lcg, mut twister) = (Lcg::lewis_goodman_miller(), Mt19937::new(5489));
     lcg.advance(9999);
     twister.advance(9999);
     let mut mrg = Mrg32k3a::from_state([12345; 6])?;
-    let exact = |id, measured, truth| Row::new(id, measured, truth, 0.0);
-    Ok(vec![
-        exact("16807: period", lcg.period() as f64, 2_147_483_646.0),
-        exact("16807: value 10000", lcg.next_state() as f64, 1_043_618_065.0).note("C++ standard"),
-        exact("MT19937: word 10000", twister.next_u32().into(), 4_123_659_995.0)
-            .note("C++ standard"),
-        exact("MRG32k3a: uniform 1", mrg.uniform(), 0.12701112204657714).note("R"),
-        exact("MRG32k3a: uniform 2", mrg.uniform(), 0.3185275653967945).note("R"),
-        exact("MRG32k3a: state of stream 1", mrg.stream(1).state()[0].into(), 3_692_455_944.0)
-            .note("R"),
-    ])
-}
+    found.value("lcg.period", lcg.period() as f64);
+    found.value("lcg.value-10000", lcg.next_state() as f64);
+    found.value("mt19937.word-10000", twister.next_u32().into());
+    found.value("mrg32k3a.uniform-1", mrg.uniform());
+    found.value("mrg32k3a.uniform-2", mrg.uniform());
+    found.value("mrg32k3a.stream-1", mrg.stream(1).state()[0].into());
 
-/// The tolerance is five standard errors.
-fn bridges(run: &Run) -> Result<Vec<Row>, Error> {
-    let seed = run.start()?.reserve(1)?.get(0)?.next_u64();
-    let order_five = Mrg::new((1 << 31) - 1, &[107_374_182, 0, 0, 0, 104_480])?;
-    let runs = [
-        ("16807", Run::from_generator(Lcg::lewis_goodman_miller().with_seed(seed))),
-        ("MRG of order 5", Run::from_generator(order_five.with_seed(seed))),
-        ("MRG32k3a", Run::from_generator(Mrg32k3a::seed_from_u64(seed))),
-        ("MT19937", Run::from_generator(Mt19937::seed_from_u64(seed))),
-        ("MT19937-64", Run::from_generator(Mt19937_64::seed_from_u64(seed))),
-        ("ChaCha20", Run::from_generator(ChaCha20::seed_from_u64(seed))),
-    ];
-    let row = |(name, run): (&str, Run)| {
-        let estimate = Estimator::new(bridge::shortest_path()).run(&run.samples(1 << 20))?;
-        Ok(Row::new(format!("{name}: bridge network"), estimate.value(), bridge::MEAN, 2.1e-3))
-    };
-    runs.into_iter().map(row).collect()
+    let (seed, order_five) =
+        (setup.seed, Mrg::new((1 << 31) - 1, &[107_374_182, 0, 0, 0, 104_480])?);
+    for (name, run) in [
+        ("lcg", Run::from_generator(Lcg::lewis_goodman_miller().with_seed(seed))),
+        ("mrg5", Run::from_generator(order_five.with_seed(seed))),
+        ("mrg32k3a", Run::from_generator(Mrg32k3a::seed_from_u64(seed))),
+        ("mt19937", Run::from_generator(Mt19937::seed_from_u64(seed))),
+        ("mt19937-64", Run::from_generator(Mt19937_64::seed_from_u64(seed))),
+        ("chacha20", Run::from_generator(ChaCha20::seed_from_u64(seed))),
+    ] {
+        let run = setup.with_threads(run.samples(1 << 20));
+        found.estimate(
+            format!("{name}.bridge"),
+            &Estimator::new(bridge::shortest_path()).run(&run)?,
+        );
+    }
+    Ok(())
 }

@@ -6,18 +6,19 @@ use lowvar::rare::martingale::MartingaleFit;
 use lowvar::rare::stopping::{
     LognormalSteps, LongstaffSchwartz, OptimalStopping, ZeroVarianceStopping,
 };
-use lowvar_models::bermudan::{self, DATES, INTERVAL, PRICE, RATE, SPOT, VOLATILITY};
+use lowvar_models::bermudan::{self, DATES, INTERVAL, RATE, SPOT, VOLATILITY};
 
-use super::{Row, Section};
+use super::report::Table;
+use super::{Findings, Setup};
 
-pub(super) fn controls(run: &Run) -> Result<Section, Error> {
+pub(super) fn controls(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     let gambler = chain::from_probabilities(1, |&money: &u32, moves: &mut Moves<u32>| {
         moves.add(money + 1, 0.4);
         moves.add(money - 1, 0.6);
     });
     let win = Hitting::new(&gambler, |&money| money == 5, |&money| money == 0);
     let exact = |&money: &u32| (math::exp(math::ln(1.5) * f64::from(money)) - 1.0) * 32.0 / 211.0;
-    let (truth, run) = (16.0 / 211.0, run.clone().samples(150_000));
+    let run = setup.run(150_000);
     let given = MartingaleControl::new(&win, exact).run(&run)?;
     let table = |&money: &u32| [1, 2, 3, 4].map(|it| f64::from(money == it));
     let fitted = MartingaleControl::basis(&win, table).run(&run)?;
@@ -27,30 +28,37 @@ pub(super) fn controls(run: &Run) -> Result<Section, Error> {
     let average =
         MartingaleControl::tuned(&win, value, SampleAverage::new(&[0.3, 0.2])).run(&run)?;
     let rate = average.detail::<MartingaleFit>().map_or(f64::NAN, |fit| fit.parameters()[1]);
-    let rows = vec![
-        Row::new("martingale.exact.re", given.relative_error(), 0.0, 1e-12),
-        Row::new("martingale.basis.probability", fitted.value(), truth, 1e-9),
-        Row::new("martingale.approximation.probability", descent.value(), truth, 0.01),
-        Row::new("martingale.sample-average.probability", average.value(), truth, 0.001),
-        Row::new("martingale.sample-average.rate", rate, math::ln(1.5), 0.01),
-    ];
-    Ok(Section::new("Martingale control variates (L'Ecuyer and Tuffin, sections 4 and 5.2)", rows))
+    found.value("martingale.exact.re", given.relative_error());
+    found.estimate("martingale.basis.probability", &fitted);
+    found.estimate("martingale.approximation.probability", &descent);
+    found.estimate("martingale.sample-average.probability", &average);
+    found.value("martingale.sample-average.rate", rate);
+    Ok(())
 }
 
-pub(super) fn bermudan(run: &Run) -> Result<Section, Error> {
+pub(super) fn bermudan(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     let asset = LognormalSteps::new(SPOT, RATE, VOLATILITY, INTERVAL)?;
     let put = OptimalStopping::new(&asset, DATES, bermudan::payoff);
-    let plain = LongstaffSchwartz::new(&put, bermudan::cubic).run(&run.clone().samples(800_000))?;
-    let (method, run) = (ZeroVarianceStopping::new(&put), run.clone().samples(40_000));
+    let plain = LongstaffSchwartz::new(&put, bermudan::cubic).run(&setup.run(800_000))?;
+    let (method, run) = (ZeroVarianceStopping::new(&put), setup.run(40_000));
     let (lower, upper) = (method.run(&run)?, method.upper_bound(&run)?);
-    let rows = vec![
-        Row::new("bermudan.price", lower.value(), PRICE, 0.005),
-        Row::new("bermudan.least-squares", plain.value(), PRICE, 0.005),
-        Row::new("bermudan.upper-bound", upper.value(), PRICE, 0.005),
-    ];
-    let preface = format!(
-        "{plain}\n{lower}\n{upper}\nThe change of measure divides a path's variance by {:.0}.",
-        lower.variance_reduction(&plain)
+    let lines = [
+        ("least-squares", "Least squares, cubic basis", &plain),
+        ("price", "Tilted steps", &lower),
+        ("upper-bound", "Upper bound", &upper),
+    ]
+    .map(|(id, name, it)| {
+        found.estimate(format!("bermudan.{id}"), it);
+        [
+            name.into(),
+            it.evaluations().to_string(),
+            format!("{:.4} ± {:.4}", it.value(), it.std_error()),
+        ]
+    });
+    let gain = lower.variance_reduction(&plain);
+    found.tables.push(
+        Table::new("bermudan", "A Bermudan put", ["method", "paths", "estimate"], lines)
+            .caption(format!("The change of measure divides a path's variance by {gain:.0}.")),
     );
-    Ok(Section::new("A Bermudan put (L'Ecuyer and Tuffin, Example 5)", rows).preface(preface))
+    Ok(())
 }

@@ -3,40 +3,62 @@
 use lowvar::Error;
 use lowvar::prelude::*;
 use lowvar_models::graphs::{self, VERTICES};
-use lowvar_models::newsvendor::{self, BEST_ORDER, mean_profit};
+use lowvar_models::newsvendor::{self, BEST_ORDER};
 
-use super::{Row, Section};
+use super::report::{Axis, Figure, Mark};
+use super::{Findings, Setup};
 
-pub(super) fn section(run: &Run) -> Result<Section, Error> {
-    let mut rows = newsvendor_rows(&run.clone().samples(4_000_000))?;
-    rows.extend(graph_rows(&run.clone().samples(400_000))?);
-    let title = "Optimisation (Kroese and Rubinstein, Monte Carlo Methods, Algorithms 10 to 13)";
-    Ok(Section::new(title, rows))
+const DAYS: u64 = 5_000_000;
+/// The days that are kept back to estimate the profit.
+const VALIDATION: u64 = 1_000_000;
+const MOVES: u64 = 400_000;
+
+pub(super) fn optimisers(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
+    noisy(setup, found)?;
+    combinatorial(&setup.run(MOVES), found)
 }
 
-fn newsvendor_rows(run: &Run) -> Result<Vec<Row>, Error> {
+fn noisy(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     let pathwise = Pathwise::new(|x, stream, slope| {
         let profit;
         (profit, slope[0]) = newsvendor::profit_and_slope(x[0], stream);
         profit
     });
     let (differences, start) = (FiniteDifference::new(newsvendor::profit), [10.0]);
-    let descent = StochasticApproximation::new(&start);
-    let search = CrossEntropySearch::normal(&start, &[50.0]);
-    let mut rows = Vec::new();
-    for (name, best, tolerance) in [
-        ("algorithm-10.robbins-monro", descent.maximize(&pathwise, run)?, 0.01),
-        ("algorithm-10.kiefer-wolfowitz", descent.maximize(&differences, run)?, 0.01),
-        ("sample-average", SampleAverage::new(&start).maximize(newsvendor::profit, run)?, 0.04),
-        ("algorithm-13.noisy", search.maximize_noisy(newsvendor::profit, run)?, 0.04),
+    let (descent, run) =
+        (StochasticApproximation::new(&start).validation(VALIDATION), &setup.run(DAYS));
+    let search = CrossEntropySearch::normal(&start, &[50.0]).validation(VALIDATION);
+    let average =
+        SampleAverage::new(&start).scenarios(100_000).replications(0).validation(VALIDATION);
+    let (x, y) = (Axis::log("simulated days"), Axis::linear("order"));
+    let mut figure = Figure::new("newsvendor-traces", "Optimisers on a noisy objective", x, y);
+    for (id, name, best) in [
+        ("robbins-monro", "Robbins–Monro", descent.maximize(&pathwise, run)?),
+        ("kiefer-wolfowitz", "Kiefer–Wolfowitz", descent.maximize(&differences, run)?),
+        ("sample-average", "sample average", average.maximize(newsvendor::profit, run)?),
+        ("cross-entropy", "cross-entropy", search.maximize_noisy(newsvendor::profit, run)?),
     ] {
-        rows.push(Row::new(format!("{name}.order"), best.point()[0], BEST_ORDER, tolerance));
-        rows.push(Row::new(format!("{name}.profit"), best.value(), mean_profit(BEST_ORDER), 0.01));
+        found.value(format!("newsvendor.{id}.order"), best.point()[0]);
+        if let Some(profit) = best.estimate() {
+            found.estimate(format!("newsvendor.{id}.profit"), profit);
+        }
+        let trace = best
+            .trace()
+            .iter()
+            .filter_map(|it| it.point().map(|order| (it.evaluations() as f64, order[0])));
+        // A search has a population, and no one iterate.
+        if trace.clone().next().is_some() {
+            figure = figure.with(name, Mark::Path, trace);
+        }
     }
-    Ok(rows)
+    found.figures.push(figure.rule("best order", BEST_ORDER).caption(
+        "A newsvendor's order, from a start of 10. Stochastic approximation (Algorithm 10) uses a \
+         pathwise gradient or finite differences, and answers with the mean of its later iterates.",
+    ));
+    Ok(())
 }
 
-fn graph_rows(run: &Run) -> Result<Vec<Row>, Error> {
+fn combinatorial(run: &Run, found: &mut Findings) -> Result<(), Error> {
     let order: Vec<usize> = (0..VERTICES).collect();
     let tours =
         Annealing::new(order, |order, stream| graphs::reverse_stretch(order, stream)).chains(4);
@@ -44,32 +66,35 @@ fn graph_rows(run: &Run) -> Result<Vec<Row>, Error> {
         Annealing::new([false; VERTICES], |it, stream| graphs::switch_side(it, stream)).chains(4);
     let length = |order: &Vec<usize>| graphs::tour_length(order);
     let weight = |sides: &[bool; VERTICES]| graphs::cut_weight(sides);
-    let staged = Cooling::geometric(0.95);
-    let results = [
-        (
-            "algorithm-11",
-            "1,000 moves at each temperature",
-            tours.clone().cooling(staged.clone()).stage_length(1000).minimize(length, run)?.value(),
-            cuts.clone().cooling(staged).stage_length(1000).maximize(weight, run)?.value(),
-        ),
-        (
-            "algorithm-12",
-            "one move at each temperature",
-            tours.minimize(length, run)?.value(),
-            cuts.maximize(weight, run)?.value(),
-        ),
-        (
-            "algorithm-13",
-            "cross-entropy",
-            CrossEntropySearch::tour(VERTICES).minimize(graphs::tour_length, run)?.value(),
-            CrossEntropySearch::bernoulli(VERTICES).maximize(graphs::cut_weight, run)?.value(),
-        ),
-    ];
-    let (shortest, heaviest) = (graphs::shortest_tour(), graphs::heaviest_cut());
-    let rows = results.into_iter().flat_map(|(name, note, tour, cut)| {
-        [("tour", tour, shortest), ("cut", cut, heaviest)].map(|(what, found, truth)| {
-            Row::new(format!("{name}.{what}"), found, truth, 0.0).note(note)
-        })
-    });
-    Ok(rows.collect())
+    let cooling = Cooling::geometric(0.95);
+
+    let staged = cuts.clone().cooling(cooling.clone()).stage_length(1000);
+    found.value("cut.staged-annealing", staged.maximize(weight, run)?.value());
+    found.value("cut.annealing", cuts.maximize(weight, run)?.value());
+    let search = CrossEntropySearch::bernoulli(VERTICES).maximize(graphs::cut_weight, run)?;
+    found.value("cut.cross-entropy", search.value());
+
+    let staged = tours.clone().cooling(cooling).stage_length(1000).minimize(length, run)?;
+    let steady = tours.minimize(length, run)?;
+    let search = CrossEntropySearch::tour(VERTICES).minimize(graphs::tour_length, run)?;
+    let (x, y) =
+        (Axis::log("tours measured"), Axis::ticks("shortest tour so far", 300.0..500.0, 100.0));
+    let mut figure = Figure::new("tour-traces", "Optimisers on a travelling salesman's tour", x, y);
+    for (id, name, best, trace) in [
+        ("staged-annealing", "annealing in stages", staged.value(), staged.trace()),
+        ("annealing", "annealing", steady.value(), steady.trace()),
+        ("cross-entropy", "cross-entropy", search.value(), search.trace()),
+    ] {
+        found.value(format!("tour.{id}"), best);
+        figure = figure.with(
+            name,
+            Mark::Line,
+            trace.iter().map(|it| (it.evaluations() as f64, it.value())),
+        );
+    }
+    found.figures.push(figure.rule("optimum", graphs::shortest_tour()).caption(
+        "16 cities. Annealing makes 1,000 moves at each temperature (Algorithm 11) or one (Algorithm 12); \
+         the cross-entropy search is Algorithm 13.",
+    ));
+    Ok(())
 }

@@ -1,6 +1,6 @@
 //! The generation algorithms of Kroese and Rubinstein's overview, each on a known answer.
 
-use std::f64::consts::{E, PI};
+use std::f64::consts::E;
 
 use lowvar::Error;
 use lowvar::prelude::*;
@@ -11,22 +11,20 @@ use lowvar::sampling::{
     Wiener, box_muller, polar,
 };
 
-use super::{Row, Section};
+use super::{Findings, Setup};
 
-/// Each tolerance is at least five standard errors at this size.
 const SAMPLES: u64 = 1 << 20;
 
-pub(super) fn section(run: &Run) -> Result<Section, Error> {
-    let run = run.clone().samples(SAMPLES);
-    let rows = [variates(&run)?, processes(&run)?, mcmc(&run)?].into_iter().flatten().collect();
-    Ok(Section::new("Variates, processes and MCMC (Kroese and Rubinstein)", rows))
+pub(super) fn samplers(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
+    variates(&setup.run(SAMPLES), found)?;
+    processes(&setup.run(SAMPLES), found)
 }
 
-fn mean(model: impl Model, run: &Run) -> Result<f64, Error> {
-    Ok(Estimator::new(model).run(run)?.value())
+fn mean(model: impl Model, run: &Run) -> Result<Estimate, Error> {
+    Estimator::new(model).run(run)
 }
 
-fn variates(run: &Run) -> Result<Vec<Row>, Error> {
+fn variates(run: &Run, found: &mut Findings) -> Result<(), Error> {
     let gamma = Inversion::from_density(|x| x * math::exp(-x), 0.0..f64::INFINITY)?;
     let half_normal = Rejection::new(|x: &f64| -0.5 * x * x, Exponential::new(1.0)?, 0.5)?;
     let trials = model::stream(|draws| {
@@ -39,26 +37,12 @@ fn variates(run: &Run) -> Result<Vec<Row>, Error> {
         let mut x = [0.0; 2];
         pair.transform(&z, &mut x).map(|()| larger(x) < 0.0)
     });
-    Ok(vec![
-        Row::new("inversion.quantile", gamma.quantile(1.0 - 2.0 / E), 1.0, 1e-9)
-            .note("Gamma(2), from its density"),
-        Row::new("rejection.trials", mean(trials, run)?, (2.0 * E / PI).sqrt(), 0.003)
-            .note("Algorithm 1: half-normal from exponential"),
-        Row::new(
-            "box-muller.max",
-            mean(model::stream(|it| larger(box_muller(it))), run)?,
-            1.0 / PI.sqrt(),
-            0.008,
-        )
-        .note("Algorithm 2: the larger of a pair"),
-        Row::new(
-            "polar.max",
-            mean(model::stream(|it| polar(it).map(larger)), run)?,
-            1.0 / PI.sqrt(),
-            0.008,
-        ),
-        Row::new("multinormal.orthant", mean(orthant, run)?, 1.0 / 3.0, 0.008),
-    ])
+    found.value("inversion.quantile", gamma.quantile(1.0 - 2.0 / E));
+    found.estimate("rejection.trials", &mean(trials, run)?);
+    found.estimate("box-muller.max", &mean(model::stream(|it| larger(box_muller(it))), run)?);
+    found.estimate("polar.max", &mean(model::stream(|it| polar(it).map(larger)), run)?);
+    found.estimate("multinormal.orthant", &mean(orthant, run)?);
+    Ok(())
 }
 
 /// The mean of `value(first normal, last point)` over the paths that `build` makes.
@@ -67,7 +51,7 @@ fn at_end(
     build: impl Fn(&[f64], &mut [f64]) -> Result<(), Error> + Sync + Send,
     value: fn(f64, f64) -> f64,
     run: &Run,
-) -> Result<f64, Error> {
+) -> Result<Estimate, Error> {
     let model = model::with_scratch(Vec::new).normal_block(steps, 1, |z, out, paths| {
         paths.resize(z.as_slice().len(), 0.0);
         build(z.as_slice(), paths).map(|()| {
@@ -78,14 +62,11 @@ fn at_end(
     mean(model, run)
 }
 
-fn processes(run: &Run) -> Result<Vec<Row>, Error> {
+fn processes(run: &Run, found: &mut Findings) -> Result<(), Error> {
     let switch = chain::from_rate_matrix(0, array![[-1.0, 1.0], [3.0, -3.0]].view())?;
     let on =
         model::stream(|draws| Walk::new(&switch).advance_to(0.5, draws).map(|&state| state == 1));
-    let mut rows = vec![
-        Row::new("chain.transient", mean(on, run)?, 0.25 * (1.0 - E.powi(-2)), 0.01)
-            .note("Algorithm 3, in continuous time"),
-    ];
+    found.estimate("chain.transient", &mean(on, run)?);
     let grid = TimeGrid::new(&[0.1, 0.5, 0.6, 2.0])?;
     for (name, wiener) in [
         ("sequential", Wiener::sequential(&grid)),
@@ -93,8 +74,7 @@ fn processes(run: &Run) -> Result<Vec<Row>, Error> {
         ("components", Wiener::principal_components(&grid)?),
     ] {
         let variance = at_end(4, |z, out| wiener.paths(z, out), |_, end| end * end, run)?;
-        let note = if name == "sequential" { "Algorithm 4 misprints the step" } else { "" };
-        rows.push(Row::new(format!("wiener.{name}.var"), variance, 2.0, 0.008).note(note));
+        found.estimate(format!("wiener.{name}.var"), &variance);
     }
     // dX = X dW ends at exp(W - 1/2), and the bridge's first normal is W(1).
     let gap = |w: f64, end: f64| (end - math::exp(w - 0.5)).abs();
@@ -104,18 +84,19 @@ fn processes(run: &Run) -> Result<Vec<Row>, Error> {
         let euler = Euler::new(1.0, |_, _| 0.0, |x, _| x, wiener.clone())?;
         let milstein = Milstein::new(1.0, |_, _| 0.0, |x, _| x, |_, _| 1.0, wiener)?;
         Ok([
-            at_end(steps, |z, out| euler.paths(z, out), gap, run)?,
-            at_end(steps, |z, out| milstein.paths(z, out), gap, run)?,
+            at_end(steps, |z, out| euler.paths(z, out), gap, run)?.value(),
+            at_end(steps, |z, out| milstein.paths(z, out), gap, run)?.value(),
         ])
     };
     let (coarse, fine) = (errors(32)?, errors(512)?);
     let order = |scheme: usize| (coarse[scheme] / fine[scheme]).log2() / 4.0;
-    rows.push(Row::new("euler.order", order(0), 0.5, 0.08).note("strong order"));
-    rows.push(Row::new("milstein.order", order(1), 1.0, 0.05).note("strong order"));
-    Ok(rows)
+    found.value("euler.order", order(0));
+    found.value("milstein.order", order(1));
+    Ok(())
 }
 
-fn mcmc(run: &Run) -> Result<Vec<Row>, Error> {
+pub(super) fn mcmc(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
+    let run = &setup.run(SAMPLES);
     let ln_gamma = |x: f64| if x > 0.0 { 2.0 * math::ln(x) - x } else { f64::NEG_INFINITY };
     let stretch = |x: &mut f64, rng: &mut dyn Generator| {
         let step = Normal::standard().sample(rng);
@@ -128,12 +109,9 @@ fn mcmc(run: &Run) -> Result<Vec<Row>, Error> {
     let independent =
         Mcmc::new(|_, rng| IndependenceSampler::new(|x| ln_gamma(*x), wide, rng.uniform()));
     let walk = Mcmc::new(|_, rng| RandomWalk::new(|x| ln_gamma(x[0]), &[rng.uniform()]));
-    let mut rows = vec![
-        Row::new("mcmc.hastings", hastings.mean(|x| *x, run)?.value(), 3.0, 0.01)
-            .note("Algorithm 5: the mean of Gamma(3)"),
-        Row::new("mcmc.independence", independent.mean(|x| *x, run)?.value(), 3.0, 0.01),
-        Row::new("mcmc.random-walk", walk.mean(|x| x[0], run)?.value(), 3.0, 0.01),
-    ];
+    found.estimate("mcmc.hastings", &hastings.mean(|x| *x, run)?);
+    found.estimate("mcmc.independence", &independent.mean(|x| *x, run)?);
+    found.estimate("mcmc.random-walk", &walk.mean(|x| x[0], run)?);
     let update = |x: &mut [f64; 2], i: usize, rng: &mut dyn Generator| {
         Normal::new(0.6 * x[1 - i], 0.8).map(|law| x[i] = law.sample(rng))
     };
@@ -145,11 +123,7 @@ fn mcmc(run: &Run) -> Result<Vec<Row>, Error> {
     ] {
         let gibbs =
             Mcmc::new(|chain, _| Ok(Gibbs::new(2, update, [chain as f64; 2])?.sweep(sweep)));
-        let product = gibbs.mean(|x| x[0] * x[1], run)?.value();
-        rows.push(
-            Row::new(format!("gibbs.{name}"), product, 0.6, 0.025)
-                .note("Algorithm 6: a correlation"),
-        );
+        found.estimate(format!("gibbs.{name}"), &gibbs.mean(|x| x[0] * x[1], run)?);
     }
-    Ok(rows)
+    Ok(())
 }
