@@ -1,86 +1,115 @@
-//! `cargo xtask audit`: how rare-event estimates and their intervals behave over many seeds.
+//! `cargo xtask audit`: whether intervals cover, or warn, over many seeds.
+
+mod case;
+mod chains;
+mod choice;
+mod means;
+mod rare;
+mod record;
+mod traps;
 
 use std::io::Write;
+use std::ops::Range;
 use std::process::ExitCode;
 
 use lowvar::Error;
-use lowvar::prelude::*;
-use lowvar::rare::Approach;
-use lowvar_models::reliability::{self, LimitState};
 
+use self::case::{Case, Kind};
+use self::record::Record;
 use crate::reproduce::report::table;
+
+/// A slow case gets this many times fewer seeds.
+const SLOW: u64 = 5;
+const QUICK_SEEDS: u64 = 100;
 
 #[derive(clap::Args)]
 pub(crate) struct Options {
-    /// The problems to run [default: all]
-    problems: Vec<String>,
-    /// The number of seeds
-    #[arg(long, default_value_t = 200, value_parser = clap::value_parser!(u64).range(1..))]
+    /// Keep the cases whose family, problem or method is each of these words [default: all]
+    filters: Vec<String>,
+    /// The number of seeds; slow cases get a fifth
+    #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u64).range(10..))]
     seeds: u64,
-    /// The evaluations in each run
-    #[arg(long, default_value_t = 100_000)]
-    samples: u64,
-    /// Audit subset simulation, in place of `Event::probability`
+    /// The first seed
+    #[arg(long, default_value_t = 0)]
+    first_seed: u32,
+    /// Use 100 seeds, and leave out the slow cases
+    #[arg(long, conflicts_with = "seeds")]
+    quick: bool,
+    /// Print a line for every case, not one for each method
     #[arg(long)]
-    subsets: bool,
+    each: bool,
+    /// In place of coverage, compare `Estimator::auto` with the single techniques at this budget
+    #[arg(long, value_name = "SAMPLES", conflicts_with_all = ["filters", "quick", "each"])]
+    auto: Option<u64>,
 }
 
 pub(crate) fn run(options: &Options) -> Result<ExitCode, Error> {
-    let mut problems = reliability::public();
-    problems.extend(reliability::hard()?);
-    if let Some(unknown) =
-        options.problems.iter().find(|name| problems.iter().all(|it| it.name != *name))
-    {
-        return Err(Error::invalid("problem", unknown, format!("must be one of {problems:?}")));
-    }
-    problems.retain(|it| {
-        options.problems.is_empty() || options.problems.iter().any(|name| name == it.name)
-    });
-    let lines =
-        problems.iter().map(|problem| line(problem, options)).collect::<Result<Vec<_>, _>>()?;
-    let header = [
-        "problem",
-        "probability",
-        "RMSE %",
-        "bias %",
-        "reported / actual",
-        "covers %",
-        "warns %",
-        "silent misses %",
-        "by subsets %",
-    ];
-    writeln!(std::io::stdout(), "{}", table(header, lines))
-        .map_err(|cause| Error::io("print the table", cause))?;
-    Ok(ExitCode::SUCCESS)
+    let (text, passes) = match options.auto {
+        Some(budget) => choice::audit(options.seeds(true), budget)?,
+        None => coverage(options)?,
+    };
+    writeln!(std::io::stdout(), "{text}").map_err(|cause| Error::io("print the tables", cause))?;
+    Ok(if passes { ExitCode::SUCCESS } else { ExitCode::FAILURE })
 }
 
-fn line(problem: &LimitState, options: &Options) -> Result<[String; 9], Error> {
-    let event = Event::below(&problem.margin, 0.0);
-    let estimates = Run::new(0).start()?.map(options.seeds, |seed, _| {
-        let run = Run::new(seed).samples(options.samples).threads(1);
-        if options.subsets {
-            SubsetSimulation::new().probability(&event, &run)
-        } else {
-            event.probability(&run)
-        }
-    })?;
-    let mean = |of: &dyn Fn(&Estimate) -> f64| {
-        estimates.iter().map(of).sum::<f64>() / estimates.len() as f64
-    };
-    let percent = |holds: &dyn Fn(&Estimate) -> bool| {
-        format!("{:.1}", 100.0 * mean(&|it| f64::from(holds(it))))
-    };
-    let truth = problem.probability;
-    let actual = mean(&|it| (it.value() / truth - 1.0).powi(2)).sqrt();
-    Ok([
-        problem.name.into(),
-        format!("{truth:.1e}"),
-        format!("{:.2}", 100.0 * actual),
-        format!("{:.2}", 100.0 * mean(&|it| it.value() / truth - 1.0)),
-        format!("{:.2}", mean(&|it| (it.std_error() / truth).powi(2)).sqrt() / actual),
-        percent(&|it| it.covers(truth)),
-        percent(&|it| !it.warnings().is_empty()),
-        percent(&|it| !it.covers(truth) && it.warnings().is_empty()),
-        percent(&|it| options.subsets || it.detail() == Some(Approach::Subsets)),
-    ])
+impl Options {
+    fn seeds(&self, slow: bool) -> Range<u64> {
+        let count = if self.quick { QUICK_SEEDS } else { self.seeds } / if slow { SLOW } else { 1 };
+        let first = u64::from(self.first_seed);
+        first..first.saturating_add(count)
+    }
+}
+
+/// The tables, and whether no line fails.
+fn coverage(options: &Options) -> Result<(String, bool), Error> {
+    let families = [means::cases()?, rare::cases()?, chains::cases()?, traps::cases()?];
+    let mut cases: Vec<Case> = families.into_iter().flatten().collect();
+    if let Some(unknown) =
+        options.filters.iter().find(|word| !cases.iter().any(|it| it.is_named(word)))
+    {
+        let mut names: Vec<&str> = cases.iter().flat_map(Case::names).collect();
+        names.sort_unstable();
+        names.dedup();
+        return Err(Error::invalid(
+            "filter",
+            unknown,
+            format!("must be one of: {}", names.join(", ")),
+        ));
+    }
+    cases.retain(|it| {
+        options.filters.iter().all(|word| it.is_named(word)) && !(options.quick && it.slow)
+    });
+    let (mut records, bar) = (Vec::new(), indicatif::ProgressBar::new(cases.len() as u64));
+    for case in bar.wrap_iter(cases.iter()) {
+        records.extend(case.audit(options.seeds(case.slow))?);
+    }
+    bar.finish_and_clear();
+    let each = options.each || !options.filters.is_empty();
+    Ok((report(&records, each), !records.iter().any(Record::fails)))
+}
+
+fn report(records: &[Record<'_>], each: bool) -> String {
+    let of = |kind| records.iter().filter(|it| it.case.kind == kind).collect::<Vec<_>>();
+    let lines = |records: &[&Record<'_>]| table(Record::HEADER, records.iter().map(|it| it.line()));
+    let [regular, traps, blind] = [Kind::Regular, Kind::Trap, Kind::Blind].map(of);
+    let outside: Vec<_> = records.iter().filter(|it| it.is_outside()).collect();
+    let sections = [
+        (
+            "Regular problems",
+            &regular,
+            if each { lines(&regular) } else { record::by_method(&regular) },
+        ),
+        ("Traps", &traps, lines(&traps)),
+        ("Where no method could tell", &blind, lines(&blind)),
+        ("Outside a limit", &outside, lines(&outside)),
+    ];
+    let shown = sections.iter().filter(|it| !it.1.is_empty());
+    let tables: String =
+        shown.map(|(title, _, table)| format!("## {title}\n\n{table}\n\n")).collect();
+    let failed = records.iter().filter(|it| it.fails()).count();
+    format!(
+        "{tables}{} of {} lines are outside a limit, {failed} by more than chance explains",
+        outside.len(),
+        records.len()
+    )
 }

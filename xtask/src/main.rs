@@ -12,7 +12,7 @@ use clap::Parser;
 enum Task {
     /// Regenerate the papers' figures through the public API, and check them against true values
     Reproduce(reproduce::Options),
-    /// Measure the error and coverage of rare-event estimates over many seeds
+    /// Measure whether intervals cover, or warn, over many seeds
     Audit(audit::Options),
 }
 

@@ -21,7 +21,10 @@ mod estimate;
 pub mod linalg;
 pub mod math;
 mod moments;
+mod observations;
 mod scaled;
+#[doc(hidden)]
+pub mod shape;
 mod stop;
 pub mod text;
 mod warning;
@@ -30,6 +33,7 @@ pub use error::{Error, Failure};
 pub use estimate::{Detail, Estimate, EstimateBuilder};
 pub use lowvar_rng as rng;
 pub use moments::Moments;
+pub use observations::Observations;
 pub use scaled::Scaled;
 pub use stop::Stop;
 pub use warning::Warning;

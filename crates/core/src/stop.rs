@@ -28,6 +28,16 @@ pub enum Stop {
     Target,
 }
 
+impl Stop {
+    /// The factor on an interval from a run that stopped at a tolerance.
+    ///
+    /// Such a run tends to stop when its standard error is small by chance, which with 15 degrees
+    /// of freedom would cost up to three points of coverage.
+    pub fn widening(degrees_of_freedom: f64) -> f64 {
+        1.0 + 2.0 / degrees_of_freedom
+    }
+}
+
 impl fmt::Display for Stop {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         formatter.write_str(match self {

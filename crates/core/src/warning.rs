@@ -76,7 +76,7 @@ pub enum Warning {
         /// How many it rejected for that.
         proposals: u64,
     },
-    /// The largest weighted terms fall off too slowly for their variance to exist.
+    /// The largest terms fall off too slowly for their variance to exist.
     #[non_exhaustive]
     HeavyTail {
         /// The fitted tail shape; above 1/2 the variance is infinite.
@@ -135,6 +135,12 @@ pub enum Warning {
     CheckpointNotSaved {
         /// What the system said, with the path.
         cause: String,
+    },
+    /// Each randomisation's error comes from its most extreme points, and their tail is long.
+    #[non_exhaustive]
+    Singular {
+        /// The fitted tail shape of the points.
+        pareto_k: f64,
     },
 }
 
@@ -260,6 +266,11 @@ impl Warning {
     pub fn checkpoint_not_saved(cause: impl fmt::Display) -> Self {
         Self::CheckpointNotSaved { cause: cause.to_string() }
     }
+
+    /// A [`Warning::Singular`].
+    pub fn singular(pareto_k: f64) -> Self {
+        Self::Singular { pareto_k }
+    }
 }
 
 impl fmt::Display for Warning {
@@ -325,8 +336,8 @@ impl fmt::Display for Warning {
             Self::HeavyTail { pareto_k } => write!(
                 formatter,
                 "heavy-tailed terms: their Pareto k is {pareto_k:.2}, so the variance may be infinite and \
-                 both value and error too low; use a proposal with heavier tails, or a defensive \
-                 mixture"
+                 both value and error too small; sample the extremes more often by importance \
+                 sampling, or give a proposal heavier tails or a defensive mixture"
             ),
             Self::LowEffectiveSize { effective_size } => write!(
                 formatter,
@@ -377,6 +388,12 @@ impl fmt::Display for Warning {
                 formatter,
                 "checkpoint not saved: {cause}; the last good file was kept, so free some space or \
                  choose another path"
+            ),
+            Self::Singular { pareto_k } => write!(
+                formatter,
+                "singular model: the error comes from the few most extreme points (Pareto k \
+                 {pareto_k:.2}), so the value tends to be too near zero and the interval too short; remove \
+                 the singularity by a change of variable or a proposal, or use over 100 randomisations"
             ),
         }
     }

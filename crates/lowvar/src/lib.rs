@@ -16,8 +16,8 @@
 //! be used alone.
 
 pub use lowvar_core::{
-    Detail, Error, Estimate, EstimateBuilder, Failure, Moments, Scaled, Stop, Warning, diagnostics,
-    math,
+    Detail, Error, Estimate, EstimateBuilder, Failure, Moments, Observations, Scaled, Stop,
+    Warning, diagnostics, math,
 };
 pub use lowvar_opt as opt;
 pub use lowvar_qmc as qmc;
@@ -56,9 +56,10 @@ pub mod prelude {
     pub use lowvar_vrt::importance::{Mixture, NormalProposal, ProductProposal};
     pub use lowvar_vrt::model::{Space, Weighted};
     pub use lowvar_vrt::{
-        Allocation, Antithetic, ArrayRqmc, Coefficients, ControlFit, Cuts, Draws, Estimator,
-        ExpectedShortfall, Independent, LatinHypercube, Mcmc, Mean, Mixing, Model, Multilevel,
-        Quantile, Ratio, Rqmc, SmoothFunction, Stratified, Systematic, Units, Weights, model,
+        Allocation, Antithetic, ArrayRqmc, Choice, Coefficients, ControlFit, Cuts, Draws,
+        Estimator, ExpectedShortfall, Independent, LatinHypercube, Mcmc, Mean, Mixing, Model,
+        Multilevel, Quantile, Ratio, Rqmc, SmoothFunction, Stratified, Systematic, Units, Weights,
+        model,
     };
 }
 
@@ -76,6 +77,9 @@ mod manual {
         readme: "README.md",
         comparing_systems: "docs/comparing-systems.md",
         importance_sampling: "docs/importance-sampling.md",
+        choosing: "docs/choosing.md",
+        error_bars: "docs/error-bars.md",
+        long_runs: "docs/long-runs.md",
         long_paths: "docs/long-paths.md",
         rare_events: "docs/rare-events.md",
         markov_chains: "docs/markov-chains.md",

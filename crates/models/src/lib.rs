@@ -14,6 +14,7 @@ pub mod bermudan;
 pub mod bridge;
 pub mod chains;
 pub mod graphs;
+pub mod integrands;
 pub mod multimodal;
 pub mod newsvendor;
 pub mod queues;

@@ -60,3 +60,12 @@ pub fn compound_sum() -> Result<impl Model, Error> {
         count.survival(claims as f64 - 1.0)
     })
 }
+
+/// The cross-entropy drift of a walk that rises with probability `up`, from `start` to `end` before
+/// 0: the rise over the mean duration of such paths, which Stern gave in closed form.
+pub fn ruin_drift(up: f64, start: i32, end: i32) -> f64 {
+    let odds = (1.0 - up) / up;
+    let (first, last, rise) = (odds.powi(start), odds.powi(end), f64::from(end - start));
+    rise * (2.0 * up - 1.0) * (1.0 - first)
+        / (rise * (first + 1.0) + 2.0 * f64::from(end) * (first - last) / (last - 1.0))
+}

@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-use lowvar_core::{Error, Moments};
+use lowvar_core::{Error, Observations};
 use lowvar_run::{Execution, Job, Replications, Schedule, Stage, Stream};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
@@ -130,14 +130,14 @@ pub(crate) fn means(
     Ok(sums.into_iter().map(|sum| sum / items.count as f64).collect())
 }
 
-/// The stage that gives the moments of each of `width` variables, over up to `count` observations.
-pub(crate) fn moments<'a>(
+/// The stage that gives the observations of each of `width` variables, over up to `count` observations.
+pub(crate) fn observations<'a>(
     execution: &Execution,
     planned: Items,
     count: u64,
     width: usize,
     observe: Observe<'a>,
-) -> Blocks<'a, Vec<Moments>> {
+) -> Blocks<'a, Vec<Observations>> {
     Blocks {
         schedule: schedule(execution, planned.count, count, width),
         planned,
@@ -148,13 +148,13 @@ pub(crate) fn moments<'a>(
                 columns[place..].iter_mut().step_by(len).zip(row).for_each(|(to, x)| *to = *x);
             })?;
             let summarize = |column| {
-                let mut moments = Moments::new(1);
-                moments.extend(column).map(|()| moments)
+                let mut summary = Observations::new();
+                summary.extend(column).map(|()| summary)
             };
             columns.chunks(len).map(summarize).collect()
         }),
-        merge: |earlier: &mut Vec<Moments>, later| {
-            earlier.iter_mut().zip(&later).try_for_each(|(moments, more)| moments.merge(more))
+        merge: |earlier: &mut Vec<Observations>, later| {
+            earlier.iter_mut().zip(&later).try_for_each(|(own, more)| own.merge(more))
         },
     }
 }

@@ -8,7 +8,7 @@ mod weak_derivative;
 use std::fmt;
 
 pub use differences::{FiniteDifference, SimultaneousPerturbation};
-use lowvar_core::{Error, Estimate, Moments, check};
+use lowvar_core::{Error, Estimate, Observations, check};
 use lowvar_run::{Ending, Reach, Run, Stream};
 pub use pathwise::Pathwise;
 pub use score_function::ScoreFunction;
@@ -76,7 +76,7 @@ pub trait GradientEstimator: Sync {
                     execution.remaining(),
                 ));
             }
-            let stage = blocks::moments(
+            let stage = blocks::observations(
                 execution,
                 planned,
                 execution.available() / cost,
@@ -84,10 +84,10 @@ pub trait GradientEstimator: Sync {
                 &observe,
             );
             let level = execution.confidence();
-            let components = |all: &[Moments], ending: &Ending| {
-                let component = |moments: &Moments| {
-                    let builder = Estimate::from_moments(self.name(), moments, 0)?;
-                    ending.apply(builder).evaluations(moments.count() * cost).build(level)
+            let components = |all: &[Observations], ending: &Ending| {
+                let component = |observations: &Observations| {
+                    let builder = observations.estimate(self.name())?;
+                    ending.apply(builder).evaluations(observations.count() * cost).build(level)
                 };
                 all.iter().map(component).collect()
             };

@@ -102,13 +102,12 @@ pub(crate) fn fresh_estimate(
         let cause = format!("the objective returned {} at the chosen point", row[0]);
         Err(Error::numerical("the estimate of the final value", cause))
     };
-    let moments = execution.share(&blocks::moments(
+    let values = execution.share(&blocks::observations(
         execution,
         Items { count, cost: 1 },
         count,
         1,
         &observe,
     ))?;
-    Estimate::from_moments("fresh draws at the chosen point", &moments[0], 0)?
-        .build(execution.confidence())
+    values[0].estimate("fresh draws at the chosen point")?.build(execution.confidence())
 }

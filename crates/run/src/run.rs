@@ -113,8 +113,9 @@ impl Run {
     /// Stops once both ends of the interval are within `margin` of the value.
     ///
     /// The interval is looked at each time the samples have grown by a fifth, or a point set has
-    /// doubled. One that carries a warning must be four times narrower than asked. If another limit
-    /// comes first, the estimate warns. Of two tolerances, either suffices.
+    /// doubled. One that is in doubt, by a warning or by its skew, must be four times narrower than
+    /// asked, and a doubt stands until the samples have grown fourfold. If another limit comes
+    /// first, the estimate warns. Of two tolerances, either suffices.
     pub fn absolute_tolerance(mut self, margin: f64) -> Self {
         self.tolerance.absolute = Some(margin);
         self
@@ -130,7 +131,8 @@ impl Run {
     }
 
     /// Sets the budget that pilots, populations and designs are sized for, when the run may go on
-    /// for longer. The first look at a tolerance comes after a hundredth of it.
+    /// for longer. The first look at a tolerance comes after a 25th of it, or after 1,000
+    /// samples if that is more, but by half of it.
     ///
     /// The default is the budget, or at most 100,000 with a tolerance or with only a time limit.
     /// Lower it for a costly model, and raise it for an event with many levels.
@@ -256,6 +258,16 @@ impl Run {
         stages: impl FnOnce(&mut Execution<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         Execution::conduct(self, method, reach, stages)
+    }
+
+    /// Checks that the run can serve several methods in turn, on behalf of `user`, which does that.
+    ///
+    /// # Errors
+    /// If it has a checkpoint or shards, as their files hold one method.
+    pub fn require_reusable(&self, user: &str) -> Result<(), Error> {
+        let refusal =
+            || format!("{user} makes several runs, so it cannot honour a checkpoint or shards");
+        self.storage.as_ref().map_or(Ok(()), |_| Err(Error::unsupported(refusal())))
     }
 
     /// The most samples that may be spent.

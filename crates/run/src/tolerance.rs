@@ -12,6 +12,14 @@ const LEAST_FREEDOM: f64 = 10.0;
 /// An interval in doubt must be this many times narrower than asked. The further samples either
 /// clear the warning or confirm it.
 const DOUBT: f64 = 4.0;
+/// A doubt stands until the samples have grown this many times with no other. Otherwise a run
+/// would stop at the first look that missed a heavy tail.
+const PROBATION: u64 = 4;
+/// Many units whose interval is this much longer on one side have a tail that is not yet explored.
+const LOPSIDED: f64 = 1.12;
+const MANY_UNITS: f64 = 400.0;
+/// The first look comes after this part of the plan, and not before this many samples.
+const FIRST_LOOK: (u64, u64) = (25, 1000);
 /// No estimate is given up as too near zero before this many times the planned samples.
 const PATIENCE: u64 = 10;
 
@@ -27,6 +35,8 @@ pub(crate) struct Tolerance {
 pub(crate) struct Position {
     /// The samples of the last stage.
     pub(crate) samples: u64,
+    /// Those at the latest earlier look that raised a doubt.
+    pub(crate) doubted: u64,
     /// Those that were planned for it.
     pub(crate) planned: u64,
     /// The budget, if the user set neither it nor a time limit.
@@ -43,12 +53,12 @@ impl Tolerance {
         check::positive("relative tolerance", self.relative.unwrap_or(1.0)).map(drop)
     }
 
-    /// The margin over what is allowed, were the value of this size.
+    /// The margin that stopping here would give, over what is allowed, were the value of this size.
     fn excess_at(&self, estimate: &Estimate, size: Scaled) -> f64 {
         let (absolute, relative) =
             (Scaled::from(self.absolute.unwrap_or(0.0)), size * self.relative.unwrap_or(0.0));
-        let (margin, allowed) =
-            (estimate.margin(), if absolute > relative { absolute } else { relative });
+        let margin = estimate.margin() * Stop::widening(estimate.degrees_of_freedom());
+        let allowed = if absolute > relative { absolute } else { relative };
         if margin.is_zero() { 0.0 } else { (margin / allowed).to_f64() }
     }
 
@@ -57,15 +67,17 @@ impl Tolerance {
         estimates.iter().map(|it| self.excess_at(it, it.scaled_value().abs())).fold(0.0, f64::max)
     }
 
-    /// Whether to stop at a look. It depends on nothing else, so a resumed run stops where an
+    /// Whether to stop at a look. The position does not depend on the tolerance, so a resumed run stops where an
     /// unbroken one does, and one with a tighter tolerance never stops sooner.
     pub(crate) fn verdict(&self, estimates: &[Estimate], at: Position) -> Option<Stop> {
         let met = |estimate: &Estimate| {
             let excess = self.excess(std::slice::from_ref(estimate));
-            if estimate.warnings().iter().any(Warning::doubts_interval) {
+            if is_in_doubt(estimate) {
                 return excess * DOUBT <= 1.0 && 2 * at.samples >= at.planned;
             }
-            excess <= 1.0 && estimate.degrees_of_freedom() >= LEAST_FREEDOM
+            excess <= 1.0
+                && at.samples / PROBATION >= at.doubted
+                && estimate.degrees_of_freedom() >= LEAST_FREEDOM
         };
         if estimates.iter().all(met) {
             return Some(Stop::Tolerance);
@@ -82,10 +94,23 @@ impl Tolerance {
     }
 }
 
+/// Whether a look raises a doubt that stands. One with too few units to stop at says too little.
+pub(crate) fn raises_doubt(estimate: &Estimate) -> bool {
+    estimate.degrees_of_freedom() >= LEAST_FREEDOM && is_in_doubt(estimate)
+}
+
+fn is_in_doubt(estimate: &Estimate) -> bool {
+    let (lower, upper) = estimate.scaled_interval();
+    let (long, short) = (estimate.margin(), upper - lower - estimate.margin());
+    let lopsided = estimate.degrees_of_freedom() > MANY_UNITS && long > short * LOPSIDED;
+    lopsided || estimate.warnings().iter().any(Warning::doubts_interval)
+}
+
 /// The block counts at which the estimate is looked at, short of the last. They depend on the stage
 /// and its `planned` samples alone.
 pub(crate) fn looks(stage: &impl Stage, planned: u64) -> Vec<u64> {
-    let (mut looks, mut samples) = (Vec::new(), planned / 100);
+    let (mut looks, mut samples) =
+        (Vec::new(), (planned / FIRST_LOOK.0).max(FIRST_LOOK.1.min(planned / 2)));
     loop {
         let after = looks.last().map_or(1, |last| last + 1);
         let look = stage.next_stop(blocks_reaching(stage, samples).max(after)).max(after);

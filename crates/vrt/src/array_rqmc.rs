@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use lowvar_core::{Moments, check};
+use lowvar_core::{Moments, Observations, check};
 use lowvar_qmc::{LinearMatrixScramble, PointSet, Randomization, Sobol};
 use lowvar_run::{Execution, Reach, Tasks};
 
@@ -114,10 +114,10 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
             self.simulate(array, chains as usize, &sobol, stream)
         });
         execution.estimate(&means, |means, arrays| {
-            let mut moments = Moments::new(1);
-            moments.extend(means)?;
+            let mut observations = Observations::new();
+            observations.extend(means)?;
             let method = format!("{arrays} arrays of {chains} chains");
-            Ok(Estimate::from_moments(method, &moments, 0)?.detail(&Units::plain(arrays, chains)))
+            Ok(observations.estimate(method)?.detail(&Units::plain(arrays, chains)))
         })
     }
 

@@ -149,6 +149,19 @@ impl Regression {
         coefficients
     }
 
+    /// `terms` less each control times its coefficient.
+    pub(crate) fn subtract(&self, terms: &Terms, coefficients: &[Scaled]) -> Vec<(usize, Scaled)> {
+        let mut all = terms.to_vec();
+        for (control, &coefficient) in
+            self.controls.iter().zip(coefficients).filter(|(_, b)| !b.is_zero())
+        {
+            all.extend(
+                control.terms.iter().map(|&(column, factor)| (column, -coefficient * factor)),
+            );
+        }
+        all
+    }
+
     /// The degrees of freedom that the fit rests on. A small stratum that holds most of the variance
     /// decides the coefficients alone, and then hides in the residuals.
     fn support(&self, strata: &Strata, own: &Terms) -> f64 {

@@ -1,10 +1,14 @@
 //! A model, a design, controls and a summary, joined.
 
+mod auto;
+mod comparison;
 mod stages;
 
 use std::fmt;
 use std::sync::Arc;
 
+pub use auto::Choice;
+pub use comparison::{Comparison, Technique};
 use lowvar_run::{Execution, Reach};
 pub(crate) use stages::Exit;
 
@@ -38,6 +42,10 @@ pub struct Estimator<'a> {
     coefficients: Coefficients,
     summary: Option<Arc<dyn Summary + 'a>>,
     self_normalized: bool,
+    /// Whether pilots are to choose the technique.
+    automatic: bool,
+    /// The positions of the controls to use, if not all.
+    kept_controls: Option<Vec<usize>>,
 }
 
 #[derive(Clone)]
@@ -56,7 +64,32 @@ impl<'a> Estimator<'a> {
             coefficients: Coefficients::default(),
             summary: None,
             self_normalized: false,
+            automatic: false,
+            kept_controls: None,
         }
+    }
+
+    /// The mean of `model`, by whichever technique does best in pilots of up to an eighth of the
+    /// [planned](Run::plan_for) samples. The estimate comes from fresh draws, and its [`Choice`]
+    /// says what was picked. Controls and a summary can be added as usual.
+    ///
+    /// The pilots keep the controls that help, and try Sobol' points, a lattice and antithetics.
+    /// They also try turning a normal model's first input onto its steepest direction, and, if a
+    /// small region gives most of the mean, a normal proposal fitted by cross-entropy. They compare
+    /// variances and never times, so the choice repeats with the seed. For a rare event with a score
+    /// that leads to it, `Event::probability` does far better.
+    ///
+    /// ```
+    /// use lowvar_vrt::{Choice, Estimator, Run, model};
+    ///
+    /// let call = model::normal_slice(20, |z: &[f64]| (z.iter().sum::<f64>() - 5.0).max(0.0));
+    /// let estimate = Estimator::auto(&call).run(&Run::new(1))?;
+    /// assert!((estimate.value() - 0.296_092).abs() < 1e-3);
+    /// assert!(estimate.detail::<Choice>().is_some_and(|choice| choice.direction().is_some()));
+    /// # Ok::<(), lowvar_vrt::Error>(())
+    /// ```
+    pub fn auto(model: impl Model + 'a) -> Self {
+        Self { automatic: true, ..Self::new(model) }
     }
 
     /// Sets the design. An estimator has one: to combine two, nest them, as in

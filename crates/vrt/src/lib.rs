@@ -15,9 +15,9 @@
 //! ```
 
 mod array_rqmc;
-mod comparison;
 mod control;
 pub mod design;
+mod differences;
 mod engine;
 mod estimator;
 pub mod importance;
@@ -31,13 +31,13 @@ mod scratch;
 pub mod summary;
 
 pub use array_rqmc::ArrayRqmc;
-pub use comparison::Difference;
 pub use control::{Coefficients, ControlFit};
 pub use design::{
     Allocation, Antithetic, Cuts, Design, Independent, LatinHypercube, Rqmc, Stratified, Systematic,
 };
+pub use differences::Difference;
 pub use engine::Replay;
-pub use estimator::Estimator;
+pub use estimator::{Choice, Comparison, Estimator, Technique};
 pub use lowvar_core::rng::{self, Generator};
 pub use lowvar_core::{Detail, Error, Estimate, EstimateBuilder, Failure, Scaled, Warning, math};
 pub use lowvar_qmc as qmc;

@@ -59,11 +59,11 @@ struct Lengths {
 impl<S: Sampler, F: Fn(usize, &mut Stream) -> Result<S, Error> + Sync> Mcmc<F> {
     /// Chains that `start` makes, from the chain's number and its generator.
     pub fn new(start: F) -> Self {
-        Self { start, chains: 4, burn_in: None }
+        Self { start, chains: 8, burn_in: None }
     }
 
-    /// Sets the number of chains, from 2 to 1024. The default is 4; more find more modes, and can
-    /// use more threads.
+    /// Sets the number of chains, from 2 to 1024. The default is 8: of two equally likely basins, all
+    /// would start in one, unnoticed, in under 1% of runs. More find more modes, and use more threads.
     pub fn chains(self, chains: u64) -> Self {
         Self { chains, ..self }
     }

@@ -1,6 +1,7 @@
 //! The outcome of a simulation, before it is summarised.
 
 mod concerns;
+mod guidance;
 mod kept;
 mod strata;
 mod units;
@@ -8,6 +9,7 @@ mod weights;
 
 use std::sync::Arc;
 
+use lowvar_core::shape::{Extremes, Shape};
 use lowvar_run::Ending;
 pub(crate) use strata::{Strata, Terms};
 pub use units::Units;
@@ -17,7 +19,7 @@ use crate::control::{Control, Regression};
 use crate::design::Plan;
 use crate::engine::{Kept, Member, Tails, Tallies};
 use crate::summary::choose_output;
-use crate::{ControlFit, Error, Estimate, EstimateBuilder, Mean, Scaled, Summary, Warning};
+use crate::{Choice, ControlFit, Error, Estimate, EstimateBuilder, Mean, Scaled, Summary, Warning};
 
 /// How a sample's outputs are to be read.
 #[derive(Clone, Debug)]
@@ -31,6 +33,8 @@ pub(crate) struct Reading {
     /// The column of weights, if means are divided by its mean.
     pub(crate) normalizer: Option<usize>,
     pub(crate) confidence: f64,
+    /// What pilots chose, if they did.
+    pub(crate) choice: Option<Choice>,
 }
 
 /// The joint moments of a model's outputs, from [`Estimator::simulate`](crate::Estimator::simulate).
@@ -53,6 +57,7 @@ pub struct Sample {
     reading: Reading,
     kept: Arc<[Kept]>,
     tails: Tails,
+    extremes: Vec<Extremes>,
     description: String,
     unit_size: u64,
     evaluations: u64,
@@ -78,7 +83,11 @@ impl Sample {
     ) -> Result<Self, Error> {
         let strata =
             Strata(tallies.strata(plan.strata.iter().map(|&(probability, _)| probability))?);
-        let description = match (plan.describe(units, size), reading.controls.len()) {
+        let design = match &reading.choice {
+            Some(choice) => format!("auto: {}{}", choice.changes(), plan.describe(units, size)),
+            None => plan.describe(units, size),
+        };
+        let description = match (design, reading.controls.len()) {
             (design, 0) => design,
             (design, 1) => format!("{design}, 1 control"),
             (design, count) => format!("{design}, {count} controls"),
@@ -91,6 +100,7 @@ impl Sample {
             reading,
             kept,
             tails: tallies.tails,
+            extremes: tallies.extremes,
             description,
             unit_size,
             evaluations,
@@ -167,18 +177,27 @@ impl Sample {
         let cancelled =
             all.chunks(1).map(|term| strata.covariance(term, term)).sum::<Scaled>() * f64::EPSILON;
         let mut warnings = self.control_warnings(&own);
-        warnings.extend(self.few_hits(&own));
+        let (mut shape, mut unseen) = (Shape::default(), Scaled::default());
         let mut variance = residual.abs() * inflation;
         if all.chunks(1).any(|term| !strata.point_variance(term).is_zero()) {
             if residual <= cancelled * 16.0 || strata.is_rounding(residual, &all) {
                 warnings.push(Warning::no_variation(strata.units()));
+            } else {
+                shape = self.shape(&all, residual.abs().sqrt());
+                unseen = self.unseen_terms(&own);
             }
             let rounding = strata.rounding(&all);
             variance = [cancelled, rounding * rounding]
                 .into_iter()
                 .fold(variance, |a, b| if a < b { b } else { a });
         }
-        let mut builder = self.describe(value, variance.sqrt()).units(strata.units());
+        let (skew, concern) = self.judge(&shape, &own, residual.abs().sqrt());
+        warnings.extend(self.few_hits(&own).or(concern));
+        let mut builder = self
+            .describe(value, variance.sqrt())
+            .skew(skew)
+            .least_margin(unseen)
+            .units(strata.units());
         let slope: Scaled = gradient.iter().map(|&(_, slope)| slope).sum();
         if value.is_zero() && variance.is_zero() && !slope.is_zero() {
             let unseen = slope * strata.unseen_probability(self.confidence());
@@ -188,7 +207,7 @@ impl Sample {
                 builder.interval(unseen, value)
             };
         }
-        if let Some((report, concerns)) = self.weights(&own) {
+        if let Some((report, concerns)) = self.weights(&own, shape.may_be_heavy()) {
             builder = builder.detail(&report).warnings(concerns);
             if value.is_zero() && variance.is_zero() {
                 // A bound on the chance of a hit under the proposal says nothing of its weight.
@@ -218,6 +237,7 @@ impl Sample {
 
     fn describe(&self, value: Scaled, std_error: Scaled) -> EstimateBuilder {
         let builder = Estimate::builder(&self.description, value, std_error);
+        let builder = self.reading.choice.iter().fold(builder, EstimateBuilder::detail);
         self.ending.apply(builder.evaluations(self.evaluations))
     }
 
@@ -294,14 +314,6 @@ impl Sample {
                 })
                 .collect(),
         };
-        let mut all = own.clone();
-        for (control, &coefficient) in
-            controls.iter().zip(&coefficients).filter(|(_, b)| !b.is_zero())
-        {
-            all.extend(
-                control.terms.iter().map(|&(column, factor)| (column, -coefficient * factor)),
-            );
-        }
-        Adjusted { own, all, coefficients }
+        Adjusted { all: self.regression.subtract(&own, &coefficients), own, coefficients }
     }
 }

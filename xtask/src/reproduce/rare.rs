@@ -5,7 +5,7 @@ use lowvar::prelude::*;
 use lowvar::rare::Fitted;
 use lowvar::rare::family::PowerFamily;
 use lowvar::rare::tilting::{TiltedSum, TiltedWalk, Tilting};
-use lowvar_models::{bridge, reliability};
+use lowvar_models::{bridge, reliability, textbook};
 
 use super::{Findings, Setup};
 
@@ -31,18 +31,9 @@ pub(super) fn learned(setup: &Setup, found: &mut Findings) -> Result<(), Error> 
     Ok(())
 }
 
-/// The cross-entropy drift of a walk that rises with probability `up`, from `start` to `end` before
-/// 0: the rise over the mean duration of such paths, which Stern gave in closed form.
-fn ruin_drift(up: f64, start: i32, end: i32) -> f64 {
-    let odds = (1.0 - up) / up;
-    let (first, last, rise) = (odds.powi(start), odds.powi(end), f64::from(end - start));
-    rise * (2.0 * up - 1.0) * (1.0 - first)
-        / (rise * (first + 1.0) + 2.0 * f64::from(end) * (first - last) / (last - 1.0))
-}
-
 pub(super) fn tilted(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     let steps = Tilting::finite(&[-1.0, 1.0], &[0.7, 0.3])?;
-    let tilt = steps.tilt_for_mean(ruin_drift(0.3, 10, 30))?;
+    let tilt = steps.tilt_for_mean(textbook::ruin_drift(0.3, 10, 30))?;
     let walk = TiltedWalk::new(steps, 10.0, 0.0..30.0)?.with_tilt(tilt);
     let ruin = Estimator::new(walk.model()?).run(&setup.run(1 << 21))?;
     found.estimate("ruin.probability", &ruin);

@@ -1,7 +1,7 @@
 //! The shape of the upper tail of importance weights.
 
 use super::Undefined;
-use crate::math::exp;
+use crate::math::{exp, ln, map_in_place};
 
 /// The shape k of a generalised Pareto law fitted to the largest weights, given their logarithms.
 ///
@@ -54,13 +54,21 @@ pub fn pareto_k_of_largest(ln_weights: &[f64], count: u64) -> Result<f64, Undefi
 /// The posterior mean of theta = -k / scale over a grid gives k by maximum likelihood.
 fn fit_shape(sorted: &[f64]) -> f64 {
     let count = sorted.len() as f64;
-    let shape = |theta: f64| sorted.iter().map(|x| libm::log1p(-theta * x)).sum::<f64>() / count;
+    let shape = |theta: f64| {
+        let mut logarithms = sorted.to_vec();
+        // The second term makes up for rounding in 1 + y, as `ln_1p` would, but vectorises.
+        map_in_place(&mut logarithms, |x| {
+            let (y, sum) = (-theta * x, 1.0 - theta * x);
+            ln(sum) + (y - (sum - 1.0)) / sum
+        });
+        logarithms.iter().sum::<f64>() / count
+    };
     let (points, quartile) = (30 + sorted.len().isqrt(), sorted[(sorted.len() + 2) / 4 - 1]);
     let profile = (0..points).map(|point| {
         let spread = 1.0 - (points as f64 / (point as f64 + 0.5)).sqrt();
         let theta = 1.0 / sorted[sorted.len() - 1] + spread / (3.0 * quartile);
         let k = shape(theta);
-        (theta, count * (crate::math::ln(-theta / k) - k - 1.0))
+        (theta, count * (ln(-theta / k) - k - 1.0))
     });
     let profile: Vec<_> = profile.filter(|(_, ln_likelihood)| ln_likelihood.is_finite()).collect();
     let best = profile.iter().fold(f64::MIN, |best, point| best.max(point.1));

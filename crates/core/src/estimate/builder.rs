@@ -13,6 +13,8 @@ pub struct EstimateBuilder {
     std_error: Scaled,
     interval: Option<(Scaled, Scaled)>,
     degrees_of_freedom: f64,
+    skew: f64,
+    least_margin: Scaled,
     units: Option<u64>,
     evaluations: u64,
     stop: Stop,
@@ -33,6 +35,8 @@ impl Estimate {
             std_error: std_error.into(),
             interval: None,
             degrees_of_freedom: f64::INFINITY,
+            skew: 0.0,
+            least_margin: Scaled::default(),
             units: None,
             evaluations: 0,
             stop: Stop::Budget,
@@ -55,7 +59,8 @@ impl Estimate {
         }
     }
 
-    /// Starts the estimate of one variable's mean from independent observations of it.
+    /// Starts the estimate of one variable's mean from independent observations of it, with
+    /// Student's interval. [`Observations`](crate::Observations) also allow for skew.
     ///
     /// # Errors
     /// If there is no such variable, or there are fewer than two observations.
@@ -84,6 +89,23 @@ impl EstimateBuilder {
         self
     }
 
+    /// Stretches the interval on the side of the long tail, for an estimate of this skewness: that
+    /// of one unit over the root of their number. It is held between -1 and 1.
+    ///
+    /// A skewed sample's error is smallest just when its mean is furthest off. The end is that of
+    /// a score interval, whose variance grows with the mean as a Poisson count's does.
+    pub fn skew(mut self, skewness: f64) -> Self {
+        self.skew = skewness;
+        self
+    }
+
+    /// Keeps both ends of Student's interval at least this far from the value, for an error that
+    /// the sample is too small to show.
+    pub fn least_margin(mut self, margin: impl Into<Scaled>) -> Self {
+        self.least_margin = margin.into().abs();
+        self
+    }
+
     /// Says that the standard error is the spread of this many independent units.
     ///
     /// A standard error of zero then gets a warning. If the value is also 0 or 1, it is taken for
@@ -106,6 +128,8 @@ impl EstimateBuilder {
     }
 
     /// Sets why the method stopped. The default is the budget.
+    ///
+    /// Stopping at a tolerance [widens](Stop::widening) Student's interval.
     pub fn stop(mut self, stop: Stop) -> Self {
         self.stop = stop;
         self
@@ -137,13 +161,31 @@ impl EstimateBuilder {
     pub fn build(mut self, level: f64) -> Result<Estimate, Error> {
         check::open_probability("confidence level", level)?;
         check::at_least("degrees of freedom", self.degrees_of_freedom, 1.0)?;
-        let Self { value, std_error, .. } = self;
+        let (value, std_error) =
+            (if self.value.is_zero() { Scaled::default() } else { self.value }, self.std_error);
         if !(value.is_finite() && std_error.is_finite() && std_error >= Scaled::default()) {
             let cause = format!("its value is {value} and its standard error {std_error}");
             return Err(Error::numerical("the estimate", cause));
         }
         let t = math::student_upper_quantile((1.0 - level) / 2.0, self.degrees_of_freedom);
-        let mut interval = (value - std_error * t, value + std_error * t);
+        let t = if self.stop == Stop::Tolerance {
+            t * Stop::widening(self.degrees_of_freedom)
+        } else {
+            t
+        };
+        let (mut below, mut above) = (t, t);
+        if check::finite("skewness", self.skew)? != 0.0 {
+            let z = math::student_upper_quantile((1.0 - level) / 2.0, f64::INFINITY);
+            let half = z * self.skew.abs().min(1.0) / 2.0;
+            *if self.skew > 0.0 { &mut above } else { &mut below } *=
+                half + (1.0 + half * half).sqrt();
+        }
+        let margin = |errors: f64| {
+            Some(std_error * errors)
+                .filter(|&it| it > self.least_margin)
+                .unwrap_or(self.least_margin)
+        };
+        let mut interval = (value - margin(below), value + margin(above));
         if let Some(units) = self.units.filter(|_| std_error.is_zero()) {
             let unseen = math::no_hit_bound(units as f64, level);
             if value.is_zero() {

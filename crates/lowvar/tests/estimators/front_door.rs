@@ -73,3 +73,20 @@ fn splitting_finds_a_queues_overflow() -> Result<(), lowvar::Error> {
     assert!(estimate.relative_error() < 0.2 && estimate.evaluations() <= 100_000);
     Ok(())
 }
+
+#[test]
+fn a_tolerance_and_a_checkpoint_need_one_call_each() -> Result<(), lowvar::Error> {
+    let accurate =
+        Estimator::auto(bridge::shortest_path()).run(&Run::new(42).relative_tolerance(1e-4))?;
+    assert_near(&accurate, bridge::MEAN);
+    assert!(
+        accurate.margin().to_f64() <= 1e-4 * accurate.value() && accurate.evaluations() < 500_000
+    );
+    let folder = tempfile::tempdir().unwrap();
+    let long = Run::new(42).samples(10_000).checkpoint(folder.path().join("renewals.json"));
+    assert_eq!(
+        Estimator::new(renewal::count()).run(&long)?,
+        Estimator::new(renewal::count()).run(&long)?
+    );
+    Ok(())
+}

@@ -1,6 +1,7 @@
 //! Estimators as a user sees them, through the facade.
 
 mod adaptors;
+mod automatic;
 mod controls;
 mod counting;
 mod crossing;
@@ -10,6 +11,7 @@ mod events;
 mod forms;
 mod front_door;
 mod generators;
+mod honesty;
 mod importance;
 mod learned;
 mod marginals;

@@ -87,7 +87,7 @@ fn bad_set_ups_are_errors() {
     assert!(matches!(late, Err(Error::BudgetTooSmall { .. })));
     assert!(chains.mean(|x| x[0].ln(), &run).unwrap_err().to_string().contains("chain 0"));
     for samples in 1..120 {
-        let estimate = chains.mean(|x| x[0], &Run::new(1).samples(samples));
+        let estimate = chains.clone().chains(4).mean(|x| x[0], &Run::new(1).samples(samples));
         assert_eq!(estimate.is_ok_and(|it| it.evaluations() <= samples), samples >= 88);
     }
 }

@@ -48,10 +48,12 @@ fn a_larger_budget_carries_on() {
         let (saved, calls) = (plain().checkpoint(folder.path(name)), Calls::default());
         let short = method(&saved, &Calls::default()).unwrap();
         let long = method(&saved.samples(5 * BUDGET), &calls).unwrap();
-        let planned = method(&plain().samples(5 * BUDGET).plan_for(BUDGET), &Calls::default());
+        let all = Calls::default();
+        let planned = method(&plain().samples(5 * BUDGET).plan_for(BUDGET), &all);
         assert_eq!(long, planned.unwrap(), "{name}");
         assert!((2 * BUDGET..=5 * BUDGET).contains(&long.evaluations()), "{name}: {long}");
-        assert!(calls.count() < long.evaluations() - short.evaluations() * 3 / 4, "{name}");
+        let saving = 1.0 - calls.count() as f64 / all.count() as f64;
+        assert!(saving > 0.75 * short.evaluations() as f64 / long.evaluations() as f64, "{name}");
         assert!((long.value() - short.value()).abs() < 5.0 * short.std_error(), "{name}: {long}");
     }
 }

@@ -26,6 +26,7 @@ fn stored_runs() -> impl Iterator<Item = (String, Run, methods::Method)> {
         ("arrays", 512),
         ("gradient", 1000),
         ("multilevel", 4000),
+        ("splitting", 3000),
     ];
     methods::all().filter_map(move |(name, method)| {
         let (_, budget) = budgets.iter().find(|it| it.0 == name)?;

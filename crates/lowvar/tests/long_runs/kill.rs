@@ -28,7 +28,7 @@ fn victim() {
 #[test]
 fn killed_runs_resume_to_the_same_bits() {
     let (folder, mut delays) = (Folder::new(), lowvar::rng::Xoshiro256x8::seed_from_u64(1));
-    let chosen = ["crude", "sobol", "cross-entropy", "subsets"];
+    let chosen = ["crude", "sobol", "cross-entropy", "subsets", "splitting"];
     for (name, method) in methods::all().filter(|it| chosen.contains(&it.0)) {
         let (path, mut kills) = (folder.path(name), 0);
         while kills < 6 {

@@ -5,7 +5,7 @@ use lowvar::design::Design;
 use lowvar::prelude::*;
 use lowvar::rare::family::NormalFamily;
 use lowvar::sampling::mcmc::RandomWalk;
-use lowvar_models::bridge;
+use lowvar_models::{bridge, chains};
 
 use crate::Calls;
 
@@ -33,7 +33,7 @@ pub(crate) const CRUDE: Method = |run, calls| by(Independent::new(), run, calls)
 pub(crate) const SOBOL: Method = |run, calls| by(Rqmc::sobol(), run, calls);
 
 /// The methods that honour every setting of a run.
-pub(crate) const OPEN: [(&str, Method); 16] = [
+pub(crate) const OPEN: [(&str, Method); 19] = [
     ("crude", CRUDE),
     ("sobol", SOBOL),
     ("faure", |run, calls| by(Antithetic::over(Rqmc::faure()), run, calls)),
@@ -55,11 +55,11 @@ pub(crate) const OPEN: [(&str, Method); 16] = [
     }),
     ("cross-entropy", |run, calls| {
         AdaptiveImportance::cross_entropy(NormalFamily::mean(2)?)
-            .probability(&Event::above(&sum(calls), 7.0), run)
+            .probability(&Event::above(sum(calls), 7.0), run)
     }),
-    ("event", |run, calls| Event::above(&sum(calls), 7.0).probability(run)),
+    ("event", |run, calls| Event::above(sum(calls), 7.0).probability(run)),
     ("subsets", |run, calls| {
-        SubsetSimulation::new().probability(&Event::above(&sum(calls), 6.0), run)
+        SubsetSimulation::new().probability(&Event::above(sum(calls), 6.0), run)
     }),
     ("counting", |run, calls| Sparse(calls).count(run)),
     ("mcmc", |run, calls| {
@@ -83,6 +83,26 @@ pub(crate) const OPEN: [(&str, Method); 16] = [
             x[0] * x[0] * stream.uniform()
         });
         Ok(slope.estimate(&[1.0], run)?.components()[0].clone())
+    }),
+    ("auto", |run, calls| {
+        let call = model::conditional(sum(calls), |sum: &[f64]| (sum[0] - 3.0).max(0.0))?;
+        Estimator::auto(call).run(run)
+    }),
+    ("splitting", |run, calls| {
+        let walk = chain::from_step(1, |fortune: &mut u32, stream| {
+            calls.note();
+            *fortune = if stream.uniform() < 0.3 { *fortune + 1 } else { 0 };
+        });
+        let win = Hitting::new(&walk, |&fortune| fortune == 10, |&fortune| fortune == 0);
+        Splitting::new(&win, |&fortune: &u32| f64::from(fortune)).run(run)
+    }),
+    ("zero-variance", |run, calls| {
+        let walk = chains::gambler(1, 0.3);
+        let guess = |&fortune: &u32| {
+            calls.note();
+            (math::exp(0.7 * f64::from(fortune)) - 1.0) / (math::exp(3.5) - 1.0)
+        };
+        ZeroVariance::with_value(&chains::win(&walk, 5), guess).run(run)
     }),
 ];
 

@@ -53,7 +53,7 @@ fn a_point_set_is_extended_and_not_started_again() {
     assert!(units.count() == 24 && units.size() > 4096 && units.size().is_power_of_two());
     assert_eq!(calls.count(), estimate.evaluations());
     let fixed = SOBOL(&Run::new(2).samples(estimate.evaluations()), &calls).unwrap();
-    assert_eq!(fixed.interval(), estimate.interval());
+    assert_eq!((fixed.value(), fixed.std_error()), (estimate.value(), estimate.std_error()));
 }
 
 #[test]

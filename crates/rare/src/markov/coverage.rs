@@ -1,8 +1,8 @@
 //! The mean of the paths, with what a law knows of its own error.
 
-use lowvar_vrt::{EstimateBuilder, Mean, Sample, Summary, Units, Weights};
+use lowvar_vrt::{EstimateBuilder, Mean, Sample, Summary, Units};
 
-use crate::{Error, Estimate, Scaled, Warning, math};
+use crate::{Error, Scaled, Warning, math};
 
 /// A larger share of the answer in doubt than this gives a warning.
 const TOLERATED: f64 = 2e-3;
@@ -46,26 +46,19 @@ impl Summary for Coverage {
         // A tail's shape ignores its size. It is no concern while it adds less variance than the
         // defensive paths do, and the interval allows for all that is in doubt.
         let is_slight = self.doubt <= error && error * error * paths < 2.0 * self.defensive;
-        let builder = if self.is_bounded || is_slight {
-            without_alarms(&estimate)
-        } else {
-            estimate.into_builder(method)
+        // Totals that are nearly all equal set off these warnings.
+        let is_alarm = |it: &Warning| {
+            matches!(
+                it,
+                Warning::NoVariation { .. } | Warning::HeavyTail { .. } | Warning::FewHits { .. }
+            )
         };
+        let builder = estimate
+            .into_builder(method)
+            .retain_warnings(|it| !((self.is_bounded || is_slight) && is_alarm(it)));
+        // Totals that agree to rounding leave nothing unseen but what the gap allows for.
+        let (lower, upper) = if error < ROUNDING / 10.0 { (value, value) } else { (lower, upper) };
         let margin = value.abs() * (unseen + hidden + ROUNDING);
         Ok(builder.interval(lower - margin, upper + margin).warnings(warning))
     }
-}
-
-/// Drops the warnings that totals which are nearly all equal set off.
-fn without_alarms(estimate: &Estimate) -> EstimateBuilder {
-    let stays =
-        |it: &&Warning| !matches!(it, Warning::NoVariation { .. } | Warning::HeavyTail { .. });
-    let builder =
-        Estimate::builder(estimate.method(), estimate.scaled_value(), estimate.scaled_std_error())
-            .degrees_of_freedom(estimate.degrees_of_freedom())
-            .evaluations(estimate.evaluations())
-            .stop(estimate.stop())
-            .warnings(estimate.warnings().iter().filter(stays).cloned());
-    let builder = estimate.detail::<Units>().iter().fold(builder, EstimateBuilder::detail);
-    estimate.detail::<Weights>().iter().fold(builder, EstimateBuilder::detail)
 }

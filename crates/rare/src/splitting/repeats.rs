@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::{Error, Estimate, Scaled, Stream, Warning, math};
 
 const MOST_POPULATIONS: u64 = 1 << 16;
+const MANY_POPULATIONS: f64 = 100.0;
 
 /// What one population found.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -118,7 +119,7 @@ impl Repeats {
             lower = value * (Scaled::from(1.0) - untried);
             warnings.push(Warning::no_variation(populations.len() as u64));
         }
-        if effective_size < (count / 3.0).clamp(5.0, 25.0) {
+        if effective_size < (count / 4.0).clamp(5.0, 25.0) {
             warnings.push(Warning::low_effective_size(effective_size));
         }
         let builder = Estimate::builder(method, value * scale, std_error * scale)
@@ -159,6 +160,10 @@ impl Level {
             let (alive, spread) = (logarithms.count() as f64, spread.to_f64());
             let error = (spread / alive + spread * spread / (2.0 * (alive - 1.0))).sqrt();
             let cox = Scaled::from_ln(centre.to_f64() + spread / 2.0 + t * error) * (alive / count);
+            // Cox's end is off if the law is not lognormal, so many populations speak for themselves.
+            let most = value
+                * Scaled::from_ln(margin.ln() * (2.0 * MANY_POPULATIONS / count - 1.0).max(1.0));
+            let cox = if cox > most { most } else { cox };
             upper = if cox > upper { cox } else { upper };
         }
         let effective_size =

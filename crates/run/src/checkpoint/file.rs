@@ -61,6 +61,8 @@ pub(crate) struct Record {
     /// The end of the blocks that are done, and the samples up to there.
     pub(crate) blocks: u64,
     pub(crate) samples: u64,
+    /// The samples at the latest look that doubted the interval.
+    pub(crate) doubted: u64,
     /// The digests of the first blocks.
     pub(crate) witnesses: Vec<u32>,
     pub(crate) results: Bytes,

@@ -50,6 +50,8 @@ pub(super) struct Course<'a, 'run, S: Stage> {
     pub(super) forest: Forest<S::Partial>,
     pub(super) snapshot: Option<Snapshot<S::Partial>>,
     pub(super) witnesses: Vec<u32>,
+    /// The samples at the latest look that raised a doubt.
+    pub(super) doubted: u64,
     /// Whether the forest holds blocks that the journal lacks.
     pub(super) fresh: bool,
     /// Set when further results are of no use: by a look, or by an error.
@@ -94,6 +96,7 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
             blocks,
             snapshot: None,
             witnesses: Vec::new(),
+            doubted: 0,
             fresh: false,
             verdict: None,
             halt: None,
@@ -180,8 +183,12 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
         {
             let (samples, default_limit) = (self.stage.samples(blocks), self.run.default_limit());
             self.watch.show(&estimates, self.before + samples);
-            let position = Position { samples, planned: self.planned, default_limit };
+            let position =
+                Position { samples, doubted: self.doubted, planned: self.planned, default_limit };
             self.verdict = tolerance.verdict(&estimates, position).map(Ok);
+            if estimates.iter().any(tolerance::raises_doubt) {
+                self.doubted = samples;
+            }
         }
         self.snapshot = keep.then_some(Snapshot { blocks, partial });
         Ok(())
@@ -234,6 +241,7 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
                 name: self.stage.name(),
                 blocks,
                 samples: self.stage.samples(blocks),
+                doubted: self.doubted,
                 witnesses: self.witnesses.clone(),
                 results: Bytes(results),
             });

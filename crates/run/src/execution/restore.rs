@@ -58,6 +58,7 @@ impl<S: Stage> Course<'_, '_, S> {
             }
             self.read(path, part)?;
         }
+        self.doubted = record.doubted;
         self.watch.restored += stage.samples(self.forest.end) - stage.samples(self.blocks.start);
         self.look()
     }

@@ -43,6 +43,8 @@ pub struct Rqmc<P = Sobol, R = NestedUniformScramble> {
     randomization: R,
     points: Option<u64>,
     replicates: Option<u64>,
+    /// The fewest randomisations to size the set for, in place of the advised number.
+    aim: Option<u64>,
     coordinates: Option<usize>,
 }
 
@@ -120,14 +122,14 @@ impl<P: PointSet, R: Randomization<P>> Rqmc<P, R> {
     }
 
     fn with(source: Source<P>, randomization: R) -> Self {
-        Self { source, randomization, points: None, replicates: None, coordinates: None }
+        Self { source, randomization, points: None, replicates: None, aim: None, coordinates: None }
     }
 
     /// Replaces the randomisation.
     #[must_use]
     pub fn randomization<Q: Randomization<P>>(self, randomization: Q) -> Rqmc<P, Q> {
-        let Self { source, points, replicates, coordinates, .. } = self;
-        Rqmc { source, randomization, points, replicates, coordinates }
+        let Self { source, points, replicates, aim, coordinates, .. } = self;
+        Rqmc { source, randomization, points, replicates, aim, coordinates }
     }
 
     /// Sets the number of points in each randomisation. A number that is not
@@ -144,6 +146,11 @@ impl<P: PointSet, R: Randomization<P>> Rqmc<P, R> {
     #[must_use]
     pub fn replicates(mut self, replicates: u64) -> Self {
         self.replicates = Some(replicates);
+        self
+    }
+
+    pub(crate) fn aiming_for(mut self, replicates: u64) -> Self {
+        self.aim = Some(replicates);
         self
     }
 
@@ -174,7 +181,8 @@ where
                 Arc::clone(set)
             }
         };
-        let (units, size) = sizes(&*set, coordinates, self.points, self.replicates, request)?;
+        let (units, size) =
+            sizes(&*set, coordinates, self.points, (self.replicates, self.aim), request)?;
         let (name, how) = (short_name::<P>(), short_name::<R>());
         let balance = if set.balanced_size(size) == size { "" } else { ", an unbalanced number" };
         let description =
@@ -213,7 +221,7 @@ fn sizes(
     set: &dyn PointSet,
     coordinates: usize,
     points: Option<u64>,
-    replicates: Option<u64>,
+    (replicates, aim): (Option<u64>, Option<u64>),
     request: &Request,
 ) -> Result<(u64, u64), Error> {
     if set.dimension() < coordinates {
@@ -223,7 +231,7 @@ fn sizes(
     if let Some(replicates) = replicates {
         check::at_least("number of replicates", replicates, request.least_units())?;
     }
-    let share = request.budget() / replicates.unwrap_or(request.advised_units());
+    let share = request.budget() / replicates.or(aim).unwrap_or(request.advised_units());
     // A set that is balanced only as a whole is used whole, if the budget allows it at all.
     let size = points.unwrap_or_else(|| match set.balanced_size(share.max(1)) {
         0 => set.capacity(),

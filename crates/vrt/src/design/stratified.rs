@@ -224,7 +224,10 @@ impl<D: Design> Stratified<D> {
 impl<D: Design> Design for Stratified<D> {
     fn plan(&self, request: &Request) -> Result<Plan<'_>, Error> {
         let regions = self.regions(request)?;
-        let shares = self.allocation.shares(&regions.probabilities, request.spreads())?;
+        let lengths: Vec<usize> =
+            regions.axes.iter().map(|(_, intervals)| intervals.len()).collect();
+        let spreads = request.spreads().map(|spreads| allocation::smooth(spreads, &lengths));
+        let shares = self.allocation.shares(&regions.probabilities, spreads.as_deref())?;
         self.lay_out(request, regions, &shares)
     }
 

@@ -4,7 +4,7 @@ use lowvar_run::{Execution, Job, Stage};
 
 use super::inputs::{InputMaker, InputScratch};
 use super::layout::{Layout, Setting};
-use super::tally::{Grouping, Origin, TallyScratch};
+use super::tally::{Grouping, Origin, TallyScratch, slots};
 use super::{Kept, Models, Tallies};
 use crate::design::{Batch, Plan};
 use crate::model::{Inputs, RowStreams};
@@ -184,14 +184,14 @@ impl Job for Simulation<'_> {
         stream: &mut Stream,
         scratch: &mut Workspace,
     ) -> Result<Tallies, Error> {
-        let mut tallies = Tallies::default();
+        let (mut tallies, slots) = (Tallies::default(), slots(self.plan.strata.len()));
         self.each_input(block, stream, &mut scratch.inputs, |batch, inputs, first| {
             let (rows, stratum, grouping) = (
                 inputs.rows(),
                 batch.stratum,
                 Grouping::of(batch, self.plan, self.layout.shared_unit()),
             );
-            let origin = Origin { stratum, emphasis: self.emphases[stratum], grouping };
+            let origin = Origin { stratum, emphasis: self.emphases[stratum], grouping, slots };
             let raw = scratch.raw.take(self.models.columns() * rows);
             self.models.evaluate(inputs, first, raw, &mut scratch.models)?;
             // The moments notice a NaN at no cost; only then is it worth looking for.
@@ -207,7 +207,9 @@ impl Job for Simulation<'_> {
 
     fn merge(&self, earlier: &mut Tallies, later: Tallies) -> Result<(), Error> {
         earlier.merge(later)?;
-        self.layout.shared_unit().map_or(Ok(()), |full| earlier.retire(full))
+        self.layout
+            .shared_unit()
+            .map_or(Ok(()), |full| earlier.retire(full, slots(self.plan.strata.len())))
     }
 }
 

@@ -1,6 +1,7 @@
 //! The moments of points and of units, kept apart for each stratum.
 
 use lowvar_core::Moments;
+use lowvar_core::shape::{Extremes, SLOTS, Sections};
 use serde::{Deserialize, Serialize};
 
 use super::tails::Sieve;
@@ -43,6 +44,8 @@ pub(super) struct Origin {
     /// The stratum's entry in [`Plan::emphases`].
     pub(super) emphasis: i32,
     pub(super) grouping: Grouping,
+    /// The slots for the sections of each stratum.
+    pub(super) slots: usize,
 }
 
 /// A batch's values, kept for summaries that need every sample.
@@ -60,6 +63,8 @@ struct Cell {
     points: Moments,
     /// Absent if the points are the units, or are all of one shared unit.
     units: Option<Moments>,
+    /// Of the units; absent in a shared unit.
+    sections: Option<Sections>,
 }
 
 /// The result of some blocks.
@@ -68,7 +73,10 @@ pub(crate) struct Tallies {
     /// In order of their keys.
     cells: Vec<Cell>,
     pub(crate) kept: Vec<Kept>,
+    /// The largest terms, if the model is weighted.
     pub(crate) tails: Tails,
+    /// Those of each output, if it is not.
+    pub(crate) extremes: Vec<Extremes>,
 }
 
 #[derive(Debug, Default)]
@@ -87,12 +95,13 @@ pub(crate) struct Stratum {
     pub(crate) probability: f64,
     pub(crate) points: Moments,
     pub(crate) units: Moments,
+    pub(crate) sections: Sections,
 }
 
 impl Tallies {
     pub(super) fn add(
         &mut self,
-        Origin { stratum, emphasis, grouping }: Origin,
+        Origin { stratum, emphasis, grouping, slots }: Origin,
         members: &[Member],
         raw: &[f64],
         rows: usize,
@@ -109,15 +118,23 @@ impl Tallies {
                 emphasis,
                 &mut self.tails,
             );
+        } else {
+            self.extremes.resize_with(members[0].end(), Extremes::default);
+            let columns = self.extremes.iter_mut().zip(terms.chunks_exact(rows));
+            columns.for_each(|(extremes, column)| extremes.extend(column));
         }
         let shared = if let Grouping::Shared { unit, .. } = grouping { Some(unit) } else { None };
         let cell = self.cell((stratum, shared), width);
-        let Cell { points, units, .. } = cell;
+        let points = &mut cell.points;
         match grouping {
-            Grouping::Rows => points.extend_scaled(terms, exponents),
+            Grouping::Rows => {
+                points.extend_scaled(terms, exponents)?;
+                cell.sections(slots).extend(terms, rows, exponents);
+                Ok(())
+            }
             Grouping::Shared { full, .. } => {
                 points.extend_scaled(terms, exponents)?;
-                if points.count() == full { self.retire(full) } else { Ok(()) }
+                if points.count() == full { self.retire(full, slots) } else { Ok(()) }
             }
             Grouping::Whole(count) => {
                 points.extend_scaled(terms, exponents)?;
@@ -125,7 +142,7 @@ impl Tallies {
                 for (means, column) in means.chunks_exact_mut(count).zip(terms.chunks_exact(rows)) {
                     unit_means(column, means);
                 }
-                units.get_or_insert_with(|| Moments::new(width)).extend_scaled(means, exponents)
+                cell.add_means(means, exponents, slots)
             }
             Grouping::Part { last } => {
                 let mut unit = open_unit.take().unwrap_or_else(|| Moments::new(width));
@@ -134,7 +151,7 @@ impl Tallies {
                     *open_unit = Some(unit);
                     return Ok(());
                 }
-                cell.add_unit(&unit)
+                cell.add_unit(&unit, slots)
             }
         }
     }
@@ -158,6 +175,11 @@ impl Tallies {
     pub(super) fn merge(&mut self, mut later: Self) -> Result<(), Error> {
         self.kept.append(&mut later.kept);
         self.tails.merge(later.tails);
+        self.extremes.resize_with(self.extremes.len().max(later.extremes.len()), Extremes::default);
+        self.extremes
+            .iter_mut()
+            .zip(&later.extremes)
+            .try_for_each(|(own, more)| own.merge(more))?;
         for cell in later.cells {
             match self.find(cell.key) {
                 Err(gap) => self.cells.insert(gap, cell),
@@ -167,6 +189,9 @@ impl Tallies {
                     if let (Some(units), Some(more)) = (&mut earlier.units, &cell.units) {
                         units.merge(more)?;
                     }
+                    if let (Some(sections), Some(more)) = (&mut earlier.sections, &cell.sections) {
+                        sections.merge(more)?;
+                    }
                 }
             }
         }
@@ -175,17 +200,17 @@ impl Tallies {
 
     /// Turns each shared unit that has all of its `full` points into one more unit of its stratum,
     /// so that memory does not grow with their number.
-    pub(super) fn retire(&mut self, full: u64) -> Result<(), Error> {
+    pub(super) fn retire(&mut self, full: u64, slots: usize) -> Result<(), Error> {
         let complete = |cell: &mut Cell| cell.key.1.is_some() && cell.points.count() == full;
         for unit in self.cells.extract_if(.., complete).collect::<Vec<_>>() {
-            self.cell((unit.key.0, None), unit.points.variables()).add_unit(&unit.points)?;
+            self.cell((unit.key.0, None), unit.points.variables()).add_unit(&unit.points, slots)?;
         }
         Ok(())
     }
 
-    /// A checksum of the moments. The tails are left out, as they depend on a thread's past.
+    /// A checksum of the points' moments alone: the tails depend on a thread's past.
     pub(super) fn digest(&self) -> Result<u32, Error> {
-        lowvar_run::digest(&self.cells)
+        lowvar_run::digest(&self.cells.iter().map(|cell| &cell.points).collect::<Vec<_>>())
     }
 
     fn cell(&mut self, key: (usize, Option<u64>), width: usize) -> &mut Cell {
@@ -203,21 +228,32 @@ impl Tallies {
     /// The strata, given their probabilities.
     pub(crate) fn strata(
         &self,
-        probabilities: impl Iterator<Item = f64>,
+        probabilities: impl ExactSizeIterator<Item = f64>,
     ) -> Result<Vec<Stratum>, Error> {
+        let slots = slots(probabilities.len());
         let groups = self.cells.chunk_by(|a, b| a.key.0 == b.key.0);
         let stratum = |(cells, probability): (&[Cell], f64)| {
             let (first, (stratum, _)) = (&cells[0], cells[0].key);
             let empty = || Cell::new((stratum, None), first.points.variables());
             let mut whole = if first.key.1.is_none() { first.clone() } else { empty() };
             for unit in cells.iter().filter(|cell| cell.key.1.is_some()) {
-                whole.add_unit(&unit.points)?;
+                whole.add_unit(&unit.points, slots)?;
             }
-            let Cell { points, units, .. } = whole;
-            Ok(Stratum { probability, units: units.unwrap_or_else(|| points.clone()), points })
+            let (sections, Cell { points, units, .. }) = (whole.sections(slots).clone(), whole);
+            Ok(Stratum {
+                probability,
+                units: units.unwrap_or_else(|| points.clone()),
+                points,
+                sections,
+            })
         };
         groups.zip(probabilities).map(stratum).collect()
     }
+}
+
+/// The slots for each of so many strata. Many strata get few, to bound their memory.
+pub(super) fn slots(strata: usize) -> usize {
+    (16 * SLOTS / strata.max(1)).clamp(4, SLOTS)
 }
 
 /// Averages a column over the members of each unit.
@@ -231,16 +267,27 @@ fn unit_means(column: &[f64], means: &mut [f64]) {
 
 impl Cell {
     fn new(key: (usize, Option<u64>), width: usize) -> Self {
-        Self { key, points: Moments::new(width), units: None }
+        Self { key, points: Moments::new(width), units: None, sections: None }
+    }
+
+    fn sections(&mut self, slots: usize) -> &mut Sections {
+        self.sections.get_or_insert_with(|| Sections::new(self.points.variables(), slots))
+    }
+
+    /// Adds units, given a column of their means for each variable.
+    fn add_means(&mut self, means: &[f64], exponents: &[i32], slots: usize) -> Result<(), Error> {
+        let width = self.points.variables();
+        self.units.get_or_insert_with(|| Moments::new(width)).extend_scaled(means, exponents)?;
+        self.sections(slots).extend(means, means.len() / width, exponents);
+        Ok(())
     }
 
     /// Adds a whole unit, given the moments of its points.
-    fn add_unit(&mut self, points: &Moments) -> Result<(), Error> {
+    fn add_unit(&mut self, points: &Moments, slots: usize) -> Result<(), Error> {
         let means = (0..points.variables())
             .map(|column| <(f64, i32)>::from(points.mean(column).unwrap_or_default()));
         let (values, exponents): (Vec<f64>, Vec<i32>) = means.unzip();
         self.points.merge(points)?;
-        let units = self.units.get_or_insert_with(|| Moments::new(points.variables()));
-        units.extend_scaled(&values, &exponents)
+        self.add_means(&values, &exponents, slots)
     }
 }

@@ -3,7 +3,7 @@
 use lowvar_core::check;
 use lowvar_run::{Execution, Job, Reach, Stage};
 
-use super::{ControlSource, Estimator};
+use super::{ControlSource, Estimator, auto};
 use crate::control::Control;
 use crate::design::{Plan, Request};
 use crate::engine::{Extent, Models, Simulation, Tallies};
@@ -85,6 +85,9 @@ pub(super) fn simulate(
     let (start, last) = (execution.spent(), budget.is_none());
     let (spent_before, budget) =
         budget.map_or((0, execution.remaining()), |budget| (start, budget));
+    let choose = || auto::choose(estimator, execution, budget, summary, replay);
+    let (chosen, choice) = estimator.automatic.then(choose).transpose()?.unzip();
+    let estimator = chosen.as_ref().unwrap_or(estimator);
     let design = match estimator.designs.as_slice() {
         [] => &Independent,
         [design] => design.as_ref(),
@@ -93,6 +96,7 @@ pub(super) fn simulate(
         ))?,
     };
     let (models, reading) = arrange(estimator, execution.confidence())?;
+    let reading = Reading { choice, ..reading };
     let focus = summary.map_or(Ok(reading.targets[0]), |it| it.prepare(&reading.targets))?;
     let keep = summary.is_some_and(|it| it.keeps_samples());
     if keep {
@@ -125,7 +129,7 @@ pub(super) fn simulate(
 }
 
 /// Lays the model and its controls out in columns.
-fn arrange<'a>(
+pub(super) fn arrange<'a>(
     estimator: &'a Estimator<'_>,
     confidence: f64,
 ) -> Result<(Models<'a>, Reading), Error> {
@@ -135,8 +139,15 @@ fn arrange<'a>(
         return Err(Error::unsupported("only a model with weights can be self-normalised"));
     }
     let (mut controls, mut targets) = (Vec::new(), (0..signature.outputs()).collect::<Vec<_>>());
+    let (is_kept, mut end) =
+        (|control| estimator.kept_controls.as_ref().is_none_or(|it| it.contains(&control)), 0);
     for (source, means) in &estimator.controls {
+        let positions = end..end + means.len();
+        end = positions.end;
         let (first, member) = match source {
+            ControlSource::Model(_) if !means.is_empty() && !positions.clone().any(is_kept) => {
+                continue;
+            }
             &ControlSource::Output(output) if output < signature.outputs() => {
                 targets.retain(|&target| target != output);
                 (output, 0)
@@ -157,7 +168,7 @@ fn arrange<'a>(
                 (models.push(model.as_ref()), models.members.len() - 1)
             }
         };
-        for (column, &mean) in (first..).zip(means) {
+        for ((column, &mean), _) in (first..).zip(means).zip(positions).filter(|it| is_kept(it.1)) {
             let own = (column, Scaled::from(1.0));
             check::finite("control mean", mean)?;
             // With weights known only up to a constant, what is known is that w (c - mean) has mean 0.
@@ -179,7 +190,10 @@ fn arrange<'a>(
     Signature::validate(&signature.with_outputs(targets.len() + controls.len()))?;
     let normalizer = models.members[0].weight.filter(|_| estimator.self_normalized);
     let members = models.members.clone();
-    Ok((models, Reading { members, controls, targets, fixed: None, normalizer, confidence }))
+    Ok((
+        models,
+        Reading { members, controls, targets, fixed: None, normalizer, confidence, choice: None },
+    ))
 }
 
 impl Stages<'_, '_> {

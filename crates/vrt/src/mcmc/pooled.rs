@@ -3,7 +3,7 @@
 //! The diagnostics work on batch means, whose mean is the draws' own. Their autocorrelations are
 //! still summed, so the batches need not be long enough to be independent.
 
-use lowvar_core::{Moments, diagnostics};
+use lowvar_core::{Moments, Observations, diagnostics, math};
 use serde::{Deserialize, Serialize};
 
 use super::Lengths;
@@ -17,6 +17,10 @@ const LEAST_EFFECTIVE_SIZE: f64 = 400.0;
 const WINDOW: f64 = 5.0;
 /// With fewer visits to a rare event, the estimate is too skewed for Student's interval.
 const FEWEST_VISITS: u64 = 30;
+/// A mean that is less skewed has no heavy tail behind it.
+const SUSPECT_SKEW: f64 = 0.08;
+/// Chains reach a heavy tail slowly, so it looks lighter to them than to independent draws.
+const HEAVY: f64 = 0.35;
 
 /// How well the chains of an [`Mcmc`](crate::Mcmc) estimate mixed: its [`Detail`].
 ///
@@ -83,6 +87,32 @@ fn visits(batches: &[&[f64]]) -> Option<u64> {
     common.then(|| stays.filter(|stay| stay[0] != usual).count() as u64)
 }
 
+/// The skewness of the mean and any doubt about it, from stretches of the chains that are long
+/// enough to be nearly independent.
+fn shape(
+    batches: &[&[f64]],
+    mean: f64,
+    effective_size: f64,
+) -> Result<(f64, Option<Warning>), Error> {
+    let stretches = (effective_size / WINDOW / batches.len() as f64).max(1.0) as usize;
+    let mut means = Observations::new();
+    for chain in batches {
+        let length = (chain.len() / stretches).max(1);
+        let average = |stretch: &[f64]| stretch.iter().map(|it| it / length as f64).sum();
+        means.extend(&chain.chunks_exact(length).map(average).collect::<Vec<f64>>())?;
+    }
+    let (skew, concern) = means.shape();
+    // Stretches blur the tail, which the batches themselves still show.
+    let distances = batches
+        .iter()
+        .copied()
+        .flatten()
+        .map(|it| math::ln((skew.signum() * (it - mean)).max(0.0)));
+    let k =
+        (skew.abs() > SUSPECT_SKEW).then(|| diagnostics::pareto_k(&distances.collect::<Vec<_>>()));
+    Ok((skew, concern.or(k.and_then(Result::ok).filter(|&k| k > HEAVY).map(Warning::heavy_tail))))
+}
+
 pub(super) fn estimate(
     traces: &[Trace],
     quantity: usize,
@@ -111,11 +141,16 @@ pub(super) fn estimate(
     let total = |count: fn(&Trace) -> u64| traces.iter().map(count).sum::<u64>();
     let (proposed, accepted) = (total(|it| it.proposed), total(|it| it.accepted));
     let undefined = total(|it| it.undefined);
+    let (skew, concern) =
+        shape(&batches, draws.mean(0).unwrap_or_default().to_f64(), effective_size.unwrap_or(0.0))?;
     let warnings = [
         (!mixed).then(|| Warning::chains_not_mixed(r_hat)),
         effective_size.filter(|&it| it < LEAST_EFFECTIVE_SIZE).map(Warning::short_chains),
         // Chains that are stuck apart, or a quantity that never varies, have their warning already.
-        visits(&batches).filter(|&it| mixed && it < FEWEST_VISITS).map(Warning::few_hits),
+        visits(&batches)
+            .filter(|&it| mixed && it < FEWEST_VISITS)
+            .map(Warning::few_hits)
+            .or(concern),
         (undefined > 0).then(|| Warning::undefined_density(undefined)),
     ];
     let acceptance_rate = (proposed > 0).then(|| accepted as f64 / proposed as f64);
@@ -126,6 +161,7 @@ pub(super) fn estimate(
     );
     Ok(Estimate::builder(method, draws.mean(0).unwrap_or_default(), squared_error.sqrt())
         .degrees_of_freedom(freedom)
+        .skew(skew)
         .units(traces.len() as u64)
         .warnings(warnings.into_iter().flatten())
         .detail(&Mixing { r_hat: r_hat.ok(), effective_size, acceptance_rate, chain_means }))

@@ -4,6 +4,9 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Detail, Estimate, Estimator, Warning};
 
+/// Among many levels, smaller batches would often look heavy-tailed by chance.
+const TELLING_BATCH: u64 = 2000;
+
 /// A level's independent batches, pooled in proportion to their samples.
 pub(super) struct Pool<'a> {
     pub(super) estimator: Estimator<'a>,
@@ -46,16 +49,21 @@ impl<'a> Pool<'a> {
             .sum()
     }
 
-    /// A batch without variation matters only if the whole level has none.
+    /// A batch without variation matters only if the whole level has none, and a tail is judged by
+    /// the largest batch alone.
     pub(super) fn warnings(&self) -> impl Iterator<Item = &Warning> {
-        let varies = self.squared_error() > 0.0;
-        let all = self.batches.iter().flat_map(Estimate::warnings);
-        all.filter(move |it| {
-            !(varies
-                && matches!(
-                    it,
-                    Warning::NoHits { .. } | Warning::NoVariation { .. } | Warning::FewHits { .. }
-                ))
+        let (varies, largest) =
+            (self.squared_error() > 0.0, self.batches.iter().map(Estimate::evaluations).max());
+        self.batches.iter().flat_map(move |batch| {
+            let telling =
+                Some(batch.evaluations()) == largest && batch.evaluations() >= TELLING_BATCH;
+            batch.warnings().iter().filter(move |it| match it {
+                Warning::NoHits { .. } | Warning::NoVariation { .. } | Warning::FewHits { .. } => {
+                    !varies
+                }
+                Warning::HeavyTail { .. } | Warning::Singular { .. } => telling,
+                _ => true,
+            })
         })
     }
 

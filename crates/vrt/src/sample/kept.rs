@@ -82,8 +82,18 @@ impl Sample {
             Strata(tallies.strata(self.strata.0.iter().map(|stratum| stratum.probability))?);
         let regression = Regression::new(&strata, reading.controls.clone());
         let (kept, description) = (Arc::default(), self.description.clone());
-        let (tails, ending) = (tallies.tails, self.ending.clone());
-        Ok(Self { strata, regression, reading, kept, tails, description, ending, ..*self })
+        let (Tallies { tails, extremes, .. }, ending) = (tallies, self.ending.clone());
+        Ok(Self {
+            strata,
+            regression,
+            reading,
+            kept,
+            tails,
+            extremes,
+            description,
+            ending,
+            ..*self
+        })
     }
 
     fn require_kept(&self, output: usize) -> Result<(), Error> {

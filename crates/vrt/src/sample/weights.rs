@@ -1,13 +1,12 @@
 //! Whether a weighted sample can be trusted.
 
 use lowvar_core::diagnostics;
+use lowvar_core::shape::HEAVY;
 use serde::{Deserialize, Serialize};
 
 use super::{Sample, Terms};
 use crate::{Detail, Scaled, Warning, math};
 
-/// Above this tail shape the terms have no variance, and the interval has no basis.
-const HEAVY: f64 = 0.5;
 /// Fewer dominant terms than this leave their mean far from normal.
 const FEW: f64 = 25.0;
 
@@ -47,7 +46,13 @@ impl Weights {
 
 impl Sample {
     /// The report and warnings for an estimate made from these columns, if the model is weighted.
-    pub(super) fn weights(&self, columns: &Terms) -> Option<(Weights, Vec<Warning>)> {
+    ///
+    /// A tail's shape ignores its size, so it is a concern only if the variance `rests_on_few` terms.
+    pub(super) fn weights(
+        &self,
+        columns: &Terms,
+        rests_on_few: bool,
+    ) -> Option<(Weights, Vec<Warning>)> {
         let weight = [(self.reading.members[0].weight?, Scaled::from(1.0))];
         let points = self.strata.units() * self.unit_size;
         let (mut pareto_k, mut fewest) = (None::<f64>, f64::INFINITY);
@@ -60,7 +65,7 @@ impl Sample {
                 pareto_k = Some(pareto_k.map_or(k, |other| other.max(k)));
             }
         }
-        let heavy = pareto_k.filter(|&k| k > HEAVY).map(Warning::heavy_tail);
+        let heavy = pareto_k.filter(|&k| k > HEAVY && rests_on_few).map(Warning::heavy_tail);
         let few = (fewest < FEW).then(|| Warning::low_effective_size(fewest));
         let (mean, count) = (self.strata.mean(&weight), points as f64);
         let square = mean * mean + self.strata.point_variance(&weight) * ((count - 1.0) / count);

@@ -59,14 +59,16 @@ impl Summary for Quantile {
         let space = SampleLaw::new(*self, sample)?;
         let (index, hits) = space.locate()?;
         let [below, at] = [space.tail_at(index - 1)?, space.tail_at(index)?];
-        let margin =
-            |it: &Estimate| (it.interval().1 - it.value()).max(it.value() - it.interval().0);
+        let t = math::student_upper_quantile((1.0 - at.level()) / 2.0, at.degrees_of_freedom());
+        // Inverting the distribution function allows for its skew already.
+        let margin = |it: &Estimate| {
+            if it.std_error() > 0.0 { t * it.std_error() } else { it.margin().to_f64() }
+        };
         let value = space.points[index];
         let lower = space.points[space.first_reaching(-margin(&below))?].min(value);
         let upper = space.points[space.first_reaching(margin(&at))?].max(value);
         let sides: Vec<f64> =
             [value - lower, upper - value].into_iter().filter(|it| it.is_finite()).collect();
-        let t = math::student_upper_quantile((1.0 - at.level()) / 2.0, at.degrees_of_freedom());
         let std_error = sides.iter().sum::<f64>() / sides.len().max(1) as f64 / t;
         // At the top of a discrete law nothing lies beyond, which the interval already allows for.
         let inherited = at
@@ -142,7 +144,10 @@ impl Summary for ExpectedShortfall {
             excess.mean(space.output)? * slope + quantile,
             &[(space.output, slope)],
         )?;
-        Ok(builder.warnings((hits < SHORTFALL_HITS).then(|| Warning::few_hits(hits as u64))))
+        let few = (hits < SHORTFALL_HITS).then(|| Warning::few_hits(hits as u64));
+        Ok(builder
+            .retain_warnings(|it| few.is_none() || !matches!(it, Warning::FewHits { .. }))
+            .warnings(few))
     }
 
     fn keeps_samples(&self) -> bool {

@@ -8,6 +8,9 @@ use crate::Error;
 /// stratum's rare outcomes. It costs at most that share of the efficiency.
 const DEFENSIVE: f64 = 0.05;
 
+/// A stratum where the pilot saw no variation is taken to have this share of its neighbour's.
+const DECAY: f64 = 0.8;
+
 /// How a [`Stratified`](super::Stratified) design shares its budget. Every stratum gets at least
 /// two units, so that it has a variance, and if the budget allows one more for each fitted control.
 #[derive(Clone, Debug, Default, PartialEq)]
@@ -20,7 +23,8 @@ pub enum Allocation {
     Given(Vec<f64>),
     /// In proportion to probability times standard deviation, which minimises the variance
     /// (Neyman's allocation). The deviations come from a pilot of this many samples, shared equally
-    /// among the strata and not used in the estimate. A twentieth stays proportional.
+    /// among the strata and not used in the estimate. A twentieth stays proportional, and a stratum
+    /// where nothing varied borrows from its neighbours, in case the pilot missed a rare outcome.
     ///
     /// The deviations are those of the output less its controls, and for a ratio of its numerator.
     /// They say little about a quantile, which is better served by the other two.
@@ -53,6 +57,23 @@ impl Allocation {
             _ => Ok(probabilities.to_vec()),
         }
     }
+}
+
+/// Fills in each spread of zero from its neighbours, on a grid whose sides have these `lengths`.
+pub(super) fn smooth(spreads: &[f64], lengths: &[usize]) -> Vec<f64> {
+    let (mut smoothed, mut stride) = (spreads.to_vec(), 1);
+    for &length in lengths {
+        let pairs = (stride..spreads.len())
+            .filter(|it| it / stride % length > 0)
+            .map(|it| (it - stride, it));
+        for (from, to) in pairs.clone().chain(pairs.rev().map(|(before, after)| (after, before))) {
+            if spreads[to] == 0.0 {
+                smoothed[to] = smoothed[to].max(DECAY * smoothed[from]);
+            }
+        }
+        stride *= length;
+    }
+    smoothed
 }
 
 /// Whole numbers, each at least `least`, that sum to `units` and otherwise follow `shares`.

@@ -1,0 +1,94 @@
+//! Independent observations of one quantity, with an honest estimate of their mean.
+
+use serde::{Deserialize, Serialize};
+
+use crate::shape::{Extremes, Makeup, SLOTS, Sections, Shape};
+use crate::{Error, Estimate, EstimateBuilder, Moments, Scaled, Warning};
+
+/// A mergeable summary of independent observations, of constant size, for authors of methods.
+///
+/// Beyond [`Moments`] it keeps what is needed to stretch an interval for skew, and to warn of heavy
+/// tails and of few hits.
+///
+/// ```
+/// use lowvar_core::{Observations, Warning};
+///
+/// // Quantiles, in a mixed order, of a law with a mean of 4 and no variance.
+/// let values: Vec<f64> = (0..10_000).map(|i| (f64::from(i * 3001 % 10_000 + 1) / 1e4).powf(-0.75)).collect();
+/// let mut observations = Observations::new();
+/// observations.extend(&values)?;
+/// let estimate = observations.estimate("quantiles")?.build(0.95)?;
+/// assert!(matches!(estimate.warnings(), [Warning::HeavyTail { .. }]));
+/// # Ok::<(), lowvar_core::Error>(())
+/// ```
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Observations {
+    moments: Moments,
+    sections: Sections,
+    extremes: Extremes,
+}
+
+impl Default for Observations {
+    fn default() -> Self {
+        Self {
+            moments: Moments::new(1),
+            sections: Sections::new(1, SLOTS),
+            extremes: Extremes::default(),
+        }
+    }
+}
+
+impl Observations {
+    /// None yet.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// The number of observations.
+    pub fn count(&self) -> u64 {
+        self.moments.count()
+    }
+
+    /// Adds observations.
+    ///
+    /// # Errors
+    /// If one is not finite. Nothing is added then.
+    pub fn extend(&mut self, values: &[f64]) -> Result<(), Error> {
+        self.moments.extend(values)?;
+        if !values.is_empty() {
+            self.sections.extend(values, values.len(), &[]);
+            self.extremes.extend(values);
+        }
+        Ok(())
+    }
+
+    /// Adds all the observations of `later`.
+    ///
+    /// # Errors
+    /// If either was read from a damaged store.
+    pub fn merge(&mut self, later: &Self) -> Result<(), Error> {
+        self.moments.merge(&later.moments)?;
+        self.sections.merge(&later.sections)?;
+        self.extremes.merge(&later.extremes)
+    }
+
+    /// Starts the estimate of the mean.
+    ///
+    /// # Errors
+    /// If there are fewer than two observations.
+    pub fn estimate(&self, method: impl Into<String>) -> Result<EstimateBuilder, Error> {
+        let (skew, concern) = self.shape();
+        Ok(Estimate::from_moments(method, &self.moments, 0)?.skew(skew).warnings(concern))
+    }
+
+    /// The [skewness](EstimateBuilder::skew) of the mean, and any reason to doubt an interval for
+    /// it, for a method that works out the standard error itself.
+    pub fn shape(&self) -> (f64, Option<Warning>) {
+        let variance = self.moments.covariance(0, 0).unwrap_or_default() / self.count() as f64;
+        let (factor, mut shape) = (Scaled::from(1.0) / variance.sqrt(), Shape::default());
+        self.sections.measure([(0, factor)], &mut shape);
+        let column =
+            (&self.extremes, self.moments.mean(0).unwrap_or_default().to_f64(), factor.to_f64());
+        shape.judge(Makeup { units: self.count(), size: 1 }, [column])
+    }
+}

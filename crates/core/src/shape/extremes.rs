@@ -1,0 +1,98 @@
+//! The largest and smallest value of each slot.
+
+use serde::{Deserialize, Serialize};
+
+use super::slots::{SLOTS, deal, used};
+use crate::{Error, check, diagnostics, math};
+
+/// The most extreme points that a tail is fitted to. Further ones share their slots too often.
+const LONGEST_TAIL: u64 = 400;
+/// In a heavy tail, the largest value is all but always this many times the tenth largest.
+const LEAST_SPREAD: f64 = 1.4;
+
+/// The extremes of one variable in each of [`SLOTS`] slots, which stand for its two tails.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Extremes {
+    count: u64,
+    /// The largest of each slot, and then the smallest.
+    bounds: Vec<f64>,
+}
+
+impl Default for Extremes {
+    fn default() -> Self {
+        let mut bounds = vec![f64::NEG_INFINITY; 2 * SLOTS];
+        bounds[SLOTS..].fill(f64::INFINITY);
+        Self { count: 0, bounds }
+    }
+}
+
+impl Extremes {
+    /// Adds finite values.
+    pub fn extend(&mut self, values: &[f64]) {
+        self.add(values, values, values.len() as u64);
+    }
+
+    /// Adds the values of `later`.
+    ///
+    /// # Errors
+    /// If either was stored with another number of slots.
+    pub fn merge(&mut self, later: &Self) -> Result<(), Error> {
+        for it in [&*self, later] {
+            check::dimension("the extremes to merge", 2 * SLOTS, it.bounds.len())?;
+        }
+        let (largest, smallest) = later.bounds.split_at(SLOTS);
+        self.add(used(largest, later.count), used(smallest, later.count), later.count);
+        Ok(())
+    }
+
+    fn add(&mut self, high: &[f64], low: &[f64], count: u64) {
+        let (largest, smallest) = self.bounds.split_at_mut(SLOTS);
+        deal(largest, self.count, high, |old, new| if new > old { new } else { old });
+        deal(smallest, self.count, low, |old, new| if new < old { new } else { old });
+        self.count = self.count.saturating_add(count);
+    }
+
+    /// The upper and the lower tail, as distances from `mean`.
+    pub(super) fn tails(&self, mean: f64) -> impl Iterator<Item = Tail> {
+        self.bounds.chunks_exact(SLOTS).zip([1.0, -1.0]).map(move |(bounds, sign)| {
+            let mut maxima: Vec<f64> =
+                used(bounds, self.count).iter().map(|it| (sign * (it - mean)).max(0.0)).collect();
+            maxima.sort_unstable_by(|a, b| b.total_cmp(a));
+            Tail { maxima, count: self.count }
+        })
+    }
+}
+
+pub(super) struct Tail {
+    /// The largest distance in each slot, in falling order.
+    maxima: Vec<f64>,
+    count: u64,
+}
+
+impl Tail {
+    /// The distances of the `points` most extreme points, as far as the slots tell. A point that
+    /// shares its slot with a larger one is taken to lie between its neighbours in rank.
+    fn largest(&self, points: u64) -> impl Iterator<Item = f64> + Clone {
+        let (count, slots) = (self.count as f64, self.maxima.len() as f64);
+        (0..points.min(LONGEST_TAIL).min(self.count)).map(move |rank| {
+            let untouched = math::exp(count / slots * libm::log1p(-(rank as f64) / count));
+            let place = (slots * (1.0 - untouched)).min(slots - 1.0);
+            let (above, below) = (self.maxima[place as usize], self.maxima[place.ceil() as usize]);
+            above + place.fract() * (below - above)
+        })
+    }
+
+    /// The sum of squared deviations among the `points` most extreme points, each times `scale`.
+    pub(super) fn spread_of_largest(&self, points: u64, scale: f64) -> f64 {
+        let largest: Vec<f64> = self.largest(points).map(|it| it * scale).collect();
+        let mean = largest.iter().sum::<f64>() / largest.len() as f64;
+        largest.iter().map(|it| (it - mean) * (it - mean)).sum()
+    }
+
+    /// The tail's shape, unless its top is too level to be heavy.
+    pub(super) fn pareto_k(&self) -> Option<f64> {
+        (*self.maxima.first()? > LEAST_SPREAD * self.maxima.get(9)?).then_some(())?;
+        let logarithms: Vec<f64> = self.largest(LONGEST_TAIL).map(math::ln).collect();
+        diagnostics::pareto_k_of_largest(&logarithms, self.count).ok()
+    }
+}

@@ -1,0 +1,130 @@
+//! Small runs of rival techniques, in two rounds.
+
+use std::sync::Arc;
+
+use super::Pilots;
+use super::learning::Change;
+use crate::estimator::{Exit, stages};
+use crate::model::Signature;
+use crate::{Antithetic, Design, Error, Estimate, Independent, LatinHypercube, Rqmc, math};
+
+/// The most coordinates of the built-in point sets.
+const SOBOL_COORDINATES: usize = 21_201;
+const LATTICE_COORDINATES: usize = 9125;
+/// The replicates of a trial, beyond one for each control. It may have up to twice as many.
+const TRIAL_REPLICATES: u64 = 4;
+/// The pilots take at most an eighth of the budget, so this many replicates leave the point sets as
+/// large as the usual 16 would without them.
+const FINAL_REPLICATES: u64 = 14;
+/// A rival whose variance is this many times the best in the first round is out.
+const BEATEN: f64 = 8.0;
+/// Another design must seem this many times better than the usual one. Small trials are noisy, and
+/// a lattice's merit at one size says little about the next.
+const HANDICAP: f64 = 1.4;
+const FINALISTS: usize = 2;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Placement {
+    Independent,
+    Sobol,
+    Lattice,
+    MirroredSobol,
+    Hypercubes,
+    MirroredHypercubes,
+}
+
+#[derive(Clone, Debug)]
+pub(super) struct Candidate {
+    pub(super) placement: Placement,
+    pub(super) change: Option<Change>,
+    /// The controls to keep, most useful first.
+    pub(super) controls: Vec<usize>,
+}
+
+impl Placement {
+    /// The designs worth a trial, the safest first. Scrambled Sobol' points remove what Latin
+    /// hypercubes and strata do, so those compete only where there are too many inputs.
+    pub(super) fn rivals(model: &Signature) -> Vec<Self> {
+        match model.dimension() {
+            Some(..=LATTICE_COORDINATES) => vec![Self::Sobol, Self::Lattice, Self::MirroredSobol],
+            Some(..=SOBOL_COORDINATES) | None => vec![Self::Sobol, Self::MirroredSobol],
+            Some(_) => vec![Self::Hypercubes, Self::MirroredHypercubes],
+        }
+    }
+
+    pub(super) fn usual(model: &Signature) -> Self {
+        Self::rivals(model)[0]
+    }
+
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Independent => "independent draws",
+            Self::Sobol => "Sobol' points",
+            Self::Lattice => "a folded lattice",
+            Self::MirroredSobol => "antithetic Sobol' points",
+            Self::Hypercubes => "Latin hypercubes",
+            Self::MirroredHypercubes => "antithetic Latin hypercubes",
+        }
+    }
+
+    pub(super) fn design(self, replicates: Option<u64>) -> Arc<dyn Design> {
+        let replicates = replicates.unwrap_or(FINAL_REPLICATES);
+        match self {
+            Self::Independent => Arc::new(Independent),
+            Self::Sobol => Arc::new(Rqmc::sobol().aiming_for(replicates)),
+            Self::Lattice => Arc::new(Rqmc::lattice().aiming_for(replicates)),
+            Self::MirroredSobol => Arc::new(Antithetic::over(Rqmc::sobol().aiming_for(replicates))),
+            Self::Hypercubes => Arc::new(LatinHypercube::new()),
+            Self::MirroredHypercubes => Arc::new(Antithetic::over(LatinHypercube::new())),
+        }
+    }
+}
+
+/// The logarithm of the variance for each evaluation, which rounding keeps finite.
+fn ln_variance(estimate: &Estimate) -> f64 {
+    let error = estimate.scaled_std_error().ln().max(estimate.ln_value() - 36.0).max(-1e9);
+    2.0 * error + math::ln(estimate.evaluations() as f64)
+}
+
+/// The rival with the least variance; `None` if that is no less than the `crude` pilot's.
+pub(super) fn best(
+    pilots: &mut Pilots<'_, '_, '_>,
+    rivals: Vec<Candidate>,
+    crude: &Estimate,
+) -> Result<Option<Candidate>, Exit> {
+    let (mut scored, each) = (Vec::new(), pilots.left() / 4 / rivals.len() as u64);
+    for rival in &rivals {
+        scored.extend(trial(pilots, rival, each)?.map(|score| (score, rival)));
+    }
+    scored.sort_by(|a, b| a.0.total_cmp(&b.0));
+    let Some(&(least, _)) = scored.first() else { return Ok(rivals.into_iter().next()) };
+    scored.retain(|it| it.0 < least + math::ln(BEATEN));
+    scored.truncate(FINALISTS);
+    if scored.len() > 1 {
+        let each = pilots.left() / scored.len() as u64;
+        for (score, rival) in &mut scored {
+            // The larger sets of this round are more like the final ones, so they count double.
+            *score = trial(pilots, rival, each)?
+                .map_or(f64::INFINITY, |later| (*score + 2.0 * later) / 3.0);
+        }
+    }
+    let winner = scored.into_iter().min_by(|a, b| a.0.total_cmp(&b.0));
+    Ok(winner.filter(|it| it.0 < ln_variance(crude)).map(|it| it.1.clone()))
+}
+
+/// `None` if the budget is too small for the rival, or its sample too poor for the summary.
+fn trial(
+    pilots: &mut Pilots<'_, '_, '_>,
+    rival: &Candidate,
+    budget: u64,
+) -> Result<Option<f64>, Exit> {
+    let replicates = TRIAL_REPLICATES + rival.controls.len() as u64;
+    let estimator = rival.apply(pilots.estimator, Some(replicates))?;
+    let is_usual = rival.placement == Placement::usual(&pilots.estimator.model.signature());
+    let handicap = if is_usual { 0.0 } else { math::ln(HANDICAP) };
+    let (summary, replay) = (pilots.summary, pilots.replay);
+    match stages::simulate(&estimator, pilots.execution, Some(budget), Some(summary), replay) {
+        Err(Exit::Failed(Error::BudgetTooSmall { .. })) => Ok(None),
+        sample => Ok(sample?.estimate(summary).ok().map(|it| ln_variance(&it) + handicap)),
+    }
+}

@@ -1,0 +1,155 @@
+//! Problems for the methods on Markov chains. Their true values come from exact solves.
+
+use lowvar::Error;
+use lowvar::prelude::*;
+use lowvar::rare::markov::{
+    AdaptiveApproximation, AdaptiveMonteCarlo, ChainImportance, FiniteHorizon, Subsolution,
+    TransitionCrossEntropy,
+};
+use lowvar::rare::path_splitting::Scheme;
+use lowvar::rare::stopping::{LognormalSteps, LongstaffSchwartz, OptimalStopping};
+use lowvar_models::bermudan;
+use lowvar_models::chains::{self, TANDEM_ARRIVAL, TANDEM_SERVICES};
+
+use super::case::{Case, Problem};
+
+fn problem(name: &'static str, truth: f64, budget: u64) -> Problem {
+    Problem { family: "chains", name, truth, budget }
+}
+
+/// The cases borrow their chains for as long as the program runs.
+fn keep<T>(value: T) -> &'static T {
+    Box::leak(Box::new(value))
+}
+
+pub(super) fn cases() -> Result<Vec<Case>, Error> {
+    Ok([reliability()?, queues()?, splitting(), controls()?].into_iter().flatten().collect())
+}
+
+fn reliability() -> Result<Vec<Case>, Error> {
+    let [small, middle, large] = [(3, 0.01), (6, 0.01), (12, 0.1)]
+        .map(|(size, rate)| keep(chains::outage(keep(chains::reliable(size, rate)), size)));
+    let (easy, deep) = (
+        problem("reliable-3", small.solve()?, 4000),
+        problem("reliable-6", middle.solve()?, 10_000),
+    );
+    let hard = Problem { family: "traps", ..problem("reliable-12", large.solve()?, 10_000) };
+    let soon =
+        keep(Hitting::new(keep(chains::births(0.01)), |&size: &u32| size == 5, |_: &u32| false));
+    Ok(vec![
+        easy.by("failure-biasing", |run| {
+            ChainImportance::balanced_failure_biasing(small, chains::is_failure, 0.5).run(run)
+        }),
+        deep.by("best-path", |run| ZeroVariance::most_probable_path(middle).run(run)).slow(),
+        deep.by("best-path", |run| ZeroVariance::power_corrected(middle).run(run)).slow(),
+        hard.by("best-path", |run| ZeroVariance::most_probable_path(large).run(run)).slow(),
+        Problem { family: "traps", ..deep }
+            .by("failure-biasing", |run| {
+                ChainImportance::balanced_failure_biasing(middle, chains::is_failure, 0.5).run(run)
+            })
+            .slow(),
+        problem("horizon", chains::HORIZON, 4000)
+            .by("finite-horizon", |run| FiniteHorizon::new(soon, 1.0).run(run))
+            .slow(),
+    ])
+}
+
+fn queues() -> Result<Vec<Case>, Error> {
+    let [arrival, first, second] = [TANDEM_ARRIVAL, TANDEM_SERVICES[0], TANDEM_SERVICES[1]];
+    let (tandem, exchanged) = (
+        keep(chains::tandem(arrival, [first, second])),
+        keep(chains::tandem(second, [first, arrival])),
+    );
+    let [short, long] = [8, 20].map(|level| keep(chains::overflow(tandem, level)));
+    let (near, far) =
+        (problem("tandem-8", short.solve()?, 10_000), problem("tandem-20", long.solve()?, 4000));
+    let three = keep(chains::overflow(keep(chains::tandem(arrival, [0.3, 0.5, 0.4])), 15));
+    let pieces = Subsolution::tandem(arrival, &TANDEM_SERVICES, 20)?;
+    let walk = keep(chains::win(keep(chains::gambler(1, 0.3)), 10));
+    let ruin = problem("gambler", chains::win_probability(1, 0.3, 10), 2000);
+    let power = |&fortune: &u32| math::exp(0.75 * f64::from(fortune)) - 1.0;
+    let kind = |from: &[u32; 2], to: &[u32; 2]| to[0].cmp(&from[0]);
+    Ok(vec![
+        Problem { family: "traps", ..far }
+            .by("exchanged-rates", move |run| ChainImportance::new(long, exchanged).run(run))
+            .slow(),
+        far.by("subsolution", move |run| {
+            ChainImportance::subsolution(long, pieces.clone(), |jobs| jobs.map(f64::from)).run(run)
+        })
+        .slow(),
+        Problem { family: "traps", ..problem("small-region", three.solve()?, 4000) }
+            .by("zero-variance", move |run| ZeroVariance::new(three).most_states(600).run(run))
+            .slow(),
+        ruin.by("zero-variance", move |run| {
+            ZeroVariance::with_value(walk, move |it| power(it) / power(&10)).run(run)
+        }),
+        ruin.by("adaptive-chain", move |run| {
+            AdaptiveMonteCarlo::with_basis(
+                walk,
+                move |it| [power(it)],
+                (1..10).collect(),
+                move |it| power(it) / power(&10),
+            )
+            .rounds(2)
+            .run(run)
+        }),
+        Problem { budget: 2000, ..near }
+            .by("adaptive-chain", move |run| AdaptiveApproximation::new(short).run(run))
+            .slow(),
+        near.by("adaptive-chain", move |run| AdaptiveMonteCarlo::tabular(short).rounds(3).run(run))
+            .slow(),
+        near.by("chain-cross-entropy", move |run| {
+            TransitionCrossEntropy::grouped(short, |jobs| jobs.map(|it| it.min(2)), kind).run(run)
+        })
+        .slow(),
+        near.by("chain-cross-entropy", move |run| TransitionCrossEntropy::new(short).run(run))
+            .slow(),
+    ])
+}
+
+fn splitting() -> Vec<Case> {
+    let (walk, it) = (
+        keep(chains::win(keep(chains::gambler(1, 0.3)), 12)),
+        problem("gambler", chains::win_probability(1, 0.3, 12), 20_000),
+    );
+    let method =
+        move |scheme| Splitting::new(walk, |&fortune: &u32| f64::from(fortune)).scheme(scheme);
+    let schemes = [
+        ("fixed-effort", Scheme::FixedEffort),
+        ("random-assignment", Scheme::RandomAssignment),
+        ("fixed-splitting", Scheme::FixedSplitting),
+        ("restart", Scheme::Restart),
+        ("adaptive-splitting", Scheme::Adaptive),
+    ];
+    let roulette =
+        it.by("roulette", move |run| method(Scheme::FixedEffort).roulette(0, 0.5).run(run));
+    schemes
+        .into_iter()
+        .map(|(name, scheme)| it.by(name, move |run| method(scheme).run(run)))
+        .chain([roulette])
+        .collect()
+}
+
+fn controls() -> Result<Vec<Case>, Error> {
+    let walk = keep(chains::win(keep(chains::gambler(1, 0.4)), 5));
+    let it = problem("gambler", chains::win_probability(1, 0.4, 5), 2000);
+    let asset = keep(LognormalSteps::new(
+        bermudan::SPOT,
+        bermudan::RATE,
+        bermudan::VOLATILITY,
+        bermudan::INTERVAL,
+    )?);
+    let put = keep(OptimalStopping::new(asset, bermudan::DATES, bermudan::payoff));
+    Ok(vec![
+        it.by("martingale", |run| {
+            MartingaleControl::new(walk, |&fortune| f64::from(fortune) / 5.0).run(run)
+        }),
+        it.by("martingale", |run| {
+            MartingaleControl::basis(walk, |&fortune| [f64::from(fortune)]).run(run)
+        }),
+        // The interval is for the learned rule, which loses far less than this error.
+        problem("bermudan", bermudan::PRICE, 10_000)
+            .by("stopping-rule", |run| LongstaffSchwartz::new(put, bermudan::cubic).run(run))
+            .slow(),
+    ])
+}

@@ -1,0 +1,207 @@
+//! What many runs of one case show, and whether that is within the limits.
+
+use lowvar::{Estimate, Warning};
+
+use super::case::{Case, Kind};
+use crate::reproduce::report::{significant, table};
+
+const MOST_MISSES: f64 = 0.07;
+const MOST_WARNINGS: f64 = 0.05;
+const MOST_SILENT_MISSES: f64 = 0.08;
+const RATIOS: [f64; 2] = [0.75, 1.25];
+/// A figure fails if it is past its limit by this many of its standard errors. Among 400 lines that
+/// are all a point inside their limits, one does in about 1 audit of 50.
+const CHANCE: f64 = 3.0;
+
+/// One run, with errors relative to the true value.
+pub(super) struct Outcome {
+    error: f64,
+    std_error: f64,
+    pub(super) margin: f64,
+    covers: bool,
+    warns: bool,
+    /// Whether a warning says that the interval may not cover.
+    doubts: bool,
+}
+
+impl Outcome {
+    pub(super) fn new(estimate: &Estimate, truth: f64) -> Self {
+        Self {
+            error: estimate.value() / truth - 1.0,
+            std_error: estimate.std_error() / truth.abs(),
+            margin: estimate.margin().to_f64(),
+            covers: estimate.covers(truth),
+            warns: !estimate.warnings().is_empty(),
+            doubts: estimate.warnings().iter().any(Warning::doubts_interval),
+        }
+    }
+}
+
+pub(super) struct Record<'a> {
+    pub(super) case: &'a Case,
+    tolerance: bool,
+    runs: f64,
+    /// The root mean squared relative error.
+    error: f64,
+    /// The mean error over that.
+    bias: f64,
+    /// The reported error over the actual, as root mean squares.
+    ratio: f64,
+    misses: f64,
+    warnings: f64,
+    silent_misses: f64,
+}
+
+impl<'a> Record<'a> {
+    pub(super) const HEADER: [&'static str; 10] = [
+        "problem",
+        "method",
+        "stop",
+        "runs",
+        "RMSE %",
+        "bias / RMSE",
+        "reported / actual",
+        "covers %",
+        "warns %",
+        "silent misses %",
+    ];
+
+    pub(super) fn new(case: &'a Case, tolerance: bool, outcomes: &[Outcome]) -> Self {
+        let runs = outcomes.len() as f64;
+        let mean = |of: fn(&Outcome) -> f64| outcomes.iter().map(of).sum::<f64>() / runs;
+        let error = mean(|it| it.error * it.error).sqrt();
+        Self {
+            case,
+            tolerance,
+            runs,
+            error,
+            bias: mean(|it| it.error) / error,
+            ratio: mean(|it| it.std_error * it.std_error).sqrt() / error,
+            misses: mean(|it| f64::from(!it.covers)),
+            warnings: mean(|it| f64::from(it.warns)),
+            silent_misses: mean(|it| f64::from(!it.covers && !it.doubts)),
+        }
+    }
+
+    /// Whether a figure is past its limit by more than `slack` standard errors.
+    fn exceeds(&self, slack: f64) -> bool {
+        let above = |share: f64, limit: f64| {
+            share > limit + slack * (limit * (1.0 - limit) / self.runs).sqrt() + 1e-12
+        };
+        let noise = (slack * (0.5 / self.runs).sqrt()).exp();
+        match self.case.kind {
+            Kind::Blind => false,
+            Kind::Trap => above(self.silent_misses, MOST_SILENT_MISSES),
+            Kind::Regular => {
+                let calibrated = (RATIOS[0] / noise..=RATIOS[1] * noise).contains(&self.ratio);
+                above(self.misses, MOST_MISSES)
+                    || above(self.warnings, MOST_WARNINGS)
+                    || !calibrated
+            }
+        }
+    }
+
+    pub(super) fn is_outside(&self) -> bool {
+        self.exceeds(0.0)
+    }
+
+    pub(super) fn fails(&self) -> bool {
+        self.exceeds(CHANCE)
+    }
+
+    pub(super) fn line(&self) -> [String; 10] {
+        [
+            self.case.problem.into(),
+            self.case.method.into(),
+            if self.tolerance { "tolerance".into() } else { self.case.budget.to_string() },
+            self.runs.to_string(),
+            significant(100.0 * self.error, 2),
+            format!("{:.2}", self.bias),
+            format!("{:.2}", self.ratio),
+            percent(1.0 - self.misses),
+            percent(self.warnings),
+            percent(self.silent_misses),
+        ]
+    }
+}
+
+fn percent(share: f64) -> String {
+    format!("{:.1}", 100.0 * share)
+}
+
+/// A line for each method, with the worst of each figure over its problems.
+pub(super) fn by_method(records: &[&Record<'_>]) -> String {
+    let mut methods: Vec<&str> = Vec::new();
+    for record in records {
+        methods.extend(Some(record.case.method).filter(|it| !methods.contains(it)));
+    }
+    let line = |method: &str| {
+        let own: Vec<_> = records.iter().filter(|it| it.case.method == method).collect();
+        let most =
+            |of: fn(&Record<'_>) -> f64| own.iter().map(|it| of(it)).fold(f64::MIN, f64::max);
+        let coverage = |tolerance| {
+            let misses: Vec<f64> =
+                own.iter().filter(|it| it.tolerance == tolerance).map(|it| it.misses).collect();
+            match misses.iter().copied().reduce(f64::max) {
+                Some(worst) => format!(
+                    "{} ({})",
+                    percent(1.0 - misses.iter().sum::<f64>() / misses.len() as f64),
+                    percent(1.0 - worst)
+                ),
+                None => "refused".into(),
+            }
+        };
+        [
+            method.into(),
+            own.iter().filter(|it| !it.tolerance).count().to_string(),
+            coverage(false),
+            coverage(true),
+            format!("{:.2}", most(|it| it.bias.abs())),
+            format!("{:.2} to {:.2}", -most(|it| -it.ratio), most(|it| it.ratio)),
+            percent(most(|it| it.warnings)),
+            percent(most(|it| it.silent_misses)),
+        ]
+    };
+    let header = [
+        "method",
+        "problems",
+        "covers % (least)",
+        "at a tolerance",
+        "most bias / RMSE",
+        "reported / actual",
+        "most warns %",
+        "most silent misses %",
+    ];
+    table(header, methods.into_iter().map(line))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::super::case::Problem;
+    use super::*;
+
+    /// The verdict on 1,000 runs with errors of one standard error, some of which are far off.
+    fn fails(
+        family: &'static str,
+        std_error: f64,
+        misses: usize,
+        warning: Option<Warning>,
+    ) -> bool {
+        let case = Problem { family, name: "", truth: 1.0, budget: 1 }.by("", |_| unreachable!());
+        let outcome = |run| {
+            let (value, width) = if run < misses { (1.1, 0.01) } else { (1.1, 1.0) };
+            let builder =
+                Estimate::builder("", value, std_error).interval(value - width, value + width);
+            Outcome::new(&builder.warnings(warning.clone()).build(0.95).unwrap(), 1.0)
+        };
+        Record::new(&case, false, &(0..1000).map(outcome).collect::<Vec<_>>()).fails()
+    }
+
+    #[test]
+    fn misses_padding_and_idle_warnings_fail() {
+        let (doubt, aside) = (Some(Warning::few_hits(1)), Some(Warning::constant_control(0)));
+        assert!(!fails("means", 0.1, 50, None) && !fails("traps", 0.01, 500, doubt.clone()));
+        assert!(fails("means", 0.1, 100, None) && fails("means", 0.14, 50, None));
+        assert!(fails("means", 0.1, 50, doubt) && fails("traps", 0.1, 120, aside));
+    }
+}
