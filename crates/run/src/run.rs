@@ -114,8 +114,9 @@ impl Run {
     ///
     /// The interval is looked at each time the samples have grown by a fifth, or a point set has
     /// doubled. One that is in doubt, by a warning or by its skew, must be four times narrower than
-    /// asked, and a doubt stands until the samples have grown fourfold. If another limit comes
-    /// first, the estimate warns. Of two tolerances, either suffices.
+    /// asked, and a doubt stands until the samples have grown fourfold. One with fewer than 10
+    /// degrees of freedom must be as narrow, and come after the [planned](Self::plan_for) samples.
+    /// If another limit comes first, the estimate warns. Of two tolerances, either suffices.
     pub fn absolute_tolerance(mut self, margin: f64) -> Self {
         self.tolerance.absolute = Some(margin);
         self

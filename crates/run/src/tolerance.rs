@@ -7,7 +7,8 @@ use crate::stage::blocks_reaching;
 
 /// Looks are this far apart in samples, so a run overshoots by a tenth on average.
 const LOOK_RATIO: f64 = 1.19;
-/// A standard error from fewer degrees of freedom is too often small by chance.
+/// A standard error from fewer degrees of freedom is too often small by chance. A design that still
+/// has fewer at the end of its plan may never get more, so its interval is taken as one in doubt.
 const LEAST_FREEDOM: f64 = 10.0;
 /// An interval in doubt must be this many times narrower than asked. The further samples either
 /// clear the warning or confirm it.
@@ -75,9 +76,10 @@ impl Tolerance {
             if is_in_doubt(estimate) {
                 return excess * DOUBT <= 1.0 && 2 * at.samples >= at.planned;
             }
-            excess <= 1.0
-                && at.samples / PROBATION >= at.doubted
-                && estimate.degrees_of_freedom() >= LEAST_FREEDOM
+            if estimate.degrees_of_freedom() < LEAST_FREEDOM {
+                return excess * DOUBT <= 1.0 && at.samples >= at.planned;
+            }
+            excess <= 1.0 && at.samples / PROBATION >= at.doubted
         };
         if estimates.iter().all(met) {
             return Some(Stop::Tolerance);

@@ -173,3 +173,15 @@ fn a_bad_tolerance_or_plan_is_an_error() {
         "planned samples",
     );
 }
+
+#[test]
+fn few_replicates_stop_once_they_are_well_within_the_tolerance() {
+    let square = model::uniform(|[u]: [f64; 1]| u * u);
+    let run = Run::new(1).absolute_tolerance(0.01).plan_for(4096).samples(1 << 20);
+    for replicates in [2, 8] {
+        let estimator = Estimator::new(&square).design(Rqmc::sobol().replicates(replicates));
+        let estimate = estimator.run(&run).unwrap();
+        assert_eq!((estimate.stop(), estimate.evaluations()), (Stop::Tolerance, 4096));
+        assert!((estimate.value() - 1.0 / 3.0).abs() < 0.0025, "{estimate}");
+    }
+}
