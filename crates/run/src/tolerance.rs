@@ -33,11 +33,11 @@ pub(crate) struct Tolerance {
 
 /// How far a run has come.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Position {
+pub(crate) struct Position<'a> {
     /// The samples of the last stage.
     pub(crate) samples: u64,
-    /// Those at the latest earlier look that raised a doubt.
-    pub(crate) doubted: u64,
+    /// For each estimate, those at the latest earlier look that raised a doubt about it.
+    pub(crate) doubted: &'a [u64],
     /// Those that were planned for it.
     pub(crate) planned: u64,
     /// The budget, if the user set neither it nor a time limit.
@@ -70,8 +70,8 @@ impl Tolerance {
 
     /// Whether to stop at a look. The position does not depend on the tolerance, so a resumed run stops where an
     /// unbroken one does, and one with a tighter tolerance never stops sooner.
-    pub(crate) fn verdict(&self, estimates: &[Estimate], at: Position) -> Option<Stop> {
-        let met = |estimate: &Estimate| {
+    pub(crate) fn verdict(&self, estimates: &[Estimate], at: Position<'_>) -> Option<Stop> {
+        let met = |(estimate, &doubted): (&Estimate, &u64)| {
             let excess = self.excess(std::slice::from_ref(estimate));
             if is_in_doubt(estimate) {
                 return excess * DOUBT <= 1.0 && 2 * at.samples >= at.planned;
@@ -79,9 +79,9 @@ impl Tolerance {
             if estimate.degrees_of_freedom() < LEAST_FREEDOM {
                 return excess * DOUBT <= 1.0 && at.samples >= at.planned;
             }
-            excess <= 1.0 && at.samples / PROBATION >= at.doubted
+            excess <= 1.0 && at.samples / PROBATION >= doubted
         };
-        if estimates.iter().all(met) {
+        if estimates.iter().zip(at.doubted).all(met) {
             return Some(Stop::Tolerance);
         }
         let limit = at.default_limit.filter(|_| at.samples / PATIENCE >= at.planned)?;

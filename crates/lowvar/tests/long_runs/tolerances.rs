@@ -6,7 +6,7 @@ use lowvar::rng::Lcg;
 use lowvar_models::bridge;
 
 use crate::methods::{self, CRUDE, SOBOL};
-use crate::{Calls, assert_error};
+use crate::{Calls, Folder, assert_error};
 
 #[test]
 fn every_open_method_stops_short_of_its_plan_or_goes_past_it() {
@@ -184,4 +184,16 @@ fn few_replicates_stop_once_they_are_well_within_the_tolerance() {
         assert_eq!((estimate.stop(), estimate.evaluations()), (Stop::Tolerance, 4096));
         assert!((estimate.value() - 1.0 / 3.0).abs() < 0.0025, "{estimate}");
     }
+}
+
+#[test]
+fn an_output_that_is_always_in_doubt_does_not_hold_up_the_others() {
+    let (folder, pair) = (Folder::new(), model::uniform(|[u]: [f64; 1]| [u, 1.0]));
+    let run = Run::new(1).absolute_tolerance(0.01).samples(2_000_000);
+    let means = |run: &Run| Estimator::new(&pair).simulate(run).unwrap().means().unwrap();
+    let plain = means(&run);
+    assert!(matches!(plain[1].warnings(), [Warning::NoVariation { .. }]));
+    assert!(plain[0].stop() == Stop::Tolerance && plain[0].evaluations() < 100_000);
+    let saved = run.checkpoint(folder.path("pair"));
+    assert_eq!([means(&saved), means(&saved)], [plain.clone(), plain]);
 }

@@ -63,6 +63,9 @@ pub(crate) struct Record {
     pub(crate) samples: u64,
     /// The samples at the latest look that doubted the interval.
     pub(crate) doubted: u64,
+    /// The same for each estimate after the first.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) others_doubted: Vec<u64>,
     /// The digests of the first blocks.
     pub(crate) witnesses: Vec<u32>,
     pub(crate) results: Bytes,

@@ -50,8 +50,8 @@ pub(super) struct Course<'a, 'run, S: Stage> {
     pub(super) forest: Forest<S::Partial>,
     pub(super) snapshot: Option<Snapshot<S::Partial>>,
     pub(super) witnesses: Vec<u32>,
-    /// The samples at the latest look that raised a doubt.
-    pub(super) doubted: u64,
+    /// For each estimate, the samples at the latest look that raised a doubt about it.
+    pub(super) doubted: Vec<u64>,
     /// Whether the forest holds blocks that the journal lacks.
     pub(super) fresh: bool,
     /// Set when further results are of no use: by a look, or by an error.
@@ -96,7 +96,7 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
             blocks,
             snapshot: None,
             witnesses: Vec::new(),
-            doubted: 0,
+            doubted: Vec::new(),
             fresh: false,
             verdict: None,
             halt: None,
@@ -183,11 +183,14 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
         {
             let (samples, default_limit) = (self.stage.samples(blocks), self.run.default_limit());
             self.watch.show(&estimates, self.before + samples);
+            self.doubted.resize(estimates.len(), 0);
             let position =
-                Position { samples, doubted: self.doubted, planned: self.planned, default_limit };
+                Position { samples, doubted: &self.doubted, planned: self.planned, default_limit };
             self.verdict = tolerance.verdict(&estimates, position).map(Ok);
-            if estimates.iter().any(tolerance::raises_doubt) {
-                self.doubted = samples;
+            for (estimate, doubted) in estimates.iter().zip(&mut self.doubted) {
+                if tolerance::raises_doubt(estimate) {
+                    *doubted = samples;
+                }
             }
         }
         self.snapshot = keep.then_some(Snapshot { blocks, partial });
@@ -241,7 +244,8 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
                 name: self.stage.name(),
                 blocks,
                 samples: self.stage.samples(blocks),
-                doubted: self.doubted,
+                doubted: self.doubted.first().copied().unwrap_or(0),
+                others_doubted: self.doubted.iter().skip(1).copied().collect(),
                 witnesses: self.witnesses.clone(),
                 results: Bytes(results),
             });

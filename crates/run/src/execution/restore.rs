@@ -58,7 +58,7 @@ impl<S: Stage> Course<'_, '_, S> {
             }
             self.read(path, part)?;
         }
-        self.doubted = record.doubted;
+        self.doubted = [&[record.doubted], &record.others_doubted[..]].concat();
         self.watch.restored += stage.samples(self.forest.end) - stage.samples(self.blocks.start);
         self.look()
     }
