@@ -169,8 +169,8 @@ impl Run {
     /// A larger budget or a tighter tolerance carries on from the file, under the
     /// [plan](Self::plan_for) that it started with. A file that is damaged, newer, or from another
     /// seed, method or model is an [`Error::Checkpoint`], and is left as it is; the model is
-    /// recognised by doing the first blocks of each stage again. If a write fails, the run goes on
-    /// and its estimate warns.
+    /// recognised by doing the first blocks of each stage again, and a few that held a rare outcome.
+    /// If a write fails, the run goes on and its estimate warns.
     pub fn checkpoint(self, path: impl Into<PathBuf>) -> Self {
         self.store(Storage::Checkpoint(path.into()))
     }

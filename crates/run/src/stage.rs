@@ -85,6 +85,13 @@ pub trait Stage: Job<Partial: Clone + Serialize + DeserializeOwned> {
     fn digest(&self, partial: &Self::Partial) -> Result<u32, Error> {
         digest(partial)
     }
+
+    /// Whether one block's outputs are all alike, as when it has no hit of a rare event. Many models
+    /// share such a block's digest, so a checkpoint also keeps those of a few blocks that differ.
+    fn is_flat(&self, partial: &Self::Partial) -> bool {
+        let _ = partial;
+        false
+    }
 }
 
 /// A checksum of a value's stored form, for [`Stage::digest`].

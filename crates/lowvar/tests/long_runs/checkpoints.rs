@@ -138,6 +138,23 @@ fn a_moved_threshold_is_another_model() {
 }
 
 #[test]
+fn a_moved_threshold_is_noticed_when_the_first_blocks_have_no_hit() {
+    let (folder, run) = (Folder::new(), Run::new(1).samples(300_000));
+    let (path, tail) = (folder.path("tail"), |level: f64, run: &Run| {
+        Estimator::new(model::normal(|[z]: [f64; 1]| f64::from(z > level))).run(run)
+    });
+    let saved = run.clone().checkpoint(&path);
+    tail(3.7, &saved).unwrap();
+    let before = fs::read(&path).unwrap();
+    assert_error(tail(4.2, &saved), "another model");
+    assert_eq!(fs::read(&path).unwrap(), before);
+    assert_eq!(
+        tail(3.7, &saved.samples(400_000)).unwrap(),
+        tail(3.7, &run.samples(400_000)).unwrap()
+    );
+}
+
+#[test]
 fn a_path_that_cannot_be_written_is_refused_before_any_work() {
     let (folder, calls) = (Folder::new(), Calls::default());
     assert_error(

@@ -68,6 +68,9 @@ pub(crate) struct Record {
     pub(crate) others_doubted: Vec<u64>,
     /// The digests of the first blocks.
     pub(crate) witnesses: Vec<u32>,
+    /// The first blocks that follow a flat one and are not flat, with their digests.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) landmarks: Vec<(u64, u32)>,
     pub(crate) results: Bytes,
 }
 

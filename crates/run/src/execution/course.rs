@@ -16,6 +16,8 @@ use crate::{Error, Run, Stage, encoding};
 
 /// The most blocks whose digests are kept to recognise the model by.
 const WITNESSES: u64 = 64;
+/// The most further blocks, with a rare outcome in them, whose digests are kept.
+const LANDMARKS: usize = 8;
 
 pub(super) type Assess<'a, P> = &'a (dyn Fn(&P, u64) -> Result<Vec<Estimate>, Error> + Sync);
 
@@ -50,6 +52,9 @@ pub(super) struct Course<'a, 'run, S: Stage> {
     pub(super) forest: Forest<S::Partial>,
     pub(super) snapshot: Option<Snapshot<S::Partial>>,
     pub(super) witnesses: Vec<u32>,
+    pub(super) landmarks: Vec<(u64, u32)>,
+    /// Whether the latest block that this process did was flat.
+    after_flat: bool,
     /// For each estimate, the samples at the latest look that raised a doubt about it.
     pub(super) doubted: Vec<u64>,
     /// Whether the forest holds blocks that the journal lacks.
@@ -96,6 +101,8 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
             blocks,
             snapshot: None,
             witnesses: Vec::new(),
+            landmarks: Vec::new(),
+            after_flat: false,
             doubted: Vec::new(),
             fresh: false,
             verdict: None,
@@ -129,15 +136,23 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
         self.halt.is_some()
     }
 
-    /// Notes the digest of a block that this process did, if it is one of the first.
+    /// Notes the digest of a block that this process did, if it is one of the first, or one of the
+    /// first to show a rare outcome.
     pub(super) fn witness(&mut self, block: u64, partial: &S::Partial) -> Result<(), Error> {
-        let wanted =
-            self.journal.as_ref().is_some_and(|it| it.writes()) && self.run.shard_saved.is_none();
+        let writes = self.journal.as_ref().is_some_and(|it| it.writes());
+        let wanted = writes && self.run.shard_saved.is_none();
         let most = if self.assess.is_some() { WITNESSES } else { 1 };
         // The last block may be cut short by the budget, and differ under a larger one.
         let whole = block == 0 || block + 1 < self.stage.blocks();
         if wanted && whole && block < most && block == self.witnesses.len() as u64 {
             self.witnesses.push(self.stage.digest(partial)?);
+        }
+        if writes && whole && self.assess.is_some() && self.landmarks.len() < LANDMARKS {
+            let after_flat = std::mem::replace(&mut self.after_flat, self.stage.is_flat(partial));
+            let is_new = self.landmarks.last().is_none_or(|it| it.0 < block);
+            if after_flat && !self.after_flat && is_new {
+                self.landmarks.push((block, self.stage.digest(partial)?));
+            }
         }
         Ok(())
     }
@@ -247,6 +262,7 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
                 doubted: self.doubted.first().copied().unwrap_or(0),
                 others_doubted: self.doubted.iter().skip(1).copied().collect(),
                 witnesses: self.witnesses.clone(),
+                landmarks: self.landmarks.clone(),
                 results: Bytes(results),
             });
         }

@@ -36,13 +36,16 @@ impl<S: Stage> Course<'_, '_, S> {
         if comparable && record.samples <= stage.samples(stage.blocks()) {
             let allowance = CHECKED_SAMPLES.max(record.samples / 100);
             let digests = self.digests(streams, allowance, record.witnesses.len() as u64)?;
-            if !record.witnesses.starts_with(&digests) {
+            if !(record.witnesses.starts_with(&digests)
+                && self.passes(&record.landmarks, streams)?)
+            {
                 return self
                     .journal
                     .iter_mut()
                     .try_for_each(|it| it.diverge(self.number, other_model(path)));
             }
             self.witnesses.clone_from(&record.witnesses);
+            self.landmarks.clone_from(&record.landmarks);
         }
         let (all, count) = (0..stage.blocks(), others.len() as u64 + 1);
         for (index, (path, part)) in
@@ -88,6 +91,19 @@ impl<S: Stage> Course<'_, '_, S> {
             .collect()
     }
 
+    /// Whether these blocks still have these digests. The last block may be cut short, and is skipped.
+    fn passes(&self, landmarks: &[(u64, u32)], streams: &StreamRange<'_>) -> Result<bool, Error> {
+        let (stage, mut scratch) = (self.stage, S::Scratch::default());
+        for &(block, digest) in
+            landmarks.iter().filter(|it| it.0 < stage.blocks().saturating_sub(1))
+        {
+            if stage.digest(&driver::work(stage, streams, block, &mut scratch)?)? != digest {
+                return Ok(false);
+            }
+        }
+        Ok(true)
+    }
+
     fn read(&mut self, path: &Path, record: &Record) -> Result<(), Error> {
         let stage = self.stage;
         if record.blocks > stage.blocks() || record.samples > stage.samples(stage.blocks()) {
@@ -114,6 +130,6 @@ impl<S: Stage> Course<'_, '_, S> {
 fn other_model(path: &Path) -> Error {
     foreign(
         path,
-        "another model, or other options of the method: the outputs at its first inputs differ",
+        "another model, or other options of the method: the outputs at the same inputs differ",
     )
 }

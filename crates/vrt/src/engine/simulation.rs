@@ -240,4 +240,8 @@ impl Stage for Simulation<'_> {
     fn digest(&self, tallies: &Tallies) -> Result<u32, Error> {
         tallies.digest()
     }
+
+    fn is_flat(&self, tallies: &Tallies) -> bool {
+        tallies.is_flat()
+    }
 }

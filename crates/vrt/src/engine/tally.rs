@@ -213,6 +213,16 @@ impl Tallies {
         lowvar_run::digest(&self.cells.iter().map(|cell| &cell.points).collect::<Vec<_>>())
     }
 
+    /// Whether some output has one value throughout each stratum.
+    pub(super) fn is_flat(&self) -> bool {
+        let columns = self.cells.first().map_or(0, |cell| cell.points.variables());
+        (0..columns).any(|column| {
+            let mut variances =
+                self.cells.iter().filter_map(|it| it.points.covariance(column, column));
+            variances.all(|it| it.is_zero())
+        })
+    }
+
     fn cell(&mut self, key: (usize, Option<u64>), width: usize) -> &mut Cell {
         let position = self.find(key).unwrap_or_else(|gap| {
             self.cells.insert(gap, Cell::new(key, width));
