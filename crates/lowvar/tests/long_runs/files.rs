@@ -70,6 +70,8 @@ fn version_1_checkpoints_and_shards_open() {
 /// Resumes the crude fixture's run from `bytes`, and checks that a refusal leaves them as they are.
 fn resume(folder: &Folder, bytes: &[u8]) -> Result<Estimate, Error> {
     let path = folder.path("run.json");
+    // Some file systems wait for the disk when a file is written over.
+    _ = fs::remove_file(&path);
     fs::write(&path, bytes).unwrap();
     let outcome = CRUDE(&Run::new(7).samples(2000).checkpoint(&path), &Calls::default());
     assert!(outcome.is_ok() || fs::read(&path).unwrap() == bytes);
