@@ -19,6 +19,7 @@ pub(super) struct Outcome {
     std_error: f64,
     pub(super) margin: f64,
     covers: bool,
+    /// Whether it warns of anything but the end of the samples that the audit allows a tolerance.
     warns: bool,
     /// Whether a warning says that the interval may not cover.
     doubts: bool,
@@ -31,7 +32,10 @@ impl Outcome {
             std_error: estimate.std_error() / truth.abs(),
             margin: estimate.margin().to_f64(),
             covers: estimate.covers(truth),
-            warns: !estimate.warnings().is_empty(),
+            warns: estimate
+                .warnings()
+                .iter()
+                .any(|it| !matches!(it, Warning::ToleranceNotReached { .. })),
             doubts: estimate.warnings().iter().any(Warning::doubts_interval),
         }
     }
