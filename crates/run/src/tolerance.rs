@@ -108,11 +108,16 @@ fn is_in_doubt(estimate: &Estimate) -> bool {
     lopsided || estimate.warnings().iter().any(Warning::doubts_interval)
 }
 
+/// The samples that a tolerance is first judged at.
+pub(crate) fn first_look(planned: u64) -> u64 {
+    (planned / FIRST_LOOK.0).max(FIRST_LOOK.1.min(planned / 2))
+}
+
 /// The block counts at which the estimate is looked at, short of the last. They depend on the stage
-/// and its `planned` samples alone.
+/// and its `planned` samples alone. A few come before the [`first_look`], for a run that is halted.
 pub(crate) fn looks(stage: &impl Stage, planned: u64) -> Vec<u64> {
-    let (mut looks, mut samples) =
-        (Vec::new(), (planned / FIRST_LOOK.0).max(FIRST_LOOK.1.min(planned / 2)));
+    let (mut looks, first) = (Vec::new(), first_look(planned));
+    let mut samples = first.min(1);
     loop {
         let after = looks.last().map_or(1, |last| last + 1);
         let look = stage.next_stop(blocks_reaching(stage, samples).max(after)).max(after);
@@ -120,6 +125,9 @@ pub(crate) fn looks(stage: &impl Stage, planned: u64) -> Vec<u64> {
             return looks;
         }
         looks.push(look);
-        samples = (stage.samples(look).max(samples) as f64 * LOOK_RATIO) as u64 + 1;
+        samples = match stage.samples(look).max(samples) {
+            early if early < first => first.min(2 * early),
+            reached => (reached as f64 * LOOK_RATIO) as u64 + 1,
+        };
     }
 }

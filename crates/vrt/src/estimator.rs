@@ -212,6 +212,11 @@ impl<'a> Estimator<'a> {
         Exit::into_replay(self.sample(run, self.summary.as_deref(), Some(replication)), replication)
     }
 
+    fn require_free_design(&self) -> Result<(), Error> {
+        let fixed = "a model with strata of its own needs `Stratified::given`, so there is no design to choose";
+        self.model.signature().strata().map_or(Ok(()), |_| Err(Error::unsupported(fixed)))
+    }
+
     pub(crate) fn keeps_samples(&self) -> bool {
         self.summary.as_ref().is_some_and(|it| it.keeps_samples())
     }

@@ -32,6 +32,8 @@ pub(super) struct Case {
     pub(super) budget: u64,
     pub(super) slow: bool,
     takes_tolerance: bool,
+    /// The most samples that a trap gets to reach a tolerance.
+    trap_samples: u64,
     estimate: Method,
 }
 
@@ -65,6 +67,7 @@ impl Problem {
             budget,
             slow: false,
             takes_tolerance: true,
+            trap_samples: TRAP_SAMPLES,
             estimate: Box::new(estimate),
         }
     }
@@ -77,6 +80,11 @@ impl Problem {
 impl Case {
     pub(super) fn slow(self) -> Self {
         Self { slow: true, ..self }
+    }
+
+    /// For a trap whose samples are costly.
+    pub(super) fn up_to(self, trap_samples: u64) -> Self {
+        Self { trap_samples, ..self }
     }
 
     /// Leaves out the runs with a tolerance, which the method refuses or which take too long.
@@ -104,7 +112,7 @@ impl Case {
             // A trap gets the default plan, which decides how soon a run may stop.
             let open = |run: Run| match self.kind {
                 Kind::Regular => run.plan_for(self.budget).samples(LONGEST * self.budget),
-                Kind::Trap | Kind::Blind => run.samples(TRAP_SAMPLES),
+                Kind::Trap | Kind::Blind => run.samples(self.trap_samples),
             };
             let stopped = self.outcomes(&seeds, |run| open(run).absolute_tolerance(margin))?;
             records.push(Record::new(self, true, &stopped));

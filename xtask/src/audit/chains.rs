@@ -72,6 +72,7 @@ fn queues() -> Result<Vec<Case>, Error> {
     Ok(vec![
         Problem { family: "traps", ..far }
             .by("exchanged-rates", move |run| ChainImportance::new(long, exchanged).run(run))
+            .up_to(12_000)
             .slow(),
         far.by("subsolution", move |run| {
             ChainImportance::subsolution(long, pieces.clone(), |jobs| jobs.map(f64::from)).run(run)
@@ -79,6 +80,7 @@ fn queues() -> Result<Vec<Case>, Error> {
         .slow(),
         Problem { family: "traps", ..problem("small-region", three.solve()?, 4000) }
             .by("zero-variance", move |run| ZeroVariance::new(three).most_states(600).run(run))
+            .up_to(20_000)
             .slow(),
         ruin.by("zero-variance", move |run| {
             ZeroVariance::with_value(walk, move |it| power(it) / power(&10)).run(run)

@@ -154,6 +154,15 @@ fn auto_refuses_a_design_and_reports_a_bad_output() {
         Estimator::auto(bridge::shortest_path()).design(Antithetic::new()),
         "chooses the design",
     );
+    let strata = || model::by_stratum([bridge::shortest_path(), bridge::shortest_path()]).unwrap();
+    assert_refused(Estimator::auto(strata()), "no design to choose");
+    assert!(
+        Estimator::new(strata())
+            .compare(&Run::new(1))
+            .unwrap_err()
+            .to_string()
+            .contains("no design to choose")
+    );
     let broken = Estimator::auto(model::normal(|[a, b]: [f64; 2]| (a + b + 4.5).sqrt()));
     for seed in 0..10 {
         match broken.run(&Run::new(seed)).unwrap_err() {

@@ -46,6 +46,14 @@ fn a_cancelled_point_set_falls_back_to_its_last_balanced_size() {
 }
 
 #[test]
+fn a_point_set_sized_for_a_vast_budget_still_gives_an_early_result() {
+    let switch = Cancellation::new();
+    let run = Run::new(3).samples(1 << 50).threads(1).cancellation(&switch);
+    let early = SOBOL(&run, &Calls::cancelling_at(50_000, &switch)).unwrap();
+    assert_eq!((early.stop(), early.evaluations()), (Stop::Cancelled, 16 << 11));
+}
+
+#[test]
 fn cancelled_strata_have_all_been_sampled() {
     let switch = Cancellation::new();
     let calls = Calls::cancelling_at(30_000, &switch);

@@ -4,6 +4,7 @@ use lowvar_core::check;
 use lowvar_sampling::chain::{Chain, Transitions};
 use lowvar_vrt::{Draws, EstimateBuilder, Execution};
 
+use super::coverage::Coverage;
 use super::elimination::{MOST_OPERATIONS, within_range};
 use super::graph::Graph;
 use super::memo::Memo;
@@ -94,7 +95,10 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
             },
         );
         let method = format!("finite-horizon sampling from {}", region.description());
-        self.options.finish_with(region.coverage, &method, &paths, execution)
+        // The holding times make totals differ even in a region that holds everything, but perhaps
+        // only on paths too rare to have been seen.
+        let coverage = Coverage { gap: 1.0, ..region.coverage };
+        self.options.finish_with(coverage, &method, &paths, execution)
     }
 
     /// The exact answer, by uniformisation, which adds only positive terms.

@@ -189,13 +189,13 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
             return Ok(());
         };
         let keep = !self.is_balanced(blocks + 1);
-        if !(keep || tolerance.is_set()) {
+        let judged =
+            tolerance.is_set() && self.stage.samples(blocks) >= tolerance::first_look(self.planned);
+        if !(keep || judged) {
             return Ok(());
         }
         let partial = self.forest.clone().total(self.stage)?;
-        if tolerance.is_set()
-            && let Ok(estimates) = assess(&partial, blocks)
-        {
+        if judged && let Ok(estimates) = assess(&partial, blocks) {
             let (samples, default_limit) = (self.stage.samples(blocks), self.run.default_limit());
             self.watch.show(&estimates, self.before + samples);
             self.doubted.resize(estimates.len(), 0);

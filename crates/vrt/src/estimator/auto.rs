@@ -54,6 +54,7 @@ pub(super) fn choose<'m>(
             "`Estimator::auto` chooses the design and fits the controls; to set either, use `Estimator::new`",
         ))?;
     }
+    automatic.require_free_design()?;
     let estimator = Estimator { automatic: false, ..automatic.clone() };
     let (start, signature) = (execution.spent(), estimator.model.signature());
     let (_, reading) = stages::arrange(&estimator, execution.confidence())?;

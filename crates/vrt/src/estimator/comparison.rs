@@ -77,6 +77,7 @@ impl Estimator<'_> {
     /// # Errors
     /// As [`run`](Self::run), or if the run has a checkpoint or shards, which hold one method only.
     pub fn compare(&self, run: &Run) -> Result<Comparison, Error> {
+        self.require_free_design()?;
         let controlled = Estimator { designs: Vec::new(), automatic: false, ..self.clone() };
         let plain = Estimator {
             kept_controls: Some(Vec::new()),
