@@ -149,8 +149,8 @@ fn controls() -> Result<Vec<Case>, Error> {
         it.by("martingale", |run| {
             MartingaleControl::basis(walk, |&fortune| [f64::from(fortune)]).run(run)
         }),
-        // The interval is for the learned rule, which loses far less than this error.
-        problem("bermudan", bermudan::PRICE, 10_000)
+        // The interval is for the learned rule, which is worth less than the price.
+        Problem { family: "blind", ..problem("bermudan", bermudan::PRICE, 10_000) }
             .by("stopping-rule", |run| LongstaffSchwartz::new(put, bermudan::cubic).run(run))
             .slow(),
     ])
