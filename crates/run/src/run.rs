@@ -146,7 +146,7 @@ impl Run {
     ///
     /// Where it stops cannot repeat, so the result records its count of samples. If there is no
     /// estimate yet, the outcome is [`Error::Interrupted`]. The time is counted afresh on resuming.
-    /// Strata, grids and point sets that are sized for a budget far beyond the limit may give no
+    /// Strata and grids that are sized for a budget far beyond the limit may give no
     /// estimate in time: leave the budget out, or set a smaller [plan](Self::plan_for).
     pub fn time_limit(mut self, limit: Duration) -> Self {
         self.time_limit = Some(limit);

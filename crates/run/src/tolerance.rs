@@ -18,6 +18,8 @@ const DOUBT: f64 = 4.0;
 const PROBATION: u64 = 4;
 /// Many units whose interval is this much longer on one side have a tail that is not yet explored.
 const LOPSIDED: f64 = 1.12;
+/// Few units have a noisy skew, and are in doubt only past this ratio.
+const VERY_LOPSIDED: f64 = 1.5;
 const MANY_UNITS: f64 = 400.0;
 /// The first look comes after this part of the plan, and not before this many samples.
 const FIRST_LOOK: (u64, u64) = (25, 1000);
@@ -104,7 +106,8 @@ pub(crate) fn raises_doubt(estimate: &Estimate) -> bool {
 fn is_in_doubt(estimate: &Estimate) -> bool {
     let (lower, upper) = estimate.scaled_interval();
     let (long, short) = (estimate.margin(), upper - lower - estimate.margin());
-    let lopsided = estimate.degrees_of_freedom() > MANY_UNITS && long > short * LOPSIDED;
+    let lopsided = long
+        > short * if estimate.degrees_of_freedom() > MANY_UNITS { LOPSIDED } else { VERY_LOPSIDED };
     lopsided || estimate.warnings().iter().any(Warning::doubts_interval)
 }
 

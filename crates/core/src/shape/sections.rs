@@ -92,9 +92,9 @@ impl Sections {
             totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += factor * sum);
         }
         let (mean, slots) = (totals.iter().sum::<f64>() / self.count as f64, self.slots as u64);
+        let (rounds, longer) = (self.count / slots, self.count % slots);
         for (slot, total) in (0..).zip(totals) {
-            let count = self.count / slots + u64::from(slot < self.count % slots);
-            shape.add(total - count as f64 * mean);
+            shape.add(total - (rounds + u64::from(slot < longer)) as f64 * mean);
         }
     }
 }

@@ -108,6 +108,8 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
             verdict: None,
             halt: None,
         };
+        // Without a tolerance, a look only keeps a result that the next block will unbalance.
+        course.looks.retain(|&look| run.tolerance.is_set() || stage.next_stop(look + 1) > look + 1);
         course.restore(&streams)?;
         let (began, left) = (Instant::now(), course.forest.end..course.blocks.end);
         let driven = match team {

@@ -29,7 +29,9 @@ fn message(progress: &Progress) -> String {
     if let Some(estimate) = progress.estimate() {
         parts.extend(estimate.to_string().split(" (").next().map(String::from));
     }
-    parts.extend(progress.time_left().map(|left| format!("{:#} left", HumanDuration(left))));
+    // The first block says little of the pace.
+    let left = progress.time_left().filter(|_| progress.elapsed().as_millis() >= 100);
+    parts.extend(left.map(|left| format!("{:#} left", HumanDuration(left))));
     parts.push(format!("{} samples", HumanCount(progress.samples())));
     parts.join(", ")
 }
