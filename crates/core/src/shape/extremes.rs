@@ -1,10 +1,10 @@
 //! The largest and smallest value of each slot.
 
+use fearless_simd::dispatch;
 use fearless_simd::prelude::*;
-use fearless_simd::{dispatch, f64x8};
 use serde::{Deserialize, Serialize};
 
-use super::slots::{SLOTS, deal, used};
+use super::slots::{LANES, SLOTS, STRETCH, deal, fold, lane_slot, split, used};
 use crate::rng::cpu;
 use crate::{Error, check, diagnostics, math};
 
@@ -12,11 +12,6 @@ use crate::{Error, check, diagnostics, math};
 const LONGEST_TAIL: u64 = 400;
 /// In a heavy tail, the largest value is all but always this many times the tenth largest.
 const LEAST_SPREAD: f64 = 1.4;
-
-/// Once every slot has a few values, each further one stands for eight, which is far quicker.
-const FOLDED_FROM: u64 = 1024;
-/// The values that are folded together at a time.
-const STRETCH: usize = 512;
 
 /// The extremes of one variable in each of [`SLOTS`] slots, which stand for its two tails.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -37,14 +32,21 @@ impl Default for Extremes {
 impl Extremes {
     /// Adds finite values.
     pub fn extend(&mut self, values: &[f64]) {
-        let (stretches, rest) =
-            if self.count < FOLDED_FROM { (&[][..], values) } else { values.as_chunks() };
+        let (stretches, rest) = split(self.count, values);
         for stretch in stretches {
-            let [high, low] = dispatch!(cpu::simd_level(), simd => fold(simd, stretch));
-            self.add(&high, &low, self.count / 8, STRETCH as u64);
+            let (high, low) = dispatch!(cpu::simd_level(), simd => {
+                (fold(simd, stretch, |a, b| a.max(b)), fold(simd, stretch, |a, b| a.min(b)))
+            });
+            let first = lane_slot(self.count);
+            for lane in 0..LANES {
+                let (top, bottom) = (first + lane, SLOTS + first + lane);
+                self.bounds[top] = self.bounds[top].max(high[lane]);
+                self.bounds[bottom] = self.bounds[bottom].min(low[lane]);
+            }
+            self.count += STRETCH as u64;
         }
         if !rest.is_empty() {
-            self.add(rest, rest, self.count, rest.len() as u64);
+            self.add(rest, rest, rest.len() as u64);
         }
     }
 
@@ -57,15 +59,15 @@ impl Extremes {
             check::dimension("the extremes to merge", 2 * SLOTS, it.bounds.len())?;
         }
         let (largest, smallest) = later.bounds.split_at(SLOTS);
-        self.add(used(largest, later.count), used(smallest, later.count), self.count, later.count);
+        self.add(used(largest, later.count), used(smallest, later.count), later.count);
         Ok(())
     }
 
-    /// Deals the extremes of `count` values, from slot `first`.
-    fn add(&mut self, high: &[f64], low: &[f64], first: u64, count: u64) {
+    /// Deals the extremes of `count` values.
+    fn add(&mut self, high: &[f64], low: &[f64], count: u64) {
         let (largest, smallest) = self.bounds.split_at_mut(SLOTS);
-        deal(largest, first, high, |old, new| if new > old { new } else { old });
-        deal(smallest, first, low, |old, new| if new < old { new } else { old });
+        deal(largest, self.count, high, |old, new| if new > old { new } else { old });
+        deal(smallest, self.count, low, |old, new| if new < old { new } else { old });
         self.count = self.count.saturating_add(count);
     }
 
@@ -78,23 +80,6 @@ impl Extremes {
             Tail { maxima, count: self.count }
         })
     }
-}
-
-/// The largest and the smallest of each eight values. These are near each other in the stretch, and
-/// so far apart in a point set.
-#[inline(always)]
-fn fold<S: Simd>(simd: S, stretch: &[f64; STRETCH]) -> [[f64; STRETCH / 8]; 2] {
-    let [mut highs, mut lows] = [[0.0; STRETCH / 8]; 2];
-    for (index, square) in stretch.chunks_exact(64).enumerate() {
-        let [mut high, mut low] = [f64x8::from_slice(simd, &square[..8]); 2];
-        for row in square[8..].chunks_exact(8) {
-            let row = f64x8::from_slice(simd, row);
-            (high, low) = (high.max(row), low.min(row));
-        }
-        highs[8 * index..][..8].copy_from_slice(&high.to_array());
-        lows[8 * index..][..8].copy_from_slice(&low.to_array());
-    }
-    [highs, lows]
 }
 
 pub(super) struct Tail {

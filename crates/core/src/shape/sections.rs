@@ -1,15 +1,22 @@
 //! The sum of each slot.
 
+use fearless_simd::dispatch;
 use serde::{Deserialize, Serialize};
 
 use super::Shape;
-use super::slots::{deal, used};
+use super::slots::{LANES, SLOTS, STRETCH, deal, fold, lane_slot, split, used};
+use crate::rng::cpu;
 use crate::{Error, Scaled, check};
 
 /// Sums of several variables over the same interleaved sections of independent observations.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Sections {
+    /// The observations that were dealt one by one.
     count: u64,
+    /// Those that came in folded stretches.
+    folded: u64,
+    /// How many of the latter each slot holds; empty if there are none.
+    weights: Vec<f64>,
     /// The sums of one variable after another.
     sums: Vec<f64>,
     /// Each variable's binary scale, once it has had a value other than zero. Empty if none is scaled.
@@ -21,7 +28,14 @@ impl Sections {
     /// No observations yet of `variables` variables, for at least one slot.
     pub fn new(variables: usize, slots: usize) -> Self {
         let slots = slots.max(1);
-        Self { count: 0, sums: vec![0.0; variables * slots], exponents: Vec::new(), slots }
+        Self {
+            count: 0,
+            folded: 0,
+            weights: Vec::new(),
+            sums: vec![0.0; variables * slots],
+            exponents: Vec::new(),
+            slots,
+        }
     }
 
     fn exponent(&self, variable: usize) -> i32 {
@@ -30,10 +44,30 @@ impl Sections {
 
     /// Adds `rows` observations, as [`Moments::extend_scaled`](crate::Moments::extend_scaled) does.
     pub fn extend(&mut self, columns: &[f64], rows: usize, exponents: &[i32]) {
+        let plain =
+            self.slots == SLOTS && self.exponents.is_empty() && exponents.iter().all(|&it| it == 0);
+        if plain && rows.is_multiple_of(STRETCH) && !split(self.count, columns).0.is_empty() {
+            return self.extend_folded(columns, rows);
+        }
         for (variable, column) in columns.chunks_exact(rows).enumerate() {
             self.add(variable, column, exponents.get(variable).copied().unwrap_or(0));
         }
         self.count += rows as u64;
+    }
+
+    fn extend_folded(&mut self, columns: &[f64], rows: usize) {
+        self.weights.resize(SLOTS, 0.0);
+        for start in (0..rows).step_by(STRETCH) {
+            let slots = lane_slot(self.folded)..lane_slot(self.folded) + LANES;
+            for (sums, column) in self.sums.chunks_exact_mut(SLOTS).zip(columns.chunks_exact(rows))
+            {
+                let Some(stretch) = column[start..].first_chunk() else { continue };
+                let lanes = dispatch!(cpu::simd_level(), simd => fold(simd, stretch, |a, b| a + b));
+                sums[slots.clone()].iter_mut().zip(lanes).for_each(|(sum, lane)| *sum += lane);
+            }
+            self.weights[slots].iter_mut().for_each(|it| *it += (STRETCH / LANES) as f64);
+            self.folded += STRETCH as u64;
+        }
     }
 
     /// Adds the observations of `later`.
@@ -46,6 +80,11 @@ impl Sections {
         for (variable, sums) in later.sums.chunks_exact(self.slots).enumerate() {
             self.add(variable, used(sums, later.count), later.exponent(variable));
         }
+        if !later.weights.is_empty() {
+            self.weights.resize(self.slots, 0.0);
+            deal(&mut self.weights, self.count, &later.weights, |own, more| own + more);
+        }
+        self.folded = self.folded.saturating_add(later.folded);
         self.count = self.count.saturating_add(later.count);
         Ok(())
     }
@@ -84,17 +123,18 @@ impl Sections {
 
     /// Adds to `shape` each section's deviation in the mean of these variables times their factors.
     pub fn measure(&self, terms: impl IntoIterator<Item = (usize, Scaled)>, shape: &mut Shape) {
+        let all = self.count as f64 + self.folded as f64;
         let mut totals = vec![0.0; self.count.min(self.slots as u64) as usize];
         for (variable, factor) in terms {
-            let factor =
-                (factor * Scaled::new(1.0, self.exponent(variable)) / self.count as f64).to_f64();
+            let factor = (factor * Scaled::new(1.0, self.exponent(variable)) / all).to_f64();
             let sums = self.sums.iter().skip(variable * self.slots);
             totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += factor * sum);
         }
-        let (mean, slots) = (totals.iter().sum::<f64>() / self.count as f64, self.slots as u64);
+        let (mean, slots) = (totals.iter().sum::<f64>() / all, self.slots as u64);
         let (rounds, longer) = (self.count / slots, self.count % slots);
-        for (slot, total) in (0..).zip(totals) {
-            shape.add(total - (rounds + u64::from(slot < longer)) as f64 * mean);
+        for (slot, total) in totals.into_iter().enumerate() {
+            let dealt = rounds + u64::from((slot as u64) < longer);
+            shape.add(total - (dealt as f64 + self.weights.get(slot).unwrap_or(&0.0)) * mean);
         }
     }
 }

@@ -90,6 +90,16 @@ fn heavy_tails_warn_under_every_design_and_on_either_side() {
     }
 }
 
+/// Most of these samples come in long batches, which are folded before they reach the slots.
+#[test]
+fn a_long_run_still_sees_its_few_hits_and_its_heavy_tail() {
+    let offset = model::uniform(|[u]: [f64; 1]| 1e3 + 2.0 * f64::from(u < 5e-6));
+    let estimate = Estimator::new(offset).run(&run(1, 4_000_000)).unwrap();
+    let [hits, upper] = [estimate.value(), estimate.interval().1].map(|it| (it - 1e3) * 2e6);
+    assert_relative(upper, hits + 1.9208 + 1.96 * (hits + 0.9604).sqrt(), 0.02);
+    assert!(tally(&Estimator::new(pole(0.8)), 1_000_000, 5.0, 10).1 >= 9);
+}
+
 #[test]
 fn the_reported_tail_shape_is_the_true_one() {
     let shape = |seed| match Estimator::new(pole(0.8)).run(&run(seed, 50_000)).unwrap().warnings() {
