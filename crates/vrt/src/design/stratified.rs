@@ -226,7 +226,9 @@ impl<D: Design> Design for Stratified<D> {
         let regions = self.regions(request)?;
         let lengths: Vec<usize> =
             regions.axes.iter().map(|(_, intervals)| intervals.len()).collect();
-        let spreads = request.spreads().map(|spreads| allocation::smooth(spreads, &lengths));
+        let spreads = request
+            .spreads()
+            .map(|spreads| allocation::smooth(spreads, &regions.probabilities, &lengths));
         let shares = self.allocation.shares(&regions.probabilities, spreads.as_deref())?;
         self.lay_out(request, regions, &shares)
     }

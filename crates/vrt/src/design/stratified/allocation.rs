@@ -8,7 +8,7 @@ use crate::Error;
 /// stratum's rare outcomes. It costs at most that share of the efficiency.
 const DEFENSIVE: f64 = 0.05;
 
-/// A stratum where the pilot saw no variation is taken to have this share of its neighbour's.
+/// A stratum where the pilot saw no variation gets this share of its neighbour's units.
 const DECAY: f64 = 0.8;
 
 /// How a [`Stratified`](super::Stratified) design shares its budget. Every stratum gets at least
@@ -59,8 +59,9 @@ impl Allocation {
     }
 }
 
-/// Fills in each spread of zero from its neighbours, on a grid whose sides have these `lengths`.
-pub(super) fn smooth(spreads: &[f64], lengths: &[usize]) -> Vec<f64> {
+/// Fills in each spread of zero from its neighbours, on a grid whose sides have these `lengths`. It
+/// is units that carry over, so that a vast stratum where nothing happens cannot take them all.
+pub(super) fn smooth(spreads: &[f64], probabilities: &[f64], lengths: &[usize]) -> Vec<f64> {
     let (mut smoothed, mut stride) = (spreads.to_vec(), 1);
     for &length in lengths {
         let pairs = (stride..spreads.len())
@@ -68,7 +69,9 @@ pub(super) fn smooth(spreads: &[f64], lengths: &[usize]) -> Vec<f64> {
             .map(|it| (it - stride, it));
         for (from, to) in pairs.clone().chain(pairs.rev().map(|(before, after)| (after, before))) {
             if spreads[to] == 0.0 {
-                smoothed[to] = smoothed[to].max(DECAY * smoothed[from]);
+                smoothed[to] = smoothed[to].max(
+                    DECAY * smoothed[from] * (probabilities[from] / probabilities[to]).min(1.0),
+                );
             }
         }
         stride *= length;
