@@ -9,20 +9,22 @@ use lowvar::prelude::*;
 #[global_allocator]
 static ALLOCATOR: Cap<System> = Cap::new(System, usize::MAX);
 
-/// A billion samples are 15,000 blocks. The margin is for the merge tree, which holds one partial
-/// result for each doubling, and for those that wait their turn while a thread is descheduled.
+/// A billion samples are 15,000 blocks, each with a result of 7 kB. The merge tree holds one for each
+/// doubling. With two threads, up to 256 more wait their turn while one thread is descheduled.
 #[test]
 fn a_billion_samples_take_the_memory_of_a_million() {
     let square = model::uniform(|[u]: [f64; 1]| u * u);
     let designs: [&dyn Design; 2] = [&Independent::new(), &Rqmc::sobol()];
-    let peak_after = |samples| {
+    let peak_after = |samples, threads| {
         for design in designs {
-            let run = Run::new(1).samples(samples).threads(2);
+            let run = Run::new(1).samples(samples).threads(threads);
             let estimate = Estimator::new(&square).design(design).run(&run).unwrap();
             assert!((estimate.value() - 1.0 / 3.0).abs() < 1.5 / (samples as f64).sqrt());
         }
         ALLOCATOR.max_allocated()
     };
-    let (million, billion) = (peak_after(1_000_000), peak_after(1_000_000_000));
+    let (million, billion) = (peak_after(1_000_000, 1), peak_after(1_000_000_000, 1));
     assert!(billion - million < 256 << 10, "{million} bytes, then {billion}");
+    let shared = peak_after(1_000_000_000, 2);
+    assert!(shared - billion < 256 * (8 << 10), "{billion} bytes, then {shared}");
 }

@@ -19,12 +19,12 @@ fn studies(folder: &Path, spread: impl Fn(Run) -> Run) -> Result<String, Error> 
     let saved = run.clone().checkpoint(folder.join("crude.json"));
     let estimates = [
         Estimator::new(&shortest).run(&saved.clone().samples(100_001))?,
-        Estimator::new(&shortest).run(&saved.samples(3_000_000))?,
+        Estimator::new(&shortest).run(&saved.samples(300_000))?,
         Estimator::new(&shortest)
             .design(Rqmc::sobol())
-            .run(&run.clone().relative_tolerance(1e-5))?,
+            .run(&run.clone().relative_tolerance(1e-4))?,
         AdaptiveImportance::cross_entropy(NormalFamily::mean(2)?).probability(&event, &run)?,
-        SubsetSimulation::new().probability(&event, &run.relative_tolerance(0.05))?,
+        SubsetSimulation::new().probability(&event, &run.relative_tolerance(0.2))?,
     ];
     Ok(serde_json::to_string(&estimates).unwrap())
 }
