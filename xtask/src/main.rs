@@ -1,6 +1,7 @@
 //! Project tasks, run as `cargo xtask <task>`.
 
 mod audit;
+mod bench;
 mod reproduce;
 
 use std::process::ExitCode;
@@ -14,12 +15,15 @@ enum Task {
     Reproduce(reproduce::Options),
     /// Measure whether intervals cover, or warn, over many seeds
     Audit(audit::Options),
+    /// Time lowvar and its peers in turn, and print the ratios
+    Bench(bench::Options),
 }
 
 fn main() -> ExitCode {
     let outcome = match Task::parse() {
         Task::Reproduce(options) => reproduce::run(&options),
         Task::Audit(options) => audit::run(&options),
+        Task::Bench(options) => bench::run(&options),
     };
     outcome.unwrap_or_else(|error| {
         eprintln!("error: {error}");

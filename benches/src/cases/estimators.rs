@@ -1,0 +1,74 @@
+//! Means of models, beside hand-written loops, NumPy, QuantLib, QMCPy and OpenTURNS.
+
+use lowvar::prelude::*;
+use lowvar_models::{bridge, renewal};
+use rand::RngExt;
+use rand::rngs::SmallRng;
+
+use crate::bench::Bench;
+use crate::contest::{Contest, Work};
+use crate::{Result, hand_loop};
+
+pub(super) fn run(bench: &mut Bench) -> Result<()> {
+    bridge_network(bench)?;
+    renewal_count(bench)
+}
+
+/// One run on one thread, counted in evaluations.
+pub(super) fn evaluations(estimator: &Estimator<'_>, samples: u64) -> Result<Work> {
+    let estimate = estimator.run(&Run::new(42).samples(samples).threads(1))?;
+    Ok(Work::new(estimate.evaluations(), estimate.value()))
+}
+
+#[inline(always)]
+fn bridge_by_hand(generator: &mut SmallRng) -> f64 {
+    let mut next = || generator.random();
+    bridge::length(bridge::links([next(), next(), next(), next(), next()]))
+}
+
+fn bridge_network(bench: &mut Bench) -> Result<()> {
+    const SAMPLES: u64 = 1 << 20;
+    let truth = (bridge::MEAN, 0.005);
+    let crude = Estimator::new(model::uniform(|u| bridge::length(bridge::links(u))));
+    let by_hand = || hand_loop::mean(SAMPLES, bridge_by_hand);
+    let row = Contest::new("Bridge network", "sample", truth, || evaluations(&crude, SAMPLES));
+    bench.run(row.peer("hand loop", 3.0, by_hand).external("NumPy", 6.0, "numpy", "bridge"))?;
+
+    for (name, estimator) in [
+        ("antithetic pairs", crude.clone().design(Antithetic::new())),
+        ("one control", crude.clone().control(bridge::outer_paths(), bridge::OUTER_MEAN)),
+        ("Sobol'", crude.clone().design(Rqmc::sobol())),
+        ("Latin hypercubes", crude.clone().design(LatinHypercube::new())),
+    ] {
+        let ours = || evaluations(&estimator, SAMPLES);
+        let row = Contest::new(format!("Bridge, {name}"), "sample", truth, ours);
+        bench.run(row.peer("crude hand loop", None, by_hand))?;
+    }
+
+    // Each of these runs is set up afresh, as it would be inside an optimiser.
+    const RUNS: u64 = 200;
+    let short_runs = || {
+        let model = model::uniform(|u| bridge::length(bridge::links(u)));
+        let value = |seed| Ok(Estimator::new(&model).run(&Run::new(seed).samples(1000))?.value());
+        Ok(Work::new(RUNS, (0..RUNS).map(value).sum::<Result<f64>>()? / RUNS as f64))
+    };
+    bench.run(
+        Contest::new("Bridge, 1,000 samples", "run", truth, short_runs).within_seconds(50e-6),
+    )?;
+
+    let on = |threads| {
+        let estimate = crude.run(&Run::new(42).samples(16 * SAMPLES).threads(threads))?;
+        Ok(Work::new(estimate.evaluations(), estimate.value()))
+    };
+    let row = Contest::new("Bridge on two threads", "sample", truth, || on(2));
+    bench.run(row.peer("one thread", 1.8, || on(1)))
+}
+
+fn renewal_count(bench: &mut Bench) -> Result<()> {
+    const SAMPLES: u64 = 1 << 15;
+    let estimator = Estimator::new(renewal::count());
+    let ours = || evaluations(&estimator, SAMPLES);
+    let by_hand = || hand_loop::mean(SAMPLES, |it| renewal::simulate(|| it.random()).0);
+    let row = Contest::new("Renewal count, stream model", "path", (renewal::HORIZON, 0.2), ours);
+    bench.run(row.peer("hand loop", 1.0, by_hand))
+}
