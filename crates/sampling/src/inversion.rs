@@ -10,6 +10,7 @@ mod panel;
 mod refine;
 mod search;
 mod table;
+mod verify;
 
 use std::cell::Cell;
 use std::fmt;
@@ -35,8 +36,8 @@ use crate::{Error, InverseCdf, Law};
 /// if its own error estimate is too large.
 ///
 /// Like any quadrature, it sees the function only at finitely many points. It finds a lone peak
-/// whose width is a millionth of its distance from 0; name any further narrow peak, and any pole
-/// away from 0 and the ends, with [`InversionBuilder::points`].
+/// whose width is a millionth of its distance from 0, and further ones down to a thousandth. Name
+/// any narrower peak, and any pole away from 0 and the ends, with [`InversionBuilder::points`].
 ///
 /// The u-error and the idea of interpolating the inverse from the density alone are those of
 /// Derflinger, Hörmann and Leydold (2010).
@@ -95,6 +96,8 @@ impl Inversion {
     /// It integrates the log density, which `statrs` gives more accurately than far tails of the
     /// cdf. That calls the platform's logarithm, so last bits may differ between machines. Where
     /// that density overflows, as an F law's does with many degrees of freedom, it uses the cdf.
+    /// The law is the one that `statrs` computes, so t is normal from 10^8 degrees of freedom on,
+    /// and a tail too heavy for its formulas, as t's is below about 0.07, is an error.
     ///
     /// # Errors
     /// As [`InversionBuilder::density`], or as [`InversionBuilder::cdf`] if it came to that.

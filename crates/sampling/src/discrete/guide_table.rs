@@ -60,7 +60,8 @@ impl Discrete {
 
     /// Any `statrs` distribution on the whole numbers, such as the negative binomial.
     ///
-    /// The table runs outwards from the median until the masses underflow.
+    /// A law whose values are all below 2^16 is tabulated whole. Any other table runs outwards from
+    /// the median until the masses underflow, so they must have no gap.
     ///
     /// # Errors
     /// If that takes more than 2^22 values, or the masses do not sum to 1.
@@ -69,21 +70,21 @@ impl Discrete {
         D: statrs::distribution::Discrete<u64, f64> + statrs::distribution::DiscreteCDF<u64, f64>,
     {
         let (least, most) = (distribution.min(), distribution.max());
-        let (mut low, mut median) = (least, most.min(1 << 53));
-        while low < median {
-            let middle = low.midpoint(median);
-            if distribution.cdf(middle) < 0.5 { low = middle + 1 } else { median = middle }
-        }
         let mass = |k: u64| lowvar_core::math::exp(distribution.ln_pmf(k));
-        let (first, masses) = outwards(
-            median,
-            mass(median),
-            (least..median).rev().map(mass),
-            (median..most).map(|k| mass(k + 1)),
-        )?;
+        let (first, masses) = if most < 1 << 16 {
+            (least, (least..=most).map(mass).collect())
+        } else {
+            let (mut low, mut median) = (least, most.min(1 << 53));
+            while low < median {
+                let middle = low.midpoint(median);
+                if distribution.cdf(middle) < 0.5 { low = middle + 1 } else { median = middle }
+            }
+            let (down, up) = ((least..median).rev().map(mass), (median..most).map(|k| mass(k + 1)));
+            outwards(median, mass(median), down, up)?
+        };
         let total: f64 = masses.iter().sum();
         if (total - 1.0).abs() > 1e-6 {
-            return Err(Error::invalid("total mass about the median", total, "must be 1"));
+            return Err(Error::invalid("total mass of the table", total, "must be 1"));
         }
         Self::from_run(first, &masses)
     }

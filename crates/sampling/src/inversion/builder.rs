@@ -7,7 +7,7 @@ use lowvar_core::math::exp;
 use super::cdf::PiecewiseCdf;
 use super::panel::{Panel, Source, failure};
 use super::refine::refine;
-use super::{Inversion, search};
+use super::{Inversion, search, verify};
 use crate::Error;
 
 const MOST_POINTS: usize = 1000;
@@ -52,8 +52,8 @@ impl InversionBuilder {
     ///
     /// # Errors
     /// If the support is empty or a point is outside it; if the density is negative, NaN or
-    /// infinite other than at 0, an end or a named point; if its integral is zero or infinite; or
-    /// if it is too rough for the u-error.
+    /// infinite other than at 0, an end or a named point; if its integral is zero or infinite; if
+    /// it is too rough for the u-error; or if a heavy tail stops short of an infinite end.
     pub fn density(self, density: impl Fn(f64) -> f64) -> Result<Inversion, Error> {
         let anchors = self.anchors()?;
         let peaks = search::peaks(&density, 0.0, &self.support, &anchors, self.hint);
@@ -88,7 +88,8 @@ impl InversionBuilder {
     ///
     /// # Errors
     /// If the support is empty or a point is outside it; if the function leaves [0, 1], is seen to
-    /// fall or is constant; or if it is too noisy for the u-error.
+    /// fall or is constant; if it is too noisy for the u-error; or if a heavy tail stops short of
+    /// an infinite end.
     pub fn cdf(self, cdf: impl Fn(f64) -> f64) -> Result<Inversion, Error> {
         let anchors = self.anchors()?;
         // Reading just below the start keeps an atom there. A formula may be undefined, for 0.
@@ -120,6 +121,24 @@ impl InversionBuilder {
     }
 
     fn finish(&self, source: Source, anchors: &[f64], peaks: &[f64]) -> Result<Inversion, Error> {
+        let (mut cdf, total) = self.fit(source, anchors, peaks)?;
+        if let Source::Density(density) = source {
+            let missed = verify::missed_peaks(density, total, &cdf, &self.support);
+            if !missed.is_empty() {
+                cdf = self.fit(source, anchors, &[peaks, &missed].concat())?.0;
+            }
+        }
+        verify::check_tails(&cdf, &self.support)?;
+        Ok(Inversion::new(cdf))
+    }
+
+    /// The fitted law, and its mass before it was normalised.
+    fn fit(
+        &self,
+        source: Source,
+        anchors: &[f64],
+        peaks: &[f64],
+    ) -> Result<(PiecewiseCdf, f64), Error> {
         // A peak is an edge, so that the panels on both sides see it. One that was climbed to an
         // anchor is seen there already.
         let apart = |x: &&f64| anchors.iter().all(|a| (*x - a).abs() > 1e-9 * a.abs() + 1e-290);
@@ -143,7 +162,8 @@ impl InversionBuilder {
         }
         panels.sort_by(|a, b| a.left.total_cmp(&b.left));
         let panels = refine(source, panels, anchors)?;
-        Ok(Inversion::new(PiecewiseCdf::new(panels, self.support.clone())))
+        let total = panels.iter().map(|panel| panel.mass).sum();
+        Ok((PiecewiseCdf::new(panels, self.support.clone()), total))
     }
 }
 

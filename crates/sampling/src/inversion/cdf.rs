@@ -68,9 +68,22 @@ impl PiecewiseCdf {
         if below < above { [below, 1.0 - below] } else { [1.0 - above, above] }
     }
 
+    /// Where the mass begins and ends.
+    pub(super) fn extent(&self) -> [f64; 2] {
+        [self.panels[0].left, self.panels[self.panels.len() - 1].right]
+    }
+
+    pub(super) fn density(&self, x: f64) -> f64 {
+        self.panel(x).map_or(0.0, |it| it.mass * it.shares(x)[2])
+    }
+
     pub(super) fn ln_density(&self, x: f64) -> f64 {
+        let own = |it: &Panel| ln(it.mass) + ln(it.shares(x)[2]);
+        on_support(x, true, self.panel(x).map_or(f64::NEG_INFINITY, own))
+    }
+
+    fn panel(&self, x: f64) -> Option<&Panel> {
         let index = self.panels.partition_point(|panel| panel.right < x);
-        let panel = self.panels.get(index).filter(|panel| panel.left <= x);
-        on_support(x, true, panel.map_or(f64::NEG_INFINITY, |it| ln(it.mass) + ln(it.shares(x)[2])))
+        self.panels.get(index).filter(|panel| panel.left <= x)
     }
 }

@@ -194,7 +194,11 @@ impl Panel {
             return Err(failure(format_args!("the density is not integrable at {anchor}")));
         }
         self.mass = source.at(far, false)? * width / power;
-        self.error = self.mass * ((check / power - 1.0).abs() / spread).min(1.0);
+        // A smooth factor drifts less and less towards the anchor. But so near 0 none can be seen,
+        // and a drift beyond rounding is that of a slow power, as in exp(-x^0.01), which goes on.
+        let drift = (check - power).abs();
+        let slow = if anchor == 0.0 { 2.0 * (drift - 1e-13).max(0.0) } else { 0.0 };
+        self.error = self.mass * ((drift / spread + slow) / power).min(1.0);
         self.shape = if from_left { Shape::Rising(power) } else { Shape::Falling(power) };
         self.settled = true;
         Ok(())

@@ -87,3 +87,12 @@ fn weight_tables_are_robust() {
         assert!(Discrete::new(bad).is_err() && AliasTable::new(bad).is_err());
     }
 }
+
+#[test]
+fn a_statrs_law_keeps_the_mass_past_a_gap() {
+    let table = |weights: &[f64]| {
+        Discrete::from_distribution(&peer::Categorical::new(weights).unwrap()).unwrap()
+    };
+    assert_eq!([0.4, 0.6].map(|u| table(&[0.5, 0.0, 0.5]).quantile(u)), [0.0, 2.0]);
+    assert!((table(&[1.0 - 1e-7, 0.0, 1e-7]).survival(1.0) / 1e-7 - 1.0).abs() < 1e-8);
+}

@@ -4,7 +4,9 @@ use std::f64::consts::PI;
 use std::ops::Range;
 
 use lowvar_sampling::{InverseCdf, Inversion, Law};
-use statrs::distribution::{Beta, Chi, ContinuousCDF, FisherSnedecor, Gamma, Normal, StudentsT};
+use statrs::distribution::{
+    Beta, Chi, ContinuousCDF, FisherSnedecor, Gamma, Normal, StudentsT, Weibull,
+};
 
 use crate::fit::{assert_contract, assert_fits, assert_matches_mpmath, draws};
 
@@ -218,5 +220,52 @@ fn a_density_that_overflows_does_not_cut_off_a_tail() {
             }
             assert!((1.0 - below - u).abs() < 1e-10, "{a}, {b}, {u}: {}", 1.0 - below);
         }
+    }
+}
+
+#[test]
+fn a_heavy_tail_that_overflow_cuts_short_is_refused() {
+    let student =
+        |freedom| Inversion::from_distribution(&StudentsT::new(0.0, 1.0, freedom).unwrap());
+    let fisher = |a, b| Inversion::from_distribution(&FisherSnedecor::new(a, b).unwrap());
+    let own = |x: f64| (1.0 + x * x).powf(-0.52);
+    for law in [
+        student(0.001),
+        student(0.01),
+        student(0.05),
+        fisher(1.0, 0.01),
+        fisher(3.0, 0.1),
+        Inversion::from_density(own, 0.0..INFINITY),
+        Inversion::from_density(own, -INFINITY..0.0),
+    ] {
+        let message = law.unwrap_err().to_string();
+        assert!(message.contains("stops short") || message.contains("too noisy"), "{message}");
+    }
+    // From mpmath.
+    assert!((student(0.1).unwrap().quantile(0.95) / 1642931922.603 - 1.0).abs() < 1e-8);
+    let pareto = |x: f64| 1.0 - x.max(1.0).powf(-0.05);
+    let whole = Inversion::from_ln_density(|x| -1.05 * x.ln(), 1.0..1e200).unwrap();
+    assert_inverts("ended", &whole, &|x| pareto(x) / pareto(1e200));
+    let flat = Inversion::from_density(|x| f64::from(x < 1e20), 0.0..INFINITY).unwrap();
+    assert!((flat.cdf(3e19) - 0.3).abs() < 1e-10);
+}
+
+/// With shape 0.01, a thousandth of Weibull's law lies below 1e-296, and not quite as a power.
+#[test]
+fn a_pole_that_is_no_plain_power_meets_the_u_error_or_is_refused() {
+    let weibull = |shape| Inversion::from_distribution(&Weibull::new(shape, 1.0).unwrap());
+    assert!(weibull(0.01).unwrap_err().to_string().contains("out of reach"));
+    assert_inverts("weibull", &weibull(0.02).unwrap(), &|x| 1.0 - (-x.max(0.0).powf(0.02)).exp());
+    assert!((gamma(1e-4).cdf(1e-100) - 0.1f64.powf(0.01) / libm::tgamma(1.0001)).abs() < 1e-10);
+}
+
+#[test]
+fn a_narrow_second_peak_is_found_wherever_it_lies() {
+    let bell = |z: f64| (-0.5 * z * z).exp();
+    for centre in (0..40).map(|k| 0.037 * (-1.29f64).powi(k)) {
+        let width = 1e-3 * centre.abs();
+        let density = |x: f64| bell(x) + 0.01 * bell((x - centre) / width) / width;
+        let law = Inversion::from_density(density, LINE).unwrap();
+        assert!((law.cdf(centre) - (normal_cdf(centre) + 0.005) / 1.01).abs() < 1e-10, "{centre}");
     }
 }
