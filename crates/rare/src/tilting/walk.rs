@@ -13,9 +13,8 @@ const DEFAULT_STEPS: u64 = 10_000_000;
 /// probability of insurance and the overflow probability of a queue.
 ///
 /// The default tilt is Siegmund's, the positive root of ψ(θ) = 0, which turns the downward drift
-/// upward and has bounded relative error (*Handbook of Monte Carlo Methods*, Example 9.11). With a
-/// lower barrier, nearly all the variance comes from the rare paths that end there, so a small run
-/// sees none of it.
+/// upward and has bounded relative error. With a lower barrier, nearly all the variance comes from
+/// the rare paths that end there, so a small run sees none of it.
 ///
 /// ```
 /// use lowvar_rare::tilting::{TiltedWalk, Tilting};
@@ -83,7 +82,8 @@ impl TiltedWalk {
     }
 
     /// Replaces the tilt by the cross-entropy one, learned on `pilot`: its mean step is the mean
-    /// rise of the paths that reach the upper barrier, over their mean length.
+    /// rise of the paths that reach the upper barrier, over their mean length (*Handbook of Monte
+    /// Carlo Methods*, Example 9.11).
     ///
     /// # Errors
     /// As [`Estimator::run`], or if no path of the pilot reaches the upper barrier.

@@ -125,6 +125,8 @@ impl Likelihood<'_> {
         let result = Executor::new(self, solver)
             .configure(|it| it.max_iters(150 * size as u64))
             .timer(false)
+            // With `argmin`'s feature on elsewhere in the program, this would take over Ctrl-C.
+            .ctrlc(false)
             .run()?;
         Ok((
             result.state.get_best_cost(),
