@@ -154,6 +154,13 @@ impl Estimate {
 
     /// The effort: the squared standard error times the seconds that the estimate took. For
     /// independent units it does not depend on the budget.
+    ///
+    /// ```
+    /// # use std::time::Duration;
+    /// let estimate = lowvar_core::Estimate::builder("a method", 10.0, 0.5).build(0.95)?;
+    /// assert_eq!(estimate.effort(Duration::from_secs(8)).to_f64(), 2.0);
+    /// # Ok::<(), lowvar_core::Error>(())
+    /// ```
     pub fn effort(&self, time: std::time::Duration) -> Scaled {
         self.std_error * self.std_error * time.as_secs_f64()
     }

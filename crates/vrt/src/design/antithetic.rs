@@ -50,6 +50,16 @@ impl<D: Design> Antithetic<D> {
     /// Each input then has one point in each of `order` equal intervals, which removes its first
     /// `order - 1` harmonics. That suits periodic models, and for a smooth model of one input the
     /// variance of a unit falls as `order` squared. Normal inputs are rotated as uniforms.
+    ///
+    /// ```
+    /// use lowvar_vrt::{Antithetic, Estimator, Run, model};
+    ///
+    /// // The fourth harmonic cancels, and a unit's variance is that of u / 5, which is 1 / 300.
+    /// let wave = model::uniform(|[u]: [f64; 1]| u + (4.0 * std::f64::consts::TAU * u).cos());
+    /// let estimate = Estimator::new(wave).design(Antithetic::new().order(5)).run(&Run::new(1))?;
+    /// assert!((estimate.variance_per_evaluation() / 5.0 * 300.0 - 1.0).abs() < 0.04);
+    /// # Ok::<(), lowvar_vrt::Error>(())
+    /// ```
     #[must_use]
     pub fn order(mut self, order: usize) -> Self {
         self.order = Some(order);
