@@ -2,6 +2,8 @@
 
 mod audit;
 mod bench;
+#[cfg(test)]
+mod papers;
 mod reproduce;
 
 use std::process::ExitCode;

@@ -92,5 +92,6 @@ mod manual {
         optimisation: "docs/optimisation.md",
         sampling: "docs/sampling.md",
         point_sets: "docs/point-sets.md",
+        papers: "docs/papers.md",
     }
 }
