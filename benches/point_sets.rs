@@ -1,11 +1,8 @@
-//! Point sets in 32 dimensions, beside `sobol_burley` and SciPy. An element is one coordinate.
+//! Point sets in 32 dimensions, beside `sobol_burley`. An element is one coordinate.
 //!
-//! Each contender randomises once and then makes 2^16 points in batches. SciPy runs in the
-//! interpreter that `PYTHON` names, or `python3`, and is skipped if it is not there.
+//! Each contender randomises once and then makes 2^16 points in batches.
 
 use std::hint::black_box;
-use std::process::Command;
-use std::time::Duration;
 
 use criterion::measurement::WallTime;
 use criterion::{BenchmarkGroup, Criterion, Throughput, criterion_group, criterion_main};
@@ -15,26 +12,6 @@ use lowvar::rng::{SeedableRng, Xoshiro256x8};
 const DIMENSION: usize = 32;
 const POINTS: u64 = 1 << 16;
 const BATCH: usize = 256;
-
-/// Prints the seconds that some repeats take, in batches of some size. Set-up is left out.
-const SCIPY: &str = "
-import sys, time
-from scipy.stats import qmc
-repeats, batch = map(int, sys.argv[1:])
-engine = qmc.Sobol(32, seed=1)
-engine.random(batch)
-start = time.perf_counter()
-for _ in range(repeats * 2**16 // batch):
-    engine.random(batch)
-print(time.perf_counter() - start)
-";
-
-fn scipy(repeats: u64, batch: u64) -> Option<Duration> {
-    let mut python = Command::new(std::env::var_os("PYTHON").unwrap_or("python3".into()));
-    let output =
-        python.args(["-c", SCIPY, &repeats.to_string(), &batch.to_string()]).output().ok()?;
-    String::from_utf8(output.stdout).ok()?.trim().parse().ok().map(Duration::from_secs_f64)
-}
 
 fn ours<P, R: Randomization<P>>(
     group: &mut BenchmarkGroup<'_, WallTime>,
@@ -68,20 +45,6 @@ fn point_sets(criterion: &mut Criterion) {
     group.throughput(Throughput::Elements(POINTS * DIMENSION as u64)).sample_size(10);
     let sobol = Sobol::new(DIMENSION).unwrap();
     ours(&mut group, "sobol linear", &sobol, LinearMatrixScramble);
-    group.bench_function("sobol linear, one array", |bencher| {
-        let set = LinearMatrixScramble.randomize(&sobol, &mut Xoshiro256x8::seed_from_u64(1));
-        bencher.iter(|| set.points(0..POINTS).unwrap());
-    });
-    if scipy(1, POINTS).is_some() {
-        // Smaller batches than 1,024 cost SciPy more in calls than they save in cache misses.
-        for (name, batch) in [("sobol scipy, batches", 1024), ("sobol scipy, one array", POINTS)] {
-            group.bench_function(name, |it| {
-                it.iter_custom(|repeats| scipy(repeats, batch).unwrap())
-            });
-        }
-    } else {
-        eprintln!("skipping SciPy: set PYTHON to an interpreter that has it");
-    }
     ours(&mut group, "sobol nested", &sobol, NestedUniformScramble);
     group.bench_function("sobol burley", |bencher| {
         let mut out = vec![[[0.0; 4]; DIMENSION / 4]; BATCH];

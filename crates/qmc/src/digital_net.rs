@@ -6,6 +6,7 @@ use std::sync::Arc;
 use lowvar_core::{Error, check};
 
 use crate::PointSet;
+use crate::matrices::Matrices;
 use crate::point_set::{check_dimension, power_below};
 use crate::walk::{Affine, affine_fills};
 
@@ -29,9 +30,8 @@ pub(crate) const DIGITS: usize = 52;
 /// ```
 #[derive(Clone, PartialEq, Eq)]
 pub struct DigitalNet {
-    /// `width` words for each coordinate, zero past `depth`.
-    columns: Arc<[u64]>,
-    width: usize,
+    /// Their columns are zero past `depth`.
+    matrices: Arc<Matrices>,
     /// The bits of an index.
     depth: usize,
 }
@@ -74,7 +74,7 @@ impl DigitalNet {
         for (coordinate, matrix) in columns.chunks_exact_mut(width).enumerate() {
             write(coordinate, &mut matrix[..depth]);
         }
-        Self { columns: columns.into(), width, depth }
+        Self { matrices: Arc::new(Matrices::new(columns, width)), depth }
     }
 
     /// The net of the first `dimension` coordinates.
@@ -84,22 +84,22 @@ impl DigitalNet {
     /// If `dimension` is 0 or more than this net has.
     pub fn project(&self, dimension: usize) -> Result<Self, Error> {
         check_dimension("the digital net", dimension, self.dimension())?;
-        Ok(Self { columns: self.columns[..dimension * self.width].into(), ..*self })
+        Ok(Self { matrices: Arc::new(self.matrices.project(dimension)), depth: self.depth })
     }
 
     /// The columns of a coordinate, padded with zeros to a multiple of eight.
     pub(crate) fn matrix(&self, coordinate: usize) -> &[u64] {
-        &self.columns[coordinate * self.width..][..self.width]
+        self.matrices.matrix(coordinate)
     }
 
     pub(crate) fn affine(&self, _end: u64) -> Affine<'_> {
-        Affine { columns: &self.columns, width: self.width, shifts: &[] }
+        Affine { matrices: &self.matrices, shifts: &[] }
     }
 }
 
 impl PointSet for DigitalNet {
     fn dimension(&self) -> usize {
-        self.columns.len() / self.width
+        self.matrices.dimension()
     }
 
     fn capacity(&self) -> u64 {

@@ -24,6 +24,7 @@ mod files;
 mod halton;
 mod interlaced;
 mod lattice;
+mod matrices;
 mod modular;
 mod point_set;
 mod randomize;

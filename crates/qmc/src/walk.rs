@@ -7,6 +7,8 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f64x8, u64x8};
 use lowvar_core::rng::cpu;
 
+use crate::matrices::Matrices;
+
 /// Points are made in aligned groups of this many, which differ only by the first five columns.
 pub(crate) const GROUP: usize = 32;
 /// Subtracted by [`to_unit`] to give the corner of a cell of width 2^-52.
@@ -128,9 +130,7 @@ pub(crate) fn for_net_groups<S: Simd>(
 
 /// Generating matrices with a digital shift.
 pub(crate) struct Affine<'a> {
-    /// `width` columns for each coordinate: at least five, and one for each bit of an index used.
-    pub(crate) columns: &'a [u64],
-    pub(crate) width: usize,
+    pub(crate) matrices: &'a Matrices,
     /// One word a coordinate, or none for a set that is not randomised.
     pub(crate) shifts: &'a [u64],
 }
@@ -142,8 +142,7 @@ impl Affine<'_> {
 
     #[inline(always)]
     fn coordinate(&self, coordinate: usize) -> (&[u64], u64) {
-        let columns = &self.columns[coordinate * self.width..][..self.width];
-        (columns, self.shifts.get(coordinate).copied().unwrap_or(0))
+        (self.matrices.matrix(coordinate), self.shifts.get(coordinate).copied().unwrap_or(0))
     }
 
     /// Writes `points` values of each coordinate from `first` on, until `out` is full.
@@ -171,59 +170,7 @@ impl Affine<'_> {
     }
 
     pub(crate) fn write_rows(&self, range: Range<u64>, out: &mut [f64]) {
-        if range.is_empty() {
-            return;
-        }
-        let dimension = self.columns.len() / self.width;
-        // For each eight coordinates: their current words, then for each k what changes when adding
-        // 1 to an index carries into bit k.
-        let carries = (range.start ^ (range.end - 1)).checked_ilog2().map_or(0, |bit| bit + 1);
-        let stride = carries as usize + 1;
-        let mut states = vec![[0; 8]; stride * dimension.div_ceil(8)];
-        for coordinate in 0..dimension {
-            let (columns, shift) = self.coordinate(coordinate);
-            let state = &mut states[coordinate / 8 * stride..][..stride];
-            state[0][coordinate % 8] = shift ^ combine(columns, range.start);
-            let mut sum = 0;
-            for (step, column) in state[1..].iter_mut().zip(columns) {
-                sum ^= column;
-                step[coordinate % 8] = sum;
-            }
-        }
-        dispatch!(cpu::simd_level(), simd => {
-            for (start, tile) in range.step_by(GROUP).zip(out.chunks_mut(GROUP * dimension)) {
-                for (eighth, state) in states.chunks_exact_mut(stride).enumerate() {
-                    self.write_strip(simd, state, start, tile, 8 * eighth..dimension);
-                }
-            }
-        });
-    }
-
-    /// Writes the first eight of the last `coordinates` of each row.
-    #[inline(always)]
-    fn write_strip<S: Simd>(
-        &self,
-        simd: S,
-        state: &mut [[u64; 8]],
-        start: u64,
-        rows: &mut [f64],
-        coordinates: Range<usize>,
-    ) {
-        let (mut words, place) = (u64x8::load_array_ref(simd, &state[0]), self.place());
-        let (mut index, mut rest) = (start, rows);
-        while let Some((row, later)) = rest.split_at_mut_checked(coordinates.end) {
-            let (values, row) = (to_units(words, place), &mut row[coordinates.start..]);
-            match row.first_chunk_mut() {
-                Some(eight) => values.store_array(eight),
-                None => row.iter_mut().zip(values.to_array()).for_each(|(x, value)| *x = value),
-            }
-            (index, rest) = (index + 1, later);
-            // Only the step past the last point can be missing.
-            if let Some(step) = state.get(1 + index.trailing_zeros() as usize) {
-                words ^= u64x8::load_array_ref(simd, step);
-            }
-        }
-        words.store_array(&mut state[0]);
+        self.matrices.write_rows(self.shifts, self.place(), range.start, out);
     }
 }
 

@@ -7,6 +7,7 @@ use fearless_simd::{dispatch, u64x8};
 use lowvar_core::rng::{Generator, cpu};
 
 use super::{DigitalShift, LinearMatrixScramble, Randomization, draw_words, hash};
+use crate::matrices::Matrices;
 use crate::point_set::shape_of;
 use crate::walk::{Affine, affine_fills};
 use crate::{DigitalNet, PointSet, Sobol};
@@ -21,7 +22,7 @@ pub struct ScrambledNet {
     shifts: Vec<u64>,
     /// The key of each coordinate's random matrix; none under a digital shift alone.
     keys: Vec<u64>,
-    tables: [OnceLock<Vec<u64>>; WIDTHS.len()],
+    tables: [OnceLock<Matrices>; WIDTHS.len()],
 }
 
 impl ScrambledNet {
@@ -30,12 +31,12 @@ impl ScrambledNet {
             return Affine { shifts: &self.shifts, ..self.net.affine(end) };
         }
         let tier = usize::from(end > 1 << WIDTHS[0]) + usize::from(end > 1 << WIDTHS[1]);
-        let columns = self.tables[tier].get_or_init(|| self.scramble(WIDTHS[tier]));
-        Affine { columns, width: WIDTHS[tier], shifts: &self.shifts }
+        let matrices = self.tables[tier].get_or_init(|| self.scramble(WIDTHS[tier]));
+        Affine { matrices, shifts: &self.shifts }
     }
 
     /// The first `width` columns of each matrix, times the coordinate's random matrix.
-    fn scramble(&self, width: usize) -> Vec<u64> {
+    fn scramble(&self, width: usize) -> Matrices {
         let mut table = vec![0; width * self.keys.len()];
         dispatch!(cpu::simd_level(), simd => {
             for (coordinate, products) in table.chunks_exact_mut(width).enumerate() {
@@ -45,7 +46,7 @@ impl ScrambledNet {
                 }
             }
         });
-        table
+        Matrices::new(table, width)
     }
 }
 
