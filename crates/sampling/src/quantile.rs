@@ -114,6 +114,16 @@ pub trait Law: InverseCdf {
     /// The log density at `x`, or for a discrete law ln P(X = `x`); minus infinity off the support.
     fn ln_density(&self, x: f64) -> f64;
 
+    /// Replaces each value by its [`ln_density`](Self::ln_density), with the same bits. This is a
+    /// vector loop if that is marked `#[inline(always)]` and has no branches.
+    fn ln_density_in_place(&self, values: &mut [f64]) {
+        math::map_in_place(
+            values,
+            #[inline(always)]
+            move |x| self.ln_density(x),
+        );
+    }
+
     /// P(X <= `x`).
     fn cdf(&self, x: f64) -> f64;
 
@@ -161,6 +171,10 @@ macro_rules! through_pointer {
 
         impl<L: Law + ?Sized> Law for $pointer {
             forward!(self => (**self); ln_density, cdf, survival, ln_cdf, ln_survival);
+
+            fn ln_density_in_place(&self, values: &mut [f64]) {
+                (**self).ln_density_in_place(values);
+            }
         }
     )*};
 }

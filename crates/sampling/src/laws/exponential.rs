@@ -45,12 +45,14 @@ impl InverseCdf for Exponential {
 }
 
 impl Law for Exponential {
+    #[inline(always)]
     fn ln_density(&self, x: f64) -> f64 {
         on_support(x, x >= 0.0, -x / self.mean - ln(self.mean))
     }
 
     tails_from_ln!(upper);
 
+    #[inline(always)]
     fn ln_survival(&self, x: f64) -> f64 {
         -(x / self.mean).clamp(0.0, f64::INFINITY)
     }

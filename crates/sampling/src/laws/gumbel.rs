@@ -70,12 +70,14 @@ impl InverseCdf for Gumbel {
 }
 
 impl Law for Gumbel {
+    #[inline(always)]
     fn ln_density(&self, x: f64) -> f64 {
         on_support(x, true, self.ln_cdf(x) - self.score(x) - ln(self.scale))
     }
 
     tails_from_ln!(lower);
 
+    #[inline(always)]
     fn ln_cdf(&self, x: f64) -> f64 {
         -exp(-self.score(x))
     }

@@ -78,6 +78,7 @@ impl InverseCdf for LogNormal {
 }
 
 impl Law for LogNormal {
+    #[inline(always)]
     fn ln_density(&self, x: f64) -> f64 {
         on_support(x, x > 0.0, self.logarithm.ln_density(ln(x)) - ln(x))
     }

@@ -82,6 +82,7 @@ impl InverseCdf for Normal {
 }
 
 impl Law for Normal {
+    #[inline(always)]
     fn ln_density(&self, x: f64) -> f64 {
         let z = self.score(x);
         -0.5 * z * z - ln(self.std_dev * TAU.sqrt())

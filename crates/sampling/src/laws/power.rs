@@ -45,6 +45,7 @@ impl InverseCdf for Power {
 }
 
 impl Law for Power {
+    #[inline(always)]
     fn ln_density(&self, x: f64) -> f64 {
         let power = if self.shape == 1.0 { 0.0 } else { (self.shape - 1.0) * ln(x) };
         on_support(x, (0.0..=1.0).contains(&x), ln(self.shape) + power)

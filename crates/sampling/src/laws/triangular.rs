@@ -67,6 +67,7 @@ impl InverseCdf for Triangular {
 }
 
 impl Law for Triangular {
+    #[inline(always)]
     fn ln_density(&self, x: f64) -> f64 {
         let height = match x {
             x if x < self.mode => (x - self.low) / (self.mode - self.low),

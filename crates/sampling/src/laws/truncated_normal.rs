@@ -113,6 +113,7 @@ impl InverseCdf for TruncatedNormal {
 }
 
 impl Law for TruncatedNormal {
+    #[inline(always)]
     fn ln_density(&self, x: f64) -> f64 {
         on_support(x, (self.low..=self.high).contains(&x), self.parent.ln_density(x) - self.ln_mass)
     }

@@ -50,6 +50,7 @@ impl InverseCdf for Uniform {
 }
 
 impl Law for Uniform {
+    #[inline(always)]
     fn ln_density(&self, x: f64) -> f64 {
         on_support(x, (self.low..=self.high).contains(&x), -ln(self.high - self.low))
     }

@@ -65,6 +65,7 @@ impl InverseCdf for Weibull {
 }
 
 impl Law for Weibull {
+    #[inline(always)]
     fn ln_density(&self, x: f64) -> f64 {
         let power = if self.shape == 1.0 { 0.0 } else { (self.shape - 1.0) * ln(x / self.scale) };
         on_support(x, x >= 0.0, ln(self.shape / self.scale) + power + self.ln_survival(x))
@@ -76,6 +77,7 @@ impl Law for Weibull {
         ln_probability_of_ln_hazard(self.ln_hazard(x))
     }
 
+    #[inline(always)]
     fn ln_survival(&self, x: f64) -> f64 {
         -exp(self.ln_hazard(x))
     }

@@ -3,7 +3,11 @@
 use lowvar_core::rng::{Generator, cpu};
 use lowvar_core::{check, math};
 
+use crate::linear_map::block_len;
 use crate::{Error, Wiener};
+
+/// The paths whose sums stay in registers together.
+const TILE: usize = 32;
 
 /// The solution of dS = drift S dt + volatility S dW, exact at the times of the grid:
 /// S(t) = S(0) exp((drift - volatility^2 / 2) t + volatility W(t)).
@@ -67,8 +71,15 @@ impl GeometricBrownian {
     /// # Errors
     /// As [`Wiener::paths`].
     pub fn ln_paths(&self, normals: &[f64], out: &mut [f64]) -> Result<(), Error> {
+        let (len, volatility) = (block_len(self.dimension(), normals, out)?, self.volatility);
+        if let Some(roots) = self.wiener.step_roots().filter(|_| len.is_multiple_of(TILE)) {
+            cpu::vectorize(
+                #[inline(always)]
+                move || sum_and_scale(roots, &self.ln_means, volatility, normals, out),
+            );
+            return Ok(());
+        }
         self.wiener.paths(normals, out)?;
-        let (len, volatility) = (out.len() / self.dimension(), self.volatility);
         cpu::vectorize(
             #[inline(always)]
             || {
@@ -86,5 +97,20 @@ impl GeometricBrownian {
         path.iter_mut().zip(&self.ln_means).for_each(|(w, mean)| *w = mean + self.volatility * *w);
         math::exp_in_place(&mut path);
         path
+    }
+}
+
+/// Builds sequential Wiener paths and scales them in one pass, with the bits of two.
+#[inline(always)]
+fn sum_and_scale(roots: &[f64], means: &[f64], volatility: f64, normals: &[f64], out: &mut [f64]) {
+    let len = out.len() / roots.len();
+    for first in (0..len).step_by(TILE) {
+        let mut sums = [0.0; TILE];
+        for (index, (root, mean)) in roots.iter().zip(means).enumerate() {
+            let normals = &normals[index * len + first..][..TILE];
+            sums.iter_mut().zip(normals).for_each(|(sum, z)| *sum += root * z);
+            let out = &mut out[index * len + first..][..TILE];
+            out.iter_mut().zip(&sums).for_each(|(it, sum)| *it = mean + volatility * sum);
+        }
     }
 }

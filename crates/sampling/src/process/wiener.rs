@@ -135,6 +135,11 @@ impl Wiener {
         Ok(Self { grid: grid.clone(), construction })
     }
 
+    /// The square roots of the steps, if the construction is [`sequential`](Self::sequential).
+    pub(super) fn step_roots(&self) -> Option<&[f64]> {
+        if let Construction::Sequential(roots) = &self.construction { Some(roots) } else { None }
+    }
+
     /// The grid.
     pub fn grid(&self) -> &TimeGrid {
         &self.grid

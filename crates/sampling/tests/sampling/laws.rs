@@ -152,3 +152,15 @@ fn a_law_that_is_accepted_gives_finite_variates() {
         }
     }
 }
+
+#[test]
+fn densities_in_bulk_equal_single_ones_at_every_level() {
+    let points: Vec<f64> = (-100..500).map(|step| f64::from(step) / 40.0).collect();
+    for (name, law, _) in cases() {
+        for level in rng::cpu::CpuLevel::available() {
+            let mut bulk = points.clone();
+            level.scope(|| law.ln_density_in_place(&mut bulk));
+            assert!(points.iter().zip(bulk).all(|(&x, it)| law.ln_density(x) == it), "{name}");
+        }
+    }
+}

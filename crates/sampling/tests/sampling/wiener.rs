@@ -93,6 +93,14 @@ fn geometric_brownian_motion_is_lognormal() {
         Normal::standard().fill(&mut generator.clone(), &mut normals);
         stock.paths(&normals, &mut path).unwrap();
         assert_eq!(stock.sample(&mut generator), path);
+
+        let [mut block, mut paths] = [[0.0; 3 * 64]; 2];
+        Normal::standard().fill(&mut generator, &mut block);
+        stock.paths(&block, &mut paths).unwrap();
+        for row in 0..64 {
+            stock.paths(&[0, 64, 128].map(|column| block[column + row]), &mut path).unwrap();
+            assert_eq!([0, 64, 128].map(|column| paths[column + row]), path);
+        }
     }
 }
 

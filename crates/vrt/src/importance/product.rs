@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use lowvar_core::check;
+use lowvar_core::rng::cpu;
 use lowvar_sampling::Law;
 
 use super::Proposal;
@@ -73,21 +74,31 @@ impl<L: Law + Send + Sync> Proposal for ProductProposal<L> {
 
     fn ln_ratio(&self, points: &[f64], ratios: &mut [f64]) {
         ratios.fill(0.0);
-        let ln_root = 0.5 * math::ln(TAU);
+        let mut densities = vec![0.0; ratios.len()];
         for (column, law) in points.chunks_exact(ratios.len().max(1)).zip(&self.laws) {
-            for (ratio, &x) in ratios.iter_mut().zip(column) {
-                let own = match self.space {
+            densities.copy_from_slice(column);
+            law.ln_density_in_place(&mut densities);
+            add_ln_ratios(self.space, column, &densities, ratios);
+        }
+    }
+}
+
+/// Adds one input's ln f - ln g, given ln g.
+fn add_ln_ratios(space: Space, column: &[f64], densities: &[f64], ratios: &mut [f64]) {
+    let ln_root = 0.5 * math::ln(TAU);
+    cpu::vectorize(
+        #[inline(always)]
+        move || {
+            for ((ratio, &x), density) in ratios.iter_mut().zip(column).zip(densities) {
+                let own = match space {
                     Space::Uniform if (0.0..=1.0).contains(&x) => 0.0,
                     Space::Uniform => f64::NEG_INFINITY,
                     Space::Normal => -0.5 * x * x - ln_root,
                 };
                 // Where f is zero so is the weight, whatever g is.
-                *ratio = if own.min(*ratio) == f64::NEG_INFINITY {
-                    f64::NEG_INFINITY
-                } else {
-                    *ratio + own - law.ln_density(x)
-                };
+                let zero = own.min(*ratio) == f64::NEG_INFINITY;
+                *ratio = if zero { f64::NEG_INFINITY } else { *ratio + own - density };
             }
-        }
-    }
+        },
+    );
 }
