@@ -10,7 +10,7 @@ use lowvar::sampling::statrs::distribution::{ContinuousCDF, Gamma};
 use lowvar::sampling::{GeometricBrownian, Inversion, Normal, Poisson, TimeGrid, Wiener};
 use rand::RngExt;
 use rand::rngs::SmallRng;
-use rand_distr::{Distribution, StandardNormal};
+use rand_distr::Distribution;
 
 const LEN: usize = 4096;
 
@@ -30,51 +30,8 @@ fn inlined(generator: &mut SmallRng, law: &impl Distribution<f64>, out: &mut [f6
     *generator = local;
 }
 
-/// A generator of its own type, so that its ziggurat has one caller and is inlined there.
-struct Sole(SmallRng);
-
-impl rand::TryRng for Sole {
-    type Error = std::convert::Infallible;
-
-    #[inline(always)]
-    fn try_next_u32(&mut self) -> Result<u32, Self::Error> {
-        self.0.try_next_u32()
-    }
-
-    #[inline(always)]
-    fn try_next_u64(&mut self) -> Result<u64, Self::Error> {
-        self.0.try_next_u64()
-    }
-
-    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Self::Error> {
-        self.0.try_fill_bytes(bytes)
-    }
-}
-
-#[inline(never)]
-fn ziggurat_inlined(generator: &mut SmallRng, out: &mut [f64]) {
-    let mut local = Sole(generator.clone());
-    for value in out {
-        *value = StandardNormal.sample(&mut local);
-    }
-    *generator = local.0;
-}
-
-/// What a program gets when it draws normals in several places.
-#[inline(never)]
-fn ziggurat_called(generator: &mut SmallRng) -> f64 {
-    StandardNormal.sample(generator)
-}
-
 fn generators() -> (Xoshiro256x8, SmallRng) {
     (Xoshiro256x8::seed_from_u64(1), SmallRng::seed_from_u64(1))
-}
-
-fn normals(criterion: &mut Criterion) {
-    let (mut group, (mut ours, mut peer)) = (criterion.benchmark_group("normal"), generators());
-    fill(&mut group, "inversion", |out| Normal::standard().fill(&mut ours, out));
-    fill(&mut group, "ziggurat inlined", |out| ziggurat_inlined(&mut peer, out));
-    fill(&mut group, "ziggurat called", |out| out.fill_with(|| ziggurat_called(&mut peer)));
 }
 
 fn gammas(criterion: &mut Criterion) {
@@ -112,5 +69,5 @@ fn paths(criterion: &mut Criterion) {
     }
 }
 
-criterion_group!(benches, normals, gammas, counts, paths);
+criterion_group!(benches, gammas, counts, paths);
 criterion_main!(benches);

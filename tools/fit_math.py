@@ -60,8 +60,8 @@ def upper_quantile(ln_p: mp.mpf) -> mp.mpf:
 
 
 FITS = [
-    ("EXP", "(e^r - 1 - r) / r^2 for |r| <= ln(2) / 2",
-     lambda r: (mp.expm1(r) - r) / r**2, chebyshev(-0.3467, 0.3467), 9, 0),
+    ("EXP", "(r coth(r / 2) - 2) / r^2 in r^2, for |r| <= ln(2) / 2",
+     lambda t: (mp.sqrt(t) * mp.coth(mp.sqrt(t) / 2) - 2) / t, chebyshev(0, 0.1202), 4, 0),
     ("LN", "(2 atanh(s) / s - 2) / s^2 in s^2, for |s| <= 0.1716",
      lambda t: (2 * mp.atanh(mp.sqrt(t)) / mp.sqrt(t) - 2) / t, chebyshev(0, 0.02945), 6, 0),
     ("MILLS", "P(Z > x) exp(x^2 / 2) for 0 <= x <= 40",

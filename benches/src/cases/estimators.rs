@@ -1,9 +1,11 @@
 //! Means of models, beside hand-written loops, NumPy, QuantLib, QMCPy and OpenTURNS.
 
 use lowvar::prelude::*;
+use lowvar::sampling::Power;
 use lowvar_models::{bridge, renewal};
 use rand::RngExt;
 use rand::rngs::SmallRng;
+use rand_distr::Exp1;
 
 use crate::bench::Bench;
 use crate::contest::{Contest, Work};
@@ -34,11 +36,17 @@ fn bridge_network(bench: &mut Bench) -> Result<()> {
     let row = Contest::new("Bridge network", "sample", truth, || evaluations(&crude, SAMPLES));
     bench.run(row.peer("hand loop", 3.0, by_hand).external("NumPy", 6.0, "numpy", "bridge"))?;
 
+    let shapes = [1.3, 1.1, 1.0, 1.3, 1.1].map(Power::new);
+    let powers = ProductProposal::new(Space::Uniform, shapes.into_iter().flatten())?;
     for (name, estimator) in [
         ("antithetic pairs", crude.clone().design(Antithetic::new())),
         ("one control", crude.clone().control(bridge::outer_paths(), bridge::OUTER_MEAN)),
         ("Sobol'", crude.clone().design(Rqmc::sobol())),
         ("Latin hypercubes", crude.clone().design(LatinHypercube::new())),
+        (
+            "importance sampling",
+            Estimator::new(model::importance(bridge::shortest_path(), powers)?),
+        ),
     ] {
         let ours = || evaluations(&estimator, SAMPLES);
         let row = Contest::new(format!("Bridge, {name}"), "sample", truth, ours);
@@ -70,5 +78,43 @@ fn renewal_count(bench: &mut Bench) -> Result<()> {
     let ours = || evaluations(&estimator, SAMPLES);
     let by_hand = || hand_loop::mean(SAMPLES, |it| renewal::simulate(|| it.random()).0);
     let row = Contest::new("Renewal count, stream model", "path", (renewal::HORIZON, 0.2), ours);
-    bench.run(row.peer("hand loop", 1.0, by_hand))
+    bench.run(row.peer("hand loop", 1.0, by_hand))?;
+
+    let estimator =
+        Estimator::new(model::stream(|draws: &mut Draws| renewals(|| draws.exponential())));
+    let ours = || evaluations(&estimator, SAMPLES);
+    let by_hand = || hand_loop::mean(SAMPLES, |it| renewals(|| it.sample(Exp1)));
+    let row = Contest::new("Renewal count by `exponential`", "path", (renewal::HORIZON, 0.2), ours);
+    let by_logarithms = || hand_loop::mean(SAMPLES, |it| renewal::simulate(|| it.random()).0);
+    bench.run(row.peer("hand loop", 1.0, by_logarithms).peer(
+        "hand loop, ziggurat",
+        None,
+        by_hand,
+    ))?;
+
+    // So few draws show what a replication's own stream costs.
+    let estimator =
+        Estimator::new(model::stream(|draws: &mut Draws| draws_to_pass_one(|| draws.uniform())));
+    let ours = || evaluations(&estimator, 16 * SAMPLES);
+    let by_hand = || hand_loop::mean(16 * SAMPLES, |it| draws_to_pass_one(|| it.random()));
+    let row = Contest::new("Stream model of 2.7 draws", "path", (std::f64::consts::E, 0.01), ours);
+    bench.run(row.peer("hand loop", None, by_hand))
+}
+
+#[inline(always)]
+fn renewals(mut gap: impl FnMut() -> f64) -> f64 {
+    let (mut count, mut time) = (-1.0, 0.0);
+    while time <= renewal::HORIZON {
+        (count, time) = (count + 1.0, time + gap());
+    }
+    count
+}
+
+#[inline(always)]
+fn draws_to_pass_one(mut uniform: impl FnMut() -> f64) -> f64 {
+    let (mut sum, mut count) = (0.0, 0.0);
+    while sum < 1.0 {
+        (sum, count) = (sum + uniform(), count + 1.0);
+    }
+    count
 }

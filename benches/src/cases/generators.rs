@@ -85,8 +85,16 @@ fn sobol(bench: &mut Bench) -> Result<()> {
         rows(&linear)
     });
     let row = row.external("SciPy, batches", 10.0, "scipy", "sobol-batches");
-    let row = row.external("SciPy, one array", 10.0, "scipy", "sobol-array");
     bench.run(row.external("MKL, unscrambled", 1.0, MKL, "sobol"))?;
+    let array = || {
+        let points = linear.points(0..1 << 17)?;
+        Ok(Work::new(
+            points.len() as u64,
+            points.rows().into_iter().take(64).map(|row| row.sum()).sum::<f64>() / BUFFER as f64,
+        ))
+    };
+    let row = Contest::new("Scrambled Sobol', one new array", "coordinate", (0.5, 0.01), array);
+    bench.run(row.external("SciPy", None, "scipy", "sobol-array"))?;
     let row = Contest::new("Sobol', nested scramble", "coordinate", (0.5, 0.01), || rows(&nested));
     bench.run(row.external("SciPy, batches", None, "scipy", "sobol-batches"))
 }

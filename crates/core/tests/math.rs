@@ -89,6 +89,8 @@ fn slices_equal_scalars_at_every_level() {
     let mut inputs = vec![0.0, -0.0, 1.0, 5e-324, INFINITY, -INFINITY, f64::NAN];
     inputs.extend((0..20_000).map(|_| generator.uniform()));
     inputs.extend((0..5000).map(|_| 100.0 * generator.uniform() - 50.0));
+    // Through the edges where an exponential stops being a normal number.
+    inputs.extend((0..20_000).map(|step| 700.0 + f64::from(step) / 400.0).flat_map(|x| [x, -x]));
     inputs.extend((0..5000).map(|_| f64::from_bits(generator.next_u64())));
     for level in CpuLevel::available() {
         for (scalar, bulk) in TWINS {

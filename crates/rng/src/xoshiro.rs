@@ -79,6 +79,18 @@ impl Xoshiro256x8 {
         std::array::from_fn(|lane| self.lanes.each_ref().map(|row| row[(self.turn + lane) % LANES]))
     }
 
+    /// Fills each chunk of `rounds` rounds with the first uniforms of a substream, from `first` on.
+    /// It is several times quicker than opening them one by one. Not part of the stable API.
+    #[doc(hidden)]
+    pub fn fill_substreams(&self, first: u64, rounds: usize, out: &mut [[f64; LANES]]) {
+        dispatch!(cpu::simd_level(), simd => {
+            for (later, chunk) in (0..).zip(out.chunks_mut(rounds.max(1))) {
+                let mut lanes = start_lanes(simd, self.stream_key, first.saturating_add(later));
+                fill_rounds(simd, &mut lanes, chunk);
+            }
+        });
+    }
+
     fn skip(&mut self, words: usize) {
         for _ in 0..words {
             self.next_word();

@@ -132,6 +132,14 @@ impl Stream {
         (self.drawn, self.substream) = (0, Some(substream));
     }
 
+    /// The generator, if it is the default one. Replication `i` has its substream `i + 1`. Not part
+    /// of the stable API.
+    #[doc(hidden)]
+    #[inline]
+    pub fn as_default(&self) -> Option<&Xoshiro256x8> {
+        if let Source::Default(generator) = &self.source { Some(generator) } else { None }
+    }
+
     /// Confirms that nothing drawn so far overlaps another stream or substream.
     ///
     /// # Errors

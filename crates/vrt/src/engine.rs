@@ -8,6 +8,7 @@ mod simulation;
 mod spans;
 mod tails;
 mod tally;
+mod waiting;
 
 pub(crate) use models::{Member, Models};
 pub use simulation::Replay;

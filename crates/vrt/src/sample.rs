@@ -75,12 +75,13 @@ struct Adjusted {
 
 impl Sample {
     pub(crate) fn new(
-        tallies: Tallies,
+        mut tallies: Tallies,
         plan: &Plan<'_>,
         (units, size): (u64, u64),
         reading: Reading,
         evaluations: u64,
     ) -> Result<Self, Error> {
+        tallies.settle()?;
         let strata =
             Strata(tallies.strata(plan.strata.iter().map(|&(probability, _)| probability))?);
         let design = match &reading.choice {

@@ -4,12 +4,15 @@ use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 use super::coefficients::{EXP, LN};
 use super::{map_in_place, polynomial};
+use crate::rng::cpu;
 
 /// ln 2 cut to 32 bits, so that its product with any exponent is exact, and the remainder.
 const LN_2_HIGH: f64 = f64::from_bits(LN_2.to_bits() & !0x1f_ffff);
 const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 /// Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits.
 const ROUNDER: f64 = 6_755_399_441_055_744.0;
+/// The exponential of anything smaller in size is finite and not subnormal.
+const NORMAL_RESULTS: f64 = 708.0;
 const TWO_52: f64 = 4_503_599_627_370_496.0;
 
 /// e^x. It underflows gradually to 0 and overflows to infinity.
@@ -20,20 +23,48 @@ pub fn exp(x: f64) -> f64 {
 
 /// [`exp`] of each value.
 pub fn exp_in_place(values: &mut [f64]) {
-    map_in_place(values, exp);
+    cpu::vectorize(
+        #[inline(always)]
+        move || {
+            for chunk in values.chunks_mut(256) {
+                if chunk.iter().fold(true, |all, x| all & (x.abs() < NORMAL_RESULTS)) {
+                    chunk.iter_mut().for_each(|x| *x = exp_within_range(*x));
+                } else {
+                    chunk.iter_mut().for_each(|x| *x = exp(*x));
+                }
+            }
+        },
+    );
+}
+
+/// [`exp`] below [`NORMAL_RESULTS`], where adding to the exponent's bits is an exact scaling.
+#[inline(always)]
+fn exp_within_range(x: f64) -> f64 {
+    let (mantissa, power) = exp_parts(x, -0.0);
+    f64::from_bits(mantissa.to_bits().wrapping_add(power << 52))
 }
 
 /// e^(high + low) without rounding the sum, for |high| < 1400 and |low| < 1e-4.
 #[inline(always)]
 pub(super) fn exp_of_sum(high: f64, low: f64) -> f64 {
+    let (mantissa, power) = exp_parts(high, low);
+    // 2^power goes on in two halves, as it can lie outside the range of an `f64`.
+    let biased = power.wrapping_add(2 * 1023);
+    let half = biased >> 1;
+    mantissa * f64::from_bits(half << 52) * f64::from_bits(biased.wrapping_sub(half) << 52)
+}
+
+/// Writes e^(high + low) as e^r times a power of 2, which is in the low bits of the word.
+///
+/// With c = 2 + r - r coth(r / 2), e^r = 1 + r + r c / (2 - c). The series of c is even after its
+/// first term, so it takes half the terms of e^r's own, and the division has a unit to itself.
+#[inline(always)]
+fn exp_parts(high: f64, low: f64) -> (f64, u64) {
     let rounded = high * LOG2_E + ROUNDER;
     let power = rounded - ROUNDER;
     let r = (high - power * LN_2_HIGH) - power * LN_2_LOW + low;
-    let mantissa = 1.0 + (r + r * r * polynomial(r, &EXP));
-    // 2^power goes on in two halves, as it can lie outside the range of an `f64`.
-    let biased = rounded.to_bits().wrapping_add(2 * 1023);
-    let half = biased >> 1;
-    mantissa * f64::from_bits(half << 52) * f64::from_bits(biased.wrapping_sub(half) << 52)
+    let c = r - r * r * polynomial(r * r, &EXP);
+    (1.0 + (r + r * c / (2.0 - c)), rounded.to_bits())
 }
 
 /// The natural logarithm: minus infinity at 0, and NaN below.

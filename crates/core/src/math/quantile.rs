@@ -39,10 +39,33 @@ pub fn normal_quantile_in_place(values: &mut [f64]) {
     rest.iter_mut().for_each(|p| *p = normal_quantile(*p));
 }
 
+/// What the first pass over a chunk leaves for the second, on cache lines of their own.
+#[repr(align(64))]
+struct Places {
+    rows: [[u64; 8]; CHUNK],
+    /// The distances from the middles of the rows' intervals.
+    offsets: [[f64; 8]; CHUNK],
+    fourth_powers: [[f64; 8]; CHUNK],
+}
+
+impl Places {
+    /// Folds each of eight rows to a cubic, which halves the transposition to one value a lane.
+    #[inline(always)]
+    fn cubics<S: Simd>(&self, simd: S, index: usize) -> [f64x4<S>; 8] {
+        let mut cubics = [f64x4::splat(simd, 0.0); 8];
+        for (lane, cubic) in cubics.iter_mut().enumerate() {
+            let (low, high) = QUANTILE_TABLE.0[self.rows[index][lane] as usize % 256].split_at(4);
+            *cubic = f64x4::from_slice(simd, low)
+                + f64x4::from_slice(simd, high) * self.fourth_powers[index][lane];
+        }
+        cubics
+    }
+}
+
 #[inline(always)]
 fn quantiles<S: Simd>(simd: S, values: &mut [[f64; 8]]) {
-    let [mut offsets, mut fourth_powers] = [[[0.0; 8]; CHUNK]; 2];
-    let mut rows = [[0; 8]; CHUNK];
+    let zeros = [[0.0; 8]; CHUNK];
+    let mut places = Places { rows: [[0; 8]; CHUNK], offsets: zeros, fourth_powers: zeros };
     for chunk in values.chunks_mut(CHUNK) {
         let edge = f64x8::splat(simd, TABLE_EDGE);
         let mut tabled = edge.simd_ge(edge);
@@ -51,38 +74,26 @@ fn quantiles<S: Simd>(simd: S, values: &mut [[f64; 8]]) {
             let tail = p.min(f64x8::splat(simd, 1.0) - p);
             tabled &= tail.simd_ge(edge);
             let t = tail - f64x8::from_bits(tail.to_bits() & ROW_BITS | MIDDLE_BIT);
-            (tail.to_bits() >> 48).store_array(&mut rows[index]);
-            t.store_array(&mut offsets[index]);
-            ((t * t) * (t * t)).store_array(&mut fourth_powers[index]);
+            (tail.to_bits() >> 48).store_array(&mut places.rows[index]);
+            t.store_array(&mut places.offsets[index]);
+            ((t * t) * (t * t)).store_array(&mut places.fourth_powers[index]);
         }
-        let chunk = chunk.as_flattened_mut();
         if tabled.any_false() {
-            chunk.iter_mut().for_each(|p| *p = normal_quantile(*p));
+            chunk.as_flattened_mut().iter_mut().for_each(|p| *p = normal_quantile(*p));
             continue;
         }
-        let places = fours(&rows).iter().zip(fours(&offsets)).zip(fours(&fourth_powers));
-        for (p, ((rows, offsets), fourth_powers)) in chunk.as_chunks_mut().0.iter_mut().zip(places)
-        {
-            // Folding each row to a cubic first halves the transposition to one value a lane.
-            let mut cubics = [f64x4::splat(simd, 0.0); 4];
-            for lane in 0..4 {
-                let (low, high) = QUANTILE_TABLE.0[rows[lane] as usize % 256].split_at(4);
-                cubics[lane] = f64x4::from_slice(simd, low)
-                    + f64x4::from_slice(simd, high) * fourth_powers[lane];
-            }
-            let (first, second) = cubics[0].interleave(cubics[2]);
-            let (third, fourth) = cubics[1].interleave(cubics[3]);
-            let ((a, b), (c, d)) = (first.interleave(third), second.interleave(fourth));
-            let t = f64x4::load_array_ref(simd, offsets);
+        // The rows of the next eight are fetched while these are finished, to hide their latency.
+        let mut cubics = places.cubics(simd, 0);
+        for (index, p) in chunk.iter_mut().enumerate() {
+            let early = cubics[0].combine(cubics[1]).deinterleave(cubics[2].combine(cubics[3]));
+            let late = cubics[4].combine(cubics[5]).deinterleave(cubics[6].combine(cubics[7]));
+            cubics = places.cubics(simd, (index + 1) % CHUNK);
+            let ((a, c), (b, d)) = (early.0.deinterleave(late.0), early.1.deinterleave(late.1));
+            let t = f64x8::load_array_ref(simd, &places.offsets[index]);
             let ratio = (a + t * b) + (t * t) * (c + t * d);
-            ((f64x4::load_array_ref(simd, p) - 0.5) * ratio).store_array(p);
+            ((f64x8::load_array_ref(simd, p) - 0.5) * ratio).store_array(p);
         }
     }
-}
-
-#[inline(always)]
-fn fours<T>(eights: &[[T; 8]]) -> &[[T; 4]] {
-    eights.as_flattened().as_chunks().0
 }
 
 /// min(p, 1 - p), and NaN for NaN.

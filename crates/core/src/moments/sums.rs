@@ -22,7 +22,14 @@ pub(super) fn mean_and_largest(column: &[f64]) -> (f64, f64) {
 /// The sum of (x - x_mean)(y - y_mean) over two columns of one length.
 pub(super) fn centred_product((xs, x_mean): (&[f64], f64), (ys, y_mean): (&[f64], f64)) -> f64 {
     let ((xs, x_rest), (ys, y_rest)) = (xs.as_chunks(), ys.as_chunks());
-    let sum = dispatch!(cpu::simd_level(), simd => products(simd, (xs, x_mean), (ys, y_mean)));
+    let sum = dispatch!(cpu::simd_level(), simd => {
+        // Told that the columns are one, the compiler loads and centres each value once.
+        if std::ptr::eq(xs, ys) && x_mean == y_mean {
+            products(simd, (xs, x_mean), (xs, x_mean))
+        } else {
+            products(simd, (xs, x_mean), (ys, y_mean))
+        }
+    });
     x_rest.iter().zip(y_rest).fold(sum, |sum, (x, y)| sum + (x - x_mean) * (y - y_mean))
 }
 

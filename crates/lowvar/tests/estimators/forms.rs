@@ -5,7 +5,9 @@ use std::sync::Mutex;
 use std::sync::atomic::{AtomicU64, Ordering};
 
 use lowvar::design::Design;
+use lowvar::model::Lane;
 use lowvar::prelude::*;
+use lowvar::rng::Xoshiro256x8;
 use rand::RngExt;
 
 use crate::{assert_near, assert_relative};
@@ -153,6 +155,91 @@ fn tiny_and_huge_outputs_keep_their_error_bars() {
         };
         for scale in [1e-250, 1e250] {
             assert_relative(run(scale).std_error() / scale, run(1.0).std_error(), 1e-6);
+        }
+    }
+}
+
+/// The default generator under another type, so that its streams are opened one at a time.
+#[derive(Clone)]
+struct Unrecognised(Xoshiro256x8);
+
+impl rand::TryRng for Unrecognised {
+    type Error = std::convert::Infallible;
+
+    fn try_next_u32(&mut self) -> Result<u32, Self::Error> {
+        self.0.try_next_u32()
+    }
+
+    fn try_next_u64(&mut self) -> Result<u64, Self::Error> {
+        self.0.try_next_u64()
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Self::Error> {
+        self.0.try_fill_bytes(bytes)
+    }
+}
+
+impl Generator for Unrecognised {}
+
+impl Streams for Unrecognised {
+    fn name(&self) -> String {
+        "unrecognised".into()
+    }
+
+    fn stream(&self, index: u64) -> Self {
+        Self(self.0.stream(index))
+    }
+
+    fn substream(&self, index: u64) -> Self {
+        Self(self.0.substream(index))
+    }
+}
+
+#[test]
+fn drawing_ahead_changes_no_draw() {
+    // Replications take from no draws to hundreds, so they both fall short of and outrun what is held.
+    let erratic = |exponential: fn(&mut Lane) -> f64| {
+        model::stream(move |draws: &mut Draws| {
+            let count = (draws.uniform().powi(8) * 300.0) as usize;
+            let main: f64 = (0..count).map(|_| draws.uniform()).sum();
+            let lane = draws.lane(count as u16 % 3);
+            (0..count / 2).fold(main, |sum, _| 0.9 * sum + exponential(lane) * lane.uniform())
+        })
+    };
+    let (ahead, singly) =
+        (erratic(Lane::exponential), erratic(|lane| -math::ln(1.0 - lane.uniform())));
+    let generator = Xoshiro256x8::seed_from_u64(9);
+    for design in [&Independent::new() as &dyn Design, &Antithetic::new(), &Rqmc::sobol()] {
+        let run = |model: &dyn Model, run: Run| {
+            Estimator::new(model).design(design).run(&run.samples(30_000)).unwrap()
+        };
+        assert_eq!(
+            run(&ahead, Run::from_generator(generator.clone())),
+            run(&singly, Run::from_generator(Unrecognised(generator.clone())))
+        );
+    }
+}
+
+#[test]
+fn small_blocks_are_tallied_with_their_own_partners() {
+    for samples in [10, 1000, 9000] {
+        let seen = Mutex::new(Vec::new());
+        let record = model::uniform(|[u]: [f64; 1]| {
+            seen.lock().unwrap().push(u);
+            [u * u, u.max(1.0 - u)]
+        });
+        let estimator = Estimator::new(record).design(Antithetic::new());
+        let means = estimator.simulate(&Run::new(10).samples(samples)).unwrap().means().unwrap();
+        drop(estimator);
+        // Each pair has one point below a half, and its mean of squares is a function of that.
+        let lower = seen.into_inner().unwrap().into_iter().filter(|&u| u < 0.5);
+        let pairs: Vec<[f64; 2]> = lower.map(|u| [u * u - u + 0.5, 1.0 - u]).collect();
+        for (output, estimate) in means.iter().enumerate() {
+            let count = pairs.len() as f64;
+            let mean = pairs.iter().map(|it| it[output]).sum::<f64>() / count;
+            let squares: f64 = pairs.iter().map(|it| (it[output] - mean).powi(2)).sum();
+            assert_relative(estimate.value(), mean, 1e-12);
+            assert_relative(estimate.std_error(), (squares / (count - 1.0) / count).sqrt(), 1e-10);
         }
     }
 }

@@ -43,7 +43,10 @@ pub(super) struct Layout {
     copies: u64,
     /// The most points that the plan places in a batch.
     batch_points: u64,
+    /// The units that share a batch.
+    together: u64,
     cut: Cut,
+    blocks: u64,
 }
 
 #[derive(Debug)]
@@ -98,7 +101,12 @@ impl Layout {
             let cost = plan.unit_cost();
             Cut::Units(Schedule::new(evaluations / cost, FIRST_BLOCK / cost, largest / cost))
         };
-        Self { rota, unit_size: plan.unit_size, copies, batch_points, cut }
+        let blocks = match &cut {
+            Cut::Units(schedule) => schedule.blocks(),
+            Cut::Spans(spans) => spans.blocks(),
+        };
+        let together = (batch_points / plan.unit_size).max(1);
+        Self { rota, unit_size: plan.unit_size, copies, batch_points, together, cut, blocks }
     }
 
     /// If units are spread over several blocks, the evaluations in one that can grow no more.
@@ -110,10 +118,7 @@ impl Layout {
     }
 
     pub(super) fn blocks(&self) -> u64 {
-        match &self.cut {
-            Cut::Units(schedule) => schedule.blocks(),
-            Cut::Spans(spans) => spans.blocks(),
-        }
+        self.blocks
     }
 
     pub(super) fn block(&self, index: u64) -> Block {
@@ -165,13 +170,14 @@ impl Layout {
         block: &Block,
         mut visit: impl FnMut(&Batch, u64) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let together = (self.batch_points / self.unit_size).max(1);
         let (mut first_unit, mut points) = (block.units.start, 0);
         while first_unit < block.units.end {
             let (stratum, turn_end) = self.rota.turn(first_unit);
-            let units = together.min(block.units.end.min(turn_end) - first_unit);
-            for start in block.members.clone().step_by(self.batch_points as usize) {
+            let units = self.together.min(block.units.end.min(turn_end) - first_unit);
+            let mut start = block.members.start;
+            while start < block.members.end {
                 let members = start..block.members.end.min(start + self.batch_points);
+                start = members.end;
                 let batch = Batch { stratum, first_unit, units: units as usize, members };
                 visit(&batch, points)?;
                 points += batch.rows() as u64;

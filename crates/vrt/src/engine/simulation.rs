@@ -3,8 +3,9 @@
 use lowvar_run::{Execution, Job, Stage};
 
 use super::inputs::{InputMaker, InputScratch};
-use super::layout::{Layout, Setting};
+use super::layout::{Block, Layout, Setting};
 use super::tally::{Grouping, Origin, TallyScratch, slots};
+use super::waiting::Waiting;
 use super::{Kept, Models, Tallies};
 use crate::design::{Batch, Plan};
 use crate::model::{Inputs, RowStreams};
@@ -117,14 +118,14 @@ impl<'a> Simulation<'a> {
     /// Visits the inputs of a block's batches, with the number of each one's first replication.
     fn each_input(
         &self,
-        index: u64,
+        block: &Block,
         stream: &mut Stream,
         scratch: &mut InputScratch,
         mut visit: impl FnMut(&Batch, &Inputs<'_>, u64) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let (block, coupling) = (self.layout.block(index), self.plan.coupling);
+        let coupling = self.plan.coupling;
         let replications = self.models.signature().dimension().is_none().then(|| stream.split());
-        self.layout.each_batch(&block, |batch, first| {
+        self.layout.each_batch(block, |batch, first| {
             let streams = replications.as_ref().map(|replications| RowStreams {
                 replications,
                 first,
@@ -155,7 +156,8 @@ impl<'a> Simulation<'a> {
         };
         let (block, mut found) = (self.layout.block_of(in_stage), None);
         let mut stream = execution.reserve(block + 1)?.get(block)?;
-        self.each_input(block, &mut stream, &mut InputScratch::default(), |_, inputs, first| {
+        let block = self.layout.block(block);
+        self.each_input(&block, &mut stream, &mut InputScratch::default(), |_, inputs, first| {
             if !(first..first + inputs.rows() as u64).contains(&replication) {
                 return Ok(());
             }
@@ -185,7 +187,10 @@ impl Job for Simulation<'_> {
         scratch: &mut Workspace,
     ) -> Result<Tallies, Error> {
         let (mut tallies, slots) = (Tallies::default(), slots(self.plan.strata.len()));
-        self.each_input(block, stream, &mut scratch.inputs, |batch, inputs, first| {
+        let (block, members) = (self.layout.block(block), &self.models.members);
+        let block_rows = block.points() * self.plan.coupling.copies() as u64;
+        let plain = members.iter().all(|member| member.weight.is_none());
+        self.each_input(&block, stream, &mut scratch.inputs, |batch, inputs, first| {
             let (rows, stratum, grouping) = (
                 inputs.rows(),
                 batch.stratum,
@@ -194,8 +199,13 @@ impl Job for Simulation<'_> {
             let origin = Origin { stratum, emphasis: self.emphases[stratum], grouping, slots };
             let raw = scratch.raw.take(self.models.columns() * rows);
             self.models.evaluate(inputs, first, raw, &mut scratch.models)?;
+            let waiting =
+                plain.then(|| Waiting::of(origin, raw, (rows, block_rows), members[0].end()));
+            let added = match waiting.flatten() {
+                Some(waiting) => tallies.hold(waiting),
+                None => tallies.add(origin, members, raw, rows, &mut scratch.tally),
+            };
             // The moments notice a NaN at no cost; only then is it worth looking for.
-            let added = tallies.add(origin, &self.models.members, raw, rows, &mut scratch.tally);
             added.map_err(|error| self.models.blame(inputs, first, raw).unwrap_or(error))?;
             if self.extent.keep {
                 tallies.kept.push(Kept { origin, rows, raw: raw.to_vec() });

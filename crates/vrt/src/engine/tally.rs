@@ -5,6 +5,7 @@ use lowvar_core::shape::{Extremes, SLOTS, Sections};
 use serde::{Deserialize, Serialize};
 
 use super::tails::Sieve;
+use super::waiting::Waiting;
 use super::{Member, Tails};
 use crate::Error;
 use crate::design::{Batch, Plan};
@@ -77,6 +78,8 @@ pub(crate) struct Tallies {
     pub(crate) tails: Tails,
     /// Those of each output, if it is not.
     pub(crate) extremes: Vec<Extremes>,
+    /// The latest outputs, which the other fields lack until they are [settled](Self::settle).
+    waiting: Option<Waiting>,
 }
 
 #[derive(Debug, Default)]
@@ -156,6 +159,27 @@ impl Tallies {
         }
     }
 
+    /// Adds a small batch, to be tallied with those that follow it.
+    pub(super) fn hold(&mut self, later: Waiting) -> Result<(), Error> {
+        match &mut self.waiting {
+            Some(own) if own.origin.stratum == later.origin.stratum => own.append(&later),
+            _ => {
+                self.settle()?;
+                self.waiting = Some(later);
+            }
+        }
+        if self.waiting.as_ref().is_some_and(Waiting::is_full) { self.settle() } else { Ok(()) }
+    }
+
+    /// Tallies whatever waits. Call it before reading the results.
+    pub(crate) fn settle(&mut self) -> Result<(), Error> {
+        let Some(Waiting { origin, rows, outputs, raw }) = self.waiting.take() else {
+            return Ok(());
+        };
+        let model = Member { outputs: 0..outputs, weight: None };
+        self.add(origin, &[model], &raw, rows, &mut TallyScratch::default())
+    }
+
     /// Tallies kept batches again, after `change` has made the columns of each into `members`'.
     pub(crate) fn again(
         kept: &[Kept],
@@ -174,6 +198,15 @@ impl Tallies {
 
     pub(super) fn merge(&mut self, mut later: Self) -> Result<(), Error> {
         self.kept.append(&mut later.kept);
+        let waiting = later.waiting.take();
+        if !later.cells.is_empty() {
+            self.settle()?;
+            self.merge_settled(later)?;
+        }
+        waiting.map_or(Ok(()), |it| self.hold(it))
+    }
+
+    fn merge_settled(&mut self, later: Self) -> Result<(), Error> {
         self.tails.merge(later.tails);
         self.extremes.resize_with(self.extremes.len().max(later.extremes.len()), Extremes::default);
         self.extremes
@@ -208,13 +241,18 @@ impl Tallies {
         Ok(())
     }
 
-    /// A checksum of the points' moments alone: the tails depend on a thread's past.
+    /// A checksum of the points alone: the tails depend on a thread's past.
     pub(super) fn digest(&self) -> Result<u32, Error> {
-        lowvar_run::digest(&self.cells.iter().map(|cell| &cell.points).collect::<Vec<_>>())
+        let points: Vec<&Moments> = self.cells.iter().map(|cell| &cell.points).collect();
+        lowvar_run::digest(&(points, self.waiting.as_ref().map(|it| &it.raw)))
     }
 
     /// Whether some output has one value throughout each stratum.
     pub(super) fn is_flat(&self) -> bool {
+        if self.waiting.is_some() {
+            let mut settled = self.clone();
+            return settled.settle().is_ok() && settled.is_flat();
+        }
         let columns = self.cells.first().map_or(0, |cell| cell.points.variables());
         (0..columns).any(|column| {
             let mut variances =

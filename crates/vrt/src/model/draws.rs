@@ -1,14 +1,12 @@
 //! The random numbers of one replication of a stream model.
 
 use lowvar_core::rng::rand_core::{Infallible, TryRng, utils};
-use lowvar_run::{Replications, Stream};
+use lowvar_run::Replications;
 
-use super::{Inputs, Space};
+use super::lane::Address;
+use super::{Inputs, Lane};
 use crate::design::Coupling;
-use crate::{Error, Generator, math};
-
-/// Uniforms drawn at a time, in one vector fill.
-const REFILL: usize = 32;
+use crate::{Error, Generator};
 
 /// Where the rows of a batch find their own streams.
 #[derive(Clone, Copy, Debug)]
@@ -42,15 +40,6 @@ impl RowStreams<'_> {
     }
 }
 
-/// Which stream a lane reads, and how it is transformed.
-#[derive(Clone, Copy, Debug, Default)]
-struct Address {
-    stream: u64,
-    coupling: Coupling,
-    copy: usize,
-    mirrored: bool,
-}
-
 /// The random numbers of one replication of a [`stream`](super::stream) model.
 ///
 /// The first draws are the design's coordinates, if it gives any; the rest come from the
@@ -67,8 +56,8 @@ struct Address {
 /// let (arrivals, services) = (0, 1);
 /// let wait = model::stream(|draws: &mut Draws| {
 ///     (0..20).fold(0.0, |wait: f64, _| {
-///         let service = -0.5 * draws.lane(services).uniform().ln();
-///         (wait + service + draws.lane(arrivals).uniform().ln()).max(0.0)
+///         let service = 0.5 * draws.lane(services).exponential();
+///         (wait + service - draws.lane(arrivals).exponential()).max(0.0)
 ///     })
 /// });
 /// let estimate = Estimator::new(&wait).design(Antithetic::new()).run(&Run::new(1))?;
@@ -97,6 +86,15 @@ impl Draws {
         self.main.normal()
     }
 
+    /// The next exponential of mean 1, by inversion of one uniform.
+    ///
+    /// The logarithms are taken a vector at a time, so this is several times quicker than a call of
+    /// `ln`, and has the same bits on every machine.
+    #[inline]
+    pub fn exponential(&mut self) -> f64 {
+        self.main.exponential()
+    }
+
     /// A further sequence of this replication, independent of the main one and of other lanes.
     ///
     /// Its `n`th draw is the same whatever was drawn elsewhere. Lanes get no design coordinates.
@@ -117,95 +115,48 @@ impl Draws {
 
     /// Points the thread's draws at a batch.
     pub(super) fn attach<'a>(slot: &'a mut Option<Self>, streams: &RowStreams<'_>) -> &'a mut Self {
-        let main = Lane::new(streams.replications.get(streams.first));
-        let lanes = slot.take().map_or_else(Vec::new, |mut earlier| {
-            earlier.lanes.fill_with(|| None);
-            earlier.lanes
+        let stream = streams.replications.get(streams.first);
+        let draws = slot.get_or_insert_with(|| {
+            let main = Lane::new(stream.clone());
+            Self { main, lanes: Vec::new(), used: Vec::new(), lane_stride: 0 }
         });
-        slot.insert(Self { main, lanes, used: Vec::new(), lane_stride: streams.in_block })
+        draws.lanes.iter_mut().flatten().for_each(|lane| lane.attach(stream.clone()));
+        draws.main.attach(stream);
+        draws.lane_stride = streams.in_block;
+        draws
     }
 
+    #[inline(always)]
     pub(super) fn start(&mut self, inputs: &Inputs<'_>, streams: &RowStreams<'_>, row: usize) {
-        for number in self.used.drain(..) {
+        while let Some(number) = self.used.pop() {
             self.lanes[usize::from(number)].iter_mut().for_each(|lane| lane.started = false);
         }
         let position = row + streams.skipped;
         let copy = if position < streams.in_batch { 0 } else { position / streams.in_batch };
+        let place = position - copy * streams.in_batch;
         self.main.start(Address {
-            stream: streams.first + (position - copy * streams.in_batch) as u64,
+            stream: streams.first + place as u64,
+            left: (streams.in_batch - place).min(inputs.rows() - row),
             coupling: streams.coupling,
             copy,
             mirrored: streams.mirrored,
         });
         if !inputs.as_slice().is_empty() {
-            self.main.buffer.clear();
-            self.main.buffer.extend(inputs.row(row));
-            self.main.position = 0;
+            self.main.lead_with(inputs.dimension(), inputs.row(row));
         }
     }
 
     /// Confirms that the replication stayed inside its streams.
-    #[inline]
+    #[inline(always)]
     pub(super) fn check(&self) -> Result<(), Error> {
+        if self.main.stream.as_default().is_some() { Ok(()) } else { self.check_capacity() }
+    }
+
+    fn check_capacity(&self) -> Result<(), Error> {
         self.main.stream.check()?;
         let mut lanes =
             self.used.iter().filter_map(|&number| self.lanes[usize::from(number)].as_ref());
         lanes.try_for_each(|lane| lane.stream.check())
-    }
-}
-
-/// One sequence of a replication's random numbers. See [`Draws::lane`].
-#[derive(Debug)]
-pub struct Lane {
-    buffer: Vec<f64>,
-    position: usize,
-    stream: Stream,
-    /// Whether `stream` is this replication's. That waits for a refill, which may never come.
-    opened: bool,
-    address: Address,
-    started: bool,
-}
-
-impl Lane {
-    /// The next uniform, strictly inside (0, 1).
-    #[inline]
-    pub fn uniform(&mut self) -> f64 {
-        let Some(&u) = self.buffer.get(self.position) else { return self.refill() };
-        self.position += 1;
-        u
-    }
-
-    /// The next standard normal, by inversion of one uniform.
-    #[inline]
-    pub fn normal(&mut self) -> f64 {
-        math::normal_quantile(self.uniform())
-    }
-
-    fn new(stream: Stream) -> Self {
-        let address = Address::default();
-        Self { buffer: Vec::new(), position: 0, stream, opened: false, address, started: false }
-    }
-
-    #[inline]
-    fn start(&mut self, address: Address) {
-        (self.position, self.opened, self.address, self.started) =
-            (usize::MAX, false, address, true);
-    }
-
-    #[inline(never)]
-    fn refill(&mut self) -> f64 {
-        let Address { stream, coupling, copy, mirrored } = self.address;
-        if !std::mem::replace(&mut self.opened, true) {
-            self.stream.move_to_replication(stream);
-        }
-        self.buffer.resize(REFILL, 0.0);
-        self.stream.fill_uniform(&mut self.buffer);
-        coupling.transform(copy, Space::Uniform, &mut self.buffer);
-        if mirrored {
-            Space::Uniform.mirror(&mut self.buffer);
-        }
-        self.position = 1;
-        self.buffer[0]
     }
 }
 

@@ -99,7 +99,12 @@ impl<const D: usize, F: Fn([f64; D], &mut S) -> O, S, O: Output> Form<F, S> for 
                         }
                         values[row] = function(point, state).value(first + row)?;
                     }
-                    Value::write(&values[..rows], first, inputs.rows(), targets);
+                    if rows == PASS {
+                        // A copy of known length is a few vector stores, not a call.
+                        Value::write(&values, first, inputs.rows(), targets);
+                    } else {
+                        Value::write(&values[..rows], first, inputs.rows(), targets);
+                    }
                 }
                 Ok(())
             },

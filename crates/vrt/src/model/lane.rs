@@ -1,0 +1,211 @@
+//! One sequence of a replication's random numbers, drawn ahead in vector fills.
+//!
+//! Opening a stream costs as much as dozens of draws. So a lane fills the first draws of several
+//! replications in one go, as many as recent ones needed. That changes no number, only when it is made.
+
+use lowvar_core::rng::cpu;
+
+use super::Space;
+use crate::design::Coupling;
+use crate::{Generator, Stream, math};
+
+/// The uniforms of one step of the default generator.
+const ROUND: usize = 8;
+/// Uniforms drawn at a time from an open stream.
+const REFILL: usize = 32;
+/// The most that are drawn ahead for one replication, and the most replications.
+const MOST_EACH: usize = 128;
+const MOST_AHEAD: usize = 16;
+
+/// Which stream a lane reads, and how it is transformed.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub(super) struct Address {
+    pub(super) stream: u64,
+    /// The replications from this one on that read neighbouring streams in the same way.
+    pub(super) left: usize,
+    pub(super) coupling: Coupling,
+    pub(super) copy: usize,
+    pub(super) mirrored: bool,
+}
+
+/// One sequence of a replication's random numbers. See [`Draws::lane`](super::Draws::lane).
+#[derive(Debug)]
+pub struct Lane {
+    /// The first `each` draws of `held` replications, and then room for any other draws.
+    buffer: Vec<f64>,
+    /// The draws that are ready for this replication.
+    position: usize,
+    end: usize,
+    /// The exponentials of the buffer's uniforms, which are ready up to `exponentials_end`.
+    exponentials: Vec<f64>,
+    exponentials_end: usize,
+    held: usize,
+    each: usize,
+    /// The stream of the first replication held.
+    first_held: u64,
+    /// The draws of this replication's stream that have been in the buffer.
+    taken: usize,
+    /// The most draws that a replication has used since the last were held.
+    most_used: usize,
+    pub(super) stream: Stream,
+    /// Whether `stream` is this replication's. That waits for a refill, which may never come.
+    opened: bool,
+    pub(super) address: Address,
+    pub(super) started: bool,
+}
+
+impl Lane {
+    /// The next uniform, strictly inside (0, 1).
+    #[inline]
+    pub fn uniform(&mut self) -> f64 {
+        if self.position == self.end {
+            self.refill();
+        }
+        self.position += 1;
+        self.buffer[self.position - 1]
+    }
+
+    /// The next standard normal, by inversion of one uniform.
+    #[inline]
+    pub fn normal(&mut self) -> f64 {
+        math::normal_quantile(self.uniform())
+    }
+
+    /// The next exponential of mean 1: -ln(1 - u) of one uniform, by [`math::ln`].
+    #[inline]
+    pub fn exponential(&mut self) -> f64 {
+        if self.position >= self.exponentials_end {
+            self.take_logarithms();
+        }
+        self.position += 1;
+        self.exponentials[self.position - 1]
+    }
+
+    #[inline(never)]
+    fn take_logarithms(&mut self) {
+        if self.position == self.end {
+            self.refill();
+        }
+        // Whole vectors are quicker than the values left, and 1 - u rounds to 1 below 2^-53.
+        let ready =
+            self.end - (self.end - self.position).next_multiple_of(ROUND).min(self.end)..self.end;
+        self.exponentials.resize(self.buffer.len(), 0.0);
+        let pairs = self.exponentials[ready.clone()].iter_mut().zip(&self.buffer[ready]);
+        cpu::vectorize(
+            #[inline(always)]
+            move || pairs.for_each(|(it, u)| *it = -math::ln(math::inside_unit(1.0 - u))),
+        );
+        self.exponentials_end = self.end;
+    }
+
+    pub(super) fn new(stream: Stream) -> Self {
+        Self {
+            buffer: Vec::new(),
+            position: 0,
+            end: 0,
+            exponentials: Vec::new(),
+            exponentials_end: 0,
+            held: 0,
+            each: 0,
+            first_held: 0,
+            taken: 0,
+            most_used: 0,
+            stream,
+            opened: false,
+            address: Address::default(),
+            started: false,
+        }
+    }
+
+    /// Moves to another batch, of whose block `stream` is any replication.
+    pub(super) fn attach(&mut self, stream: Stream) {
+        (self.stream, self.held) = (stream, 0);
+    }
+
+    #[inline(always)]
+    pub(super) fn start(&mut self, address: Address) {
+        self.most_used = self.most_used.max(self.taken.saturating_sub(self.end - self.position));
+        if address.copy != self.address.copy {
+            self.held = 0;
+        }
+        (self.position, self.end, self.exponentials_end, self.taken) = (0, 0, 0, 0);
+        (self.opened, self.address, self.started) = (false, address, true);
+        self.take_held();
+    }
+
+    /// Gives out a design's coordinates before any draw of the stream.
+    pub(super) fn lead_with(&mut self, count: usize, coordinates: impl Iterator<Item = f64>) {
+        self.make_room(count);
+        self.buffer[self.position..].iter_mut().zip(coordinates).for_each(|(it, u)| *it = u);
+        self.taken = 0;
+    }
+
+    #[inline(never)]
+    fn refill(&mut self) {
+        self.exponentials_end = 0;
+        if self.taken > 0 || !(self.take_held() || self.draw_ahead()) {
+            self.draw_more();
+        }
+    }
+
+    /// Readies this replication's first draws, if they are held.
+    #[inline(always)]
+    fn take_held(&mut self) -> bool {
+        let place = self.address.stream.wrapping_sub(self.first_held);
+        let found = place < self.held as u64;
+        if found {
+            self.position = place as usize * self.each;
+            (self.end, self.taken) = (self.position + self.each, self.each);
+        }
+        found
+    }
+
+    /// Holds the first draws of this replication and the next few, unless they have been long.
+    fn draw_ahead(&mut self) -> bool {
+        self.held = 0;
+        self.each = (std::mem::take(&mut self.most_used) + 1).next_multiple_of(ROUND);
+        if self.each > MOST_EACH || self.stream.as_default().is_none() {
+            return false;
+        }
+        let held = self.address.left.min(MOST_AHEAD);
+        self.make_room(held * self.each);
+        if let Some(generator) = self.stream.as_default() {
+            let (first, rounds) = (self.address.stream, self.buffer[..self.end].as_chunks_mut().0);
+            generator.fill_substreams(first.saturating_add(1), self.each / ROUND, rounds);
+        }
+        self.transform();
+        (self.held, self.first_held) = (held, self.address.stream);
+        self.take_held()
+    }
+
+    fn draw_more(&mut self) {
+        if !std::mem::replace(&mut self.opened, true) {
+            self.stream.move_to_replication(self.address.stream);
+            if self.taken > 0 {
+                self.stream.fill_uniform(&mut [0.0; MOST_EACH][..self.taken]);
+            }
+        }
+        self.make_room(REFILL);
+        self.stream.fill_uniform(&mut self.buffer[self.position..self.end]);
+        self.transform();
+        self.taken += REFILL;
+    }
+
+    /// Points at `count` places after those that are held.
+    fn make_room(&mut self, count: usize) {
+        self.position = self.held * self.each;
+        self.end = self.position + count;
+        if self.buffer.len() < self.end {
+            self.buffer.resize(self.end, 0.0);
+        }
+    }
+
+    fn transform(&mut self) {
+        let Address { coupling, copy, mirrored, .. } = self.address;
+        let fresh = &mut self.buffer[self.position..self.end];
+        coupling.transform(copy, Space::Uniform, fresh);
+        if mirrored {
+            Space::Uniform.mirror(fresh);
+        }
+    }
+}
