@@ -8,6 +8,7 @@ use lowvar_vrt::{Error, Model, math, model};
 use crate::{asian, bridge};
 
 /// A model with one output, and that output's mean.
+#[non_exhaustive]
 pub struct Integrand {
     /// A short name.
     pub name: &'static str,

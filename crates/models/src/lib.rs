@@ -2,11 +2,11 @@
 //!
 //! ```
 //! use lowvar_models::bridge;
-//! use lowvar_vrt::{Estimator, Run};
+//! use lowvar_models::vrt::{Estimator, Run};
 //!
 //! let estimate = Estimator::new(bridge::shortest_path()).run(&Run::new(1))?;
 //! assert!((estimate.value() - bridge::MEAN).abs() < 4.0 * estimate.std_error());
-//! # Ok::<(), lowvar_vrt::Error>(())
+//! # Ok::<(), lowvar_models::vrt::Error>(())
 //! ```
 
 pub mod asian;
@@ -21,3 +21,6 @@ pub mod queues;
 pub mod reliability;
 pub mod renewal;
 pub mod textbook;
+
+pub use lowvar_rare as rare;
+pub use lowvar_vrt as vrt;

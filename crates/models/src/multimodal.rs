@@ -7,6 +7,7 @@ use lowvar_vrt::{Error, Run};
 
 /// A function on a cube about the origin, whose minimum has all coordinates equal.
 #[derive(Clone, Copy, Debug)]
+#[non_exhaustive]
 pub struct Function {
     /// Its usual name.
     pub name: &'static str,
@@ -93,6 +94,7 @@ fn pairs(x: &[f64], term: impl Fn(f64, f64) -> f64) -> f64 {
 
 /// How a function is placed in its cube.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[non_exhaustive]
 pub enum Placement {
     /// As published.
     Standard,

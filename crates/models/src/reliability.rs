@@ -6,6 +6,7 @@ use lowvar_vrt::sampling::{Exponential, Marginals};
 use lowvar_vrt::{Error, Model, model};
 
 /// A limit state and its probability of failure.
+#[non_exhaustive]
 pub struct LimitState {
     /// A short name.
     pub name: &'static str,

@@ -39,7 +39,7 @@ const SINGLES: [(&str, Technique); 8] = [
 /// The table, and whether every line is within the limits.
 pub(super) fn audit(seeds: Range<u64>, budget: u64) -> Result<(String, bool), Error> {
     let (mut lines, mut passes) = (Vec::new(), true);
-    for Integrand { name, model, mean } in integrands::all()? {
+    for Integrand { name, model, mean, .. } in integrands::all()? {
         let runs = |technique: Technique, count: u64| {
             Run::new(0).start()?.map(count, |index, _| {
                 technique(&*model, &Run::new(seeds.start + index).samples(budget).threads(1))

@@ -28,7 +28,7 @@ pub(super) fn cases() -> Result<Vec<Case>, Error> {
     Ok(cases)
 }
 
-fn designs(Integrand { name, model, mean }: Integrand) -> Vec<Case> {
+fn designs(Integrand { name, model, mean, .. }: Integrand) -> Vec<Case> {
     let model: Arc<dyn Model> = model.into();
     let (it, plain) = (problem(name, mean), Estimator::new(Arc::clone(&model)));
     let strata = || Stratified::input(0, Cuts::equal(16));

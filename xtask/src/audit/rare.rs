@@ -17,7 +17,7 @@ fn problem(name: &'static str, truth: f64, budget: u64) -> Problem {
 pub(super) fn cases() -> Result<Vec<Case>, Error> {
     let mut cases = Vec::new();
     let public = reliability::public().into_iter().map(|it| (it, true));
-    for (LimitState { name, margin, probability }, is_public) in
+    for (LimitState { name, margin, probability, .. }, is_public) in
         public.chain(reliability::hard()?.into_iter().map(|it| (it, false)))
     {
         let (it, margin) = (problem(name, probability, 100_000), Arc::<dyn Model>::from(margin));
