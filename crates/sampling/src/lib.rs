@@ -34,6 +34,7 @@ mod inversion;
 mod laws;
 mod linear_map;
 pub mod mcmc;
+mod prefetched;
 mod process;
 mod quantile;
 mod rejection;
@@ -48,6 +49,7 @@ pub use laws::{
     Triangular, TruncatedNormal, Uniform, Weibull,
 };
 pub use lowvar_core::{Error, rng};
+pub use prefetched::Prefetched;
 pub use process::{Euler, EulerSystem, GeometricBrownian, Milstein, TimeGrid, Wiener};
 pub use quantile::{InverseCdf, Law};
 pub use rejection::{Instrumental, InstrumentalFn, Rejection, instrumental};

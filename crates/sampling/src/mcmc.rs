@@ -12,9 +12,7 @@
 //! let mut sampler = RandomWalk::new(|x: &[f64]| -0.5 * (x[0] - 3.0).powi(2), &[0.0])?;
 //! sampler.burn_in(1000, &mut rng)?;
 //! let mut sum = 0.0;
-//! for _ in 0..10_000 {
-//!     sum += sampler.step(&mut rng)?[0];
-//! }
+//! sampler.advance(10_000, &mut rng, |x| sum += x[0])?;
 //! assert!((sum / 10_000.0 - 3.0).abs() < 0.15);
 //! # Ok::<(), lowvar_sampling::Error>(())
 //! ```
@@ -23,6 +21,7 @@ mod adaptation;
 mod gibbs;
 mod independence;
 mod metropolis_hastings;
+mod noise;
 mod random_walk;
 
 pub use gibbs::{Gibbs, Sweep};
@@ -48,6 +47,24 @@ pub trait Sampler {
     /// If a user's update fails.
     fn step(&mut self, generator: &mut (impl Generator + ?Sized)) -> Result<&Self::State, Error>;
 
+    /// Makes `steps` transitions, and shows `visit` the state after each. They are those of as many
+    /// calls of [`step`](Self::step), but a sampler may make them several times faster.
+    ///
+    /// # Errors
+    /// As [`step`](Self::step).
+    #[inline]
+    fn advance(
+        &mut self,
+        steps: u64,
+        generator: &mut (impl Generator + ?Sized),
+        mut visit: impl FnMut(&Self::State),
+    ) -> Result<(), Error> {
+        for _ in 0..steps {
+            visit(self.step(generator)?);
+        }
+        Ok(())
+    }
+
     /// Makes `steps` transitions whose states are not wanted, and may tune the kernel meanwhile.
     ///
     /// # Errors
@@ -57,7 +74,7 @@ pub trait Sampler {
         steps: u64,
         generator: &mut (impl Generator + ?Sized),
     ) -> Result<(), Error> {
-        (0..steps).try_for_each(|_| self.step(generator).map(drop))
+        self.advance(steps, generator, |_| ())
     }
 
     /// What became of all proposals so far, burn-in included. A sampler without any counts none.

@@ -62,8 +62,10 @@ impl Window {
         Self { moments, columns: vec![0.0; dimension * BATCH], filled: 0 }
     }
 
+    #[inline]
     pub(super) fn add(&mut self, state: &[f64]) -> Result<(), Error> {
-        self.columns.chunks_mut(BATCH).zip(state).for_each(|(column, &x)| column[self.filled] = x);
+        let columns = self.columns.as_chunks_mut::<BATCH>().0.iter_mut();
+        columns.zip(state).for_each(|(column, &x)| column[self.filled] = x);
         self.filled = (self.filled + 1) % BATCH;
         if self.filled > 0 {
             return Ok(());

@@ -1,12 +1,16 @@
 //! The Metropolis-Hastings algorithm with a user's proposal.
 
 use std::fmt;
+use std::hint::select_unpredictable;
 
 use lowvar_core::math::ln;
 use lowvar_core::rng::Generator;
 
 use super::{Sampler, check_start, ln_ratio};
 use crate::{Acceptance, Error};
+
+/// Copying a state of so many bytes costs less than a branch that cannot be predicted.
+const SMALL: usize = 32;
 
 /// The sampler of Metropolis et al. (1953) and Hastings (1970): from x it proposes y with density
 /// q(y | x), and moves there with probability min(1, f(y) q(x | y) / (f(x) q(y | x))).
@@ -82,7 +86,10 @@ impl<S: Clone, F: FnMut(&S) -> f64, P: FnMut(&mut S, &mut dyn Generator) -> f64>
         let ln_density = (self.ln_target)(&self.candidate);
         let ratio = ln_ratio(self.ln_density, ln_density, ln_correction);
         let accepted = self.acceptance.decide(ratio, ln(generator.uniform()));
-        if accepted {
+        if size_of::<S>() <= SMALL && !std::mem::needs_drop::<S>() {
+            self.state = select_unpredictable(accepted, &self.candidate, &self.state).clone();
+            self.ln_density = [self.ln_density, ln_density][usize::from(accepted)];
+        } else if accepted {
             std::mem::swap(&mut self.state, &mut self.candidate);
             self.ln_density = ln_density;
         }

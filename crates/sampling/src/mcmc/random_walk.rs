@@ -9,6 +9,7 @@ use lowvar_core::rng::Generator;
 use ndarray::ArrayView2;
 
 use super::adaptation::{Shape, Window, windows};
+use super::noise::Noise;
 use super::{Sampler, check_start, ln_ratio};
 use crate::{Acceptance, Error, InverseCdf, Normal};
 
@@ -44,6 +45,7 @@ pub struct RandomWalk<F> {
     ln_density: f64,
     candidate: Vec<f64>,
     normals: Vec<f64>,
+    noise: Noise,
     scale: f64,
     shape: Shape,
     adaptive: bool,
@@ -65,6 +67,7 @@ impl<F: FnMut(&[f64]) -> f64> RandomWalk<F> {
             state: start.to_vec(),
             candidate: start.to_vec(),
             normals: start.to_vec(),
+            noise: Noise::default(),
             scale: 1.0,
             shape: Shape::Diagonal(vec![1.0; start.len()]),
             adaptive: true,
@@ -95,25 +98,44 @@ impl<F: FnMut(&[f64]) -> f64> RandomWalk<F> {
         Self { adaptive: false, ..self }
     }
 
-    /// Decides on the candidate, and returns the log of its acceptance ratio.
-    #[inline]
-    fn decide(&mut self, generator: &mut (impl Generator + ?Sized)) -> f64 {
-        let finite = self.candidate.iter().all(|x| x.is_finite());
+    /// Decides on the candidate, which is rejected unless it is `finite`. Returns the log of its
+    /// acceptance ratio.
+    #[inline(always)]
+    fn decide(&mut self, finite: bool, ln_uniform: f64) -> f64 {
         let ln_density = if finite { (self.ln_target)(&self.candidate) } else { f64::NAN };
         let ratio = ln_ratio(self.ln_density, ln_density, 0.0);
-        if self.acceptance.decide(ratio, ln(generator.uniform())) {
+        if self.acceptance.decide(ratio, ln_uniform) {
             std::mem::swap(&mut self.state, &mut self.candidate);
             self.ln_density = ln_density;
         }
         ratio
     }
 
-    #[inline]
-    fn walk(&mut self, generator: &mut (impl Generator + ?Sized)) -> f64 {
-        Normal::standard().fill(generator, &mut self.normals);
-        self.shape.apply(&self.normals, &mut self.candidate);
-        self.candidate.iter_mut().zip(&self.state).for_each(|(y, x)| *y = x + self.scale * *y);
-        self.decide(generator)
+    /// Makes `steps` steps, and after each calls `after` with the log of its acceptance ratio.
+    #[inline(always)]
+    fn walk(
+        &mut self,
+        mut steps: u64,
+        generator: &mut dyn Generator,
+        mut after: impl FnMut(&mut Self, f64) -> Result<(), Error>,
+    ) -> Result<(), Error> {
+        let (mut noise, dimension) = (std::mem::take(&mut self.noise), self.state.len());
+        while steps > 0 {
+            let count = steps.min(Noise::most_steps(dimension));
+            noise.draw(count as usize, (&self.shape, dimension), generator);
+            for (increment, ln_uniform) in noise.steps(dimension) {
+                let (scale, mut finite) = (self.scale, true);
+                for ((y, x), z) in self.candidate.iter_mut().zip(&self.state).zip(increment) {
+                    *y = x + scale * z;
+                    finite &= y.abs() < f64::INFINITY;
+                }
+                let ratio = self.decide(finite, ln_uniform);
+                after(self, ratio)?;
+            }
+            steps -= count;
+        }
+        self.noise = noise;
+        Ok(())
     }
 
     /// Moves one coordinate at a time, and sets each one's step from its own acceptance.
@@ -123,7 +145,8 @@ impl<F: FnMut(&[f64]) -> f64> RandomWalk<F> {
         for (_, index) in (0..steps).zip((0..sizes.len()).cycle()) {
             self.candidate.copy_from_slice(&self.state);
             self.candidate[index] += tuners[index].size * Normal::standard().sample(generator);
-            tuners[index].update(self.decide(generator));
+            let finite = self.candidate[index].is_finite();
+            tuners[index].update(self.decide(finite, ln(generator.uniform())));
         }
         self.set_shape(Shape::Diagonal(tuners.iter().map(|it| it.size / BEST_SCALE).collect()));
     }
@@ -140,14 +163,11 @@ impl<F: FnMut(&[f64]) -> f64> RandomWalk<F> {
         generator: &mut dyn Generator,
     ) -> Result<(), Error> {
         let mut tuner = Tuner::new(self.scale, 0.234 + 0.206 / self.state.len() as f64);
-        for _ in 0..steps {
-            tuner.update(self.walk(generator));
-            self.scale = tuner.size;
-            if let Some(window) = &mut window {
-                window.add(&self.state)?;
-            }
-        }
-        Ok(())
+        self.walk(steps, generator, |this, ratio| {
+            tuner.update(ratio);
+            this.scale = tuner.size;
+            window.as_mut().map_or(Ok(()), |window| window.add(&this.state))
+        })
     }
 }
 
@@ -165,11 +185,14 @@ impl Tuner {
         Self { size, rate, crossings: 0.0, last_error: 0.0 }
     }
 
+    #[inline]
     fn update(&mut self, ln_ratio: f64) {
         let error = if ln_ratio.is_nan() { 0.0 } else { exp(ln_ratio.min(0.0)) } - self.rate;
         self.crossings += f64::from(error * self.last_error < 0.0);
         self.last_error = error;
-        self.size = (self.size * exp(2.0 * error / (1.0 + self.crossings))).clamp(1e-300, 1e300);
+        // Close to exp(2 error / slowness), and the next step need not wait so long for it.
+        let slowness = 1.0 + self.crossings;
+        self.size = (self.size * ((slowness + error) / (slowness - error))).clamp(1e-300, 1e300);
     }
 }
 
@@ -182,8 +205,24 @@ impl<F: FnMut(&[f64]) -> f64> Sampler for RandomWalk<F> {
 
     #[inline]
     fn step(&mut self, generator: &mut (impl Generator + ?Sized)) -> Result<&[f64], Error> {
-        self.walk(generator);
+        Normal::standard().fill(generator, &mut self.normals);
+        self.shape.apply(&self.normals, &mut self.candidate);
+        self.candidate.iter_mut().zip(&self.state).for_each(|(y, x)| *y = x + self.scale * *y);
+        self.decide(self.candidate.iter().all(|x| x.is_finite()), ln(generator.uniform()));
         Ok(&self.state)
+    }
+
+    #[inline]
+    fn advance(
+        &mut self,
+        steps: u64,
+        mut generator: &mut (impl Generator + ?Sized),
+        mut visit: impl FnMut(&[f64]),
+    ) -> Result<(), Error> {
+        self.walk(steps, &mut generator, |this, _| {
+            visit(&this.state);
+            Ok(())
+        })
     }
 
     fn burn_in(
@@ -192,7 +231,7 @@ impl<F: FnMut(&[f64]) -> f64> Sampler for RandomWalk<F> {
         mut generator: &mut (impl Generator + ?Sized),
     ) -> Result<(), Error> {
         if !self.adaptive {
-            return (0..steps).try_for_each(|_| self.step(generator).map(drop));
+            return self.advance(steps, generator, |_| ());
         }
         let dimension = self.state.len() as u64;
         let (mut left, last) = (steps, steps / 8);

@@ -3,7 +3,8 @@
 use std::f64::consts::PI;
 
 use lowvar_sampling::mcmc::*;
-use lowvar_sampling::{Cauchy, InverseCdf, MultivariateNormal, Normal};
+use lowvar_sampling::rng::cpu::CpuLevel;
+use lowvar_sampling::{Cauchy, InverseCdf, MultivariateNormal, Normal, Prefetched};
 use ndarray::array;
 use statrs::distribution::{self as peer, ContinuousCDF, DiscreteCDF};
 
@@ -152,5 +153,25 @@ fn each_gibbs_sweep_has_its_order_and_recovers_its_target() {
         };
         let places = orders.map(|order| allowed.binary_search(&order).unwrap() as f64);
         assert_fits(places.collect(), |place| (place + 1.0) / allowed.len() as f64);
+    }
+}
+
+#[test]
+fn many_steps_at_once_are_the_single_steps() {
+    let ln_target = |x: &[f64]| -x.iter().map(|x| x.abs()).sum::<f64>();
+    for (dimension, burn_in) in [(1, 0), (3, 2000), (20, 0), (37, 5000), (2100, 0)] {
+        let walk = RandomWalk::new(ln_target, &vec![1.0; dimension]).unwrap();
+        let mut tuned = walk.scale(0.5 / dimension as f64).unwrap();
+        tuned.burn_in(burn_in, &mut generator(5)).unwrap();
+        let (mut single, mut rng) = (tuned.clone(), generator(6));
+        let expected: Vec<_> = (0..150).map(|_| single.step(&mut rng).unwrap().to_vec()).collect();
+        assert_ne!(expected[0], expected[149]);
+        for level in CpuLevel::available() {
+            let (mut sampler, mut rng, mut states) = (tuned.clone(), generator(6), Vec::new());
+            let rng = &mut Prefetched::new(&mut rng);
+            states.push(sampler.step(rng).unwrap().to_vec());
+            level.scope(|| sampler.advance(149, rng, |x| states.push(x.to_vec()))).unwrap();
+            assert!(states == expected && sampler.acceptance() == single.acceptance());
+        }
     }
 }

@@ -1,6 +1,7 @@
 //! What is kept of one chain.
 
-use lowvar_core::Moments;
+use lowvar_core::{Moments, check};
+use lowvar_sampling::Prefetched;
 use lowvar_sampling::mcmc::Sampler;
 use serde::{Deserialize, Serialize};
 
@@ -29,32 +30,27 @@ impl Trace {
         lengths: Lengths,
         stream: &mut Stream,
     ) -> Result<Self, Error> {
+        let stream = &mut Prefetched::new(stream);
         sampler.burn_in(lengths.burn_in, stream)?;
         let tuned = sampler.acceptance();
         let mut quantities = vec![(Moments::new(1), Vec::new()); K];
-        let (mut columns, mut filled) = (vec![[0.0; CHUNK]; K], 0);
-        let (mut draw, share) = (0, 1.0 / lengths.batch as f64);
-        for _ in 0..lengths.batches {
-            let mut means = [0.0; K];
-            for _ in 0..lengths.batch {
-                for (index, value) in observe(sampler.step(stream)?).into_iter().enumerate() {
-                    if !value.is_finite() {
-                        let cause =
-                            format!("quantity {index} is {value} at draw {draw} of chain {chain}");
-                        return Err(Error::numerical("MCMC", cause));
-                    }
-                    means[index] += share * value;
-                    columns[index][filled] = value;
-                }
-                (draw, filled) = (draw + 1, filled + 1);
-                if filled == CHUNK || draw == lengths.batches * lengths.batch {
-                    for ((moments, _), column) in quantities.iter_mut().zip(&columns) {
-                        moments.extend(&column[..filled])?;
-                    }
-                    filled = 0;
-                }
+        let (mut columns, mut open) = (vec![[0.0; CHUNK]; K], [OpenBatch::default(); K]);
+        let draws = lengths.batches * lengths.batch;
+        for first in (0..draws).step_by(CHUNK) {
+            let (count, mut filled) = ((draws - first).min(CHUNK as u64), 0);
+            let slots = &mut columns[..K];
+            sampler.advance(count, stream, |state| {
+                slots.iter_mut().zip(observe(state)).for_each(|(it, x)| it[filled % CHUNK] = x);
+                filled += 1;
+            })?;
+            check::dimension("the states that a sampler visited", count as usize, filled)?;
+            if !columns.iter().all(|it| it.iter().fold(true, |all, x| all & x.is_finite())) {
+                return Err(not_finite(&columns, first, chain));
             }
-            quantities.iter_mut().zip(means).for_each(|((_, batches), mean)| batches.push(mean));
+            for (index, (moments, means)) in quantities.iter_mut().enumerate() {
+                moments.extend(&columns[index][..filled])?;
+                open[index].extend(&columns[index][..filled], lengths.batch, means);
+            }
         }
         let all = sampler.acceptance();
         Ok(Self {
@@ -64,4 +60,37 @@ impl Trace {
             undefined: all.undefined(),
         })
     }
+}
+
+/// A batch that is not yet full.
+#[derive(Clone, Copy, Default)]
+struct OpenBatch {
+    draws: u64,
+    mean: f64,
+}
+
+impl OpenBatch {
+    /// Takes in `draws`, and adds to `means` that of each batch of `length` that they complete.
+    fn extend(&mut self, mut draws: &[f64], length: u64, means: &mut Vec<f64>) {
+        let share = 1.0 / length as f64;
+        while !draws.is_empty() {
+            let (own, rest) =
+                draws.split_at((length - self.draws).min(draws.len() as u64) as usize);
+            self.mean = own.iter().fold(self.mean, |mean, draw| mean + share * draw);
+            (self.draws, draws) = (self.draws + own.len() as u64, rest);
+            if self.draws == length {
+                means.push(std::mem::take(self).mean);
+            }
+        }
+    }
+}
+
+/// The error for the earliest value in `columns` that is not finite. They start at draw `first`.
+#[cold]
+fn not_finite(columns: &[[f64; CHUNK]], first: u64, chain: u64) -> Error {
+    let mut places = (0..CHUNK).flat_map(|row| (0..columns.len()).map(move |index| (row, index)));
+    let (row, index) =
+        places.find(|&(row, index)| !columns[index][row].is_finite()).unwrap_or_default();
+    let (value, draw) = (columns[index][row], first + row as u64);
+    Error::numerical("MCMC", format!("quantity {index} is {value} at draw {draw} of chain {chain}"))
 }

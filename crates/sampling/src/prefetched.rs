@@ -1,0 +1,72 @@
+//! A generator's uniforms, drawn ahead in vector fills.
+
+use lowvar_core::rng::Generator;
+use lowvar_core::rng::rand_core::{Infallible, TryRng};
+
+const AHEAD: usize = 128;
+
+/// A generator whose single uniforms cost one read, for lowvar's own loops over a chain's steps.
+/// Not part of the stable API.
+///
+/// The uniforms are the generator's own, in order. Words bypass those that wait, and any that are
+/// left at the end are lost.
+#[doc(hidden)]
+#[derive(Debug)]
+pub struct Prefetched<'a, G: ?Sized> {
+    generator: &'a mut G,
+    uniforms: [f64; AHEAD],
+    next: usize,
+}
+
+impl<'a, G: Generator + ?Sized> Prefetched<'a, G> {
+    /// Draws nothing until the first uniform is asked for.
+    pub fn new(generator: &'a mut G) -> Self {
+        Self { generator, uniforms: [0.0; AHEAD], next: AHEAD }
+    }
+
+    #[cold]
+    #[inline(never)]
+    fn refill(&mut self) {
+        self.generator.fill_uniform(&mut self.uniforms);
+    }
+}
+
+impl<G: Generator + ?Sized> TryRng for Prefetched<'_, G> {
+    type Error = Infallible;
+
+    #[inline]
+    fn try_next_u32(&mut self) -> Result<u32, Infallible> {
+        self.generator.try_next_u32()
+    }
+
+    #[inline]
+    fn try_next_u64(&mut self) -> Result<u64, Infallible> {
+        self.generator.try_next_u64()
+    }
+
+    fn try_fill_bytes(&mut self, bytes: &mut [u8]) -> Result<(), Infallible> {
+        self.generator.try_fill_bytes(bytes)
+    }
+}
+
+impl<G: Generator + ?Sized> Generator for Prefetched<'_, G> {
+    #[inline(always)]
+    fn uniform(&mut self) -> f64 {
+        let mut next = self.next;
+        if next >= AHEAD {
+            self.refill();
+            next = 0;
+        }
+        self.next = next + 1;
+        self.uniforms[next]
+    }
+
+    fn fill_uniform(&mut self, out: &mut [f64]) {
+        let (waiting, fresh) = out.split_at_mut(out.len().min(AHEAD - self.next));
+        waiting.copy_from_slice(&self.uniforms[self.next..][..waiting.len()]);
+        self.next += waiting.len();
+        if !fresh.is_empty() {
+            self.generator.fill_uniform(fresh);
+        }
+    }
+}
