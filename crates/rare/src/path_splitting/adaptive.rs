@@ -19,22 +19,35 @@ const MOST_PARTICLES: usize = 2000;
 /// The pilot paces itself as if -ln p were this much more than twice what it has seen.
 const DEPTH: f64 = 20.0;
 
-/// A score that is not NaN, and its particle's slot, which settles ties.
-#[derive(Clone, Copy, PartialEq)]
+/// A particle's score, which is not NaN, and its slot. Ties are equal, so they cost no sifting.
+#[derive(Clone, Copy)]
 struct Rank(f64, usize);
+
+impl PartialEq for Rank {
+    fn eq(&self, other: &Self) -> bool {
+        self.0 == other.0
+    }
+}
 
 impl Eq for Rank {}
 
 impl PartialOrd for Rank {
+    #[inline]
     fn partial_cmp(&self, other: &Self) -> Option<Ordering> {
         Some(self.cmp(other))
+    }
+
+    /// The heap's comparison, in one instruction.
+    #[inline]
+    fn le(&self, other: &Self) -> bool {
+        self.0 <= other.0
     }
 }
 
 impl Ord for Rank {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        self.0.total_cmp(&other.0).then(self.1.cmp(&other.1))
+        self.0.partial_cmp(&other.0).unwrap_or(Ordering::Equal)
     }
 }
 
@@ -69,23 +82,37 @@ impl<W: Walk> Front<W> {
         while let Some(&Reverse(Rank(_, slot))) = self.order.peek().filter(|it| it.0.0 <= level) {
             self.order.pop();
             self.lowest.push(slot);
+            if self.lowest.len() > 8 + self.order.len() / 64 {
+                // With so many ties, one pass is quicker than taking them one by one.
+                let mut ranks = std::mem::take(&mut self.order).into_vec();
+                self.lowest.extend(ranks.iter().filter(|it| it.0.0 <= level).map(|it| it.0.1));
+                ranks.retain(|it| it.0.0 > level);
+                self.order = ranks.into();
+            }
         }
     }
 
-    /// Runs a slot's particle until it is above `level`, or frees the slot.
-    #[inline]
-    fn raise(&mut self, walker: &mut W, slot: usize, level: f64) -> Result<bool, Error> {
-        let particle = &mut self.slots[slot];
-        while walker.step(particle)? {
-            self.idle += 1;
-            if particle.score > level {
-                self.order.push(Reverse(Rank(particle.score, slot)));
-                return Ok(true);
-            }
+    /// Does as [`raise`](Self::raise) for all those that were lowest.
+    fn raise_lowest(&mut self, walker: &mut W, level: f64) -> Result<(), Error> {
+        for index in 0..self.lowest.len() {
+            self.raise(walker, self.lowest[index], level)?;
         }
-        self.idle = 0;
-        self.free.push(slot);
-        Ok(false)
+        Ok(())
+    }
+
+    /// Runs a slot's particle until it is above `level`, or frees the slot.
+    #[inline(always)]
+    fn raise(&mut self, walker: &mut W, slot: usize, level: f64) -> Result<(), Error> {
+        let particle = &mut self.slots[slot];
+        let before = particle.steps;
+        if walker.run(particle, |score| score <= level)? {
+            self.idle += particle.steps - before;
+            self.order.push(Reverse(Rank(particle.score, slot)));
+        } else {
+            self.idle = 0;
+            self.free.push(slot);
+        }
+        Ok(())
     }
 
     /// Clones survivors, chosen independently, into up to `count` free slots.
@@ -108,7 +135,9 @@ impl<W: Walk> Front<W> {
             && self.spent < allowance
         {
             let mut copy = self.slots[lowest.0.1].offspring();
-            while copy.score < HIT && walker.step(&mut copy)? {}
+            if copy.score < HIT {
+                walker.run(&mut copy, |score| score < HIT)?;
+            }
             (self.spent, self.idle) = (self.spent + 1, 0);
         }
         Ok(())
@@ -129,9 +158,7 @@ pub(super) fn climb<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Outcome, Err
             break;
         }
         front.take_lowest(level);
-        for index in 0..front.lowest.len() {
-            front.raise(walker, front.lowest[index], level)?;
-        }
+        front.raise_lowest(walker, level)?;
         let survivors = front.order.len();
         if survivors > 0 && !front.free.is_empty() {
             front.refill(walker, (plan.allowance - front.spent).min(size as u64) as usize);
@@ -172,9 +199,7 @@ impl Profile {
             if others < LEAST_SURVIVORS {
                 tied.extend(front.lowest.iter().map(|&slot| front.slots[slot].offspring()));
             }
-            for index in 0..tries {
-                front.raise(walker, front.lowest[index], level)?;
-            }
+            front.raise_lowest(walker, level)?;
             for particle in tied.iter().cycle() {
                 let wanted = front.order.len() < LEAST_SURVIVORS && front.spent < limit;
                 let Some(slot) = front.free.pop_if(|_| wanted) else { break };

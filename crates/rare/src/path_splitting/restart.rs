@@ -49,7 +49,7 @@ impl<W: Walk> Stage<'_, W> {
                 let factor = self.plan.factors[*zone + 1];
                 splits = factor - 1.0 <= self.left as f64;
                 if splits {
-                    let copies = ((factor - walker.uniform()).ceil() as u64).saturating_sub(1);
+                    let copies = ((factor - walker.uniform()) as u64).min(self.left);
                     (self.left, *zone) = (self.left - copies, *zone + 1);
                     let retrial =
                         Trial { particle: particle.offspring(), zone: *zone, birth: *zone };
@@ -58,10 +58,8 @@ impl<W: Walk> Stage<'_, W> {
             }
             let floor = zone.checked_sub(1).map_or(f64::NEG_INFINITY, |it| levels[it]);
             let ceiling = levels.get(*zone).filter(|_| splits).map_or(goal, |&level| level);
-            while floor <= particle.score && particle.score < ceiling {
-                if !walker.step(particle)? {
-                    return Ok(false);
-                }
+            if !walker.run(particle, |score| (floor <= score) & (score < ceiling))? {
+                return Ok(false);
             }
         }
         Ok(true)

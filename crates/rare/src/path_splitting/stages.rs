@@ -24,19 +24,20 @@ pub(super) fn climb<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Outcome, Err
             _ => plan.sizes[stage],
         };
         let (count, offset) = (if total > 0.0 { wanted.min(most) } else { 0.0 }, walker.uniform());
-        let (mut arrived, mut hit, mut parent) = (0.0, 0.0, 0);
-        for index in 0..(count - offset).ceil() as u64 {
-            if plan.scheme == Scheme::RandomAssignment {
-                let place = walker.uniform() * total;
-                parent = parents.partition_point(|it| it.1 < place).min(parents.len() - 1);
-            } else {
-                let place = (index as f64 + offset) * (total / count);
-                while parents[parent].1 < place && parent + 1 < parents.len() {
-                    parent += 1;
-                }
-            }
-            let mut particle = parents[parent].0.offspring();
-            outcome.spent += 1;
+        let (segments, spacing) = ((count - offset).ceil() as u32, total / count);
+        let (mut arrived, mut hit, last) = (0.0, 0.0, parents.len().saturating_sub(1));
+        outcome.spent += u64::from(segments);
+        for index in 0..segments {
+            let place = match plan.scheme {
+                Scheme::RandomAssignment => walker.uniform() * total,
+                _ => (f64::from(index) + offset) * spacing,
+            };
+            let parent = match plan.roulette {
+                Some(_) => parents.partition_point(|it| it.1 < place),
+                // Every weight is 1.
+                None => place as u32 as usize,
+            };
+            let mut particle = parents[parent.min(last)].0.offspring();
             match segment(walker, &mut particle, plan, stage)? {
                 Some(weight) if particle.score == HIT => hit += weight,
                 Some(weight) => {
@@ -59,7 +60,7 @@ pub(super) fn climb<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Outcome, Err
 }
 
 /// Runs a particle to the stage's level, and returns its weight unless it dies first.
-#[inline]
+#[inline(always)]
 fn segment<W: Walk>(
     walker: &mut W,
     particle: &mut ParticleOf<W>,
@@ -67,11 +68,12 @@ fn segment<W: Walk>(
     stage: usize,
 ) -> Result<Option<f64>, Error> {
     let (level, mut weight) = (plan.level(stage), 1.0);
-    // The levels that it has yet to play roulette for, should it fall below them.
-    let (mut below, survival) = match plan.roulette {
-        Some((depth, survival)) => (&plan.levels[..stage.saturating_sub(depth)], survival),
-        None => (&[][..], 1.0),
+    let Some((depth, survival)) = plan.roulette else {
+        let arrives = particle.score >= level || walker.run(particle, |score| score < level)?;
+        return Ok(arrives.then_some(weight));
     };
+    // The levels that it has yet to play roulette for, should it fall below them.
+    let mut below = &plan.levels[..stage.saturating_sub(depth)];
     while particle.score < level {
         while let Some((_, lower)) = below.split_last().filter(|it| particle.score < *it.0) {
             if walker.uniform() >= survival {
@@ -79,7 +81,8 @@ fn segment<W: Walk>(
             }
             (below, weight) = (lower, weight / survival);
         }
-        if !walker.step(particle)? {
+        let floor = below.last().map_or(f64::NEG_INFINITY, |&floor| floor);
+        if !walker.run(particle, |score| (floor <= score) & (score < level))? {
             return Ok(None);
         }
     }

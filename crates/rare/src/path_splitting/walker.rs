@@ -3,6 +3,7 @@
 use std::fmt::Debug;
 
 use crate::markov::Problem;
+use crate::sampling::Prefetched;
 use crate::sampling::chain::{Chain, Moves};
 use crate::{Error, Generator, Stream};
 
@@ -33,7 +34,7 @@ pub(super) struct Particle<S, M> {
     state: S,
     pub(super) score: f64,
     /// The steps of its present segment.
-    steps: u64,
+    pub(super) steps: u64,
     mark: M,
 }
 
@@ -51,7 +52,7 @@ pub(super) struct Walker<'a, P: Problem, F, O> {
     score: &'a F,
     most_steps: u64,
     moves: Moves<P::State>,
-    stream: &'a mut Stream,
+    stream: Prefetched<'a, Stream>,
     observer: O,
 }
 
@@ -63,8 +64,13 @@ pub(super) trait Walk {
     /// A particle at the chain's start.
     fn start(&mut self) -> Result<ParticleOf<Self>, Error>;
 
-    /// Makes one transition. It returns false if the path has missed the target for good.
-    fn step(&mut self, particle: &mut ParticleOf<Self>) -> Result<bool, Error>;
+    /// Makes one transition, and more for as long as the score `stays`, which [`HIT`] and NaN must
+    /// not. It returns false if the path has missed the target for good.
+    fn run(
+        &mut self,
+        particle: &mut ParticleOf<Self>,
+        stays: impl Fn(f64) -> bool,
+    ) -> Result<bool, Error>;
 
     fn uniform(&mut self) -> f64;
 
@@ -79,20 +85,15 @@ pub(super) trait Walk {
 
 pub(super) type ParticleOf<W> = Particle<<W as Walk>::State, <W as Walk>::Mark>;
 
-impl<'a, P: Problem, F: Fn(&P::State) -> f64, O> Walker<'a, P, F, O> {
+impl<'a, P: Problem, F, O> Walker<'a, P, F, O> {
     pub(super) fn new(
         (problem, score): (&'a P, &'a F),
         most_steps: u64,
         stream: &'a mut Stream,
         observer: O,
     ) -> Self {
+        let stream = Prefetched::new(stream);
         Self { problem, score, most_steps, moves: Moves::new(), stream, observer }
-    }
-
-    #[inline]
-    fn score(&self, state: &P::State) -> Result<f64, Error> {
-        let score = (self.score)(state);
-        if score < HIT { Ok(score) } else { Err(bad_score(score, state)) }
     }
 }
 
@@ -102,28 +103,34 @@ impl<P: Problem, F: Fn(&P::State) -> f64, O: Observer<P::State>> Walk for Walker
 
     fn start(&mut self) -> Result<ParticleOf<Self>, Error> {
         let state = self.problem.chain().start();
-        let score = self.score(&state)?;
+        let score = checked((self.score)(&state), &state)?;
         Ok(Particle { mark: self.observer.start(&state), state, score, steps: 0 })
     }
 
     #[inline(always)]
-    fn step(&mut self, particle: &mut ParticleOf<Self>) -> Result<bool, Error> {
-        let Particle { state, score, steps, mark } = particle;
-        if *steps == self.most_steps {
-            return Err(endless(self.most_steps, state));
+    fn run(
+        &mut self,
+        particle: &mut ParticleOf<Self>,
+        stays: impl Fn(f64) -> bool,
+    ) -> Result<bool, Error> {
+        let (problem, score, state) = (self.problem, self.score, &mut particle.state);
+        for steps in particle.steps..self.most_steps {
+            if !problem.chain().jump(state, &mut self.moves, &mut self.stream)? {
+                return Ok(false);
+            }
+            let (gain, ends) = problem.outcome(state, state, 0.0);
+            self.observer.step(&mut particle.mark, state, gain > 0.0)?;
+            if ends {
+                (particle.score, particle.steps) = (HIT, steps + 1);
+                return Ok(gain > 0.0);
+            }
+            let score = score(state);
+            if !stays(score) {
+                (particle.score, particle.steps) = (checked(score, state)?, steps + 1);
+                return Ok(true);
+            }
         }
-        *steps += 1;
-        if !self.problem.chain().jump(state, &mut self.moves, self.stream)? {
-            return Ok(false);
-        }
-        let (gain, ends) = self.problem.outcome(state, state, 0.0);
-        self.observer.step(mark, state, gain > 0.0)?;
-        if ends {
-            *score = HIT;
-            return Ok(gain > 0.0);
-        }
-        *score = self.score(state)?;
-        Ok(true)
+        Err(endless(self.most_steps, state.clone()))
     }
 
     #[inline]
@@ -136,13 +143,19 @@ impl<P: Problem, F: Fn(&P::State) -> f64, O: Observer<P::State>> Walk for Walker
     }
 }
 
+/// Errors get a copy of the state, so that the original can stay in registers.
+#[inline(always)]
+fn checked(score: f64, state: &(impl Clone + Debug)) -> Result<f64, Error> {
+    if score < HIT { Ok(score) } else { Err(bad_score(score, state.clone())) }
+}
+
 #[cold]
-fn bad_score(score: f64, state: &dyn Debug) -> Error {
+fn bad_score(score: f64, state: impl Debug) -> Error {
     Error::invalid("score", score, format_args!("must be below infinity, in state {state:?}"))
 }
 
 #[cold]
-fn endless(steps: u64, state: &dyn Debug) -> Error {
+fn endless(steps: u64, state: impl Debug) -> Error {
     let advice = format!(
         "it was in state {state:?}; give paths that drift away or stand still a taboo set, or \
          raise `most_steps`"

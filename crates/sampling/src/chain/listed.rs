@@ -62,7 +62,7 @@ impl<S: Clone + Debug, F: Fn(&S, &mut Moves<S>)> Chain for ListedChain<S, F> {
         })
     }
 
-    #[inline]
+    #[inline(always)]
     fn jump(
         &self,
         state: &mut S,
@@ -75,7 +75,7 @@ impl<S: Clone + Debug, F: Fn(&S, &mut Moves<S>)> Chain for ListedChain<S, F> {
 }
 
 impl<S: Clone + Debug, F: Fn(&S, &mut Moves<S>)> Transitions for ListedChain<S, F> {
-    #[inline]
+    #[inline(always)]
     fn moves(&self, state: &S, moves: &mut Moves<S>) -> Result<(), Error> {
         moves.clear();
         (self.list)(state, moves);

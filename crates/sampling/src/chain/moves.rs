@@ -81,6 +81,9 @@ impl<S> Moves<S> {
     pub fn choose(&self, uniform: f64) -> Option<usize> {
         let (target, mut sum) = (uniform * self.total, 0.0);
         // Counting has no branch for a random outcome to mispredict.
+        if let [first, _] = self.weights[..] {
+            return Some(usize::from(first < target));
+        }
         let passed = self.weights.split_last()?.1.iter().map(|weight| {
             sum += weight;
             usize::from(sum < target)
@@ -88,10 +91,21 @@ impl<S> Moves<S> {
         Some(passed.sum())
     }
 
-    /// Swaps `state` with the next state that `uniform` picks; false if there are no moves.
-    #[inline]
-    pub(super) fn take(&mut self, uniform: f64, state: &mut S) -> bool {
-        self.choose(uniform).map(|index| std::mem::swap(state, &mut self.states[index])).is_some()
+    /// Sets `state` to the next state that `uniform` picks, which may spoil that move; false if
+    /// there are no moves.
+    #[inline(always)]
+    pub(super) fn take(&mut self, uniform: f64, state: &mut S) -> bool
+    where
+        S: Clone,
+    {
+        let Some(index) = self.choose(uniform) else { return false };
+        if std::mem::needs_drop::<S>() {
+            std::mem::swap(state, &mut self.states[index]);
+        } else {
+            // A store at a place that is known this late would hold up the loads after it.
+            state.clone_from(&self.states[index]);
+        }
+        true
     }
 
     /// Checks the moves out of `state`: as rates if `continuous`, and otherwise as probabilities.
