@@ -6,6 +6,7 @@ mod clusters;
 mod cnf;
 mod dimacs;
 mod gibbs;
+mod lanes;
 
 use std::hash::Hash;
 
@@ -103,19 +104,29 @@ pub trait Countable: Sync {
     /// If the budget is below 1,000 or too small for the levels, the size is not positive, a score
     /// is NaN, or a sweep leaves its level.
     fn count(&self, run: &Run) -> Result<Estimate, Error> {
-        run.execute(METHOD, Reach::Open, |execution| count(self, 1.0.into(), execution))
+        run.execute(METHOD, Reach::Open, |execution| count(&Sweeps(self), 1.0.into(), execution))
     }
 }
 
 const METHOD: &str = "counting by splitting";
 
+/// A population may hold this many states.
+const MOST_PARTICLES: u64 = 1 << 18;
+
+/// What the count needs of a [`Countable`], with moves made for many states at a time.
+trait Space: Climber<State: Eq + Hash> {
+    fn size(&self) -> Scaled;
+
+    fn neighbours(&self, solution: &Self::State) -> Vec<Self::State>;
+}
+
 /// The count of solutions times `factor`.
-fn count<C: Countable + ?Sized>(
-    problem: &C,
+fn count(
+    problem: &impl Space,
     factor: Scaled,
     execution: &mut Execution<'_>,
 ) -> Result<Estimate, Error> {
-    let (climber, size, level) = (Sweeps(problem), problem.size(), execution.confidence());
+    let (size, level) = (problem.size(), execution.confidence());
     let budget = execution.remaining();
     if budget < LEAST_BUDGET {
         return Err(Error::budget_too_small("counting", LEAST_BUDGET, budget));
@@ -123,15 +134,15 @@ fn count<C: Countable + ?Sized>(
     if !(size.is_finite() && size >= Scaled::from(1.0)) {
         return Err(Error::invalid("size of the space", size.to_f64(), "must be at least 1"));
     }
-    check::finite("full score", problem.full_score())?;
+    check::finite("full score", problem.target())?;
     let ladder =
-        Ladder::climb(&climber, Levels::Adaptive(0.1), (budget / 10, budget / 3), execution)?;
+        Ladder::climb(problem, Levels::Adaptive(0.1), (budget / 10, budget / 3), execution)?;
     let listing = (budget / 10).min(MOST_LISTED);
     let listing =
         if ladder.probability * size < Scaled::from(20.0 * listing as f64) { listing } else { 0 };
 
     let populations = FixedLevels {
-        climber: &climber,
+        climber: problem,
         rungs: &ladder.rungs,
         particles: None,
         kept: KEPT_SOLUTIONS,
@@ -161,6 +172,16 @@ fn count<C: Countable + ?Sized>(
 
 struct Sweeps<'a, C: ?Sized>(&'a C);
 
+impl<C: Countable + ?Sized> Space for Sweeps<'_, C> {
+    fn size(&self) -> Scaled {
+        self.0.size()
+    }
+
+    fn neighbours(&self, solution: &C::State) -> Vec<C::State> {
+        self.0.neighbours(solution)
+    }
+}
+
 impl<C: Countable + ?Sized> Climber for Sweeps<'_, C> {
     type State = C::State;
 
@@ -169,7 +190,7 @@ impl<C: Countable + ?Sized> Climber for Sweeps<'_, C> {
     }
 
     fn most_particles(&self) -> u64 {
-        1 << 18
+        MOST_PARTICLES
     }
 
     fn fresh(

@@ -28,6 +28,9 @@ type Particles<C> = Vec<Particle<<C as Climber>::State>>;
 pub(crate) trait Climber: Sync {
     type State: Clone + Send + Sync + Serialize + DeserializeOwned;
 
+    /// The fewest particles that are worth moving together.
+    const GROUP: usize = 16;
+
     /// The score that the last level asks for.
     fn target(&self) -> f64;
 
@@ -76,25 +79,31 @@ fn seeds<T: Clone>(mut survivors: Vec<T>, count: usize, stream: &mut Stream) -> 
     for last in 1..survivors.len() {
         survivors.swap(last, ((stream.uniform() * (last + 1) as f64) as usize).min(last));
     }
-    survivors.iter().cycle().take(count).cloned().collect()
+    let distinct = survivors.len();
+    survivors.truncate(count);
+    for index in distinct..count {
+        survivors.extend(survivors.get(index - distinct).cloned());
+    }
+    survivors
 }
 
-/// Every state of a chain of `length` from each seed (Dau and Chopin's waste-free scheme), and how
-/// many moves changed their particle.
+/// Every state of a chain of `length` from each seed (Dau and Chopin's waste-free scheme) that
+/// scores at least `least`, and how many moves changed their particle.
 fn regrow<C: Climber>(
     climber: &C,
     mut chains: Particles<C>,
-    length: usize,
+    (length, least): (usize, f64),
     rung: Rung,
     stream: &mut Stream,
     scratch: &mut Scratch,
 ) -> Result<(Particles<C>, usize), Error> {
-    let (mut population, mut changed) = (chains.clone(), 0);
+    let passes = |particle: &&Particle<C::State>| particle.score >= least;
+    let (mut population, mut changed) = (Vec::from_iter(chains.iter().filter(passes).cloned()), 0);
     for _ in 1..length {
         for part in chains.chunks_mut(256) {
             changed += climber.advance(part, rung, stream, scratch)?;
         }
-        population.extend_from_slice(&chains);
+        population.extend(chains.iter().filter(passes).cloned());
     }
     Ok((population, changed))
 }

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use crate::event::Scorer;
 use crate::model::Space;
 use crate::splitting::{Climber, FixedLevels, Ladder, Levels, Particle, Rung};
-use crate::{Error, Estimate, Event, Generator, Run, Scaled, Stream, math, pilot, vector};
+use crate::{Error, Estimate, Event, Run, Scaled, Stream, math, pilot, vector};
 
 /// About how many points of the event a result keeps.
 const KEPT_POINTS: usize = 200;
@@ -235,14 +235,14 @@ impl Climber for Scorer<'_> {
     ) -> Result<usize, Error> {
         let rows = particles.len();
         let mut columns = pilot::inputs(Space::Normal, rows * self.dimension, stream);
-        for (row, particle) in particles.iter().enumerate() {
-            let step = (rung.step * math::exp(1.4 * stream.uniform() - 0.7)).min(1.0);
-            let keep = (1.0 - step * step).sqrt();
-            columns[row..]
-                .iter_mut()
-                .step_by(rows)
-                .zip(&particle.state)
-                .for_each(|(new, old)| *new = keep * old + step * *new);
+        let mut steps = pilot::inputs(Space::Uniform, rows, stream);
+        math::map_in_place(&mut steps, |it| (rung.step * math::exp(1.4 * it - 0.7)).min(1.0));
+        let keeps: Vec<f64> = steps.iter().map(|step| (1.0 - step * step).sqrt()).collect();
+        for (index, column) in columns.chunks_exact_mut(rows).enumerate() {
+            let moves = particles.iter().zip(keeps.iter().zip(&steps));
+            for (new, (particle, (keep, step))) in column.iter_mut().zip(moves) {
+                *new = keep * particle.state[index] + step * *new;
+            }
         }
         let mut accepted = 0;
         for (row, score) in self
@@ -251,7 +251,9 @@ impl Climber for Scorer<'_> {
             .enumerate()
             .filter(|&(_, score)| score >= rung.level)
         {
-            particles[row] = Particle { state: vector::row(&columns, rows, row), score };
+            let moved = columns.chunks_exact(rows).map(|column| column[row]);
+            particles[row].state.iter_mut().zip(moved).for_each(|(old, new)| *old = new);
+            particles[row].score = score;
             accepted += 1;
         }
         Ok(accepted)

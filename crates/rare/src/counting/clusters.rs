@@ -2,10 +2,11 @@
 
 use std::collections::HashMap;
 
+use foldhash::fast::FixedState;
 use lowvar_core::EstimateBuilder;
 use lowvar_run::Execution;
 
-use super::Countable;
+use super::Space;
 use crate::splitting::Population;
 use crate::{Error, Estimate, Scaled, Warning, math};
 
@@ -24,7 +25,7 @@ struct Cluster {
 ///
 /// A population's weight on clusters that no other found estimates what they all missed, as in Good
 /// and Turing's method.
-pub(super) fn sharpen<C: Countable + ?Sized>(
+pub(super) fn sharpen<C: Space>(
     problem: &C,
     plain: Estimate,
     populations: &[Population<C::State>],
@@ -33,7 +34,8 @@ pub(super) fn sharpen<C: Countable + ?Sized>(
     execution: &mut Execution<'_>,
 ) -> Result<EstimateBuilder, Error> {
     let finds = populations.iter().map(|it| &it.hits).chain([&pilot]);
-    let (mut labels, mut clusters, mut complete) = (HashMap::new(), Vec::<Cluster>::new(), true);
+    let mut labels = HashMap::with_hasher(FixedState::default());
+    let (mut clusters, mut complete) = (Vec::<Cluster>::new(), true);
     'listing: for (finder, solution) in
         finds.enumerate().flat_map(|(finder, hits)| hits.iter().map(move |it| (finder, it)))
     {

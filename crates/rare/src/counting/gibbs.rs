@@ -1,11 +1,15 @@
 //! A formula made ready for Gibbs sweeps.
 
 use std::collections::BTreeMap;
+use std::ops::Range;
 
 use lowvar_core::rng::Rng;
+use lowvar_vrt::Scratch;
 
-use super::{Cnf, Countable};
-use crate::{Scaled, Stream};
+use super::lanes::{LANES, Lanes};
+use super::{Cnf, MOST_PARTICLES, Space};
+use crate::splitting::{Climber, Particle, Rung};
+use crate::{Error, Scaled, Stream};
 
 /// A formula without unit clauses, repeats, tautologies or unused variables.
 ///
@@ -13,8 +17,10 @@ use crate::{Scaled, Stream};
 #[derive(Debug)]
 pub(super) struct Reduced {
     clauses: usize,
-    /// The clauses that hold each literal.
-    occurrences: Vec<Vec<u32>>,
+    /// The clauses that hold each literal, end to end, and where each literal's begin.
+    holders: Vec<u32>,
+    starts: Vec<usize>,
+    most_occurrences: usize,
 }
 
 impl Reduced {
@@ -31,49 +37,57 @@ impl Reduced {
             }
         }
         let free = formula.variables() - assigned - variables.len() as u32;
-        Some((
-            Self {
-                clauses: clauses.len(),
-                occurrences: variables.into_values().flatten().collect(),
-            },
-            free,
-        ))
+        let (mut holders, mut starts) = (Vec::new(), vec![0]);
+        for side in variables.into_values().flatten() {
+            holders.extend(side);
+            starts.push(holders.len());
+        }
+        let most_occurrences = starts.windows(2).map(|it| it[1] - it[0]).max().unwrap_or(0);
+        Some((Self { clauses: clauses.len(), holders, starts, most_occurrences }, free))
     }
 
     pub(super) fn is_empty(&self) -> bool {
         self.clauses == 0
     }
 
-    fn variables(&self) -> usize {
-        self.occurrences.len() / 2
+    pub(super) fn clauses(&self) -> usize {
+        self.clauses
     }
 
-    /// The clauses of a variable's true literal, and those of its false one.
-    fn sides(&self, bits: &[u64], variable: usize) -> (&[u32], &[u32]) {
-        let true_literal =
-            2 * variable + usize::from(bits[variable / 64] >> (variable % 64) & 1 == 0);
-        (&self.occurrences[true_literal], &self.occurrences[true_literal ^ 1])
+    pub(super) fn variables(&self) -> usize {
+        self.starts.len() / 2
     }
 
-    /// The number of true literals in each clause.
-    fn supports(&self, bits: &[u64]) -> Vec<u32> {
-        let mut supports = vec![0; self.clauses];
-        (0..self.variables())
-            .flat_map(|variable| self.sides(bits, variable).0)
-            .for_each(|&clause| supports[clause as usize] += 1);
-        supports
+    /// The literals of all clauses.
+    pub(super) fn occurrences(&self) -> usize {
+        self.holders.len()
     }
-}
 
-/// How many of `clauses` have exactly this support.
-fn with_support(clauses: &[u32], supports: &[u32], support: u32) -> f64 {
-    f64::from(
-        clauses.iter().map(|&clause| u32::from(supports[clause as usize] == support)).sum::<u32>(),
-    )
-}
+    /// The most clauses that hold one literal.
+    pub(super) fn most_occurrences(&self) -> usize {
+        self.most_occurrences
+    }
 
-fn satisfied(supports: &[u32]) -> f64 {
-    supports.iter().filter(|&&support| support > 0).count() as f64
+    /// The numbers of a literal's occurrences, and their clauses.
+    #[inline]
+    pub(super) fn holders(&self, literal: usize) -> (Range<usize>, &[u32]) {
+        let places = self.starts[literal]..self.starts[literal + 1];
+        (places.clone(), &self.holders[places])
+    }
+
+    /// A uniform assignment.
+    pub(super) fn draw(&self, stream: &mut Stream) -> Vec<u64> {
+        let firsts = (0..self.variables()).step_by(64);
+        firsts
+            .map(|first| stream.next_u64() >> (first + 64).saturating_sub(self.variables()))
+            .collect()
+    }
+
+    /// The clauses of a variable's true literal.
+    fn supported(&self, bits: &[u64], variable: usize) -> impl Iterator<Item = usize> {
+        let is_false = bits[variable / 64] >> (variable % 64) & 1 == 0;
+        self.holders(2 * variable + usize::from(is_false)).1.iter().map(|&clause| clause as usize)
+    }
 }
 
 /// The clauses left by unit propagation, each sorted, and the number of variables that it fixed.
@@ -110,59 +124,63 @@ fn propagate(mut clauses: Vec<Vec<i32>>) -> Option<(Vec<Vec<i32>>, u32)> {
     Some((left.map(trim).collect(), falsified.len() as u32))
 }
 
-impl Countable for Reduced {
+impl Climber for Reduced {
     type State = Vec<u64>;
 
+    const GROUP: usize = LANES;
+
+    fn target(&self) -> f64 {
+        self.clauses as f64
+    }
+
+    fn most_particles(&self) -> u64 {
+        MOST_PARTICLES
+    }
+
+    fn fresh(
+        &self,
+        count: usize,
+        stream: &mut Stream,
+        scratch: &mut Scratch,
+    ) -> Result<Vec<Particle<Vec<u64>>>, Error> {
+        let lanes = scratch.get_or_init(Lanes::default);
+        let mut particles: Vec<_> =
+            (0..count).map(|_| Particle { state: self.draw(stream), score: 0.0 }).collect();
+        particles.chunks_mut(LANES).for_each(|group| lanes.score(self, group));
+        Ok(particles)
+    }
+
+    fn advance(
+        &self,
+        particles: &mut [Particle<Vec<u64>>],
+        rung: Rung,
+        stream: &mut Stream,
+        scratch: &mut Scratch,
+    ) -> Result<usize, Error> {
+        let lanes = scratch.get_or_init(Lanes::default);
+        particles.chunks_mut(LANES).for_each(|group| lanes.sweep(self, group, rung.level, stream));
+        Ok(particles.len())
+    }
+}
+
+impl Space for Reduced {
     fn size(&self) -> Scaled {
         Scaled::new(1.0, self.variables() as i32)
     }
 
-    fn full_score(&self) -> f64 {
-        self.clauses as f64
-    }
-
-    fn draw(&self, stream: &mut Stream) -> Vec<u64> {
-        let firsts = (0..self.variables()).step_by(64);
-        firsts
-            .map(|first| stream.next_u64() >> (first + 64).saturating_sub(self.variables()))
-            .collect()
-    }
-
-    fn score(&self, bits: &Vec<u64>) -> f64 {
-        satisfied(&self.supports(bits))
-    }
-
-    /// A variable whose flip keeps the level is uniform on both values, so a fair bit decides
-    /// whether the flip is even looked at.
-    fn sweep(&self, bits: &mut Vec<u64>, level: f64, stream: &mut Stream) -> f64 {
-        let mut supports = self.supports(bits);
-        let mut score = satisfied(&supports);
-        for (word, mut chosen) in self.draw(stream).into_iter().enumerate() {
-            while chosen != 0 {
-                let bit = chosen.trailing_zeros();
-                chosen &= chosen - 1;
-                let (losing, gaining) = self.sides(bits, 64 * word + bit as usize);
-                let flipped = score - with_support(losing, &supports, 1)
-                    + with_support(gaining, &supports, 0);
-                if flipped >= level {
-                    losing.iter().for_each(|&clause| supports[clause as usize] -= 1);
-                    gaining.iter().for_each(|&clause| supports[clause as usize] += 1);
-                    (bits[word], score) = (bits[word] ^ 1 << bit, flipped);
-                }
-            }
-        }
-        score
-    }
-
     fn neighbours(&self, bits: &Vec<u64>) -> Vec<Vec<u64>> {
-        let supports = self.supports(bits);
+        // The number of true literals in each clause.
+        let mut supports = vec![0_u32; self.clauses];
+        (0..self.variables())
+            .flat_map(|variable| self.supported(bits, variable))
+            .for_each(|clause| supports[clause] += 1);
         let flip = |variable: usize| {
             let mut neighbour = bits.clone();
             neighbour[variable / 64] ^= 1 << (variable % 64);
             neighbour
         };
         (0..self.variables())
-            .filter(|&variable| with_support(self.sides(bits, variable).0, &supports, 1) == 0.0)
+            .filter(|&variable| self.supported(bits, variable).all(|clause| supports[clause] > 1))
             .map(flip)
             .collect()
     }

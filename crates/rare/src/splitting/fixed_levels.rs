@@ -78,29 +78,25 @@ impl<C: Climber> FixedLevels<'_, C> {
         let mut population =
             Population { probabilities: Vec::new(), hits: Vec::new(), spent: size as u64 };
         let (mut alive, mut probability) = (Vec::new(), Scaled::from(1.0));
-        while alive.len() < size {
-            alive.extend(climber.fresh(256.min(size - alive.len()), stream, &mut scratch)?);
+        let level = |index: usize| self.rungs.get(index).map_or(climber.target(), |it| it.level);
+        for first in (0..size).step_by(256) {
+            let fresh = climber.fresh(256.min(size - first), stream, &mut scratch)?;
+            alive.extend(fresh.into_iter().filter(|it| it.score >= level(0)));
         }
-        for rung in self.rungs.iter().map(Some).chain([None]) {
-            let before = alive.len();
-            alive.retain(|it| it.score >= rung.map_or(climber.target(), |rung| rung.level));
+        // Only the states that pass the next level are ever kept.
+        let mut tried = size;
+        for index in 0..=self.rungs.len() {
             if alive.is_empty() {
                 break;
             }
-            probability = probability * (alive.len() as f64 / before as f64);
+            probability = probability * (alive.len() as f64 / tried as f64);
             population.probabilities.push(probability);
-            if let Some(&rung) = rung {
+            if let Some(&rung) = self.rungs.get(index) {
                 let (chains, length) = rung.chains(size);
                 population.spent += (chains * (length - 1)) as u64;
-                alive = regrow(
-                    climber,
-                    seeds(alive, chains, stream),
-                    length,
-                    rung,
-                    stream,
-                    &mut scratch,
-                )?
-                .0;
+                let (seeds, wanted) = (seeds(alive, chains, stream), (length, level(index + 1)));
+                alive = regrow(climber, seeds, wanted, rung, stream, &mut scratch)?.0;
+                tried = chains * length;
             }
         }
         let stride = alive.len().div_ceil(kept.max(1)).max(1);

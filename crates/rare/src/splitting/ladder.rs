@@ -142,7 +142,7 @@ fn grow<C: Climber>(
     stream.check()?;
     let moves = count * (length - 1);
     let (groups, name) = (
-        seeds.chunks(count.div_ceil(16).max(16)).collect::<Vec<_>>(),
+        seeds.chunks(count.div_ceil(16).max(C::GROUP)).collect::<Vec<_>>(),
         format!("a pilot of {moves} moves"),
     );
     let each = (groups[0].len() * (length - 1)) as u64;
@@ -150,7 +150,7 @@ fn grow<C: Climber>(
         regrow(
             climber,
             groups[index as usize].to_vec(),
-            length,
+            (length, f64::NEG_INFINITY),
             rung,
             stream,
             &mut Scratch::default(),
