@@ -28,6 +28,7 @@
 
 mod adaptive;
 mod approximation;
+mod atlas;
 mod coverage;
 mod cross_entropy;
 mod elimination;
@@ -37,6 +38,7 @@ mod importance;
 mod iteration;
 mod memo;
 mod options;
+mod outline;
 mod paths;
 mod problem;
 mod region;

@@ -1,5 +1,7 @@
 //! Importance sampling of Markov chains. `assert_near` and `Calibration` state their false alarms.
 
+use std::sync::atomic::{AtomicU64, Ordering};
+
 use lowvar::Error;
 use lowvar::prelude::*;
 use lowvar::rare::markov::{ChainImportance, RaritySweep, Robustness, Subsolution};
@@ -30,17 +32,45 @@ fn the_exact_value_function_gives_zero_variance() -> Result<(), Error> {
     let (win, steps) = (chains::win(&walk, 30), chains::steps_to_two(&three));
     let chance = |&fortune: &u32| chains::win_probability(fortune, 0.3, 30);
     let cost = || ZeroVariance::with_value(&steps, |&state| THREE_STATE[state]);
-    for (method, truth) in [
-        (ZeroVariance::with_value(&win, chance), chance(&10)),
-        (cost(), 6.0),
-        (cost().terminal_cost(0.01), 6.0),
+    let run = paths(400);
+    for (estimate, truth) in [
+        (ZeroVariance::with_value(&win, chance).run(&run)?, chance(&10)),
+        (cost().run(&run)?, 6.0),
+        (cost().keep_rows().run(&run)?, 6.0),
+        (cost().terminal_cost(0.01).run(&run)?, 6.0),
         // No path would ever stop, but for the roulette.
-        (cost().terminal_cost(0.0), 6.0),
+        (cost().terminal_cost(0.0).run(&run)?, 6.0),
     ] {
-        let estimate = method.run(&paths(400))?;
         assert_relative(estimate.value(), truth, 1e-13);
         assert!(estimate.relative_error() < 1e-14, "{estimate}");
     }
+    Ok(())
+}
+
+#[test]
+fn kept_rows_make_the_same_paths_from_one_listing_a_state() -> Result<(), Error> {
+    // Rows have from one move to seven, and the changed chain has one that the chain lacks.
+    let listings = AtomicU64::new(0);
+    let jumps = |rise: f64, stray: f64| {
+        let listings = &listings;
+        chain::from_rates(1_u32, move |&at: &u32, moves: &mut Moves<u32>| {
+            listings.fetch_add(1, Ordering::Relaxed);
+            moves.add(at + 1, rise);
+            (1..at.min(7)).for_each(|fall| moves.add(at - fall - u32::from(at == 2), 0.1));
+            moves.add(99, if at > 3 { stray } else { 0.0 });
+        })
+    };
+    let (chain, changed) = (jumps(0.2, 0.0), jumps(2.0, 0.1));
+    let (event, run) = (chains::win(&chain, 10), paths(5000).threads(1));
+    let truth = event.solve()?;
+    let listed = ChainImportance::new(&event, &changed).run(&run)?;
+    listings.store(0, Ordering::Relaxed);
+    let kept = ChainImportance::new(&event, &changed).keep_rows().run(&run)?;
+    assert!(listings.load(Ordering::Relaxed) < 100);
+    assert_relative(kept.value(), listed.value(), 1e-12);
+    assert_close(&kept, truth);
+    let stepped = ChainImportance::stepped(&event, |_, _| 0.0).keep_rows().run(&run);
+    assert!(matches!(stepped, Err(Error::Unsupported { .. })));
     Ok(())
 }
 
@@ -80,11 +110,11 @@ fn the_default_on_part_of_a_chain_is_right_or_warns() -> Result<(), Error> {
     let (overflow, outage) = (chains::overflow(&ring, 20), chains::outage(&system, 12));
     let (mut warned, mut trusted) = (0, 0);
     for states in [1, 100, 400, 800, 1100, 1300, 1500] {
-        for (method, truth) in [
-            (ZeroVariance::new(&overflow), overflow.solve()?),
-            (ZeroVariance::new(&outage), outage.solve()?),
+        let run = paths(4000).confidence(0.999_999);
+        for (estimate, truth) in [
+            (ZeroVariance::new(&overflow).most_states(states).run(&run)?, overflow.solve()?),
+            (ZeroVariance::new(&outage).most_states(states).run(&run)?, outage.solve()?),
         ] {
-            let estimate = method.most_states(states).run(&paths(4000).confidence(0.999_999))?;
             assert!(is_unexplored(&estimate) || estimate.covers(truth), "{states}: {estimate}");
             *if is_unexplored(&estimate) { &mut warned } else { &mut trusted } += 1;
         }

@@ -3,11 +3,13 @@
 //! The pivot 1 - p(y, y) is found as the sum of the other moves out of y (Grassmann, Taksar and
 //! Heyman), so every operation is on positive numbers and keeps their relative precision.
 
-use std::ops::{Add, Div, Mul};
+use std::borrow::Cow;
+use std::ops::{Add, Div, Mul, Range};
 
 use lowvar_sampling::chain::Transitions;
 
 use super::graph::{Edge, Graph, Network};
+use super::outline::Outline;
 use super::{Problem, State};
 use crate::{Error, Scaled};
 
@@ -24,18 +26,18 @@ where
     P: Problem<State: State, Chain: Transitions>,
 {
     let graph = Graph::complete(problem, "the exact solver")?;
-    let reversed = graph.network.reversed();
-    check_finite(&graph, &reversed)?;
-    let system = System::new(&graph.network, &reversed, |node| graph.network.nodes[node].gain, 0.0);
+    let outline = Outline::new(&graph.network);
+    check_finite(&graph, &outline)?;
+    let system = System::new(&graph.network, &outline, |node| graph.network.nodes[node].gain, 0.0);
     Ok(system.eliminate(MOST_OPERATIONS)?[0])
 }
 
 /// Refuses a chain that can be trapped among states where it keeps paying.
-pub(super) fn check_finite<S: State>(graph: &Graph<S>, reversed: &Network) -> Result<(), Error> {
-    let nodes = &graph.network.nodes;
-    let pays = reversed.reached(|node| nodes[node].gain > 0.0);
-    let ends = reversed.reached(|node| nodes[node].exit > 0.0 || !pays[node]);
+pub(super) fn check_finite<S: State>(graph: &Graph<S>, outline: &Outline) -> Result<(), Error> {
+    let pays = outline.leads_to(|it| graph.network.nodes[outline.order[it] as usize].gain > 0.0);
+    let ends = outline.leads_to(|it| outline.exits[it] > 0.0 || !pays[it]);
     let Some(trap) = ends.iter().position(|ends| !ends) else { return Ok(()) };
+    let trap = outline.order[trap] as usize;
     let cause = format!("it is infinite, as no path from state {:?} stops", graph.states[trap]);
     Err(Error::numerical("the expected total cost", cause))
 }
@@ -50,18 +52,18 @@ pub(super) fn within_range(answer: Scaled) -> Result<f64, Error> {
 
 /// The equations (exit + Σ p) v(y) = gain + Σ p v(z), over the open nodes whose value is not zero.
 #[derive(Debug)]
-pub(super) struct System {
-    /// The node of each equation, in breadth-first order, which keeps the fill within a band.
-    pub(super) order: Vec<usize>,
+pub(super) struct System<'a> {
+    /// In the outline's order.
     pub(super) equations: Vec<Equation>,
-    /// Their `to` is an equation's position. There are no loops.
-    pub(super) edges: Vec<Edge>,
-    pub(super) nodes: usize,
+    /// Their `to` is an equation's position. They are the outline's own if no node is left out.
+    pub(super) edges: Cow<'a, [Edge]>,
+    nodes: usize,
 }
 
 #[derive(Debug)]
 pub(super) struct Equation {
-    pub(super) edges: std::ops::Range<usize>,
+    node: u32,
+    edges: Range<u32>,
     pub(super) gain: f64,
     pub(super) exit: f64,
 }
@@ -90,48 +92,99 @@ impl Number for Scaled {
 /// An eliminated equation: the value is `gain` plus a weighted sum of earlier values.
 #[derive(Clone, Default)]
 struct Reduced<T> {
-    /// The first column and the length of each stretch of `weights`.
-    stretches: Vec<(usize, usize)>,
-    weights: Vec<T>,
+    /// Its parts of the [`Fill`].
+    stretches: Range<u32>,
+    weights: Range<u32>,
     gain: T,
     exit: T,
 }
 
-impl<T> Reduced<T> {
-    fn stretches(&self) -> impl Iterator<Item = (usize, &[T])> {
-        self.stretches.iter().scan(0, |done, &(first, length)| {
+/// The weights of all eliminated equations.
+#[derive(Default)]
+struct Fill<T> {
+    /// The first column and the length of each stretch of `weights`.
+    stretches: Vec<(u32, u32)>,
+    weights: Vec<T>,
+}
+
+impl<T: Number> Fill<T> {
+    fn stretches(&self, of: &Reduced<T>) -> impl Iterator<Item = (usize, &[T])> {
+        let stretches = self.stretches[span(&of.stretches)].iter();
+        stretches.scan(of.weights.start, |done, &(first, length)| {
             *done += length;
-            Some((first, &self.weights[*done - length..*done]))
+            Some((first as usize, &self.weights[span(&(*done - length..*done))]))
         })
+    }
+
+    /// Takes in the entries of `row` from `column` on, and leaves zeros.
+    fn take(&mut self, row: &mut [T], mut column: usize) -> Reduced<T> {
+        let (stretches, weights) = (self.stretches.len() as u32, self.weights.len() as u32);
+        let zero = T::default();
+        while let Some(skipped) = row[column..].iter().position(|&it| it != zero) {
+            let first = column + skipped;
+            column = first + 1;
+            while let Some(next) = row[column..].iter().take(GAP).position(|&it| it != zero) {
+                column += next + 1;
+            }
+            self.stretches.push((first as u32, (column - first) as u32));
+            self.weights.extend(row[first..column].iter_mut().map(std::mem::take));
+        }
+        Reduced {
+            stretches: stretches..self.stretches.len() as u32,
+            weights: weights..self.weights.len() as u32,
+            ..Reduced::default()
+        }
     }
 }
 
-impl System {
+#[inline]
+fn span(range: &Range<u32>) -> Range<usize> {
+    range.start as usize..range.end as usize
+}
+
+impl<'a> System<'a> {
     /// The frontier has the value zero. Paths are killed at the rate `discount`.
     pub(super) fn new(
         network: &Network,
-        reversed: &Network,
+        outline: &'a Outline,
         gain: impl Fn(usize) -> f64,
         discount: f64,
     ) -> Self {
-        let pays = reversed.reached(|node| gain(node) > 0.0);
-        let mut order = network.breadth_first([0]);
-        order.retain(|&node| pays[node] && network.nodes[node].is_open);
-        let mut position = vec![u32::MAX; network.nodes.len()];
-        order.iter().enumerate().for_each(|(index, &node)| position[node] = index as u32);
-        let (mut equations, mut edges) = (Vec::new(), Vec::new());
-        for &node in &order {
-            let (first, own) = (edges.len(), network.nodes[node]);
-            let mut exit = own.exit + discount / own.rate;
-            for edge in network.edges(node).iter().filter(|edge| edge.to as usize != node) {
-                match position[edge.to as usize] {
-                    u32::MAX => exit += edge.probability,
-                    to => edges.push(Edge { to, ..*edge }),
+        let equation = |(position, &node): (usize, &u32)| Equation {
+            node,
+            edges: outline.starts[position]..outline.starts[position + 1],
+            gain: gain(node as usize),
+            exit: outline.exits[position] + discount / network.nodes[node as usize].rate,
+        };
+        let mut equations: Vec<_> = outline.order.iter().enumerate().map(equation).collect();
+        let (pays, nodes) = (outline.leads_to(|it| equations[it].gain > 0.0), network.nodes.len());
+        if !pays.contains(&false) {
+            return Self { equations, edges: Cow::Borrowed(&outline.edges), nodes };
+        }
+        let positions = pays.iter().scan(0, |count, &pays| {
+            *count += u32::from(pays);
+            Some(pays.then(|| *count - 1))
+        });
+        let (positions, mut edges) = (Vec::from_iter(positions), Vec::new());
+        let mut pays = pays.into_iter();
+        equations.retain(|_| pays.next() == Some(true));
+        for equation in &mut equations {
+            let first = edges.len() as u32;
+            for edge in &outline.edges[span(&equation.edges)] {
+                match positions[edge.to as usize] {
+                    Some(to) => edges.push(Edge { to, ..*edge }),
+                    None => equation.exit += edge.probability,
                 }
             }
-            equations.push(Equation { edges: first..edges.len(), gain: gain(node), exit });
+            equation.edges = first..edges.len() as u32;
         }
-        Self { order, equations, edges, nodes: network.nodes.len() }
+        Self { equations, edges: Cow::Owned(edges), nodes }
+    }
+
+    /// The edges of an equation.
+    #[inline]
+    pub(super) fn edges(&self, index: usize) -> &[Edge] {
+        &self.edges[span(&self.equations[index].edges)]
     }
 
     /// The value of every node.
@@ -151,7 +204,10 @@ impl System {
     /// The values of the equations, spread over the nodes.
     pub(super) fn by_node(&self, values: Vec<impl Into<Scaled>>) -> Vec<Scaled> {
         let mut all = vec![Scaled::default(); self.nodes];
-        self.order.iter().zip(values).for_each(|(&node, value)| all[node] = value.into());
+        self.equations
+            .iter()
+            .zip(values)
+            .for_each(|(it, value)| all[it.node as usize] = value.into());
         all
     }
 
@@ -159,11 +215,11 @@ impl System {
     fn eliminate_as<T: Number>(&self, most: u64, least: f64) -> Result<Option<Vec<T>>, Error> {
         let (count, zero) = (self.equations.len(), T::default());
         let (mut reduced, mut row) = (vec![Reduced::<T>::default(); count], vec![zero; count]);
-        let (mut operations, mut entries) = (0, 0);
+        let (mut operations, mut fill) = (0, Fill::<T>::default());
         for (index, equation) in self.equations.iter().enumerate().rev() {
             let (mut gain, mut exit) = (T::from(equation.gain), T::from(equation.exit));
             let (mut lowest, mut highest) = (index, index);
-            for edge in &self.edges[equation.edges.clone()] {
+            for edge in self.edges(index) {
                 let to = edge.to as usize;
                 row[to] = row[to] + edge.probability.into();
                 (lowest, highest) = (lowest.min(to), highest.max(to));
@@ -172,7 +228,7 @@ impl System {
                 let (share, other) = (std::mem::take(&mut row[later]), &reduced[later]);
                 if share > zero {
                     (gain, exit) = (gain + share * other.gain, exit + share * other.exit);
-                    for (first, weights) in other.stretches() {
+                    for (first, weights) in fill.stretches(other) {
                         lowest = lowest.min(first);
                         let targets = row[first..].iter_mut().zip(weights);
                         targets.for_each(|(sum, &weight)| *sum = *sum + share * weight);
@@ -182,15 +238,16 @@ impl System {
                 }
             }
             row[index] = zero;
-            let mut own = Self::take(&mut row[..index], lowest);
-            let pivot = own.weights.iter().fold(exit, |sum, &weight| sum + weight);
+            let mut own = fill.take(&mut row[..index], lowest);
+            let weights = &mut fill.weights[span(&own.weights)];
+            let pivot = weights.iter().fold(exit, |sum, &weight| sum + weight);
             if pivot <= least.into() {
                 return Ok(None);
             }
-            own.weights.iter_mut().for_each(|weight| *weight = *weight / pivot);
+            weights.iter_mut().for_each(|weight| *weight = *weight / pivot);
             (own.gain, own.exit) = (gain / pivot, exit / pivot);
             operations += (highest - lowest) as u64;
-            entries += own.weights.len();
+            let entries = fill.weights.len();
             reduced[index] = own;
             for (what, used, limit) in
                 [("operations", operations, most), ("entries", entries as u64, most / PER_ENTRY)]
@@ -203,25 +260,9 @@ impl System {
         }
         for (index, own) in reduced.iter().enumerate() {
             let terms =
-                own.stretches().flat_map(|(first, weights)| row[first..].iter().zip(weights));
+                fill.stretches(own).flat_map(|(first, weights)| row[first..].iter().zip(weights));
             row[index] = terms.fold(own.gain, |sum, (&value, &weight)| sum + value * weight);
         }
         Ok(Some(row))
-    }
-
-    /// Moves the entries of `row` from `column` on into stretches, and leaves zeros.
-    fn take<T: Number>(row: &mut [T], mut column: usize) -> Reduced<T> {
-        let (mut own, zero) = (Reduced::default(), T::default());
-        while let Some(skipped) = row[column..].iter().position(|&it| it != zero) {
-            let first = column + skipped;
-            column = first + 1;
-            while let Some(next) = row[column..].iter().take(GAP).position(|&it| it != zero) {
-                column += next + 1;
-            }
-            own.stretches.push((first, column - first));
-            own.weights.extend(row[first..column].iter_mut().map(std::mem::take));
-        }
-        own.weights.shrink_to_fit();
-        own
     }
 }

@@ -1,5 +1,7 @@
 //! The part of a chain that has been listed, with its states numbered.
 
+use std::ops::Range;
+
 use foldhash::fast::FixedState;
 use lowvar_sampling::chain::{Chain, Transitions};
 
@@ -36,6 +38,14 @@ pub(super) struct Node {
     pub(super) is_open: bool,
 }
 
+impl Node {
+    /// The numbers of its edges.
+    #[inline]
+    pub(super) fn edges(&self) -> Range<usize> {
+        self.edges.0 as usize..self.edges.1 as usize
+    }
+}
+
 /// Nodes and edges, apart from the states, so that solvers are compiled once.
 #[derive(Debug, Default)]
 pub(super) struct Network {
@@ -46,12 +56,36 @@ pub(super) struct Network {
 impl Network {
     #[inline]
     pub(super) fn edges(&self, node: usize) -> &[Edge] {
-        let (first, end) = self.nodes[node].edges;
-        &self.edges[first as usize..end as usize]
+        &self.edges[self.nodes[node].edges()]
     }
 
     pub(super) fn edge_count(&self) -> usize {
         self.edges.len()
+    }
+
+    /// A measure of memory: the nodes, or a sixth of the edges if that is more.
+    pub(super) fn size(&self) -> usize {
+        self.nodes.len().max(self.edges.len() / 6)
+    }
+
+    /// Leaves only a root that is not open.
+    pub(super) fn restart(&mut self) {
+        self.edges.clear();
+        self.nodes.clear();
+        self.nodes.push(Node::default());
+    }
+
+    /// Adds the edges of the next node to be [opened](Self::open).
+    #[inline]
+    pub(super) fn add_edges(&mut self, edges: impl Iterator<Item = Edge>) {
+        self.edges.extend(edges);
+    }
+
+    /// Makes `node` number `index`, with the edges from `first` on, among `count` nodes.
+    pub(super) fn open(&mut self, index: usize, node: Node, first: usize, count: usize) {
+        self.nodes.resize(count, Node::default());
+        let edges = (first as u32, self.edges.len() as u32);
+        self.nodes[index] = Node { edges, is_open: true, ..node };
     }
 
     /// The edges reversed.
@@ -71,27 +105,6 @@ impl Network {
             }
         }
         Self { nodes, edges }
-    }
-
-    /// The nodes that can be reached from `seeds`, nearest first.
-    pub(super) fn breadth_first(&self, seeds: impl IntoIterator<Item = usize>) -> Vec<usize> {
-        let (mut order, mut seen) = (Vec::from_iter(seeds), vec![false; self.nodes.len()]);
-        order.iter().for_each(|&node| seen[node] = true);
-        let mut next = 0;
-        while let Some(&node) = order.get(next) {
-            let targets = self.edges(node).iter().map(|edge| edge.to as usize);
-            order.extend(targets.filter(|&to| !std::mem::replace(&mut seen[to], true)));
-            next += 1;
-        }
-        order
-    }
-
-    /// Whether each node can be reached from one that is a `seed`.
-    pub(super) fn reached(&self, seed: impl Fn(usize) -> bool) -> Vec<bool> {
-        let mut reached = vec![false; self.nodes.len()];
-        let order = self.breadth_first((0..self.nodes.len()).filter(|&node| seed(node)));
-        order.into_iter().for_each(|node| reached[node] = true);
-        reached
     }
 }
 
@@ -114,14 +127,7 @@ impl<S: State> Graph<S> {
     pub(super) fn restart(&mut self, root: S) {
         self.states.clear();
         self.states.insert(root);
-        self.network.edges.clear();
-        self.network.nodes.clear();
-        self.network.nodes.push(Node::default());
-    }
-
-    /// A measure of memory: the states, or a sixth of the moves if that is more.
-    pub(super) fn size(&self) -> usize {
-        self.states.len().max(self.network.edge_count() / 6)
+        self.network.restart();
     }
 
     /// Every state that the chain can reach before it stops, for the method named by `purpose`.
@@ -153,8 +159,8 @@ impl<S: State> Graph<S> {
         P: Problem<State = S, Chain: Transitions>,
     {
         self.row.fill(problem, &self.states[index])?;
-        let Network { nodes, edges } = &mut self.network;
-        let (first, mut gain, mut exit) = (edges.len() as u32, 0.0, 0.0);
+        let edges = &mut self.network.edges;
+        let (first, mut gain, mut exit) = (edges.len(), 0.0, 0.0);
         for (state, step) in self.row.iter() {
             gain += step.probability * step.cost;
             if step.stops {
@@ -165,9 +171,8 @@ impl<S: State> Graph<S> {
             }
         }
         let exit = if self.row.steps.is_empty() { 1.0 } else { exit };
-        let (edges, rate) = ((first, edges.len() as u32), self.row.moves.total());
-        nodes.resize(self.states.len(), Node::default());
-        nodes[index] = Node { edges, gain, exit, rate, is_open: true };
+        let node = Node { gain, exit, rate: self.row.moves.total(), ..Node::default() };
+        self.network.open(index, node, first, self.states.len());
         Ok(())
     }
 }

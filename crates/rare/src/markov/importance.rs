@@ -7,6 +7,7 @@ use lowvar_run::Execution;
 use lowvar_sampling::chain::{Chain, Moves, Transitions};
 use lowvar_vrt::{Draws, EstimateBuilder};
 
+use super::memo::Keeper;
 use super::options::{Options, opaque_debug, shared_options, unfinished};
 use super::row::{Row, check_cost};
 use super::sampler::{Changed, Law, Sampler};
@@ -14,8 +15,10 @@ use super::total::output;
 use super::{Problem, State, Subsolution, memo};
 use crate::{Error, Estimate, Run, Scaled, model};
 
-type Method<'a> =
-    dyn Fn(&Options<'_>, &mut Execution<'_>) -> Result<EstimateBuilder, Error> + Send + Sync + 'a;
+type Method<'a, P> = dyn Fn(&ChainImportance<'_, P>, &mut Execution<'_>) -> Result<EstimateBuilder, Error>
+    + Send
+    + Sync
+    + 'a;
 
 /// Importance sampling of a chain's paths under another transition law.
 ///
@@ -37,25 +40,26 @@ type Method<'a> =
 /// };
 /// let (stable, exchanged) = (queue(0.3, 0.7), queue(0.7, 0.3));
 /// let overflow = Hitting::new(&stable, |&jobs: &u32| jobs >= 30, |&jobs: &u32| jobs == 0);
-/// let estimate = ChainImportance::new(&overflow, &exchanged).run(&Run::new(1))?;
+/// let estimate = ChainImportance::new(&overflow, &exchanged).keep_rows().run(&Run::new(1))?;
 /// assert!((estimate.value() / overflow.solve()? - 1.0).abs() < 0.015);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
 #[must_use]
-pub struct ChainImportance<'a> {
-    method: Box<Method<'a>>,
+pub struct ChainImportance<'a, P: Problem> {
+    method: Box<Method<'a, P>>,
+    keeper: Option<Keeper<P>>,
     options: Options<'a>,
 }
 
-impl<'a> ChainImportance<'a> {
+impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
     /// Draws each move as the chain `changed` would, from the problem's own start.
     ///
     /// Only its probabilities of moving count, and not its times. It may have moves that the
     /// problem's chain lacks, which end the path.
-    pub fn new<S, P>(problem: &'a P, changed: &'a (impl Transitions<State = S> + Sync)) -> Self
+    pub fn new<S>(problem: &'a P, changed: &'a (impl Transitions<State = S> + Sync)) -> Self
     where
         S: Clone + Debug + PartialEq + Send + 'static,
-        P: Problem<State = S, Chain: Transitions> + Sync,
+        P: Problem<State = S, Chain: Transitions>,
     {
         let law = move |from: &S, row: &Row<S>, out: &mut Changed| {
             let other = out.scratch.get_or_init(Moves::<S>::new);
@@ -73,13 +77,13 @@ impl<'a> ChainImportance<'a> {
     }
 
     /// Draws each of the chain's moves in proportion to `weight(from, to, probability)`.
-    pub fn reweighted<S, P>(
+    pub fn reweighted<S>(
         problem: &'a P,
         weight: impl Fn(&S, &S, f64) -> f64 + Send + Sync + 'a,
     ) -> Self
     where
         S: Clone + Debug + Send + 'static,
-        P: Problem<State = S, Chain: Transitions> + Sync,
+        P: Problem<State = S, Chain: Transitions>,
     {
         let law = move |from: &S, row: &Row<S>, out: &mut Changed| {
             out.weights.extend(row.iter().map(|(to, step)| weight(from, to, step.probability)));
@@ -91,7 +95,7 @@ impl<'a> ChainImportance<'a> {
     /// Makes each move by `step`, which changes the state and returns the logarithm of the move's
     /// likelihood ratio, true over changed. It serves any chain, with continuous states too, but
     /// nothing can check the ratio. Each move counts as one unit of time.
-    pub fn stepped<P: Problem + Sync>(
+    pub fn stepped(
         problem: &'a P,
         step: impl Fn(&mut P::State, &mut Draws) -> f64 + Send + Sync + 'a,
     ) -> Self {
@@ -116,7 +120,10 @@ impl<'a> ChainImportance<'a> {
             }
             Err(unfinished(most_steps))
         };
-        Self::with_method(move |options, execution| {
+        Self::with_method(move |ChainImportance { keeper, options, .. }, execution| {
+            if keeper.is_some() {
+                return Err(Error::unsupported("a changed step has no rows to keep"));
+            }
             if problem.chain().is_continuous() && problem.is_per_unit_time() {
                 return Err(Error::unsupported(
                     "a changed step gives no holding times: put the time in the state, and cost it",
@@ -133,14 +140,14 @@ impl<'a> ChainImportance<'a> {
     ///
     /// It is a baseline for reliable systems. Its relative error is bounded only if all failure
     /// rates are of the same order (Shahabuddin, 1994).
-    pub fn simple_failure_biasing<S, P>(
+    pub fn simple_failure_biasing<S>(
         problem: &'a P,
         is_failure: impl Fn(&S, &S) -> bool + Send + Sync + 'a,
         share: f64,
     ) -> Self
     where
         S: Clone + Debug + Send + 'static,
-        P: Problem<State = S, Chain: Transitions> + Sync,
+        P: Problem<State = S, Chain: Transitions>,
     {
         Self::with_law("simple failure biasing", problem, biased(is_failure, share, false))
     }
@@ -150,35 +157,47 @@ impl<'a> ChainImportance<'a> {
     ///
     /// Its relative error stays bounded as failures get rarer, but never vanishes, and grows
     /// exponentially with the number of failures that the target needs.
-    pub fn balanced_failure_biasing<S, P>(
+    pub fn balanced_failure_biasing<S>(
         problem: &'a P,
         is_failure: impl Fn(&S, &S) -> bool + Send + Sync + 'a,
         share: f64,
     ) -> Self
     where
         S: Clone + Debug + Send + 'static,
-        P: Problem<State = S, Chain: Transitions> + Sync,
+        P: Problem<State = S, Chain: Transitions>,
     {
         Self::with_law("balanced failure biasing", problem, biased(is_failure, share, true))
     }
 
     /// Draws each move from the mixture of tilts of a [`Subsolution`], whose pieces are affine in
     /// the `coordinates` of a state.
-    pub fn subsolution<S: State, P, X: AsRef<[f64]>>(
+    pub fn subsolution<S: State, X: AsRef<[f64]>>(
         problem: &'a P,
         subsolution: Subsolution,
         coordinates: impl Fn(&S) -> X + Send + Sync + 'a,
     ) -> Self
     where
-        P: Problem<State = S, Chain: Transitions> + Sync,
+        P: Problem<State = S, Chain: Transitions>,
     {
         let law = move |from: &S, row: &Row<S>, out: &mut Changed| {
             subsolution.weigh(from, row, &coordinates, out)
         };
-        Self::with_method(move |options, execution| {
+        Self::with_method(move |ChainImportance { options, .. }, execution| {
             let sampler = Sampler::new(problem, &law as &dyn Law<S>, options.most_steps);
-            options.finish("a subsolution", &memo::model(&sampler), execution)
+            memo::finish(&sampler, options, "a subsolution", execution)
         })
+    }
+
+    /// Has each thread keep the row of every state that it meets, so that the chain and the law are
+    /// called once a state. Where paths meet the same states again, a step is many times faster;
+    /// where they never do, it is slower. A thread forgets its rows at 2^19 moves.
+    ///
+    /// A [`subsolution`](Self::subsolution) always does so, and [`stepped`](Self::stepped) cannot.
+    pub fn keep_rows(self) -> Self
+    where
+        P: Problem<State: State, Chain: Transitions>,
+    {
+        Self { keeper: Some(memo::finish), ..self }
     }
 
     shared_options!('a);
@@ -191,35 +210,32 @@ impl<'a> ChainImportance<'a> {
     /// - [`Error::BudgetExhausted`] if a path does not stop.
     /// - As [`Estimator::run`](crate::Estimator::run).
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
-        let stages = |execution: &mut Execution<'_>| (self.method)(&self.options, execution);
+        let stages = |execution: &mut Execution<'_>| (self.method)(self, execution);
         self.options.execute("importance sampling of a chain", run, stages)
     }
 
-    fn with_law<S, P>(name: &'static str, problem: &'a P, law: impl Law<S> + 'a) -> Self
+    fn with_law<S>(name: &'static str, problem: &'a P, law: impl Law<S> + 'a) -> Self
     where
         S: Clone + Debug + Send + 'static,
-        P: Problem<State = S, Chain: Transitions> + Sync,
+        P: Problem<State = S, Chain: Transitions>,
     {
-        Self::with_method(move |options, execution| {
-            options.finish(
-                name,
-                &Sampler::new(problem, &law, options.most_steps).model(),
-                execution,
-            )
+        Self::with_method(move |ChainImportance { keeper, options, .. }, execution| {
+            let sampler = Sampler::new(problem, &law, options.most_steps);
+            sampler.finish(*keeper, options, name, execution)
         })
     }
 
     fn with_method(
-        method: impl Fn(&Options<'_>, &mut Execution<'_>) -> Result<EstimateBuilder, Error>
+        method: impl Fn(&ChainImportance<'_, P>, &mut Execution<'_>) -> Result<EstimateBuilder, Error>
         + Send
         + Sync
         + 'a,
     ) -> Self {
-        Self { method: Box::new(method), options: Options::default() }
+        Self { method: Box::new(method), keeper: None, options: Options::default() }
     }
 }
 
-opaque_debug!(ChainImportance);
+opaque_debug!(ChainImportance<P: Problem>);
 
 #[inline]
 fn weight_of<S: PartialEq>(moves: &Moves<S>, state: &S) -> f64 {

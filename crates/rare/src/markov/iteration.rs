@@ -8,13 +8,14 @@ const QUICK_OPERATIONS: u64 = 400_000_000;
 /// Sweeps may read this many edges.
 const MOST_READS: usize = 2_000_000_000;
 
-impl System {
+impl System<'_> {
     /// Lower bounds on the values of the equations, and whether a sweep in each direction raised
     /// none by more than the share `tolerance`.
     pub(super) fn sweep(&self, tolerance: f64, most_sweeps: usize) -> (Vec<f64>, bool) {
         let count = self.equations.len();
-        let pivots = self.equations.iter().map(|it| {
-            self.edges[it.edges.clone()].iter().fold(it.exit, |sum, edge| sum + edge.probability)
+        let pivots = (0..count).map(|index| {
+            let exit = self.equations[index].exit;
+            self.edges(index).iter().fold(exit, |sum, edge| sum + edge.probability)
         });
         let inverses: Vec<f64> = pivots.map(|pivot| 1.0 / pivot).collect();
         let mut values = vec![0.0; count];
@@ -22,7 +23,7 @@ impl System {
             let mut settled = true;
             (0..count).rev().chain(0..count).for_each(|index| {
                 let equation = &self.equations[index];
-                let terms = self.edges[equation.edges.clone()].iter();
+                let terms = self.edges(index).iter();
                 let sum = terms
                     .fold(equation.gain, |sum, it| sum + it.probability * values[it.to as usize]);
                 // Arithmetic on subnormal numbers is very slow.
@@ -49,7 +50,7 @@ pub(super) struct Solver {
 impl Solver {
     /// The value of every node, to the relative `tolerance` or so. It is zero only if the true
     /// one is.
-    pub(super) fn solve(&mut self, system: &System, tolerance: f64) -> Vec<Scaled> {
+    pub(super) fn solve(&mut self, system: &System<'_>, tolerance: f64) -> Vec<Scaled> {
         if !self.is_dense
             && let Ok(values) = system.eliminate(QUICK_OPERATIONS)
         {

@@ -1,10 +1,11 @@
 //! Paths under a changed law whose rows are kept, so that a step is a few array reads.
 
+use lowvar_run::Execution;
 use lowvar_sampling::chain::{Chain, Transitions};
-use lowvar_vrt::Draws;
+use lowvar_vrt::{Draws, EstimateBuilder};
 
 use super::graph::{Numbered, number};
-use super::options::unfinished;
+use super::options::{Options, unfinished};
 use super::sampler::{Buffers, Law, Sampler};
 use super::total::{Total, output};
 use super::{Problem, State};
@@ -27,11 +28,49 @@ struct Move {
     to: u32,
 }
 
+/// The moves that an entry chooses among by itself.
+const NARROW: usize = 4;
+
+/// A state's row. It fills one cache line, which is all that the choice of the next state waits for.
 #[derive(Clone, Copy, Debug)]
+#[repr(align(64))]
 struct Entry {
-    moves: (u32, u32),
+    /// The bits of the first moves' `cumulative`, which sort as they do. The last move has none.
+    cuts: [i64; NARROW - 1],
+    /// The first move's `to`, and then the bits that passing each cut changes.
+    to: [u32; NARROW],
+    first: u32,
+    count: u32,
     ahead: f64,
     rate: f64,
+}
+
+impl Entry {
+    /// That of a state whose row has not been worked out.
+    const UNKNOWN: Self = Self {
+        cuts: [i64::MAX; NARROW - 1],
+        to: [STOP; NARROW],
+        first: u32::MAX,
+        count: 0,
+        ahead: 0.0,
+        rate: 0.0,
+    };
+
+    /// The index of the move that `uniform` picks by inversion, and the state that it leads to.
+    #[inline(always)]
+    fn choose(&self, moves: &[Move], uniform: f64) -> (usize, u32) {
+        let (first, count) = (self.first as usize, self.count as usize);
+        if count > NARROW {
+            let others = &moves[first..first + count - 1];
+            let index = first + others.partition_point(|it| it.cumulative < uniform);
+            return (index, moves[index].to);
+        }
+        // Masks, as the compiler would make a choice between fields wait for a second load.
+        let [a, b, c] =
+            self.cuts.map(|cut| (cut.wrapping_sub(uniform.to_bits() as i64) >> 63) as u32);
+        let to = (self.to[0] ^ (self.to[1] & a)) ^ ((self.to[2] & b) ^ (self.to[3] & c));
+        (self.first.wrapping_sub(a).wrapping_sub(b).wrapping_sub(c) as usize, to)
+    }
 }
 
 /// The rows that a thread has worked out. Each is a function of its state alone, so what is kept
@@ -39,7 +78,7 @@ struct Entry {
 #[derive(Debug)]
 pub(super) struct Memo<S> {
     states: Numbered<S>,
-    entries: Vec<Option<Entry>>,
+    entries: Vec<Entry>,
     moves: Vec<Move>,
     buffers: Buffers<S>,
 }
@@ -68,29 +107,38 @@ impl<S: State> Memo<S> {
         let (mut at, mut total) = (number(&mut self.states, start), Total::new(sampler.negligible));
         for _ in 0..sampler.most_steps {
             let entry = match self.entries.get(at as usize) {
-                Some(&Some(entry)) => entry,
-                _ => self.enter(sampler, at as usize)?,
+                Some(entry) if entry.count > 0 => entry,
+                _ => {
+                    let at = self.enter(sampler, at as usize)?;
+                    if self.entries[at].count == 0 {
+                        return Ok(total.finish(sampler.terminal));
+                    }
+                    &self.entries[at]
+                }
             };
-            let moves = &self.moves[entry.moves.0 as usize..entry.moves.1 as usize];
-            if moves.is_empty() || !total.survives(entry.ahead, generator) {
+            if !total.survives(entry.ahead, generator) {
                 return Ok(total.finish(sampler.terminal));
             }
-            let (uniform, others) = (generator.uniform(), &moves[..moves.len() - 1]);
-            let chosen = moves[others.iter().filter(|it| it.cumulative < uniform).count()];
+            let (index, to) = entry.choose(&self.moves, generator.uniform());
+            let chosen = &self.moves[index];
             total.step(chosen.ratio * hold(entry.rate, generator), chosen.cost);
-            if chosen.to == STOP {
+            if to == STOP {
                 return Ok(total.finish(sampler.terminal));
             }
-            at = chosen.to;
+            at = to;
         }
         Err(unfinished(sampler.most_steps))
     }
 
+    /// Makes sure of the entry of state `at`, and returns the number that the state then has.
     #[cold]
-    fn enter<P>(&mut self, sampler: &Tabulated<'_, P>, mut at: usize) -> Result<Entry, Error>
+    fn enter<P>(&mut self, sampler: &Tabulated<'_, P>, mut at: usize) -> Result<usize, Error>
     where
         P: Problem<State = S, Chain: Transitions> + Sync,
     {
+        if self.entries.get(at).is_some_and(|it| it.first != Entry::UNKNOWN.first) {
+            return Ok(at);
+        }
         if self.moves.len() >= MOST_MOVES || self.states.len() * size_of::<S>() >= MOST_BYTES {
             let state = self.states[at].clone();
             self.states.clear();
@@ -100,7 +148,6 @@ impl<S: State> Memo<S> {
         }
         sampler.fill(&self.states[at], &mut self.buffers)?;
         let (Buffers { row, changed }, first) = (&self.buffers, self.moves.len() as u32);
-        debug_assert!(changed.lost == 0.0, "a kept law makes only the chain's moves");
         let mut sum = 0.0;
         for (index, (state, step)) in row.iter().enumerate() {
             if changed.weights[index] > 0.0 {
@@ -113,12 +160,38 @@ impl<S: State> Memo<S> {
                 });
             }
         }
-        let moves = (first, self.moves.len() as u32);
-        let entry = Entry { moves, ahead: changed.ahead, rate: row.moves.total() };
-        self.entries.resize(self.states.len(), None);
-        self.entries[at] = Some(entry);
-        Ok(entry)
+        if changed.lost > 0.0 {
+            self.moves.push(Move { cumulative: 1.0, ratio: 0.0, cost: 0.0, to: STOP });
+        }
+        let (moves, ahead, rate) =
+            (&self.moves[first as usize..], changed.ahead, row.moves.total());
+        let mut entry = Entry { first, count: moves.len() as u32, ahead, rate, ..Entry::UNKNOWN };
+        let before = [0].into_iter().chain(moves.iter().map(|it| it.to));
+        let changes = moves.iter().zip(before).map(|(it, before)| it.to ^ before);
+        entry.to.iter_mut().zip(changes).for_each(|(place, change)| *place = change);
+        let cuts = moves.windows(2).map(|pair| pair[0].cumulative.to_bits() as i64);
+        entry.cuts.iter_mut().zip(cuts).for_each(|(place, cut)| *place = cut);
+        self.entries.resize(self.states.len(), Entry::UNKNOWN);
+        self.entries[at] = entry;
+        Ok(at)
     }
+}
+
+/// [`finish`], for a method that does not know that its states can be kept.
+pub(super) type Keeper<P> =
+    fn(&Tabulated<'_, P>, &Options<'_>, &str, &mut Execution<'_>) -> Result<EstimateBuilder, Error>;
+
+/// Samples paths until the run stops, for the `method` of this name.
+pub(super) fn finish<P>(
+    sampler: &Tabulated<'_, P>,
+    options: &Options<'_>,
+    method: &str,
+    execution: &mut Execution<'_>,
+) -> Result<EstimateBuilder, Error>
+where
+    P: Problem<State: State, Chain: Transitions> + Sync,
+{
+    options.finish(method, &model(sampler), execution)
 }
 
 /// A stream model that takes one draw a step.

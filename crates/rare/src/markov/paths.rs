@@ -7,8 +7,9 @@ use foldhash::fast::FixedState;
 use lowvar_sampling::chain::Transitions;
 use lowvar_vrt::Scratch;
 
+use super::atlas::Atlas;
 use super::elimination::System;
-use super::graph::Graph;
+use super::outline::Outline;
 use super::search::Search;
 use super::{Problem, State};
 use crate::{Error, Scaled, math};
@@ -46,8 +47,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> PathValues<'a, P> 
         if let Some(&value) = kept().get(state) {
             return Ok(value);
         }
-        let (graph, search) = scratch.get_or_init(<(Graph<S>, Search)>::default);
-        let value = self.search(state, graph, search)?;
+        let (atlas, search) = scratch.get_or_init(<(Atlas<S>, Search)>::default);
+        let value = self.search(state, atlas, search)?;
         let mut kept = kept();
         if kept.len() >= MOST_KEPT {
             kept.clear();
@@ -56,22 +57,21 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> PathValues<'a, P> 
         Ok(value)
     }
 
-    fn search(&self, root: &S, graph: &mut Graph<S>, search: &mut Search) -> Result<Scaled, Error> {
-        graph.restart(root.clone());
+    fn search(&self, root: &S, atlas: &mut Atlas<S>, search: &mut Search) -> Result<Scaled, Error> {
+        atlas.restart(root);
         search.clear();
         search.offer(0, 0.0);
         let (mut best, mut reach) = (f64::INFINITY, f64::INFINITY);
         while let Some((node, length)) = search.take().filter(|&(_, length)| length < reach) {
-            if graph.size() > self.most_states {
+            if atlas.network.size() > self.most_states {
                 return Err(Error::budget_exhausted(
                     format_args!("the search for a probable path from state {root:?}"),
                     self.most_states as u64,
                     "raise `most_states`, or give a value function",
                 ));
             }
-            graph.open(self.problem, node)?;
-            search.extend(&graph.network, node, length);
-            let gain = graph.network.nodes[node].gain;
+            atlas.open(self.problem, (node, length), search)?;
+            let gain = atlas.network.nodes[node].gain;
             if gain > 0.0 && length - math::ln(gain) < best {
                 best = length - math::ln(gain);
                 // The margin grows without limit as the event gets rarer, so that it takes in every
@@ -82,11 +82,12 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> PathValues<'a, P> 
                 reach = if self.paths == Paths::Dominant { end + margin } else { end };
             }
         }
-        let (single, network) = (Scaled::from_ln(-best), &graph.network);
+        let (single, network) = (Scaled::from_ln(-best), &atlas.network);
         if self.paths == Paths::MostProbable || single.is_zero() {
             return Ok(single);
         }
-        let system = System::new(network, &network.reversed(), |it| network.nodes[it].gain, 0.0);
+        let outline = Outline::new(network);
+        let system = System::new(network, &outline, |it| network.nodes[it].gain, 0.0);
         let sum = system.sweep(TOLERANCE, MOST_SWEEPS).0[0];
         Ok(if sum > single.to_f64() && sum.is_finite() { sum.into() } else { single })
     }

@@ -16,6 +16,7 @@ use super::elimination::{System, check_finite};
 use super::graph::{Graph, Network};
 use super::iteration::Solver;
 use super::memo::Tabulated;
+use super::outline::Outline;
 use super::row::Row;
 use super::sampler::{Changed, Law, Sampler};
 use super::search::Search;
@@ -71,13 +72,14 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         search.offer(0, 0.0);
         region.grow(&mut search, most_states.div_ceil(2), DEPTH)?;
         while region.assess(&mut solver, &mut search, most_states)? {
-            let size = region.graph.size();
+            let size = region.graph.network.size();
             let next = (4 * size).min(size + most_states.div_ceil(4)).min(most_states);
             region.grow(&mut search, next, f64::INFINITY)?;
         }
         if solver.has_failed {
             region.coverage = Coverage { gap: f64::INFINITY, doubt: 1.0, ..Coverage::default() };
         }
+        region.solved.reserve(region.graph.network.nodes.iter().filter(|it| it.is_open).count());
         let states = std::mem::take(&mut region.graph.states).into_iter();
         let nodes = states.zip(region.values.iter().copied()).zip(&region.graph.network.nodes);
         region.solved.extend(nodes.filter(|(_, node)| node.is_open).map(|(entry, _)| entry));
@@ -98,7 +100,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
             if own.gain > 0.0 {
                 best = best.min(length - math::ln(own.gain.min(1.0)));
             }
-            let reached = self.graph.size();
+            let reached = self.graph.network.size();
             if reached >= size || (reached >= LEAST_STATES && length > best + depth) {
                 break;
             }
@@ -114,10 +116,12 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         most: usize,
     ) -> Result<bool, Error> {
         let (network, discount) = (&self.graph.network, self.discount);
-        let reversed = network.reversed();
-        check_finite(&self.graph, &reversed)?;
+        // What is left of the last search is never used again.
+        *search = Search::default();
+        let outline = Outline::new(network);
+        check_finite(&self.graph, &outline)?;
         let mut solve = |gain: &dyn Fn(usize) -> f64, tolerance| {
-            solver.solve(&System::new(network, &reversed, gain, discount), tolerance)
+            solver.solve(&System::new(network, &outline, gain, discount), tolerance)
         };
         self.values = solve(&|node| network.nodes[node].gain, 1e-9);
         let leaving: Vec<f64> = (0..network.nodes.len()).map(|it| leaving(network, it)).collect();
@@ -141,7 +145,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         };
 
         if gap > ENOUGH {
-            let visits = visits(network, discount);
+            let visits = visits(network, &outline.order, discount);
             let (mut inflow, mut flux) = (vec![0.0; visits.len()], vec![0.0; visits.len()]);
             for node in (0..visits.len()).filter(|&node| leaving[node] > 0.0) {
                 let value = ((self.values[node] + self.outside) / bound).to_f64();
@@ -157,9 +161,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
                 let outflow = solve(&|node| (self.values[node] * leaving[node]).to_f64(), 1e-2);
                 self.coverage.doubt = gap.min(share(outflow[0]));
             }
-            let size = self.graph.size();
+            let size = self.graph.network.size();
             if size < most && (size < most / 2 || self.coverage.doubt > SLIGHT) {
-                search.clear();
                 for node in frontier {
                     search.offer(node, -math::ln(flux[node].clamp(f64::MIN_POSITIVE, f64::MAX)));
                 }
@@ -175,9 +178,9 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
     /// The lower bound on the answer, as a function of the discount.
     pub(super) fn transform(&self) -> impl FnMut(f64) -> Scaled {
         let network = &self.graph.network;
-        let (reversed, mut solver) = (network.reversed(), Solver::default());
+        let (outline, mut solver) = (Outline::new(network), Solver::default());
         move |discount| {
-            let system = System::new(network, &reversed, |it| network.nodes[it].gain, discount);
+            let system = System::new(network, &outline, |it| network.nodes[it].gain, discount);
             solver.solve(&system, 1e-4)[0]
         }
     }
@@ -253,15 +256,13 @@ fn leaving(network: &Network, node: usize) -> f64 {
 }
 
 /// Roughly, the expected number of moves from each open node.
-fn visits(network: &Network, discount: f64) -> Vec<f64> {
-    let mut order = network.breadth_first([0]);
-    order.retain(|&node| network.nodes[node].is_open);
+fn visits(network: &Network, order: &[u32], discount: f64) -> Vec<f64> {
     let mut visits = vec![0.0; network.nodes.len()];
     let mut arrivals = visits.clone();
     arrivals[0] = 1.0;
     for _ in 0..64 {
         let mut settled = true;
-        for &node in order.iter().chain(order.iter().rev()) {
+        for node in order.iter().chain(order.iter().rev()).map(|&node| node as usize) {
             let new =
                 std::mem::take(&mut arrivals[node]) * survival(network.nodes[node].rate, discount);
             if new > 1e-290 {

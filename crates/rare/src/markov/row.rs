@@ -38,12 +38,14 @@ impl<S: std::fmt::Debug> Row<S> {
         let total = self.moves.total();
         let time = if problem.chain().is_continuous() { 1.0 / total } else { 1.0 };
         self.steps.clear();
-        for (to, weight) in self.moves.states().iter().zip(self.moves.weights()) {
-            let (cost, stops) = problem.outcome(state, to, time);
-            if !P::IS_PROBABILITY {
-                check_cost(cost, state, to)?;
-            }
-            self.steps.push(Step { probability: weight / total, cost, stops });
+        self.steps.extend(self.moves.states().iter().zip(self.moves.weights()).map(
+            |(to, weight)| {
+                let (cost, stops) = problem.outcome(state, to, time);
+                Step { probability: weight / total, cost, stops }
+            },
+        ));
+        if !P::IS_PROBABILITY {
+            self.iter().try_for_each(|(to, step)| check_cost(step.cost, state, to))?;
         }
         Ok(())
     }

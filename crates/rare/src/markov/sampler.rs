@@ -2,14 +2,16 @@
 
 use std::fmt::Debug;
 
+use lowvar_run::Execution;
 use lowvar_sampling::chain::{Chain, Moves, Transitions};
-use lowvar_vrt::{Draws, Scratch};
+use lowvar_vrt::{Draws, EstimateBuilder, Scratch};
 
 use super::Problem;
-use super::options::unfinished;
+use super::memo::Keeper;
+use super::options::{Options, unfinished};
 use super::row::{Row, Step};
 use super::total::{Total, output};
-use crate::{Error, Generator, Model, Scaled, model};
+use crate::{Error, Generator, Scaled, model};
 
 /// A changed law: it fills the [`Changed`] row of a state, given the chain's own.
 pub(super) trait Law<S>:
@@ -200,11 +202,31 @@ where
         }
         Err(unfinished(self.most_steps))
     }
+}
 
-    /// A stream model that takes one draw a step.
-    pub(super) fn model(&self) -> impl Model {
-        model::with_scratch(Buffers::default).stream(|draws: &mut Draws, buffers| {
+impl<S, P, L> Sampler<'_, P, L>
+where
+    S: Clone + Debug + Send + 'static,
+    P: Problem<State = S, Chain: Transitions> + Sync,
+    L: Law<S>,
+{
+    /// Samples paths, at one draw a step, until the run stops. A `keeper` keeps their rows.
+    pub(super) fn finish(
+        &self,
+        keeper: Option<Keeper<P>>,
+        options: &Options<'_>,
+        method: &str,
+        execution: &mut Execution<'_>,
+    ) -> Result<EstimateBuilder, Error> {
+        if let Some(finish) = keeper {
+            let Self { problem, law, is_proven, terminal, negligible, most_steps } = *self;
+            let law = law as &dyn Law<S>;
+            let sampler = Sampler { problem, law, is_proven, terminal, negligible, most_steps };
+            return finish(&sampler, options, method, execution);
+        }
+        let paths = model::with_scratch(Buffers::default).stream(|draws: &mut Draws, buffers| {
             self.path(buffers, draws, |_, _, _| ()).map(output)
-        })
+        });
+        options.finish(method, &paths, execution)
     }
 }

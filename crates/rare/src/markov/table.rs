@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::elimination::check_finite;
 use super::graph::{Graph, Numbered};
+use super::outline::Outline;
 use super::search::Search;
 use super::zero_variance::checked_value;
 use super::{Problem, State};
@@ -59,7 +60,7 @@ impl<S: State> Table<S> {
     {
         let graph = Graph::complete(problem, "a table of values")?;
         let (reversed, mut search) = (graph.network.reversed(), Search::default());
-        check_finite(&graph, &reversed)?;
+        check_finite(&graph, &Outline::new(&graph.network))?;
         for (index, node) in graph.network.nodes.iter().enumerate() {
             search.offer(index, -math::ln(node.gain));
         }

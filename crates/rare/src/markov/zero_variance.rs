@@ -8,6 +8,7 @@ use lowvar_sampling::chain::{Chain, Transitions};
 use lowvar_vrt::{EstimateBuilder, Estimator, Scratch};
 
 use super::coverage::Coverage;
+use super::memo::Keeper;
 use super::options::{Options, opaque_debug, shared_options};
 use super::paths::{PathValues, Paths};
 use super::region::Region;
@@ -23,7 +24,7 @@ const MOST_STATES: usize = 1 << 28;
 /// The pilots of the power correction, each with a twentieth of the budget or this many paths.
 const PILOTS: (usize, u64) = (2, 5000);
 
-type Method<'a> = dyn Fn(&ZeroVariance<'_>, &mut Execution<'_>) -> Result<EstimateBuilder, Error>
+type Method<'a, P> = dyn Fn(&ZeroVariance<'_, P>, &mut Execution<'_>) -> Result<EstimateBuilder, Error>
     + Send
     + Sync
     + 'a;
@@ -58,14 +59,15 @@ type Method<'a> = dyn Fn(&ZeroVariance<'_>, &mut Execution<'_>) -> Result<Estima
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
 #[must_use]
-pub struct ZeroVariance<'a> {
-    method: Box<Method<'a>>,
+pub struct ZeroVariance<'a, P: Problem> {
+    method: Box<Method<'a, P>>,
+    keeper: Option<Keeper<P>>,
     terminal: Option<f64>,
     most_states: Option<usize>,
     options: Options<'a>,
 }
 
-impl<'a> ZeroVariance<'a> {
+impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
     /// Solves the chain on the states that matter most, and looks one move ahead beyond them.
     ///
     /// The region starts as the states with the most probable paths from the start, and grows where
@@ -77,9 +79,9 @@ impl<'a> ZeroVariance<'a> {
     ///
     /// The solution takes none of the budget, and one thread: milliseconds for thousands of states,
     /// and seconds for a million.
-    pub fn new<P>(problem: &'a P) -> Self
+    pub fn new(problem: &'a P) -> Self
     where
-        P: Problem<State: State, Chain: Transitions> + Sync,
+        P: Problem<State: State, Chain: Transitions>,
     {
         Self::with_method(move |this, execution| {
             let region = Region::new(problem, 0.0, state_limit(this.most_states)?)?;
@@ -93,10 +95,10 @@ impl<'a> ZeroVariance<'a> {
 
     /// Takes v from a function, which must be positive wherever a cost may still follow. It is
     /// never called on a state that stops the path, except the start.
-    pub fn with_value<S, P>(problem: &'a P, value: impl Fn(&S) -> f64 + Send + Sync + 'a) -> Self
+    pub fn with_value<S>(problem: &'a P, value: impl Fn(&S) -> f64 + Send + Sync + 'a) -> Self
     where
         S: Clone + Debug + Send + 'static,
-        P: Problem<State = S, Chain: Transitions> + Sync,
+        P: Problem<State = S, Chain: Transitions>,
     {
         Self::with_method(move |this, execution| {
             let at_start = || checked_value(&value, &problem.chain().start()).map(Scaled::from);
@@ -116,13 +118,10 @@ impl<'a> ZeroVariance<'a> {
     }
 
     /// As [`with_value`](Self::with_value), given the logarithm of v, for values below 1e-300.
-    pub fn with_ln_value<S, P>(
-        problem: &'a P,
-        ln_value: impl Fn(&S) -> f64 + Send + Sync + 'a,
-    ) -> Self
+    pub fn with_ln_value<S>(problem: &'a P, ln_value: impl Fn(&S) -> f64 + Send + Sync + 'a) -> Self
     where
         S: Clone + Debug + Send + 'static,
-        P: Problem<State = S, Chain: Transitions> + Sync,
+        P: Problem<State = S, Chain: Transitions>,
     {
         let value = move |state: &S| match ln_value(state) {
             ln if ln < f64::INFINITY => Ok(Scaled::from_ln(ln)),
@@ -146,9 +145,9 @@ impl<'a> ZeroVariance<'a> {
     /// The relative error stays bounded as failures get rarer. Where many paths matter, as in
     /// queues or when failures are common, v is far too low. Each state that a path comes next to
     /// costs one search, whose result is kept.
-    pub fn most_probable_path<P>(problem: &'a P) -> Self
+    pub fn most_probable_path(problem: &'a P) -> Self
     where
-        P: Problem<State: State, Chain: Transitions> + Sync,
+        P: Problem<State: State, Chain: Transitions>,
     {
         Self::from_paths("the most probable path", problem, Paths::MostProbable, 0)
     }
@@ -158,18 +157,18 @@ impl<'a> ZeroVariance<'a> {
     ///
     /// The relative error vanishes as failures get rarer. The searches are wider than those of
     /// [`most_probable_path`](Self::most_probable_path).
-    pub fn dominant_paths<P>(problem: &'a P) -> Self
+    pub fn dominant_paths(problem: &'a P) -> Self
     where
-        P: Problem<State: State, Chain: Transitions> + Sync,
+        P: Problem<State: State, Chain: Transitions>,
     {
         Self::from_paths("dominant paths", problem, Paths::Dominant, 0)
     }
 
     /// Raises the v of [`most_probable_path`](Self::most_probable_path) to the power that makes it
     /// agree at the start with a pilot's estimate. It is for probabilities only.
-    pub fn power_corrected<P>(problem: &'a P) -> Self
+    pub fn power_corrected(problem: &'a P) -> Self
     where
-        P: Problem<State: State, Chain: Transitions> + Sync,
+        P: Problem<State: State, Chain: Transitions>,
     {
         Self::from_paths("the most probable path", problem, Paths::MostProbable, PILOTS.0)
     }
@@ -189,6 +188,18 @@ impl<'a> ZeroVariance<'a> {
         Self { most_states: Some(states), ..self }
     }
 
+    /// Has each thread keep the row of every state that it meets, so that the chain and the law are
+    /// called once a state. Where paths meet the same states again, a step is many times faster;
+    /// where they never do, it is slower. A thread forgets its rows at 2^19 moves.
+    ///
+    /// The built-in approximations always do so.
+    pub fn keep_rows(self) -> Self
+    where
+        P: Problem<State: State, Chain: Transitions>,
+    {
+        Self { keeper: Some(memo::finish), ..self }
+    }
+
     shared_options!('a);
 
     /// Samples paths until the run stops.
@@ -204,14 +215,9 @@ impl<'a> ZeroVariance<'a> {
             .execute("zero-variance sampling", run, |execution| (self.method)(self, execution))
     }
 
-    fn from_paths<S: State, P>(
-        name: &'static str,
-        problem: &'a P,
-        paths: Paths,
-        pilots: usize,
-    ) -> Self
+    fn from_paths<S: State>(name: &'static str, problem: &'a P, paths: Paths, pilots: usize) -> Self
     where
-        P: Problem<State = S, Chain: Transitions> + Sync,
+        P: Problem<State = S, Chain: Transitions>,
     {
         Self::with_method(move |this, execution| {
             if pilots > 0 && !P::IS_PROBABILITY {
@@ -249,7 +255,7 @@ impl<'a> ZeroVariance<'a> {
         })
     }
 
-    fn follow_given<S, P>(
+    fn follow_given<S>(
         &self,
         problem: &P,
         law: &impl Law<S>,
@@ -258,24 +264,25 @@ impl<'a> ZeroVariance<'a> {
     ) -> Result<EstimateBuilder, Error>
     where
         S: Clone + Debug + Send + 'static,
-        P: Problem<State = S, Chain: Transitions> + Sync,
+        P: Problem<State = S, Chain: Transitions>,
     {
         if self.most_states.is_some() {
             return Err(Error::unsupported("a given value function has no use for `most_states`"));
         }
         let sampler = Sampler { terminal, ..Sampler::new(problem, law, self.options.most_steps) };
         let method = "zero-variance sampling from a given value function";
-        self.options.finish(method, &sampler.model(), execution)
+        sampler.finish(self.keeper, &self.options, method, execution)
     }
 
     fn with_method(
-        method: impl Fn(&ZeroVariance<'_>, &mut Execution<'_>) -> Result<EstimateBuilder, Error>
+        method: impl Fn(&ZeroVariance<'_, P>, &mut Execution<'_>) -> Result<EstimateBuilder, Error>
         + Send
         + Sync
         + 'a,
     ) -> Self {
         Self {
             method: Box::new(method),
+            keeper: None,
             terminal: None,
             most_states: None,
             options: Options::default(),
@@ -283,7 +290,7 @@ impl<'a> ZeroVariance<'a> {
     }
 }
 
-opaque_debug!(ZeroVariance);
+opaque_debug!(ZeroVariance<P: Problem>);
 
 /// A sampler whose law comes from values that are zero only where the true ones are.
 pub(super) fn proven<'a, P>(

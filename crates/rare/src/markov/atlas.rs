@@ -1,0 +1,84 @@
+//! The rows that a thread's searches have listed, so that each is listed and hashed once.
+
+use lowvar_sampling::chain::Transitions;
+
+use super::graph::{Edge, Graph, Network, Node, number};
+use super::search::Search;
+use super::{Problem, State};
+use crate::{Error, math};
+
+/// The rows are forgotten between searches, once their graph has this size.
+const MOST_KEPT: usize = 1 << 17;
+const UNMET: u32 = u32::MAX;
+
+/// Each search numbers the states in the order in which it meets them, so what earlier ones listed
+/// changes no result.
+#[derive(Debug)]
+pub(super) struct Atlas<S> {
+    known: Graph<S>,
+    /// Minus the log probability of each known edge.
+    lengths: Vec<f64>,
+    /// The present search's number for each known state, and the known number for each of its own.
+    numbers: Vec<u32>,
+    met: Vec<u32>,
+    /// What the present search has seen. Its root is number 0.
+    pub(super) network: Network,
+}
+
+impl<S> Default for Atlas<S> {
+    fn default() -> Self {
+        let (known, lengths, numbers, met, network) = Default::default();
+        Self { known, lengths, numbers, met, network }
+    }
+}
+
+impl<S: State> Atlas<S> {
+    /// Starts a search from `root`.
+    pub(super) fn restart(&mut self, root: &S) {
+        self.met.drain(..).for_each(|known| self.numbers[known as usize] = UNMET);
+        if self.known.network.size() > MOST_KEPT {
+            self.known.restart(root.clone());
+            self.lengths.clear();
+        }
+        let known = number(&mut self.known.states, root);
+        self.known.network.nodes.resize(self.known.states.len(), Node::default());
+        self.numbers.resize(self.known.states.len(), UNMET);
+        self.numbers[known as usize] = 0;
+        self.met.push(known);
+        self.network.restart();
+    }
+
+    /// Opens a `node` of the search, and extends its path of this `length` by each edge.
+    pub(super) fn open<P>(
+        &mut self,
+        problem: &P,
+        (node, length): (usize, f64),
+        search: &mut Search,
+    ) -> Result<(), Error>
+    where
+        P: Problem<State = S, Chain: Transitions>,
+    {
+        let index = self.met[node] as usize;
+        if !self.known.network.nodes[index].is_open {
+            self.known.open(problem, index)?;
+            let (edges, first) = (self.known.network.edges(index), self.lengths.len());
+            self.lengths.extend(edges.iter().map(|edge| edge.probability.min(1.0)));
+            math::map_in_place(&mut self.lengths[first..], |probability| -math::ln(probability));
+            self.numbers.resize(self.known.states.len(), UNMET);
+        }
+        let (known, own) = (&self.known.network, self.known.network.nodes[index]);
+        let edges = known.edges(index).iter().zip(&self.lengths[own.edges()]);
+        let first = self.network.edge_count();
+        self.network.add_edges(edges.map(|(edge, more)| {
+            let to = &mut self.numbers[edge.to as usize];
+            if *to == UNMET {
+                *to = self.met.len() as u32;
+                self.met.push(edge.to);
+            }
+            search.offer(*to as usize, length + more);
+            Edge { to: *to, ..*edge }
+        }));
+        self.network.open(node, own, first, self.met.len());
+        Ok(())
+    }
+}

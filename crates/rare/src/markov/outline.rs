@@ -1,0 +1,76 @@
+//! The open part of a network, in the order in which solvers take it.
+
+use super::graph::{Edge, Network};
+
+/// The open nodes, each at a position, and the edges between them. All systems on a network share it.
+#[derive(Debug)]
+pub(super) struct Outline {
+    /// The node at each position, breadth first, which keeps an elimination's fill within a band.
+    pub(super) order: Vec<u32>,
+    /// The probability of a move that stops the path or leads to the frontier.
+    pub(super) exits: Vec<f64>,
+    /// Their `to` is a position. There are no loops.
+    pub(super) edges: Vec<Edge>,
+    /// Where each position's edges begin, and last where they all end.
+    pub(super) starts: Vec<u32>,
+    /// Likewise, the positions that have an edge to each position.
+    sources: Vec<u32>,
+    source_starts: Vec<u32>,
+}
+
+impl Outline {
+    /// The root must be open.
+    pub(super) fn new(network: &Network) -> Self {
+        const UNSEEN: u32 = u32::MAX;
+        const FRONTIER: u32 = u32::MAX - 1;
+        let unseen = network.nodes.iter().map(|it| if it.is_open { UNSEEN } else { FRONTIER });
+        let mut positions: Vec<u32> = unseen.collect();
+        let (mut order, mut exits, mut edges, mut starts) =
+            (vec![0], Vec::new(), Vec::new(), vec![0]);
+        positions[0] = 0;
+        while let Some(&node) = order.get(exits.len()) {
+            let mut exit = network.nodes[node as usize].exit;
+            for edge in network.edges(node as usize).iter().filter(|edge| edge.to != node) {
+                let position = &mut positions[edge.to as usize];
+                if *position == FRONTIER {
+                    exit += edge.probability;
+                    continue;
+                }
+                if *position == UNSEEN {
+                    *position = order.len() as u32;
+                    order.push(edge.to);
+                }
+                edges.push(Edge { to: *position, ..*edge });
+            }
+            exits.push(exit);
+            starts.push(edges.len() as u32);
+        }
+
+        // Each list is filled from its end, which leaves its start.
+        let (mut sources, mut source_starts) = (vec![0; edges.len()], vec![0; starts.len()]);
+        edges.iter().for_each(|edge| source_starts[edge.to as usize] += 1);
+        (1..starts.len()).for_each(|index| source_starts[index] += source_starts[index - 1]);
+        for (from, ends) in (0..).zip(starts.windows(2)) {
+            for edge in &edges[ends[0] as usize..ends[1] as usize] {
+                source_starts[edge.to as usize] -= 1;
+                sources[source_starts[edge.to as usize] as usize] = from;
+            }
+        }
+        Self { order, exits, edges, starts, sources, source_starts }
+    }
+
+    /// Whether each position has a path to one that is a `goal`.
+    pub(super) fn leads_to(&self, goal: impl Fn(usize) -> bool) -> Vec<bool> {
+        let mut leads: Vec<bool> = (0..self.order.len()).map(goal).collect();
+        let mut found: Vec<usize> = (0..leads.len()).filter(|&it| leads[it]).collect();
+        let mut next = 0;
+        while next < found.len() && found.len() < leads.len() {
+            let ends = &self.source_starts[found[next]..];
+            let sources = self.sources[ends[0] as usize..ends[1] as usize].iter();
+            let sources = sources.map(|&it| it as usize);
+            found.extend(sources.filter(|&it| !std::mem::replace(&mut leads[it], true)));
+            next += 1;
+        }
+        leads
+    }
+}
