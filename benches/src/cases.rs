@@ -1,10 +1,14 @@
 //! The contests, by topic.
 
+mod chains;
+mod counting;
 mod estimators;
 mod events;
 mod generators;
 mod growth;
+mod mcmc;
 mod options;
+mod splitting;
 
 use crate::Result;
 use crate::bench::Bench;
@@ -17,5 +21,9 @@ pub(crate) const TOPICS: &[(&str, Topic)] = &[
     ("estimators", estimators::run),
     ("options", options::run),
     ("events", events::run),
+    ("chains", chains::run),
+    ("splitting", splitting::run),
+    ("counting", counting::run),
+    ("mcmc", mcmc::run),
     ("growth", growth::run),
 ];

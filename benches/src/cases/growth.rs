@@ -7,7 +7,7 @@ use crate::bench::Bench;
 use crate::contest::{Contest, Work};
 
 /// The least ratio that counts as linear, allowing for caches and noise.
-const LINEAR: f64 = 0.7;
+pub(super) const LINEAR: f64 = 0.7;
 const VALUES: u64 = 10_000_000;
 
 type WithDesign = fn(Estimator<'_>) -> Estimator<'_>;
