@@ -20,7 +20,8 @@ const LANES: usize = 32;
 /// made from as many steps as hold 32 bits; [`next_state`](Self::next_state) gives x itself.
 ///
 /// The exact [`period`](Self::period) is cut into streams and substreams of about its cube root
-/// each, and a `Run` refuses work that does not fit them.
+/// each, and a `Run` refuses work that does not fit them. So it draws at most m uniforms, too few for
+/// their spacing of 1 / m to show.
 ///
 /// ```
 /// use lowvar_rng::{Advance, Generator, Lcg};
@@ -300,6 +301,6 @@ impl Streams for Lcg {
     }
 
     fn capacity(&self) -> Capacity {
-        self.modulus.usable(self.cycle.layout)
+        self.modulus.usable(self.cycle.layout, 1)
     }
 }

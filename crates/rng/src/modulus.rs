@@ -90,7 +90,7 @@ impl Modulus {
 
     /// The residues that it takes to make 32 bits.
     #[inline(always)]
-    fn digits(self) -> u32 {
+    pub(crate) fn digits(self) -> u32 {
         32_u32.div_ceil(self.get().ilog2())
     }
 
@@ -105,9 +105,9 @@ impl Modulus {
         })
     }
 
-    /// What a run may use of `layout`. It counts two steps a word, and a tiny modulus takes more.
-    pub(crate) fn usable(self, layout: Capacity) -> Capacity {
-        let length = layout.substream_length() / u64::from(self.digits().div_ceil(2));
+    /// What a run may use of `layout`, at `steps` steps a uniform. It counts a word as two uniforms.
+    pub(crate) fn usable(self, layout: Capacity, steps: u32) -> Capacity {
+        let length = layout.substream_length() / u64::from(steps.max(self.digits().div_ceil(2)));
         Capacity::new(layout.streams(), layout.substreams(), length)
     }
 }

@@ -17,12 +17,18 @@ const HIGHEST_ORDER: usize = 2048;
 /// Consecutive values that a fill computes at once, and the highest order for which that pays.
 const LANES: usize = 32;
 const HIGHEST_VECTOR_ORDER: usize = 16;
+/// The least modulus whose residues are fine enough to be uniforms.
+const FINE_MODULUS: u128 = 1 << 30;
 
 /// The multiple-recursive generator x(t) = (a(1) x(t - 1) + ... + a(k) x(t - k)) mod m.
 ///
 /// Use it to study or repeat a published recurrence; for new work take [`Mrg32k3a`](crate::Mrg32k3a).
-/// Its quality is that of its multipliers, which nothing here judges. Uniforms and words are made
-/// from x(t) as [`Lcg`](crate::Lcg)'s are.
+/// Its quality is that of its multipliers, which nothing here judges. Words are made from x(t)
+/// as [`Lcg`](crate::Lcg)'s are, and so are uniforms if m is 2^30 or more.
+///
+/// With a smaller m, x / m would be biased by about 1 / 2m, which a long period brings out. A uniform
+/// is then (w + 1/2) / 2^32 for the next `u32` w, which takes 32 / ⌊log₂ m⌋ steps, rounded up: 32
+/// modulo 2. [`advance`](Advance::advance) always counts steps of the recurrence.
 ///
 /// Proving the full period m^k - 1 takes the factors of that number. So the first use of streams
 /// searches for the period instead, as far as 2^36 (less above order 8), and streams divide what
@@ -144,7 +150,8 @@ impl Mrg {
 
     fn start(recurrence: Recurrence, seed: Vec<u64>, assumed_period: u128) -> Self {
         let Recurrence { modulus, order, .. } = recurrence;
-        let vectorised = modulus.is_narrow() && order <= HIGHEST_VECTOR_ORDER;
+        let vectorised =
+            modulus.is_narrow() && modulus.get() >= FINE_MODULUS && order <= HIGHEST_VECTOR_ORDER;
         let weights_of = |place| {
             let mut unit: Vec<_> = (0..order).map(|other| u64::from(other == place)).collect();
             let values: [_; LANES] = std::array::from_fn(|_| recurrence.step(&mut unit));
@@ -214,8 +221,11 @@ words!(Mrg, u32, |this| { this.origin.recurrence.modulus }.word(|| this.next_sta
 impl Generator for Mrg {
     #[inline]
     fn uniform(&mut self) -> f64 {
-        let value = self.next_state();
-        self.origin.recurrence.modulus.uniform(value)
+        let modulus = self.origin.recurrence.modulus;
+        if modulus.get() < FINE_MODULUS {
+            return (f64::from(modulus.word(|| self.next_state())) + 0.5) / 4_294_967_296.0;
+        }
+        modulus.uniform(self.next_state())
     }
 
     fn fill_uniform(&mut self, out: &mut [f64]) {
@@ -273,6 +283,8 @@ impl Streams for Mrg {
     }
 
     fn capacity(&self) -> Capacity {
-        self.origin.recurrence.modulus.usable(self.origin.division().layout)
+        let modulus = self.origin.recurrence.modulus;
+        let steps = if modulus.get() < FINE_MODULUS { modulus.digits() } else { 1 };
+        modulus.usable(self.origin.division().layout, steps)
     }
 }

@@ -114,7 +114,8 @@ proptest! {
             let sum: u128 = terms.map(|(&a, &x)| u128::from(a) * u128::from(x) % modulus).sum();
             assert_eq!(u128::from(mrg.clone().next_state()), sum % modulus);
             fill_equals_draws("mrg", mrg.clone(), 1, count);
-            jump_equals_draws("mrg", mrg, 1, 1, count);
+            let steps = if modulus < 1 << 30 { 32_u32.div_ceil(modulus.ilog2()) } else { 1 };
+            jump_equals_draws("mrg", mrg, steps.into(), 1, count);
         }
     }
 }
@@ -232,4 +233,19 @@ fn rand_gets_fair_bits_and_normals() {
         assert!((squares.take(20_000).sum::<f64>() / 20_000.0 - 1.0).abs() < 0.055, "{name}");
     }
     each_generator!(check, 11);
+}
+
+/// Six checks at 5 standard errors: a false alarm has probability 4e-6.
+#[test]
+fn a_small_modulus_gives_unbiased_uniforms() {
+    let mut r250 = [0; 250];
+    (r250[102], r250[249]) = (1, 1);
+    let mut lagged = [0; 55];
+    (lagged[23], lagged[54]) = (1, 1);
+    for (modulus, multipliers) in [(2, &r250[..]), (3, &lagged), (16, &lagged)] {
+        let uniforms = draws(&mut Mrg::new(modulus, multipliers).unwrap().with_seed(1), 20_000);
+        let moment = |power| uniforms.iter().map(|u| u.powi(power)).sum::<f64>() / 20_000.0;
+        assert!((moment(1) - 0.5).abs() < 0.0103, "mod {modulus}: {}", moment(1));
+        assert!((moment(2) - 1.0 / 3.0).abs() < 0.0106, "mod {modulus}: {}", moment(2));
+    }
 }

@@ -45,10 +45,10 @@ fn known_periods_are_found_and_nearly_all_used() {
 fn an_mrgs_streams_fit_its_true_period_whatever_is_assumed() {
     let order_one = Mrg::new((1 << 31) - 1, &[16807]).unwrap().assume_period(1 << 90);
     assert_eq!(order_one.capacity(), Lcg::lewis_goodman_miller().capacity());
-    // Fibonacci numbers modulo 2^k have period 3 times 2^(k - 1).
+    // Fibonacci numbers modulo 2^k have period 3 times 2^(k - 1). Here a uniform takes two steps.
     for bits in [16, 24] {
         let fibonacci = Mrg::new(1 << bits, &[1, 1]).unwrap().with_state(&[0, 1]).unwrap();
-        assert!((14 << bits..=15 << bits).contains(&(10 * draws_held(&fibonacci))));
+        assert!((14 << bits..=15 << bits).contains(&(20 * draws_held(&fibonacci))));
     }
     assert!((1 << 35..=1 << 36).contains(&draws_held(&order_five())));
     assert!((1 << 99..=1 << 100).contains(&draws_held(&order_five().assume_period(1 << 100))));
