@@ -17,7 +17,7 @@ use crate::{Generator, Streams, Xoshiro256x8};
 /// assert!(0.0 < u && u < 1.0);
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Adaptor<R>(R);
+pub struct Adaptor<R>(pub(crate) R);
 
 impl<R: Rng> Adaptor<R> {
     /// Wraps `generator`.
@@ -44,7 +44,7 @@ impl<R: Rng> Adaptor<R> {
 /// assert_ne!(root.stream(1).uniform(), root.stream(2).uniform());
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Reseeded<R>(R, Xoshiro256x8);
+pub struct Reseeded<R>(pub(crate) R, pub(crate) Xoshiro256x8);
 
 impl<R: SeedableRng> Reseeded<R> {
     fn at(mut address: Xoshiro256x8) -> Self {
@@ -62,7 +62,8 @@ impl<R: SeedableRng> SeedableRng for Reseeded<R> {
 
 impl<R: Rng + SeedableRng + Clone + Send + Sync + 'static> Streams for Reseeded<R> {
     fn name(&self) -> String {
-        format!("reseeded {}", std::any::type_name::<R>())
+        // Checkpoints compare names, and a type's name can change with the compiler.
+        format!("reseeded generator {:08x}", Self::seed_from_u64(0).0.next_u32())
     }
 
     fn stream(&self, index: u64) -> Self {

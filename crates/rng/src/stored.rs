@@ -7,7 +7,8 @@ use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::twister::Word;
 use crate::{
-    ChaCha8, ChaCha12, ChaCha20, Error, Lcg, Mrg, Mrg32k3a, Mt19937, Mt19937_64, Xoshiro256x8,
+    Adaptor, ChaCha8, ChaCha12, ChaCha20, Error, Lcg, Mrg, Mrg32k3a, Mt19937, Mt19937_64, Reseeded,
+    Xoshiro256x8,
 };
 use crate::{lcg, mrg, mrg32k3a, xoshiro};
 
@@ -20,6 +21,20 @@ struct Envelope<S> {
     #[serde(deserialize_with = "known_version")]
     version: u32,
     state: S,
+}
+
+impl<S> Envelope<S> {
+    fn new(generator: &str, state: S) -> Self {
+        Self { generator: generator.into(), version: VERSION, state }
+    }
+
+    fn open<E: serde::de::Error>(self, expected: &str) -> Result<S, E> {
+        if self.generator != expected {
+            let found = self.generator;
+            return Err(E::custom(format!("the stored generator is {found}, not {expected}")));
+        }
+        Ok(self.state)
+    }
 }
 
 fn known_version<'de, D: Deserializer<'de>>(deserializer: D) -> Result<u32, D::Error> {
@@ -36,8 +51,7 @@ macro_rules! stored {
         impl Serialize for $type {
             fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
                 let $this = self;
-                Envelope { generator: $name.into(), version: VERSION, state: $save }
-                    .serialize(serializer)
+                Envelope::new($name, $save).serialize(serializer)
             }
         }
 
@@ -46,11 +60,7 @@ macro_rules! stored {
                 fn restore($saved: $form) -> Result<$type, Error> {
                     $restore
                 }
-                let Envelope { generator, state, .. } = Envelope::deserialize(deserializer)?;
-                if generator != $name {
-                    let message = format!("the stored generator is {generator}, not {}", $name);
-                    return Err(D::Error::custom(message));
-                }
+                let state = Envelope::deserialize(deserializer)?.open::<D::Error>($name)?;
                 restore(state).map_err(D::Error::custom)
             }
         }
@@ -241,3 +251,35 @@ macro_rules! stored_ciphers {
 }
 
 stored_ciphers!(ChaCha8, ChaCha12, ChaCha20);
+
+impl<R: Serialize> Serialize for Adaptor<R> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        Envelope::new("adaptor", &self.0).serialize(serializer)
+    }
+}
+
+impl<'de, R: Deserialize<'de>> Deserialize<'de> for Adaptor<R> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Envelope::deserialize(deserializer)?.open("adaptor").map(Self)
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+struct ReseededForm<R, A> {
+    current: R,
+    address: A,
+}
+
+impl<R: Serialize> Serialize for Reseeded<R> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let state = ReseededForm { current: &self.0, address: &self.1 };
+        Envelope::new("reseeded", state).serialize(serializer)
+    }
+}
+
+impl<'de, R: Deserialize<'de>> Deserialize<'de> for Reseeded<R> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let state = Envelope::deserialize(deserializer)?.open("reseeded");
+        state.map(|ReseededForm { current, address }| Self(current, address))
+    }
+}

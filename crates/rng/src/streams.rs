@@ -8,8 +8,12 @@ use crate::Generator;
 /// That is what lets a block of work get the same numbers on any thread. Substream 0 starts where
 /// its stream starts. Indices past the [`capacity`](Self::capacity) overlap earlier ones; a `Run`
 /// checks for that and refuses.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` has no streams, so it cannot drive a run",
+    note = "give any seedable generator streams with `Reseeded::<G>::seed_from_u64(seed)`"
+)]
 pub trait Streams: Generator + Clone + Send + Sync + 'static {
-    /// The algorithm's name, as error messages show it.
+    /// The algorithm's name, as error messages show it. Checkpoints compare it, so keep it fixed.
     fn name(&self) -> String;
 
     /// A generator at the start of stream `index` of this generator's seed.

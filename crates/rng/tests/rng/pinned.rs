@@ -62,3 +62,27 @@ fn other_versions_generators_and_dead_states_are_refused() {
         assert!(error.to_string().contains(message), "{error}");
     }
 }
+
+/// A checkpoint is refused if its generator's name differs.
+#[test]
+fn names_are_pinned() {
+    let mut names = Vec::new();
+    each_generator!(|_, root, _| names.push(Streams::name(&root)), 42);
+    names.push(Reseeded::<rand_mt::Mt>::seed_from_u64(7).name());
+    names.dedup();
+    let expected = [
+        "xoshiro256++ x8",
+        "MRG32k3a",
+        "MT19937",
+        "MT19937-64",
+        "ChaCha8",
+        "ChaCha12",
+        "ChaCha20",
+        "the LCG (16807 x + 0) mod 2147483647",
+        "the LCG (6364136223846793005 x + 1442695040888963407) mod 18446744073709551616",
+        "the LCG (13891176665706064842 x + 7) mod 18446744073709551557",
+        "the MRG of order 5 mod 2147483647 (as far as proved; see `assume_period`)",
+        "reseeded generator cc799fbf",
+    ];
+    assert_eq!(names, expected);
+}
