@@ -30,6 +30,11 @@ pub(crate) const NORMAL_EDGE: f64 = 37.0;
 /// assert_eq!(lifetimes[0], law.sample(&mut Xoshiro256x8::seed_from_u64(1)));
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a law with a quantile function",
+    note = "a law's constructor returns a `Result`, so put `?` after it",
+    note = "a statrs distribution becomes a law by `Inversion::from_distribution` or `Discrete::from_distribution`"
+)]
 pub trait InverseCdf {
     /// The least x with P(X <= x) >= `p`.
     fn quantile(&self, p: f64) -> f64;

@@ -68,6 +68,10 @@ use crate::Error;
 /// assert!((estimate.value() - 1.0).abs() < 1e-14);
 /// # Ok::<(), Error>(())
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a design",
+    note = "use `Antithetic`, `Stratified`, `LatinHypercube` or `Rqmc`; a point set becomes a design by `Rqmc::new(set, randomization)`"
+)]
 pub trait Design: Send + Sync {
     /// Lays out the request's budget, or as much of it as keeps the design balanced.
     ///

@@ -61,6 +61,11 @@ use crate::{Error, Model, math};
 /// assert!((Estimator::new(model).run(&Run::new(1))?.value() - 0.459_698).abs() < 4e-4);
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a proposal",
+    note = "a proposal's constructor returns a `Result`, so put `?` after it",
+    note = "laws become a proposal by `ProductProposal::new`"
+)]
 pub trait Proposal: Send + Sync {
     /// The space of the models that it is for, which fixes f.
     fn space(&self) -> Space;

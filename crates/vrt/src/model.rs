@@ -85,7 +85,10 @@ use crate::{Failure, Scratch};
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[diagnostic::on_unimplemented(
-    note = "make a closure into a model with `model::uniform`, `model::normal` or `model::stream`"
+    message = "`{Self}` is not a model",
+    label = "expected a model",
+    note = "make a closure into a model with `model::uniform`, `model::normal` or `model::stream`",
+    note = "an adaptor such as `model::importance` returns a `Result`, so put `?` after it"
 )]
 pub trait Model: Send + Sync {
     /// What the model takes and gives. It must not change.
@@ -106,6 +109,7 @@ pub trait Model: Send + Sync {
 
 macro_rules! model_through {
     ($($pointer:ty),*) => {$(
+        #[diagnostic::do_not_recommend]
         impl<M: Model + ?Sized> Model for $pointer {
             fn signature(&self) -> Signature {
                 (**self).signature()

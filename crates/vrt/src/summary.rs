@@ -31,6 +31,10 @@ use crate::{Error, EstimateBuilder, Sample};
 /// assert!((estimate.value() - 0.25).abs() < 4.0 * estimate.std_error());
 /// # Ok::<(), Error>(())
 /// ```
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a summary",
+    note = "use `Mean`, `Ratio`, `Quantile` or `ExpectedShortfall`; a function of means becomes a summary by `SmoothFunction::new`"
+)]
 pub trait Summary: Send + Sync {
     /// Starts the estimate; the caller finishes it at the run's confidence level.
     ///

@@ -4,19 +4,27 @@ use std::fmt;
 
 use crate::Failure;
 
-/// The result of one replication: an `f64`, a `bool` (1 or 0), an array of `f64` for several
+/// The result of one replication: a float or integer, a `bool` (1 or 0), an array of `f64` for several
 /// outputs, any of those as [`Weighted`], or a `Result` of any of these.
 #[diagnostic::on_unimplemented(
     message = "a model cannot return `{Self}`",
-    note = "return `f64`, `bool`, `[f64; N]`, `Weighted<_>`, or a `Result` of one of them"
+    label = "this closure's result is not a number, a `bool` or an array of `f64`",
+    note = "for several outputs return `[f64; N]`, or use `model::uniform_block` if N is not a constant",
+    note = "if the model can fail return a `Result`; for an `Option`, add `.ok_or(\"the cause\")`"
 )]
 pub trait Output: sealed::Output {}
 
+#[diagnostic::do_not_recommend]
 impl<T: sealed::Output> Output for T {}
 
 /// What a block model's closure returns: `()`, or `Result<(), E>` if it can fail.
+#[diagnostic::on_unimplemented(
+    message = "a block model cannot return `{Self}`",
+    note = "write the results to the `Outputs`, and return `()` or `Result<(), E>`"
+)]
 pub trait Status: sealed::Status {}
 
+#[diagnostic::do_not_recommend]
 impl<T: sealed::Status> Status for T {}
 
 /// Outputs that were simulated under a changed law, with their likelihood ratio.
@@ -97,25 +105,30 @@ pub(super) mod sealed {
     /// The values that carry no weight.
     pub trait Plain: Value {}
 
-    impl Plain for f64 {}
-    impl Plain for bool {}
     impl<const N: usize> Plain for [f64; N] {}
 
     macro_rules! single_value {
-        ($($type:ty = $zero:expr),*) => {$(
+        ($zero:expr, |$value:ident| $number:expr, $($type:ty),*) => {$(
+            impl Plain for $type {}
+
             impl Value for $type {
                 const ZERO: Self = $zero;
                 const COUNT: usize = 1;
 
                 #[inline(always)]
                 fn get(&self, _: usize) -> f64 {
-                    (*self).into()
+                    let $value = *self;
+                    $number
                 }
             }
         )*};
     }
 
-    single_value!(f64 = 0.0, bool = false);
+    single_value!(0.0, |value| value, f64);
+    single_value!(0.0, |value| value.into(), f32);
+    single_value!(false, |value| value.into(), bool);
+    single_value!(0, |value| value.into(), u8, u16, u32, i8, i16, i32);
+    single_value!(0, |value| value as f64, u64, usize, i64, isize);
 
     impl<const N: usize> Value for [f64; N] {
         const ZERO: Self = [0.0; N];
