@@ -7,7 +7,6 @@ mod stored;
 
 pub use builder::EstimateBuilder;
 pub use detail::Detail;
-use serde::{Deserialize, Serialize};
 
 use crate::{Scaled, Stop, Warning};
 
@@ -27,9 +26,9 @@ use crate::{Scaled, Stop, Warning};
 /// );
 /// # Ok::<(), lowvar_core::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Estimate {
-    version: stored::Version,
+    version: crate::stored::Version,
     method: String,
     value: Scaled,
     std_error: Scaled,

@@ -26,6 +26,8 @@ mod scaled;
 #[doc(hidden)]
 pub mod shape;
 mod stop;
+#[doc(hidden)]
+pub mod stored;
 pub mod text;
 mod warning;
 

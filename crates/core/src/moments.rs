@@ -8,6 +8,8 @@ use crate::{Error, Scaled, check};
 
 /// A batch within 2^±200 is squared as it is; any other is rescaled first.
 const PLAIN_EXPONENTS: i32 = 200;
+/// The covariances of so many variables take 270 MB.
+const MOST_VARIABLES: usize = 1 << 13;
 
 /// The count, means and covariances of observations of several variables.
 ///
@@ -33,6 +35,9 @@ pub struct Moments {
     variables: Vec<Variable>,
     /// The lower triangle of the centred sums of products, by rows, in the variables' scales.
     products: Vec<f64>,
+    /// The number of variables that was asked for, if it was too many.
+    #[serde(skip)]
+    refused: Option<usize>,
 }
 
 /// One variable, in units of 2^exponent.
@@ -46,8 +51,14 @@ struct Variable {
 
 impl Moments {
     /// No observations yet, of `variables` variables.
+    ///
+    /// Past 8192 variables nothing is allocated, and adding observations is an error.
     pub fn new(variables: usize) -> Self {
+        if variables > MOST_VARIABLES {
+            return Self { refused: Some(variables), ..Self::new(0) };
+        }
         Self {
+            refused: None,
             count: 0,
             variables: vec![Variable::default(); variables],
             products: vec![0.0; triangle(variables, 0)],
@@ -56,7 +67,7 @@ impl Moments {
 
     /// The number of variables.
     pub fn variables(&self) -> usize {
-        self.variables.len()
+        self.refused.unwrap_or(self.variables.len())
     }
 
     /// The number of observations.
@@ -101,6 +112,10 @@ impl Moments {
     /// As [`extend`](Self::extend).
     pub fn extend_scaled(&mut self, columns: &[f64], exponents: &[i32]) -> Result<(), Error> {
         let width = self.variables();
+        if width > MOST_VARIABLES {
+            let (asked, most) = (width as u64, MOST_VARIABLES as u64);
+            return Err(Error::limit_exceeded("the number of variables", asked, most));
+        }
         let rows = columns.len().checked_div(width).unwrap_or(0);
         check::dimension("a batch of whole columns", rows * width, columns.len())?;
         if rows == 0 {
@@ -233,9 +248,18 @@ impl TryFrom<Stored> for Moments {
 
     fn try_from(Stored { count, variables, products }: Stored) -> Result<Self, Error> {
         check::dimension("the stored products", triangle(variables.len(), 0), products.len())?;
+        for (index, variable) in variables.iter().enumerate() {
+            check::finite("stored mean", variable.mean)?;
+            check::non_negative("stored largest value", variable.largest)?;
+            check::non_negative("stored sum of squares", products[triangle(index, index)])?;
+        }
+        products.iter().try_for_each(|&sum| check::finite("stored product", sum).map(drop))?;
+        if count > 1 << 62 {
+            return Err(Error::limit_exceeded("the stored count", count, 1 << 62));
+        }
         match variables.iter().find(|it| it.exponent.unsigned_abs() >= 1 << 29) {
             Some(it) => Err(Error::invalid("stored exponent", it.exponent, "must be below 2^29")),
-            None => Ok(Self { count, variables, products }),
+            None => Ok(Self { count, variables, products, refused: None }),
         }
     }
 }

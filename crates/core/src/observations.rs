@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use crate::shape::{Extremes, Makeup, SLOTS, Sections, Shape};
+use crate::stored::require;
 use crate::{Error, Estimate, EstimateBuilder, Moments, Scaled, Warning};
 
 /// A mergeable summary of independent observations, of constant size, for authors of methods.
@@ -21,7 +22,7 @@ use crate::{Error, Estimate, EstimateBuilder, Moments, Scaled, Warning};
 /// assert!(matches!(estimate.warnings(), [Warning::HeavyTail { .. }]));
 /// # Ok::<(), lowvar_core::Error>(())
 /// ```
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Observations {
     moments: Moments,
     sections: Sections,
@@ -90,5 +91,22 @@ impl Observations {
         let column =
             (&self.extremes, self.moments.mean(0).unwrap_or_default().to_f64(), factor.to_f64());
         shape.judge(Makeup { units: self.count(), size: 1 }, [column])
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Observations")]
+struct Form {
+    moments: Moments,
+    sections: Sections,
+    extremes: Extremes,
+}
+
+crate::stored_as!(Observations, Form);
+
+impl Observations {
+    fn checked(self) -> Result<Self, String> {
+        let fits = self.moments.variables() == 1 && self.sections.has_shape(1, SLOTS);
+        require(fits, "observations", "be of one variable").map(|()| self)
     }
 }

@@ -4,14 +4,16 @@ use std::f64::consts::{LN_2, LOG2_E, LOG10_2};
 use std::fmt;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::math;
+use crate::stored::Float;
 
 /// A number `mantissa * 2^exponent`, with the precision of an `f64` and a far wider range.
 ///
 /// The variance of a probability of 1e-250, or a count of 2^2000, does not fit an `f64`. Within
-/// the normal range of an `f64`, arithmetic gives the same bits as `f64` arithmetic.
+/// the normal range of an `f64`, arithmetic gives the same bits as `f64` arithmetic. It is stored
+/// as a number and a binary exponent, which is 0 within that range.
 ///
 /// ```
 /// use lowvar_core::Scaled;
@@ -21,8 +23,7 @@ use crate::math;
 /// assert_eq!((tiny * tiny).sqrt().to_f64(), 1e-250);
 /// assert_eq!(format!("{:.3}", Scaled::new(1.0, 2000)), "1.148e602");
 /// ```
-#[derive(Clone, Copy, Debug, Default, PartialEq, Serialize, Deserialize)]
-#[serde(from = "(f64, i32)", into = "(f64, i32)")]
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
 pub struct Scaled {
     /// From 1/2 up to 1 in size, or zero or not finite with an exponent of 0.
     mantissa: f64,
@@ -206,5 +207,19 @@ impl fmt::Display for Scaled {
             return write!(formatter, "{:.precision$}e{}", digits.signum(), power + 1);
         }
         write!(formatter, "{rounded}e{power}")
+    }
+}
+
+impl Serialize for Scaled {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let (value, exponent) = (*self).into();
+        (Float(value), exponent).serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Scaled {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        Deserialize::deserialize(deserializer)
+            .map(|(Float(value), exponent)| Self::new(value, exponent))
     }
 }

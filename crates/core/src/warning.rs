@@ -144,6 +144,11 @@ pub enum Warning {
     },
 }
 
+/// The nearest finite number, or the largest for NaN, so that every format can store a warning.
+fn finite(value: f64) -> f64 {
+    if value.is_nan() { f64::MAX } else { value.clamp(f64::MIN, f64::MAX) }
+}
+
 impl Warning {
     /// Adds to `list` the first of each kind of warning in `more` that it lacks, for a method that
     /// combines many estimates.
@@ -189,7 +194,7 @@ impl Warning {
 
     /// A [`Warning::ControlMeanMismatch`].
     pub fn control_mean_mismatch(control: usize, standard_errors: f64) -> Self {
-        Self::ControlMeanMismatch { control, standard_errors: standard_errors.min(f64::MAX) }
+        Self::ControlMeanMismatch { control, standard_errors: finite(standard_errors) }
     }
 
     /// A [`Warning::FewHits`].
@@ -199,17 +204,17 @@ impl Warning {
 
     /// A [`Warning::UnstableRatio`].
     pub fn unstable_ratio(relative_error: f64) -> Self {
-        Self::UnstableRatio { relative_error: relative_error.min(f64::MAX) }
+        Self::UnstableRatio { relative_error: finite(relative_error) }
     }
 
     /// A [`Warning::ChainsNotMixed`].
     pub fn chains_not_mixed(r_hat: Result<f64, Undefined>) -> Self {
-        Self::ChainsNotMixed { r_hat }
+        Self::ChainsNotMixed { r_hat: r_hat.map(finite) }
     }
 
     /// A [`Warning::ShortChains`].
     pub fn short_chains(effective_size: f64) -> Self {
-        Self::ShortChains { effective_size }
+        Self::ShortChains { effective_size: finite(effective_size) }
     }
 
     /// A [`Warning::UndefinedDensity`].
@@ -219,32 +224,32 @@ impl Warning {
 
     /// A [`Warning::HeavyTail`].
     pub fn heavy_tail(pareto_k: f64) -> Self {
-        Self::HeavyTail { pareto_k }
+        Self::HeavyTail { pareto_k: finite(pareto_k) }
     }
 
     /// A [`Warning::LowEffectiveSize`].
     pub fn low_effective_size(effective_size: f64) -> Self {
-        Self::LowEffectiveSize { effective_size }
+        Self::LowEffectiveSize { effective_size: finite(effective_size) }
     }
 
     /// A [`Warning::LostMass`].
     pub fn lost_mass(standard_errors: f64) -> Self {
-        Self::LostMass { standard_errors: standard_errors.min(f64::MAX) }
+        Self::LostMass { standard_errors: finite(standard_errors) }
     }
 
     /// A [`Warning::LackOfFit`].
     pub fn lack_of_fit(statistic: f64) -> Self {
-        Self::LackOfFit { statistic: statistic.min(f64::MAX) }
+        Self::LackOfFit { statistic: finite(statistic) }
     }
 
     /// A [`Warning::ToleranceNotReached`].
     pub fn tolerance_not_reached(error: f64) -> Self {
-        Self::ToleranceNotReached { error: error.min(f64::MAX) }
+        Self::ToleranceNotReached { error: finite(error) }
     }
 
     /// A [`Warning::Unexplored`].
     pub fn unexplored(share: f64) -> Self {
-        Self::Unexplored { share: share.min(1.0) }
+        Self::Unexplored { share: finite(share).min(1.0) }
     }
 
     /// A [`Warning::Extinct`].
@@ -254,7 +259,7 @@ impl Warning {
 
     /// A [`Warning::PoorScore`].
     pub fn poor_score(excess: f64) -> Self {
-        Self::PoorScore { excess: excess.min(f64::MAX) }
+        Self::PoorScore { excess: finite(excess) }
     }
 
     /// A [`Warning::OverfittedControls`].
@@ -269,7 +274,7 @@ impl Warning {
 
     /// A [`Warning::Singular`].
     pub fn singular(pareto_k: f64) -> Self {
-        Self::Singular { pareto_k }
+        Self::Singular { pareto_k: finite(pareto_k) }
     }
 }
 

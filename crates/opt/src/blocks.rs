@@ -11,6 +11,7 @@ use serde::de::DeserializeOwned;
 const BUFFER: usize = 1 << 16;
 
 type Work<'a, T> = Box<dyn Fn(Range<u64>, &mut Stream) -> Result<T, Error> + Sync + 'a>;
+type Fits<T> = Box<dyn Fn(&T, u64) -> bool + Sync>;
 
 /// A number of items, and the samples that each costs.
 #[derive(Clone, Copy)]
@@ -25,6 +26,8 @@ pub(crate) struct Blocks<'a, T> {
     planned: Items,
     work: Work<'a, T>,
     merge: fn(&mut T, T) -> Result<(), Error>,
+    /// Whether a stored result is that of so many items.
+    fits: Fits<T>,
 }
 
 impl<T: Send> Job for Blocks<'_, T> {
@@ -56,6 +59,11 @@ impl<T: Send + Clone + Serialize + DeserializeOwned> Stage for Blocks<'_, T> {
     fn next_stop(&self, blocks: u64) -> u64 {
         blocks.max(2)
     }
+
+    fn fits(&self, partial: &T, blocks: Range<u64>) -> bool {
+        let start = |block| self.schedule.items(block).start;
+        (self.fits)(partial, start(blocks.end) - start(blocks.start))
+    }
 }
 
 /// The results of `item` for each index, in order.
@@ -67,6 +75,7 @@ pub(crate) fn collect<'a, T: Send>(
         schedule: Schedule::new(items.count, items.count.div_ceil(32), 256),
         planned: items,
         work: Box::new(move |range, stream| range.map(|index| item(index, stream)).collect()),
+        fits: Box::new(|all, items| all.len() as u64 == items),
         merge: |earlier: &mut Vec<T>, mut later| {
             earlier.append(&mut later);
             Ok(())
@@ -122,6 +131,7 @@ pub(crate) fn means(
             observe_block(items, stream, width, observe, |_, row| add(&mut sums, row))?;
             Ok(sums)
         }),
+        fits: Box::new(move |sums, _| sums.len() == width && !sums.iter().any(|it| it.is_nan())),
         merge: |earlier: &mut Vec<f64>, later| {
             earlier.iter_mut().zip(later).for_each(|(sum, more)| *sum += more);
             Ok(())
@@ -152,6 +162,9 @@ pub(crate) fn observations<'a>(
                 summary.extend(column).map(|()| summary)
             };
             columns.chunks(len).map(summarize).collect()
+        }),
+        fits: Box::new(move |all, items| {
+            all.len() == width && all.iter().all(|it| it.count() == items)
         }),
         merge: |earlier: &mut Vec<Observations>, later| {
             earlier.iter_mut().zip(&later).try_for_each(|(own, more)| own.merge(more))

@@ -1,10 +1,14 @@
 //! A box: one closed interval for each coordinate.
 
+use lowvar_core::stored;
 use lowvar_core::{Error, check};
+use serde::{Deserialize, Serialize};
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Bounds {
+    #[serde(with = "stored::floats")]
     lower: Vec<f64>,
+    #[serde(with = "stored::floats")]
     upper: Vec<f64>,
 }
 

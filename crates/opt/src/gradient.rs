@@ -12,6 +12,7 @@ use lowvar_core::{Error, Estimate, Observations, check};
 use lowvar_run::{Ending, Reach, Run, Stream};
 pub use pathwise::Pathwise;
 pub use score_function::ScoreFunction;
+use serde::{Deserialize, Serialize};
 pub use weak_derivative::{Part, WeakDerivative};
 
 use crate::blocks::{self, Items};
@@ -30,6 +31,10 @@ use crate::objective::{check_point, finite_at};
 ///
 /// Call [`estimate`](Self::estimate) for a gradient with error bars, or hand the estimator to
 /// [`StochasticApproximation`](crate::StochasticApproximation).
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a gradient estimator",
+    note = "wrap the objective, as in `FiniteDifference::new(|x, stream| ..)` or `Pathwise::new(|x, stream, gradient| ..)`"
+)]
 pub trait GradientEstimator: Sync {
     /// One draw of the objective at `point`.
     fn value(&self, point: &[f64], stream: &mut Stream) -> f64;
@@ -157,7 +162,7 @@ impl Site<'_> {
 }
 
 /// An estimate of each partial derivative. The intervals hold one at a time, not jointly.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Gradient {
     components: Vec<Estimate>,
     evaluations: u64,

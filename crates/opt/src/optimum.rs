@@ -2,7 +2,9 @@
 
 use std::fmt;
 
+use lowvar_core::stored::Version;
 use lowvar_core::{Estimate, Stop};
+use serde::{Deserialize, Serialize};
 
 use crate::Iteration;
 use crate::trace::Trace;
@@ -19,8 +21,10 @@ use crate::trace::Trace;
 /// assert_eq!((best.point(), best.value(), best.stop()), (&[true; 20][..], 20.0, Stop::Target));
 /// # Ok::<(), lowvar_opt::Error>(())
 /// ```
-#[derive(Debug, PartialEq)]
+#[derive(Debug, PartialEq, Serialize, Deserialize)]
+#[serde(bound(deserialize = "Box<P>: Deserialize<'de>"))]
 pub struct Optimum<P: ?Sized> {
+    version: Version,
     point: Box<P>,
     value: f64,
     estimate: Option<Estimate>,
@@ -34,7 +38,17 @@ pub struct Optimum<P: ?Sized> {
 impl<P: ?Sized> Optimum<P> {
     pub(crate) fn exact(point: Box<P>, value: f64, spent: u64, trace: Trace, stop: Stop) -> Self {
         let (estimate, gap, trace) = (None, None, trace.into_entries());
-        Self { point, value, estimate, gap, evaluations: spent, undefined: 0, trace, stop }
+        Self {
+            version: Version,
+            point,
+            value,
+            estimate,
+            gap,
+            evaluations: spent,
+            undefined: 0,
+            trace,
+            stop,
+        }
     }
 
     pub(crate) fn noisy(

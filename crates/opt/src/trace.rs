@@ -1,12 +1,17 @@
 //! The history of a search, in bounded memory.
 
+use lowvar_core::stored;
+use serde::{Deserialize, Serialize};
+
 const MOST_ENTRIES: usize = 1024;
 
 /// Where a method stood after one of its iterations.
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Iteration {
     pub(crate) evaluations: u64,
+    #[serde(with = "stored::float")]
     pub(crate) value: f64,
+    #[serde(with = "stored::float")]
     pub(crate) scale: f64,
     pub(crate) point: Vec<f64>,
 }

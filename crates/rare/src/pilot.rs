@@ -1,5 +1,6 @@
 //! Pilot samples from a proposal, kept for fitting.
 
+use lowvar_core::check;
 use lowvar_run::{Execution, Tasks};
 use lowvar_vrt::Scratch;
 use lowvar_vrt::model::Space;
@@ -57,7 +58,7 @@ pub(crate) fn draw(
     proposal: &dyn Proposal,
     count: u64,
 ) -> Result<Vec<Draw>, Error> {
-    in_parts(execution, count, |rows, stream| {
+    let draws: Vec<Draw> = in_parts(execution, count, |rows, stream| {
         let inputs =
             inputs(scorer.space, (scorer.dimension + proposal.extra_inputs()) * rows, stream);
         let (mut points, mut ratios) = (vec![0.0; scorer.dimension * rows], vec![0.0; rows]);
@@ -77,7 +78,14 @@ pub(crate) fn draw(
                 ln_ratio: ratios[row],
             })
             .collect())
-    })
+    })?;
+    // They may have come from a file.
+    check::dimension("the stored pilot", count as usize, draws.len())?;
+    for draw in &draws {
+        check::dimension("a stored point", scorer.dimension, draw.point.len())?;
+        check::at_least("stored score", draw.score, f64::NEG_INFINITY)?;
+    }
+    Ok(draws)
 }
 
 /// The next level of a multilevel method: the score that the share `elite` of `scores` reach, but

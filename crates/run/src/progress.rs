@@ -8,6 +8,8 @@ use std::time::Duration;
 #[cfg(feature = "progress")]
 pub use bar::ProgressBar;
 use lowvar_core::Estimate;
+use lowvar_core::stored::require;
+use serde::{Deserialize, Serialize};
 
 /// Hears of a run's [`Progress`]: when its first block is done, then up to ten times a second, and
 /// once at its end. Any `Fn(&Progress)` is one.
@@ -78,5 +80,24 @@ impl Progress {
     /// Whether this is the last report. The run may have ended with an error.
     pub fn is_finished(&self) -> bool {
         self.finished
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Progress")]
+struct Form {
+    samples: u64,
+    elapsed: Duration,
+    fraction: f64,
+    time_left: Option<Duration>,
+    estimate: Option<Estimate>,
+    finished: bool,
+}
+
+lowvar_core::stored_as!(Progress, Form);
+
+impl Progress {
+    fn checked(self) -> Result<Self, String> {
+        require((0.0..=1.0).contains(&self.fraction), "fraction", "be from 0 to 1").map(|()| self)
     }
 }

@@ -92,6 +92,13 @@ pub trait Stage: Job<Partial: Clone + Serialize + DeserializeOwned> {
         let _ = partial;
         false
     }
+
+    /// Whether `partial`, read from a file, has the sizes and counts of the result of `blocks`. If not,
+    /// the file is refused, so the other methods may rely on them.
+    fn fits(&self, partial: &Self::Partial, blocks: std::ops::Range<u64>) -> bool {
+        let _ = (partial, blocks);
+        true
+    }
 }
 
 /// A checksum of a value's stored form, for [`Stage::digest`].

@@ -105,6 +105,12 @@ impl<T: Send + Clone + Serialize + DeserializeOwned> Stage for Tasks<'_, T> {
     fn next_stop(&self, blocks: u64) -> u64 {
         blocks.max(self.least)
     }
+
+    fn fits(&self, results: &Vec<T>, blocks: std::ops::Range<u64>) -> bool {
+        let spent = |result| self.spent.map_or(0, |spent| spent(result));
+        results.len() as u64 == blocks.end - blocks.start
+            && results.iter().all(|it| spent(it) <= self.each)
+    }
 }
 
 impl<T> fmt::Debug for Tasks<'_, T> {

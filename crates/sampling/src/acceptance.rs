@@ -1,5 +1,8 @@
 //! Counts of proposals and their fates.
 
+use lowvar_core::stored::require;
+use serde::{Deserialize, Serialize};
+
 /// How many proposals a sampler has made, and what became of them.
 ///
 /// ```
@@ -14,8 +17,10 @@ pub struct Acceptance {
 
 impl Acceptance {
     /// Counts of `proposed` proposals, for a sampler written outside this crate.
+    ///
+    /// Neither of the last two can be more than `proposed`, and each is cut to it.
     pub fn new(proposed: u64, accepted: u64, undefined: u64) -> Self {
-        Self { proposed, accepted, undefined }
+        Self { proposed, accepted: accepted.min(proposed), undefined: undefined.min(proposed) }
     }
 
     /// The proposals made.
@@ -46,5 +51,22 @@ impl Acceptance {
         self.accepted += u64::from(accepted);
         self.undefined += u64::from(ln_ratio.is_nan());
         accepted
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Acceptance")]
+struct Form {
+    proposed: u64,
+    accepted: u64,
+    undefined: u64,
+}
+
+lowvar_core::stored_as!(Acceptance, Form);
+
+impl Acceptance {
+    fn checked(self) -> Result<Self, String> {
+        let fits = self.accepted.max(self.undefined) <= self.proposed;
+        require(fits, "counts", "be at most the number of proposals").map(|()| self)
     }
 }

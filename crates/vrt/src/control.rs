@@ -58,7 +58,7 @@ impl ControlFit {
 }
 
 /// A combination of columns, and its known mean.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Control {
     pub(crate) terms: Vec<(usize, Scaled)>,
     pub(crate) mean: f64,

@@ -3,6 +3,7 @@
 mod concerns;
 mod guidance;
 mod kept;
+mod stored;
 mod strata;
 mod units;
 mod weights;
@@ -11,6 +12,7 @@ use std::sync::Arc;
 
 use lowvar_core::shape::{Extremes, Shape};
 use lowvar_run::Ending;
+use serde::{Deserialize, Serialize};
 pub(crate) use strata::{Strata, Terms};
 pub use units::Units;
 pub use weights::Weights;
@@ -22,7 +24,7 @@ use crate::summary::choose_output;
 use crate::{Choice, ControlFit, Error, Estimate, EstimateBuilder, Mean, Scaled, Summary, Warning};
 
 /// How a sample's outputs are to be read.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Reading {
     pub(crate) members: Vec<Member>,
     pub(crate) controls: Vec<Control>,
@@ -50,7 +52,8 @@ pub(crate) struct Reading {
 /// assert!((means[2].value() - 0.25).abs() < 4.0 * means[2].std_error());
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(try_from = "stored::Form", into = "stored::Form")]
 pub struct Sample {
     strata: Strata,
     regression: Regression,

@@ -1,7 +1,7 @@
 //! How a method makes an [`Estimate`].
 
 use super::detail::Details;
-use super::stored::Version;
+use crate::stored::Version;
 use crate::{Detail, Error, Estimate, Moments, Scaled, Stop, Warning, check, math};
 
 /// An [`Estimate`] under construction, for authors of methods. Start with [`Estimate::builder`].

@@ -1,29 +1,41 @@
-//! The version of an estimate's stored form.
+//! An estimate's stored form.
 
 use serde::{Deserialize, Serialize};
 
-const CURRENT: u32 = 1;
+use super::Estimate;
+use super::detail::Details;
+use crate::stored::{Version, require};
+use crate::{Scaled, Stop, Warning};
 
-/// Written first, so that a newer format is refused by its number and not by a missing field.
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "u32", into = "u32")]
-pub(super) struct Version;
-
-impl From<Version> for u32 {
-    fn from(_: Version) -> Self {
-        CURRENT
-    }
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Estimate")]
+struct Form {
+    version: Version,
+    method: String,
+    value: Scaled,
+    std_error: Scaled,
+    lower: Option<Scaled>,
+    upper: Option<Scaled>,
+    level: f64,
+    degrees_of_freedom: Option<f64>,
+    evaluations: u64,
+    stop: Stop,
+    warnings: Vec<Warning>,
+    details: Details,
 }
 
-impl TryFrom<u32> for Version {
-    type Error = String;
+crate::stored_as!(Estimate, Form);
 
-    fn try_from(version: u32) -> Result<Self, String> {
-        if version == CURRENT {
-            return Ok(Self);
-        }
-        Err(format!(
-            "the estimate has format version {version}; this lowvar reads version {CURRENT}"
-        ))
+impl Estimate {
+    fn checked(self) -> Result<Self, String> {
+        let mut numbers =
+            [self.value, self.std_error].into_iter().chain(self.lower).chain(self.upper);
+        require(numbers.all(Scaled::is_finite), "value, error and ends", "be finite")?;
+        require(self.std_error >= Scaled::default(), "standard error", "not be negative")?;
+        let (lower, upper) = self.scaled_interval();
+        require(lower <= upper, "interval", "run from low to high")?;
+        require(0.0 < self.level && self.level < 1.0, "level", "be strictly between 0 and 1")?;
+        require(self.degrees_of_freedom() >= 1.0, "degrees of freedom", "be at least 1")?;
+        Ok(self)
     }
 }

@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::slots::{LANES, SLOTS, STRETCH, deal, fold, lane_slot, split, used};
 use crate::rng::cpu;
+use crate::stored::{self, require};
 use crate::{Error, check, diagnostics, math};
 
 /// The most extreme points that a tail is fitted to. Further ones share their slots too often.
@@ -14,7 +15,7 @@ const LONGEST_TAIL: u64 = 400;
 const LEAST_SPREAD: f64 = 1.4;
 
 /// The extremes of one variable in each of [`SLOTS`] slots, which stand for its two tails.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Extremes {
     count: u64,
     /// The largest of each slot, and then the smallest.
@@ -113,5 +114,23 @@ impl Tail {
         (*self.maxima.first()? > LEAST_SPREAD * self.maxima.get(9)?).then_some(())?;
         let logarithms: Vec<f64> = self.largest(LONGEST_TAIL).map(math::ln).collect();
         diagnostics::pareto_k_of_largest(&logarithms, self.count).ok()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Extremes")]
+struct Form {
+    count: u64,
+    #[serde(with = "stored::floats")]
+    bounds: Vec<f64>,
+}
+
+crate::stored_as!(Extremes, Form);
+
+impl Extremes {
+    fn checked(self) -> Result<Self, String> {
+        require(self.count <= 1 << 62, "count", "be at most 2^62")?;
+        require(self.bounds.len() == 2 * SLOTS, "extremes", "number two for each slot")
+            .map(|()| self)
     }
 }

@@ -6,10 +6,11 @@ use serde::{Deserialize, Serialize};
 use super::Shape;
 use super::slots::{LANES, SLOTS, STRETCH, deal, fold, lane_slot, split, used};
 use crate::rng::cpu;
+use crate::stored::{self, require};
 use crate::{Error, Scaled, check};
 
 /// Sums of several variables over the same interleaved sections of independent observations.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug)]
 pub struct Sections {
     /// The observations that were dealt one by one.
     count: u64,
@@ -36,6 +37,11 @@ impl Sections {
             exponents: Vec::new(),
             slots,
         }
+    }
+
+    /// Whether it has these numbers of variables and slots.
+    pub fn has_shape(&self, variables: usize, slots: usize) -> bool {
+        self.slots == slots && self.sums.len() == variables * slots
     }
 
     fn exponent(&self, variable: usize) -> i32 {
@@ -136,5 +142,31 @@ impl Sections {
             let dealt = rounds + u64::from((slot as u64) < longer);
             shape.add(total - (dealt as f64 + self.weights.get(slot).unwrap_or(&0.0)) * mean);
         }
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Sections")]
+struct Form {
+    count: u64,
+    folded: u64,
+    weights: Vec<f64>,
+    #[serde(with = "stored::floats")]
+    sums: Vec<f64>,
+    exponents: Vec<Option<i32>>,
+    slots: usize,
+}
+
+crate::stored_as!(Sections, Form);
+
+impl Sections {
+    fn checked(self) -> Result<Self, String> {
+        require(self.count.saturating_add(self.folded) <= 1 << 62, "count", "be at most 2^62")?;
+        require((1..=SLOTS).contains(&self.slots), "slots", "number from 1 to 257")?;
+        let variables = self.sums.len() / self.slots;
+        let fits = self.has_shape(variables, self.slots)
+            && [0, self.slots].contains(&self.weights.len())
+            && [0, variables].contains(&self.exponents.len());
+        require(fits, "sections", "have a sum for each variable and slot").map(|()| self)
     }
 }

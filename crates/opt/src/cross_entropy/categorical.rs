@@ -1,7 +1,9 @@
 //! Families of independent discrete coordinates.
 
+use lowvar_core::stored::require;
 use lowvar_core::{Error, check};
 use lowvar_run::{Generator, Stream};
+use serde::{Deserialize, Serialize};
 
 use super::SearchFamily;
 
@@ -195,5 +197,42 @@ impl SearchFamily for BernoulliSearch {
 
     fn draw_size(&self) -> usize {
         self.bits
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "CategoricalSearch")]
+struct CategoricalForm {
+    choices: Vec<usize>,
+    probabilities: Vec<Vec<f64>>,
+}
+
+lowvar_core::stored_as!(CategoricalSearch, CategoricalForm);
+
+impl CategoricalSearch {
+    fn checked(self) -> Result<Self, String> {
+        let lengths = self.probabilities.iter().map(Vec::len);
+        let fits = self.probabilities.is_empty() || lengths.eq(self.choices.iter().copied());
+        require(fits, "probabilities", "number one for each choice")?;
+        let sound = self.probabilities.iter().flatten().all(|it| (0.0..=f64::MAX).contains(it));
+        require(sound, "probabilities", "be finite and not negative").map(|()| self)
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "BernoulliSearch")]
+struct BernoulliForm {
+    bits: usize,
+    probabilities: Vec<f64>,
+}
+
+lowvar_core::stored_as!(BernoulliSearch, BernoulliForm);
+
+impl BernoulliSearch {
+    fn checked(self) -> Result<Self, String> {
+        let fits = [0, self.bits].contains(&self.probabilities.len());
+        require(fits, "probabilities", "number one for each bit")?;
+        let sound = self.probabilities.iter().all(|it| (0.0..=1.0).contains(it));
+        require(sound, "probabilities", "be from 0 to 1").map(|()| self)
     }
 }

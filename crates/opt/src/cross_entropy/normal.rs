@@ -4,8 +4,10 @@ use std::borrow::Borrow;
 
 use lowvar_core::linalg::Cholesky;
 use lowvar_core::linalg::ndarray::Array2;
+use lowvar_core::stored::require;
 use lowvar_core::{Error, check, math};
 use lowvar_run::{Generator, Stream};
+use serde::{Deserialize, Serialize};
 
 use super::SearchFamily;
 use crate::bounds::Bounds;
@@ -312,4 +314,39 @@ impl Rates {
 
 fn dot(left: &[f64], right: &[f64]) -> f64 {
     left.iter().zip(right).map(|(a, b)| a * b).sum()
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "NormalSearch")]
+struct Form {
+    mean: Vec<f64>,
+    std_devs: Vec<f64>,
+    first_std_devs: Vec<f64>,
+    bounds: Option<Bounds>,
+    correlated: bool,
+    factor: Vec<f64>,
+    drift: Vec<f64>,
+    white_drift: Vec<f64>,
+}
+
+lowvar_core::stored_as!(NormalSearch, Form);
+
+impl NormalSearch {
+    fn checked(self) -> Result<Self, String> {
+        let dimension = self.mean.len();
+        let vectors =
+            [&self.mean, &self.std_devs, &self.first_std_devs, &self.drift, &self.white_drift];
+        let fits = vectors.iter().all(|it| it.len() == dimension)
+            && [0, dimension * dimension].contains(&self.factor.len());
+        require(fits && dimension > 0, "vectors and factor", "share one dimension")?;
+        let finite = vectors.into_iter().flatten().chain(&self.factor).all(|it| it.is_finite());
+        require(finite, "numbers", "be finite")?;
+        require(
+            self.std_devs.iter().all(|&it| it >= 0.0),
+            "standard deviations",
+            "not be negative",
+        )?;
+        self.bounds.iter().try_for_each(|it| it.check(dimension)).map_err(|it| it.to_string())?;
+        Ok(self)
+    }
 }

@@ -1,7 +1,9 @@
 //! Families of permutations.
 
+use lowvar_core::stored::require;
 use lowvar_core::{Error, check};
 use lowvar_run::{Generator, Stream};
+use serde::{Deserialize, Serialize};
 
 use super::SearchFamily;
 use super::categorical::{check_size, doubt, exploration, pick};
@@ -105,5 +107,24 @@ impl SearchFamily for PermutationSearch {
 
     fn draw_size(&self) -> usize {
         self.items * size_of::<usize>()
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "PermutationSearch")]
+struct Form {
+    items: usize,
+    tour: bool,
+    probabilities: Vec<f64>,
+}
+
+lowvar_core::stored_as!(PermutationSearch, Form);
+
+impl PermutationSearch {
+    fn checked(self) -> Result<Self, String> {
+        let fits = [0, self.items.saturating_mul(self.items)].contains(&self.probabilities.len());
+        require(fits, "probabilities", "number one for each pair of items")?;
+        let sound = self.probabilities.iter().all(|it| (0.0..=f64::MAX).contains(it));
+        require(sound, "probabilities", "be finite and not negative").map(|()| self)
     }
 }

@@ -3,13 +3,14 @@
 use std::time::Instant;
 
 use lowvar_core::{Estimate, EstimateBuilder, Stop, Warning};
+use serde::{Deserialize, Serialize};
 
 use super::Execution;
 use super::course::Course;
 use crate::{Error, Reach, Stage};
 
 /// What the last stage gave, from [`Execution::conclude`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 #[non_exhaustive]
 pub struct Conclusion<P> {
     /// The merged result of the blocks that count.
@@ -21,7 +22,7 @@ pub struct Conclusion<P> {
 }
 
 /// Why a run stopped, and any warnings about the run itself, to put on its estimates.
-#[derive(Clone, Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub struct Ending {
     stop: Stop,
     warnings: Vec<Warning>,

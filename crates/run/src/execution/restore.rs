@@ -120,6 +120,14 @@ impl<S: Stage> Course<'_, '_, S> {
             trees.pop();
         }
         self.snapshot = snapshot.filter(|it| it.blocks <= record.blocks);
+        let whole = self.snapshot.iter().map(|it| (&it.partial, 0, it.blocks));
+        let mut parts = trees.iter().map(|it| (&it.partial, it.first, it.blocks)).chain(whole);
+        if !parts.all(|(partial, first, blocks)| {
+            let end = first.saturating_add(blocks);
+            first < end && end <= record.blocks && stage.fits(partial, first..end)
+        }) {
+            return Err(damaged(path, "its results do not fit the blocks that they are of"));
+        }
         trees
             .into_iter()
             .try_for_each(|tree| self.plant(tree))

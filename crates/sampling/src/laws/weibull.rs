@@ -36,6 +36,7 @@ impl Weibull {
             shape: check::positive("shape", shape)?,
             scale: check::positive("scale", scale)?,
         };
+        check::finite("shape over scale", shape / scale)?;
         representable(law, [1.0 / shape, law.upper_quantile_from_ln(-LN_REACH)])
     }
 

@@ -4,6 +4,7 @@ use std::f64::consts::{LN_2, LOG2_E};
 use std::ops::Range;
 
 use lowvar_core::rng::cpu;
+use serde::{Deserialize, Serialize};
 
 use crate::model::{AtRow, Inputs, Outputs, Signature};
 use crate::scratch::Buffer;
@@ -15,7 +16,7 @@ const PLAIN_LN_WEIGHT: f64 = 100.0;
 const LARGEST_LN_WEIGHT: f64 = 1e8;
 
 /// Where one model's values lie among the columns of a batch.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Member {
     pub(crate) outputs: Range<usize>,
     /// The column of log weights, which becomes the column of weights among the terms.

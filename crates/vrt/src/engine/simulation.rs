@@ -1,6 +1,7 @@
 //! One stage of an estimator, as a job for the driver.
 
 use lowvar_run::{Execution, Job, Stage};
+use serde::{Deserialize, Serialize};
 
 use super::inputs::{InputMaker, InputScratch};
 use super::layout::{Block, Layout, Setting};
@@ -49,9 +50,11 @@ pub(crate) struct Workspace {
 }
 
 /// One replication, evaluated again by [`Estimator::replay`](crate::Estimator::replay).
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Replay {
+    #[serde(with = "lowvar_core::stored::floats")]
     inputs: Vec<f64>,
+    #[serde(with = "lowvar_core::stored::floats")]
     outputs: Vec<f64>,
 }
 
@@ -253,5 +256,11 @@ impl Stage for Simulation<'_> {
 
     fn is_flat(&self, tallies: &Tallies) -> bool {
         tallies.is_flat()
+    }
+
+    fn fits(&self, tallies: &Tallies, blocks: std::ops::Range<u64>) -> bool {
+        let rows = self.layout.evaluations(blocks.end) - self.layout.evaluations(blocks.start);
+        let widths = (self.models.members[0].end(), self.models.columns());
+        tallies.fit(rows, widths, self.plan.strata.len(), self.extent.keep)
     }
 }

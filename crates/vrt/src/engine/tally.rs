@@ -1,5 +1,7 @@
 //! The moments of points and of units, kept apart for each stratum.
 
+mod stored;
+
 use lowvar_core::Moments;
 use lowvar_core::shape::{Extremes, SLOTS, Sections};
 use serde::{Deserialize, Serialize};
@@ -54,6 +56,7 @@ pub(super) struct Origin {
 pub(crate) struct Kept {
     pub(super) origin: Origin,
     pub(crate) rows: usize,
+    #[serde(with = "lowvar_core::stored::floats")]
     pub(crate) raw: Vec<f64>,
 }
 
@@ -93,7 +96,7 @@ pub(super) struct TallyScratch {
 }
 
 /// A stratum's results.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Stratum {
     pub(crate) probability: f64,
     pub(crate) points: Moments,
@@ -295,7 +298,12 @@ impl Tallies {
                 sections,
             })
         };
-        groups.zip(probabilities).map(stratum).collect()
+        let (expected, strata) = (probabilities.len(), groups.zip(probabilities).map(stratum));
+        let strata: Vec<Stratum> = strata.collect::<Result<_, Error>>()?;
+        if strata.len() != expected || strata.iter().any(|it| it.units.count() < 2) {
+            return Err(Error::numerical("the error bar", "a stratum has fewer than two units"));
+        }
+        Ok(strata)
     }
 }
 

@@ -3,6 +3,9 @@
 use std::fmt;
 use std::time::{Duration, Instant};
 
+use lowvar_core::stored;
+use serde::{Deserialize, Serialize};
+
 use super::Estimator;
 use crate::{
     Antithetic, Cuts, Error, Estimate, Independent, LatinHypercube, Rqmc, Run, Stratified,
@@ -16,19 +19,21 @@ const GRID_INPUTS: usize = 8;
 ///
 /// The estimates repeat with the seed; the times do not, and mean little below ten milliseconds. A gain that rests on about 20
 /// randomisations is known only to about a third.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Comparison {
     /// The first is the baseline.
     techniques: Vec<Technique>,
 }
 
 /// One line of a [`Comparison`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Technique {
     name: String,
     estimate: Estimate,
     time: Duration,
+    #[serde(with = "stored::float")]
     variance_reduction: f64,
+    #[serde(with = "stored::float")]
     time_adjusted_gain: f64,
 }
 

@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use lowvar_core::check;
 use ndarray::Array2;
+use serde::{Deserialize, Serialize};
 
 use crate::Error;
 
@@ -12,7 +13,16 @@ type Terms<'a> = dyn Fn(&[f64]) -> Vec<f64> + Send + Sync + 'a;
 
 /// The functions of a scenario's factors that a [`Regression`](super::Regression) combines.
 #[derive(Clone)]
-pub struct Basis<'a>(Arc<Terms<'a>>);
+pub struct Basis<'a>(Arc<Terms<'a>>, pub(super) Option<Polynomial>);
+
+/// The bases that have a name, and so can be stored.
+#[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(super) enum Polynomial {
+    Linear,
+    Interactions,
+    Quadratic,
+}
 
 fn polynomial(factors: &[f64], products: bool, squares: bool) -> Vec<f64> {
     let mut terms = [&[1.0], factors].concat();
@@ -26,22 +36,27 @@ fn polynomial(factors: &[f64], products: bool, squares: bool) -> Vec<f64> {
 impl<'a> Basis<'a> {
     /// A constant, and then each factor.
     pub fn linear() -> Self {
-        Self::new(|factors| polynomial(factors, false, false))
+        Self::named(Polynomial::Linear)
     }
 
     /// The linear terms, and then each product of two different factors.
     pub fn interactions() -> Self {
-        Self::new(|factors| polynomial(factors, true, false))
+        Self::named(Polynomial::Interactions)
     }
 
     /// The linear terms, the interactions, and then each factor's square.
     pub fn quadratic() -> Self {
-        Self::new(|factors| polynomial(factors, true, true))
+        Self::named(Polynomial::Quadratic)
     }
 
     /// Any terms, the constant included if one is wanted.
     pub fn new(terms: impl Fn(&[f64]) -> Vec<f64> + Send + Sync + 'a) -> Self {
-        Self(Arc::new(terms))
+        Self(Arc::new(terms), None)
+    }
+
+    pub(super) fn named(name: Polynomial) -> Self {
+        let (products, squares) = (name != Polynomial::Linear, name == Polynomial::Quadratic);
+        Self(Arc::new(move |factors| polynomial(factors, products, squares)), Some(name))
     }
 
     /// The terms at each point, one row a point.

@@ -3,7 +3,9 @@
 use argmin::core::{CostFunction, Executor, State};
 use argmin::solver::neldermead::NelderMead;
 use lowvar_core::linalg::Cholesky;
+use lowvar_core::stored::Version;
 use ndarray::Array2;
+use serde::{Deserialize, Serialize};
 
 use super::Scenarios;
 use super::responses::{Responses, dot};
@@ -41,14 +43,15 @@ const JITTER: f64 = 1e-10;
 /// assert!((between.value() - 1.75_f64.sin()).abs() < 0.015);
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(try_from = "Form", into = "Form")]
 pub struct Kriging {
     responses: Responses,
     process: Process,
     conditioned: Conditioned,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 struct Process {
     variance: f64,
     lengths: Vec<f64>,
@@ -224,5 +227,31 @@ impl Kriging {
     /// response is nearly linear in it, or ignores it.
     pub fn length_scales(&self) -> &[f64] {
         &self.process.lengths
+    }
+}
+
+/// What is stored of a fit. The rest follows from it.
+#[derive(Serialize, Deserialize)]
+struct Form {
+    version: Version,
+    responses: Responses,
+    process: Process,
+}
+
+impl From<Kriging> for Form {
+    fn from(Kriging { responses, process, .. }: Kriging) -> Self {
+        Self { version: Version, responses, process }
+    }
+}
+
+impl TryFrom<Form> for Kriging {
+    type Error = Error;
+
+    fn try_from(Form { responses, process, .. }: Form) -> Result<Self, Error> {
+        responses.scenarios.require_point(&process.lengths)?;
+        for &scale in process.lengths.iter().chain([&process.variance]) {
+            lowvar_core::check::positive("stored scale of the process", scale)?;
+        }
+        Ok(Self { conditioned: Conditioned::new(&process, &responses)?, responses, process })
     }
 }

@@ -1,9 +1,12 @@
 //! Regression metamodels.
 
 use lowvar_core::linalg::{self, LeastSquares, SymmetricEigen};
+use lowvar_core::stored::Version;
 use ndarray::Array2;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 use statrs::distribution::{ContinuousCDF, FisherSnedecor};
 
+use super::basis::Polynomial;
 use super::responses::{Responses, dot};
 use super::{Basis, Scenarios};
 use crate::{Error, Estimate, Sample, Warning};
@@ -22,7 +25,7 @@ const NOISELESS: f64 = 1e-12;
 pub struct Regression<'a> {
     responses: Responses,
     basis: Basis<'a>,
-    method: &'static str,
+    generalized: bool,
     coefficients: Vec<f64>,
     covariance: Array2<f64>,
     degrees_of_freedom: f64,
@@ -78,8 +81,10 @@ impl<'a> Regression<'a> {
         let (noisy, freedom) = (contrasts.whitened.len() as f64, responses.degrees_of_freedom);
         let hotelling: f64 = contrasts.whitened.iter().map(|(_, value)| value * value).sum();
         let statistic = hotelling * (freedom - noisy + 1.0) / (freedom * noisy);
-        let test =
-            FisherSnedecor::new(noisy, freedom - noisy + 1.0).ok().map(|law| law.sf(statistic));
+        // The law's tail panics on a statistic that overflows.
+        let test = FisherSnedecor::new(noisy, freedom - noisy + 1.0)
+            .ok()
+            .map(|law| law.sf(statistic.min(1e100)));
         let lack_of_fit =
             if contrasts.noiseless_misfit { Some(0.0) } else { test }.filter(|_| enough);
         if lack_of_fit.is_some_and(|chance| chance < FALSE_ALARM) {
@@ -89,7 +94,7 @@ impl<'a> Regression<'a> {
                 statistic
             }));
         }
-        let (method, degrees_of_freedom) = if generalized {
+        let degrees_of_freedom = if generalized {
             if !enough {
                 return Err(Error::unsupported(format!(
                     "generalised least squares needs more than {} independent units here; use more, or `Regression::ordinary`",
@@ -105,14 +110,14 @@ impl<'a> Regression<'a> {
                     .for_each(|((i, j), entry)| *entry -= slopes[i] * slopes[j]);
             }
             covariance *= (freedom + hotelling) / (freedom - noisy);
-            ("generalised least squares", freedom - noisy)
+            freedom - noisy
         } else {
-            ("ordinary least squares", freedom)
+            freedom
         };
         Ok(Self {
             responses,
             basis,
-            method,
+            generalized,
             coefficients,
             covariance,
             degrees_of_freedom,
@@ -159,7 +164,7 @@ impl<'a> Regression<'a> {
             .map(|(row, term)| term * dot(row, terms))
             .sum();
         self.responses.estimate(
-            self.method,
+            if self.generalized { "generalised least squares" } else { "ordinary least squares" },
             dot(terms, &self.coefficients),
             variance,
             self.degrees_of_freedom,
@@ -197,5 +202,34 @@ impl Contrasts {
             }
         }
         Ok(contrasts)
+    }
+}
+
+/// What is stored of a fit. The rest follows from it.
+#[derive(Serialize, Deserialize)]
+struct Form {
+    version: Version,
+    responses: Responses,
+    basis: Polynomial,
+    generalized: bool,
+}
+
+/// Fails for a basis made by [`Basis::new`], as a closure cannot be stored.
+impl Serialize for Regression<'_> {
+    fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+        let refusal =
+            "a custom basis cannot be stored; store the scenarios and the sample, and fit again";
+        let basis = self.basis.1.ok_or_else(|| serde::ser::Error::custom(refusal))?;
+        let mut responses = self.responses.clone();
+        responses.warnings.retain(|it| !matches!(it, Warning::LackOfFit { .. }));
+        Form { version: Version, responses, basis, generalized: self.generalized }
+            .serialize(serializer)
+    }
+}
+
+impl<'de> Deserialize<'de> for Regression<'_> {
+    fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+        let Form { responses, basis, generalized, .. } = Form::deserialize(deserializer)?;
+        Self::fit(responses, Basis::named(basis), generalized).map_err(serde::de::Error::custom)
     }
 }

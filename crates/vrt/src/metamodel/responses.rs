@@ -1,7 +1,9 @@
 //! The simulated means of the scenarios, with their joint error.
 
 use lowvar_core::check;
+use lowvar_core::linalg;
 use ndarray::Array2;
+use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use super::Scenarios;
 use crate::{Error, Estimate, Sample, Warning};
@@ -73,4 +75,43 @@ pub(super) fn dot<'a>(
     second: impl IntoIterator<Item = &'a f64>,
 ) -> f64 {
     first.into_iter().zip(second).map(|(a, b)| a * b).sum()
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Responses")]
+struct Form {
+    scenarios: Scenarios,
+    means: Vec<f64>,
+    #[serde(serialize_with = "write_rows", deserialize_with = "read_rows")]
+    covariance: Array2<f64>,
+    degrees_of_freedom: f64,
+    warnings: Vec<Warning>,
+    evaluations: u64,
+    confidence: f64,
+}
+
+lowvar_core::stored_as!(Responses, Form);
+
+impl Responses {
+    fn checked(self) -> Result<Self, Error> {
+        let count = self.scenarios.points().len();
+        check::dimension("the stored means", count, self.means.len())?;
+        check::dimension("the stored covariance", count, self.covariance.nrows())?;
+        linalg::symmetric(self.covariance.view())?;
+        self.means.iter().try_for_each(|&mean| check::finite("stored mean", mean).map(drop))?;
+        check::at_least("stored degrees of freedom", self.degrees_of_freedom, 1.0)?;
+        check::open_probability("stored confidence level", self.confidence).map(|_| self)
+    }
+}
+
+fn write_rows<S: Serializer>(matrix: &Array2<f64>, serializer: S) -> Result<S::Ok, S::Error> {
+    serializer.collect_seq(matrix.outer_iter().map(|row| row.to_vec()))
+}
+
+fn read_rows<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Array2<f64>, D::Error> {
+    let rows = Vec::<Vec<f64>>::deserialize(deserializer)?;
+    if rows.iter().any(|row| row.len() != rows.len()) {
+        return Err(serde::de::Error::custom("the stored covariance must be square"));
+    }
+    Ok(Array2::from_shape_fn((rows.len(), rows.len()), |(i, j)| rows[i][j]))
 }

@@ -3,6 +3,7 @@
 use std::ops::Range;
 
 use lowvar_core::check;
+use serde::{Deserialize, Serialize};
 
 use super::Basis;
 use crate::{Error, Model, model};
@@ -168,5 +169,19 @@ impl Scenarios {
     pub(super) fn require_point(&self, point: &[f64]) -> Result<(), Error> {
         check::dimension("the factors of a scenario", self.points[0].len(), point.len())?;
         point.iter().try_for_each(|&factor| check::finite("factor", factor).map(drop))
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Scenarios")]
+struct Form {
+    points: Vec<Vec<f64>>,
+}
+
+lowvar_core::stored_as!(Scenarios, Form);
+
+impl Scenarios {
+    fn checked(self) -> Result<Self, Error> {
+        Self::new(self.points)
     }
 }

@@ -24,7 +24,7 @@ impl Units {
 
     /// The number of independent units: draws, pairs, hypercubes or randomisations.
     pub fn count(&self) -> u64 {
-        self.counts.iter().sum()
+        self.counts.iter().fold(0, |sum, &count| sum.saturating_add(count))
     }
 
     /// The number of units in each stratum; one number unless the design is stratified.

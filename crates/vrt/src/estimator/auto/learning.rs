@@ -162,6 +162,11 @@ fn draw(
         });
     let mut draws: Vec<Draw> =
         pilots.execution.share(&parts.total(count))?.into_iter().flatten().collect();
+    // They may have come from a file.
+    lowvar_core::check::dimension("the stored pilot", count as usize, draws.len())?;
+    for (point, ..) in &draws {
+        lowvar_core::check::dimension("a stored point", dimension, point.len())?;
+    }
     // Nothing that is learned depends on the outputs' scale, and their squares must stay finite.
     let largest = draws.iter().fold(f64::MIN_POSITIVE, |largest, it| largest.max(it.1.abs()));
     draws.iter_mut().for_each(|it| it.1 /= largest);
