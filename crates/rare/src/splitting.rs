@@ -31,6 +31,11 @@ pub(crate) trait Climber: Sync {
     /// The fewest particles that are worth moving together.
     const GROUP: usize = 16;
 
+    /// Whether a state that may have come from a file can be moved.
+    fn fits(&self, _: &Self::State) -> bool {
+        true
+    }
+
     /// The score that the last level asks for.
     fn target(&self) -> f64;
 

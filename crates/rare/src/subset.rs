@@ -201,6 +201,10 @@ pub(crate) fn on_ladder(
 impl Climber for Scorer<'_> {
     type State = Vec<f64>;
 
+    fn fits(&self, point: &Vec<f64>) -> bool {
+        point.len() == self.dimension
+    }
+
     fn target(&self) -> f64 {
         self.target
     }

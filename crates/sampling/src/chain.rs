@@ -88,6 +88,10 @@ pub trait Chain {
 }
 
 /// A chain whose transition law can be read, as exact solvers and changes of measure need.
+#[diagnostic::on_unimplemented(
+    message = "this method needs a chain that lists its moves, and `{Self}` does not",
+    note = "build it with `chain::from_rates`, `from_probabilities` or `from_matrix`; for a chain from `from_step` use `Splitting` or `ChainImportance::stepped`"
+)]
 pub trait Transitions: Chain {
     /// Replaces the contents of `moves` by the moves from `state`: probabilities in discrete time,
     /// and rates in continuous time.

@@ -15,14 +15,14 @@ use crate::Trials;
 use crate::mutation::{Node, renumbered};
 use crate::optimisers::{differences, found};
 use crate::subjects::{BOWL, HEIGHT, normal_sum, outcome, run, sums, uniform_sum, used, walk, win};
-use crate::{estimators, rare_events};
+use crate::{estimators, rare_events, sampling};
 
 type Method = fn(&Run) -> Result<f64, Error>;
 
 const CRUDE: Method = |run| outcome(Estimator::new(uniform_sum()).run(run));
 
 /// Each stores another kind of partial result.
-const METHODS: [(&str, u64, Method); 10] = [
+const METHODS: [(&str, u64, Method); 12] = [
     ("crude", 24, CRUDE),
     ("point sets", 32, |run| {
         outcome(Estimator::new(uniform_sum()).design(Rqmc::sobol().replicates(2)).run(run))
@@ -53,6 +53,10 @@ const METHODS: [(&str, u64, Method); 10] = [
         found(CrossEntropySearch::normal(&[2.0], &[0.5]).minimize_noisy(BOWL, run))
     }),
     ("cross-entropy", 400, |run| outcome(rare_events::cross_entropy(NormalFamily::mean(2)?, run))),
+    ("mcmc", 60, |run| outcome(sampling::mcmc(2, 4, run))),
+    ("subsets", 1000, |run| {
+        outcome(SubsetSimulation::new().probability(&Event::above(normal_sum(), 2.5), run))
+    }),
     ("splitting", 60, |run| {
         outcome(Splitting::new(&win(&walk()), HEIGHT).levels(&[2.0, 3.0]).particles(9).run(run))
     }),

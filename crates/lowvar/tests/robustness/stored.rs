@@ -180,6 +180,18 @@ fn results() -> Result<Catalogue, Error> {
             && *tries.get_mut() == 40
     );
     all.add("Optimum with an infinite value", &late, |it| Ok(it.to_string().len() as f64));
+    let sweep = crate::rare_events::sweep(&[0.1, 0.01, 0.001])?;
+    all.add("RaritySweep", &sweep, |it| Ok(it.to_string().len() as f64));
+    let walk = crate::subjects::walk();
+    let event = crate::subjects::win(&walk);
+    let tree = Splitting::new(&event, crate::subjects::HEIGHT)
+        .levels(&[2.0])
+        .particles(4)
+        .paths(&run(99))?;
+    all.add("Tree", &tree, |it| {
+        let parents = it.branches().iter().filter_map(|branch| branch.parent());
+        Ok(parents.map(|parent| it.branches()[parent].states()[0] as f64).sum())
+    });
     all.add("Gradient", &differences().estimate(&[0.5], &run(8))?, |it| Ok(any_nan(&it.values())));
     all.search(
         "NormalSearch",

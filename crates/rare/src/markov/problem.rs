@@ -9,12 +9,21 @@ use super::elimination;
 use crate::{Error, Scaled};
 
 /// A state that can be kept in a table. Every type with these traits is one.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` cannot be the state of a chain whose states are kept in a table",
+    note = "derive `Clone, Debug, PartialEq, Eq, Hash`; for a state with floats use `ZeroVariance::with_value` or `Splitting`"
+)]
 pub trait State: Clone + Debug + Eq + Hash + Send + Sync + 'static {}
 
+#[diagnostic::do_not_recommend]
 impl<S: Clone + Debug + Eq + Hash + Send + Sync + 'static> State for S {}
 
 /// A [`Hitting`] or a [`TotalCost`]: the expected sum of the costs of a chain's moves, up to and
 /// including the first that stops the path.
+#[diagnostic::on_unimplemented(
+    message = "`{Self}` is not a question about a chain",
+    note = "ask one with `Hitting::new(&chain, target, taboo)` or `TotalCost::new(&chain, cost, stop)`"
+)]
 pub trait Problem: sealed::Sealed {
     /// The chain's state.
     type State: Clone + Debug;

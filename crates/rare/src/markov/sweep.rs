@@ -4,6 +4,7 @@ use std::fmt;
 
 use lowvar_core::check;
 use lowvar_vrt::Units;
+use serde::{Deserialize, Serialize};
 
 use crate::{Error, Estimate, math};
 
@@ -18,7 +19,8 @@ const EFFICIENT: f64 = 0.9;
 
 /// What a sweep suggests of a method as the probability μ goes to zero, best first (L'Ecuyer and
 /// Tuffin, section 2).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
 #[non_exhaustive]
 pub enum Robustness {
     /// The relative error goes to zero.
@@ -34,7 +36,7 @@ pub enum Robustness {
 }
 
 /// One estimate of a [`RaritySweep`].
-#[derive(Clone, Debug, PartialEq)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SweepPoint {
     rarity: f64,
     estimate: Estimate,
@@ -53,7 +55,7 @@ impl SweepPoint {
 
     /// The relative error of one sample, σ / μ, not counting pilots where the method reports them.
     pub fn relative_error(&self) -> f64 {
-        let units = self.estimate.detail::<Units>().map(|it| it.count() * it.size());
+        let units = self.estimate.detail::<Units>().map(|it| it.count().saturating_mul(it.size()));
         self.estimate.relative_error()
             * (units.unwrap_or(self.estimate.evaluations()) as f64).sqrt()
     }
@@ -168,5 +170,19 @@ impl fmt::Display for RaritySweep {
             )?;
         }
         write!(formatter, "{}", self.robustness())
+    }
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "RaritySweep")]
+struct Form {
+    points: Vec<SweepPoint>,
+}
+
+lowvar_core::stored_as!(RaritySweep, Form);
+
+impl RaritySweep {
+    fn checked(self) -> Result<Self, Error> {
+        check::at_least("number of rarities", self.points.len(), 3).map(|_| self)
     }
 }

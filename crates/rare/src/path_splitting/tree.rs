@@ -1,21 +1,26 @@
 //! The paths of one population, kept for a plot.
 
+use lowvar_core::stored::require;
+use serde::{Deserialize, Serialize};
+
 use super::walker::Observer;
 use crate::Error;
 
 const MOST_STATES: u64 = 1 << 22;
 
 /// The paths of one population, from [`Splitting::paths`](super::Splitting::paths).
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(try_from = "Form<S>")]
 pub struct Tree<S> {
     levels: Vec<f64>,
     branches: Vec<Branch<S>>,
+    #[serde(skip)]
     states: u64,
 }
 
 /// A path from the start, or from where it was cloned, to its end. The first clone of a state to
 /// move carries on its parent's branch.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Branch<S> {
     parent: Option<usize>,
     first_step: u64,
@@ -97,5 +102,29 @@ impl<S: Clone> Observer<S> for &mut Tree<S> {
         self.branches[*branch].states.push(state.clone());
         self.branches[*branch].is_hit = hit;
         Ok(())
+    }
+}
+
+/// A [`Tree`] as read from storage, before its branches are checked.
+#[derive(Deserialize)]
+struct Form<S> {
+    levels: Vec<f64>,
+    branches: Vec<Branch<S>>,
+}
+
+impl<S> TryFrom<Form<S>> for Tree<S> {
+    type Error = String;
+
+    fn try_from(Form { levels, branches }: Form<S>) -> Result<Self, String> {
+        let sound = |(index, it): (usize, &Branch<S>)| {
+            !it.states.is_empty() && it.parent.is_none_or(|parent| parent < index)
+        };
+        require(
+            branches.iter().enumerate().all(sound),
+            "branches",
+            "have a state, and follow their parents",
+        )?;
+        let states = branches.iter().map(|it| it.states.len() as u64 - 1).sum();
+        Ok(Self { levels, branches, states })
     }
 }

@@ -120,7 +120,12 @@ pub(super) fn estimate(
 ) -> Result<EstimateBuilder, Error> {
     let chains = traces.len() as f64;
     let (mut draws, mut batches, mut chain_means) = (Moments::new(1), Vec::new(), Vec::new());
-    for (moments, means) in traces.iter().map(|trace| &trace.quantities[quantity]) {
+    for trace in traces {
+        // It may have come from a file.
+        let whole =
+            trace.quantities.get(quantity).filter(|it| it.1.len() as u64 == lengths.batches);
+        let (moments, means) =
+            whole.ok_or_else(|| Error::numerical("MCMC", "a stored chain is incomplete"))?;
         draws.merge(moments)?;
         batches.push(&means[..]);
         chain_means.push(moments.mean(0).unwrap_or_default().to_f64());
@@ -138,7 +143,7 @@ pub(super) fn estimate(
     let effective_size = (draws.covariance(0, 0).filter(|_| !squared_error.is_zero()))
         .map(|variance| (variance / squared_error).to_f64().min(f64::MAX));
 
-    let total = |count: fn(&Trace) -> u64| traces.iter().map(count).sum::<u64>();
+    let total = |count: fn(&Trace) -> u64| traces.iter().map(count).fold(0, u64::saturating_add);
     let (proposed, accepted) = (total(|it| it.proposed), total(|it| it.accepted));
     let undefined = total(|it| it.undefined);
     let (skew, concern) =
