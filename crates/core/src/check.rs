@@ -15,26 +15,31 @@ fn require(name: &'static str, value: f64, holds: bool, requirement: &str) -> Re
 }
 
 /// Requires a finite value.
+#[inline]
 pub fn finite(name: &'static str, value: f64) -> Result<f64, Error> {
     require(name, value, value.is_finite(), "must be finite")
 }
 
 /// Requires a finite value above zero.
+#[inline]
 pub fn positive(name: &'static str, value: f64) -> Result<f64, Error> {
     require(name, value, value.is_finite() && value > 0.0, "must be finite and positive")
 }
 
 /// Requires a finite value of zero or more.
+#[inline]
 pub fn non_negative(name: &'static str, value: f64) -> Result<f64, Error> {
     require(name, value, value.is_finite() && value >= 0.0, "must be finite and not negative")
 }
 
 /// Requires a value in [0, 1].
+#[inline]
 pub fn probability(name: &'static str, value: f64) -> Result<f64, Error> {
     require(name, value, (0.0..=1.0).contains(&value), "must be from 0 to 1")
 }
 
 /// Requires a value in (0, 1).
+#[inline]
 pub fn open_probability(name: &'static str, value: f64) -> Result<f64, Error> {
     require(name, value, 0.0 < value && value < 1.0, "must be strictly between 0 and 1")
 }

@@ -249,16 +249,19 @@ impl Error {
     }
 
     /// An [`Error::Checkpoint`].
+    #[doc(hidden)]
     pub fn checkpoint(path: &Path, cause: impl Display) -> Self {
         Self::Checkpoint { path: path.into(), cause: cause.to_string() }
     }
 
     /// An [`Error::Interrupted`].
+    #[doc(hidden)]
     pub fn interrupted(stop: Stop, samples: u64) -> Self {
         Self::Interrupted { stop, samples }
     }
 
     /// An [`Error::Rank`].
+    #[doc(hidden)]
     pub fn rank(rank: usize, cause: impl Display) -> Self {
         Self::Rank { rank, cause: cause.to_string() }
     }

@@ -35,7 +35,7 @@ pub struct Estimate {
     /// The interval's ends; `None` is unbounded, which JSON has no number for.
     lower: Option<Scaled>,
     upper: Option<Scaled>,
-    level: f64,
+    confidence: f64,
     degrees_of_freedom: Option<f64>,
     evaluations: u64,
     stop: Stop,
@@ -68,7 +68,7 @@ impl Estimate {
         }
     }
 
-    /// The confidence interval, at [`level`](Self::level).
+    /// The confidence interval, at [`confidence`](Self::confidence).
     pub fn interval(&self) -> (f64, f64) {
         let (lower, upper) = self.scaled_interval();
         (lower.to_f64(), upper.to_f64())
@@ -96,8 +96,8 @@ impl Estimate {
     }
 
     /// The interval's confidence level, such as 0.95.
-    pub fn level(&self) -> f64 {
-        self.level
+    pub fn confidence(&self) -> f64 {
+        self.confidence
     }
 
     /// The degrees of freedom of the standard error; infinite if it is taken as known.
@@ -117,7 +117,12 @@ impl Estimate {
 
     /// The distance from the value to the further end of the interval, which is what a tolerance
     /// bounds.
-    pub fn margin(&self) -> Scaled {
+    pub fn margin(&self) -> f64 {
+        self.scaled_margin().to_f64()
+    }
+
+    /// The [`margin`](Self::margin), with its own scale.
+    pub fn scaled_margin(&self) -> Scaled {
         let (lower, upper) = self.scaled_interval();
         let (below, above) = (self.value - lower, upper - self.value);
         if below > above { below } else { above }

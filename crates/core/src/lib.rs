@@ -13,6 +13,7 @@
 //! # Ok::<(), lowvar_core::Error>(())
 //! ```
 
+#[doc(hidden)]
 pub mod check;
 pub mod diagnostics;
 mod error;
@@ -28,6 +29,7 @@ pub mod shape;
 mod stop;
 #[doc(hidden)]
 pub mod stored;
+#[doc(hidden)]
 pub mod text;
 mod warning;
 

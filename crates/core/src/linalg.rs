@@ -16,11 +16,13 @@
 #[cfg_attr(feature = "lapack", path = "linalg/lapack.rs")]
 #[cfg_attr(not(feature = "lapack"), path = "linalg/portable.rs")]
 mod backend;
+mod basis;
 mod cholesky;
 mod eigen;
 mod least_squares;
 mod reflection;
 
+pub use basis::{fit_basis, fit_non_negative};
 pub use cholesky::Cholesky;
 pub use eigen::SymmetricEigen;
 pub use least_squares::{LeastSquares, solve};
@@ -29,6 +31,22 @@ use ndarray::{Array2, ArrayView2};
 pub use reflection::Reflection;
 
 use crate::{Error, check};
+
+/// The inner product of two vectors of one length.
+#[inline]
+pub fn dot(first: &[f64], second: &[f64]) -> f64 {
+    // Four running sums, in a fixed order, let the loop vectorise.
+    let ((firsts, first_rest), (seconds, second_rest)) =
+        (first.as_chunks::<4>(), second.as_chunks::<4>());
+    let mut sums = [0.0; 4];
+    for (a, b) in firsts.iter().zip(seconds) {
+        (0..4).for_each(|lane| sums[lane] += a[lane] * b[lane]);
+    }
+    first_rest
+        .iter()
+        .zip(second_rest)
+        .fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
+}
 
 /// The matrix product, summed in a fixed order. `ndarray`'s depends on the processor.
 ///

@@ -33,6 +33,7 @@ impl Stop {
     ///
     /// Such a run tends to stop when its standard error is small by chance, which with 15 degrees
     /// of freedom would cost up to three points of coverage.
+    #[doc(hidden)]
     pub fn widening(degrees_of_freedom: f64) -> f64 {
         1.0 + 2.0 / degrees_of_freedom
     }

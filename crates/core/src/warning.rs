@@ -152,6 +152,7 @@ fn finite(value: f64) -> f64 {
 impl Warning {
     /// Adds to `list` the first of each kind of warning in `more` that it lacks, for a method that
     /// combines many estimates.
+    #[doc(hidden)]
     pub fn gather<'a>(list: &mut Vec<Self>, more: impl IntoIterator<Item = &'a Self>) {
         for warning in more {
             if !list.iter().any(|it| std::mem::discriminant(it) == std::mem::discriminant(warning))

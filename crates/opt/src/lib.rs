@@ -43,8 +43,7 @@ pub use gradient::{
     FiniteDifference, Gradient, GradientEstimator, Part, Pathwise, ScoreFunction,
     SimultaneousPerturbation, Site, WeakDerivative,
 };
-pub use lowvar_core::Stop;
-pub use lowvar_core::{Error, Estimate, Warning, math, rng};
+pub use lowvar_core::{Error, Estimate, Scaled, Stop, Warning, math, rng};
 pub use lowvar_run::{Generator, Run, Stream};
 pub use optimum::Optimum;
 pub use projection::Projection;

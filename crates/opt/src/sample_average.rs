@@ -46,7 +46,7 @@ pub struct SampleAverage {
     scales: Option<Vec<f64>>,
     projection: Projection,
     scenarios: Option<u64>,
-    replications: u64,
+    repeats: u64,
     tolerance: f64,
     validation: Option<u64>,
 }
@@ -82,7 +82,7 @@ impl SampleAverage {
             scales: None,
             projection: Projection::default(),
             scenarios: None,
-            replications: 10,
+            repeats: 10,
             tolerance: 1e-3,
             validation: None,
         }
@@ -107,8 +107,8 @@ impl SampleAverage {
 
     /// Sets the fresh samples behind the gap, 10 by default. They get at least half of the budget
     /// that validation leaves. Zero skips the gap.
-    pub fn replications(self, count: u64) -> Self {
-        Self { replications: count, ..self }
+    pub fn repeats(self, count: u64) -> Self {
+        Self { repeats: count, ..self }
     }
 
     /// Sets the step at which the solver stops, 0.001 by default, as a share of each scale.
@@ -168,11 +168,11 @@ impl SampleAverage {
         let stop = loop {
             match state.stop {
                 None => plan.choose(&mut state, execution)?,
-                Some(stop) if state.gaps.count() == self.replications => break stop,
+                Some(stop) if state.gaps.count() == self.repeats => break stop,
                 Some(_) => plan.replicate(&mut state, execution)?,
             }
         };
-        let gap = (self.replications > 0).then(|| state.gap(execution)).transpose()?;
+        let gap = (self.repeats > 0).then(|| state.gap(execution)).transpose()?;
         let point = state.point;
         let value = fresh_estimate(execution, plan.validation, &|it| objective(&point, it))?;
         Ok(Optimum::noisy(point.into(), value, execution.spent(), state.trace, stop).with_gap(gap))
@@ -203,8 +203,8 @@ impl<'a> Plan<'a> {
         let relative = if method.scales.is_some() { 1e-9 } else { 0.2 };
         let scales = Scales { least: scales, most, relative };
         check::positive("tolerance", method.tolerance)?;
-        if method.replications == 1 {
-            return Err(Error::invalid("replications", 1, "must be at least 2, or 0 for no gap"));
+        if method.repeats == 1 {
+            return Err(Error::invalid("repeats", 1, "must be at least 2, or 0 for no gap"));
         }
         let calls = 30 + 40 * dimension + 15 * dimension * dimension;
         let validation = validation_size(method.validation, budget)?;
@@ -212,8 +212,8 @@ impl<'a> Plan<'a> {
             Some(count) => check::at_least("scenarios", count, 1)?.saturating_mul(dimension + 2),
             None => calls,
         };
-        let stages = if method.replications == 0 { 1 } else { 2 };
-        let needed = first.max(calls.saturating_mul(method.replications)).saturating_mul(stages);
+        let stages = if method.repeats == 0 { 1 } else { 2 };
+        let needed = first.max(calls.saturating_mul(method.repeats)).saturating_mul(stages);
         if budget.saturating_sub(validation) < needed {
             let tenth = if method.validation.is_none() { needed.div_ceil(9) } else { 0 };
             let needed = needed.saturating_add(validation.max(tenth));
@@ -240,9 +240,8 @@ impl<'a> Plan<'a> {
     }
 
     fn choose(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
-        let SampleAverage { projection, tolerance, replications, scenarios, .. } = self.method;
-        let share =
-            (execution.remaining() - self.validation) / if *replications == 0 { 1 } else { 2 };
+        let SampleAverage { projection, tolerance, repeats, scenarios, .. } = self.method;
+        let share = (execution.remaining() - self.validation) / if *repeats == 0 { 1 } else { 2 };
         let (count, spent) = (scenarios.unwrap_or(share / self.calls), Cell::new(0));
         let mut average = self.sample(execution, count)?;
         let mut loss = |point: &[f64]| average(point).inspect(|_| spent.set(spent.get() + count));
@@ -266,13 +265,13 @@ impl<'a> Plan<'a> {
     }
 
     fn replicate(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
-        let SampleAverage { projection, tolerance, replications, .. } = self.method;
+        let SampleAverage { projection, tolerance, repeats, .. } = self.method;
         let left = execution.remaining() - self.validation;
         if state.gaps.count() == 0 {
-            state.replicate_size = left / replications / self.calls;
+            state.replicate_size = left / repeats / self.calls;
         }
         // What earlier solves left over goes to later ones, as calls; the samples stay one size.
-        let (count, later) = (state.replicate_size, replications - state.gaps.count() - 1);
+        let (count, later) = (state.replicate_size, repeats - state.gaps.count() - 1);
         let calls = left / count - later * self.calls;
         let mut descent = Descent::new(&state.point, &self.scales, projection, calls);
         let mut average = self.sample(execution, count)?;

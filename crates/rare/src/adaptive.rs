@@ -56,16 +56,16 @@ pub struct AdaptiveImportance<'a, F> {
 
 /// The [`Detail`] of an estimate by [`AdaptiveImportance`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Fitted {
+pub struct ProposalFit {
     parameters: Vec<f64>,
     levels: Vec<f64>,
 }
 
-impl Detail for Fitted {
-    const KEY: &str = "fitted";
+impl Detail for ProposalFit {
+    const KEY: &str = "proposal_fit";
 }
 
-impl Fitted {
+impl ProposalFit {
     /// The learned proposal's [`Family::parameters`].
     pub fn parameters(&self) -> &[f64] {
         &self.parameters
@@ -107,7 +107,7 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
     }
 
     /// Sets the share of a pilot that reaches each level of an event. The default is 0.1.
-    pub fn elite(mut self, share: f64) -> Self {
+    pub fn level_probability(mut self, share: f64) -> Self {
         self.elite = Some(share);
         self
     }
@@ -254,7 +254,7 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
         levels: Vec<f64>,
         execution: &mut Execution<'_>,
     ) -> Result<Estimate, Error> {
-        let fitted = Fitted { parameters: proposal.parameters(), levels };
+        let fitted = ProposalFit { parameters: proposal.parameters(), levels };
         let weighted: Box<dyn Model> = match self.defensive {
             Some(share) => {
                 Box::new(model::importance(model, Mixture::defensive(proposal, share)?)?)

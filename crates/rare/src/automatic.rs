@@ -47,7 +47,7 @@ impl Detail for Approach {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Region {
     share: f64,
-    centre: Vec<f64>,
+    center: Vec<f64>,
 }
 
 impl Region {
@@ -56,9 +56,9 @@ impl Region {
         self.share
     }
 
-    /// Its centre, as inputs of the model.
-    pub fn centre(&self) -> &[f64] {
-        &self.centre
+    /// Its center, as inputs of the model.
+    pub fn center(&self) -> &[f64] {
+        &self.center
     }
 }
 
@@ -107,7 +107,8 @@ fn sample(
 ) -> Result<EstimateBuilder, Error> {
     let (budget, dimension) = (execution.remaining(), model.signature().dimension().unwrap_or(1));
     let size = 1 << (budget / RANDOMIZATIONS).max(1).ilog2();
-    let design = Rqmc::sobol().replicates(budget / size).coordinates(dimension.min(QUASI_RANDOM));
+    let design =
+        Rqmc::sobol().randomizations(budget / size).coordinates(dimension.min(QUASI_RANDOM));
     let estimate = Estimator::new(model).design(design).conclude(execution).map_err(at_inputs)?;
     let method = format!("{name}, by {}", estimate.method());
     Ok(estimate.into_builder(method))

@@ -86,7 +86,7 @@ pub trait Countable: Sync {
 
     /// The solutions next to a solution, by any symmetric relation. They let a small set be listed
     /// from a few of its members. By default there are none.
-    fn neighbours(&self, solution: &Self::State) -> Vec<Self::State> {
+    fn neighbors(&self, solution: &Self::State) -> Vec<Self::State> {
         let _ = solution;
         Vec::new()
     }
@@ -117,7 +117,7 @@ const MOST_PARTICLES: u64 = 1 << 18;
 trait Space: Climber<State: Eq + Hash> {
     fn size(&self) -> Scaled;
 
-    fn neighbours(&self, solution: &Self::State) -> Vec<Self::State>;
+    fn neighbors(&self, solution: &Self::State) -> Vec<Self::State>;
 }
 
 /// The count of solutions times `factor`.
@@ -155,7 +155,8 @@ fn count(
     let sharp = clusters::sharpen(problem, plain.clone(), finders, pilot, listing, execution)?
         .build(level)?;
     // A tolerance was judged on the plain estimate, so listing may not widen that.
-    let widened = done.ending.stop() == Stop::Tolerance && sharp.margin() > plain.margin();
+    let widened =
+        done.ending.stop() == Stop::Tolerance && sharp.scaled_margin() > plain.scaled_margin();
     let core = if widened { plain } else { sharp };
     let (lower, upper) = core.scaled_interval();
     let builder = Estimate::builder(
@@ -177,8 +178,8 @@ impl<C: Countable + ?Sized> Space for Sweeps<'_, C> {
         self.0.size()
     }
 
-    fn neighbours(&self, solution: &C::State) -> Vec<C::State> {
-        self.0.neighbours(solution)
+    fn neighbors(&self, solution: &C::State) -> Vec<C::State> {
+        self.0.neighbors(solution)
     }
 }
 

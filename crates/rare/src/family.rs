@@ -78,7 +78,7 @@ pub trait Family: Proposal + Clone {
     /// If the points determine no member.
     fn fit(&self, points: &WeightedPoints, step: f64) -> Result<Self, Error>;
 
-    /// This member's parameters, for the estimate's [`Fitted`](crate::Fitted). They must be finite.
+    /// This member's parameters, for the estimate's [`ProposalFit`](crate::ProposalFit). They must be finite.
     fn parameters(&self) -> Vec<f64>;
 }
 

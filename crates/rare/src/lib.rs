@@ -24,22 +24,22 @@ pub mod markov;
 pub mod martingale;
 pub mod path_splitting;
 mod pilot;
-mod regression;
 mod splitting;
 pub mod stopping;
 mod subset;
 pub mod tilting;
 mod vector;
 
-pub use adaptive::{AdaptiveImportance, Fitted};
+pub use adaptive::{AdaptiveImportance, ProposalFit};
 pub use automatic::{Approach, Region};
 pub use counting::Cnf;
 pub use event::Event;
 pub use family::Family;
+pub use lowvar_opt as opt;
 pub use lowvar_vrt as vrt;
 pub use lowvar_vrt::{
-    Design, Error, Estimate, Estimator, Generator, Model, Run, Scaled, Stream, Warning, importance,
-    math, model, sampling,
+    Design, Detail, Draws, Error, Estimate, Estimator, Generator, Model, Run, Scaled, Stream,
+    Warning, importance, math, model, sampling,
 };
 pub use markov::{Hitting, TotalCost, ZeroVariance};
 pub use martingale::MartingaleControl;

@@ -3,7 +3,7 @@
 //! | Method | Needs | Gives |
 //! |---|---|---|
 //! | [`LongstaffSchwartz`] | any chain, and basis functions | a rule and its value |
-//! | [`ZeroVarianceStopping`] | a chain with [`Tilts`], such as [`LognormalSteps`] | the same with far less variance, and an upper bound |
+//! | [`ZeroVarianceStopping`] | a chain with [`Tilts`], such as [`LogNormalSteps`] | the same with far less variance, and an upper bound |
 //!
 //! Each learns a rule on a pilot and values it on fresh paths. The estimate is unbiased for that
 //! rule, and so **biased low** for the best one. The interval does not allow for this.
@@ -14,7 +14,7 @@ mod zero_variance;
 
 use std::fmt;
 
-pub use lognormal::LognormalSteps;
+pub use lognormal::LogNormalSteps;
 pub use longstaff_schwartz::{LongstaffSchwartz, StoppingRule};
 use lowvar_core::check;
 pub use zero_variance::{Tilts, ZeroVarianceStopping};

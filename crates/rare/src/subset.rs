@@ -82,7 +82,7 @@ impl SubsetSimulation {
     }
 
     /// Sets the conditional probability of each adaptive level, from 0.01 to 0.5.
-    pub fn share(mut self, share: f64) -> Self {
+    pub fn level_probability(mut self, share: f64) -> Self {
         self.share = Some(share);
         self
     }
@@ -134,7 +134,9 @@ impl SubsetSimulation {
             .map(|levels| levels.iter().map(|&level| scorer.score(level)).collect::<Vec<_>>());
         let levels = match (&fixed, self.share.unwrap_or(0.1)) {
             (Some(_), _) if self.share.is_some() => {
-                return Err(Error::unsupported("fixed levels have no share to adapt to"));
+                return Err(Error::unsupported(
+                    "fixed levels have no level probability to adapt to",
+                ));
             }
             (Some(fixed), _) if fixed.iter().chain([&scorer.target]).is_sorted_by(|a, b| a < b) => {
                 Levels::Fixed(fixed)
@@ -148,7 +150,7 @@ impl SubsetSimulation {
             }
             (None, share @ 0.01..=0.5) => Levels::Adaptive(share),
             (None, share) => {
-                return Err(Error::invalid("share of a level", share, "must be from 0.01 to 0.5"));
+                return Err(Error::invalid("level probability", share, "must be from 0.01 to 0.5"));
             }
         };
         let ladder = Ladder::climb(scorer, levels, (budget / 10, budget / 3), execution)?;

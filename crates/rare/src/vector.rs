@@ -1,18 +1,6 @@
 //! Single points, and batches of them.
 
-pub(crate) fn dot(first: &[f64], second: &[f64]) -> f64 {
-    // Four running sums, in a fixed order, let the loop vectorise.
-    let ((firsts, first_rest), (seconds, second_rest)) =
-        (first.as_chunks::<4>(), second.as_chunks::<4>());
-    let mut sums = [0.0; 4];
-    for (a, b) in firsts.iter().zip(seconds) {
-        (0..4).for_each(|lane| sums[lane] += a[lane] * b[lane]);
-    }
-    first_rest
-        .iter()
-        .zip(second_rest)
-        .fold((sums[0] + sums[2]) + (sums[1] + sums[3]), |sum, (a, b)| sum + a * b)
-}
+pub(crate) use lowvar_core::linalg::dot;
 
 pub(crate) fn norm(vector: &[f64]) -> f64 {
     dot(vector, vector).sqrt()

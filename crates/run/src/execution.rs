@@ -136,6 +136,7 @@ impl<'run> Execution<'run> {
     ///
     /// # Errors
     /// [`Error::Generator`], if earlier stages have reached that half.
+    #[doc(hidden)]
     pub fn reserve_apart(&mut self, count: u64) -> Result<StreamRange<'run>, Error> {
         let (source, first) = (&self.run.source, self.streams_apart.unwrap_or(self.apart()));
         source.require("streams", self.streams_used, self.apart())?;

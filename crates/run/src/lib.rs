@@ -37,7 +37,9 @@ pub use cancel::Cancellation;
 pub use execution::{Conclusion, Ending, Execution};
 pub use job::Job;
 pub use lowvar_core::rng::{self, Generator};
-pub use lowvar_core::{Error, Estimate, EstimateBuilder, Moments, Stop};
+pub use lowvar_core::{
+    Error, Estimate, EstimateBuilder, Moments, Observations, Scaled, Stop, Warning,
+};
 #[cfg(feature = "progress")]
 pub use progress::ProgressBar;
 pub use progress::{Observer, Progress};

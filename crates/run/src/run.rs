@@ -267,6 +267,7 @@ impl Run {
     ///
     /// # Errors
     /// If it has a checkpoint or shards, as their files hold one method.
+    #[doc(hidden)]
     pub fn require_reusable(&self, user: &str) -> Result<(), Error> {
         let refusal =
             || format!("{user} makes several runs, so it cannot honour a checkpoint or shards");

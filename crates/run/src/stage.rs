@@ -50,7 +50,7 @@ use crate::{Error, Job, encoding};
 ///     let stage = Squares(Schedule::new(execution.available(), 64, 4096));
 ///     execution.estimate(&stage, |moments, _| Estimate::from_moments("squares", moments, 0))
 /// })?;
-/// assert!(estimate.margin().to_f64() <= 1e-3 && estimate.covers(1.0 / 3.0));
+/// assert!(estimate.margin() <= 1e-3 && estimate.covers(1.0 / 3.0));
 /// # Ok::<(), Error>(())
 /// ```
 ///

@@ -123,6 +123,7 @@ impl Stream {
 
     /// Turns one replication's stream into that of another in the same block, in place.
     #[inline]
+    #[doc(hidden)]
     pub fn move_to_replication(&mut self, index: u64) {
         let substream = index.saturating_add(1);
         match &mut self.source {

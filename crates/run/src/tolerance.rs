@@ -60,7 +60,7 @@ impl Tolerance {
     fn excess_at(&self, estimate: &Estimate, size: Scaled) -> f64 {
         let (absolute, relative) =
             (Scaled::from(self.absolute.unwrap_or(0.0)), size * self.relative.unwrap_or(0.0));
-        let margin = estimate.margin() * Stop::widening(estimate.degrees_of_freedom());
+        let margin = estimate.scaled_margin() * Stop::widening(estimate.degrees_of_freedom());
         let allowed = if absolute > relative { absolute } else { relative };
         if margin.is_zero() { 0.0 } else { (margin / allowed).to_f64() }
     }
@@ -89,7 +89,7 @@ impl Tolerance {
         let limit = at.default_limit.filter(|_| at.samples / PATIENCE >= at.planned)?;
         // Even the largest value that the interval allows would need more than the whole budget.
         let hopeless = |estimate: &Estimate| {
-            let margin = estimate.margin();
+            let margin = estimate.scaled_margin();
             let excess = self.excess_at(estimate, estimate.scaled_value().abs() + margin);
             estimate.covers(0.0)
                 && (!margin.is_finite() || excess * excess * at.samples as f64 > limit as f64)
@@ -105,7 +105,7 @@ pub(crate) fn raises_doubt(estimate: &Estimate) -> bool {
 
 fn is_in_doubt(estimate: &Estimate) -> bool {
     let (lower, upper) = estimate.scaled_interval();
-    let (long, short) = (estimate.margin(), upper - lower - estimate.margin());
+    let (long, short) = (estimate.scaled_margin(), upper - lower - estimate.scaled_margin());
     let lopsided = long
         > short * if estimate.degrees_of_freedom() > MANY_UNITS { LOPSIDED } else { VERY_LOPSIDED };
     lopsided || estimate.warnings().iter().any(Warning::doubts_interval)

@@ -122,7 +122,7 @@ pub struct Rejection<F, G> {
     ln_target: F,
     instrumental: G,
     ln_bound: f64,
-    trial_budget: u64,
+    most_trials: u64,
     acceptance: Acceptance,
 }
 
@@ -137,13 +137,13 @@ impl<F, G> Rejection<F, G> {
         G: Instrumental<T>,
     {
         let (ln_bound, acceptance) = (check::finite("log bound", ln_bound)?, Acceptance::default());
-        Ok(Self { ln_target, instrumental, ln_bound, trial_budget: 1_000_000, acceptance })
+        Ok(Self { ln_target, instrumental, ln_bound, most_trials: 1_000_000, acceptance })
     }
 
     /// Sets the most trials for one draw. The default is a million.
     #[must_use]
-    pub fn trial_budget(self, trial_budget: u64) -> Self {
-        Self { trial_budget, ..self }
+    pub fn most_trials(self, most_trials: u64) -> Self {
+        Self { most_trials, ..self }
     }
 
     /// The trials so far, and how many were accepted.
@@ -182,7 +182,7 @@ impl<F, G> Rejection<F, G> {
         G: Instrumental<T>,
     {
         'draws: for x in out {
-            for _ in 0..self.trial_budget {
+            for _ in 0..self.most_trials {
                 let ln_envelope = self.ln_bound + self.instrumental.draw(x, &mut generator);
                 let ln_target = (self.ln_target)(x);
                 let allowed = ln_envelope + ROUNDING * (1.0 + ln_envelope.abs().min(f64::MAX));
@@ -198,7 +198,7 @@ impl<F, G> Rejection<F, G> {
                 }
             }
             let advice = "tighten the envelope or raise the trial budget";
-            return Err(Error::budget_exhausted("acceptance-rejection", self.trial_budget, advice));
+            return Err(Error::budget_exhausted("acceptance-rejection", self.most_trials, advice));
         }
         Ok(())
     }

@@ -8,7 +8,7 @@
 //!
 //! let uniform = Estimator::new(model::uniform(|[u]: [f64; 1]| u));
 //! let pilot = uniform.run(&Run::new(1).samples(5000))?;
-//! let samples = planning::samples_for_tolerance(&pilot, 1e-3)?;
+//! let samples = planning::samples_for_absolute_tolerance(&pilot, 1e-3)?;
 //! let (low, high) = uniform.run(&Run::new(2).samples(samples as u64))?.interval();
 //! assert!(((high - low) / 2e-3 - 1.0).abs() < 0.03);
 //! # Ok::<(), lowvar_vrt::Error>(())
@@ -23,14 +23,14 @@ use crate::{Error, Estimate, Scaled, math};
 ///
 /// # Errors
 /// If `tolerance` is not positive, or the pilot saw no variation and so says nothing of the error.
-pub fn samples_for_tolerance(pilot: &Estimate, tolerance: f64) -> Result<f64, Error> {
+pub fn samples_for_absolute_tolerance(pilot: &Estimate, tolerance: f64) -> Result<f64, Error> {
     scale_up(pilot, check::positive("tolerance", tolerance)?.into())
 }
 
-/// As [`samples_for_tolerance`], with the tolerance as a fraction of the pilot's value.
+/// As [`samples_for_absolute_tolerance`], with the tolerance as a fraction of the pilot's value.
 ///
 /// # Errors
-/// As [`samples_for_tolerance`], or if the pilot's value is zero.
+/// As [`samples_for_absolute_tolerance`], or if the pilot's value is zero.
 pub fn samples_for_relative_tolerance(pilot: &Estimate, tolerance: f64) -> Result<f64, Error> {
     if pilot.scaled_value().is_zero() {
         return Err(Error::invalid(
@@ -61,7 +61,7 @@ fn scale_up(pilot: &Estimate, tolerance: Scaled) -> Result<f64, Error> {
             "must be positive; run a larger pilot",
         ));
     }
-    let ratio = pilot.scaled_std_error() * two_sided(pilot.level())? / tolerance;
+    let ratio = pilot.scaled_std_error() * two_sided(pilot.confidence())? / tolerance;
     Ok((ratio * ratio * pilot.evaluations() as f64).to_f64().ceil())
 }
 

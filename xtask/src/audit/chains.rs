@@ -7,7 +7,7 @@ use lowvar::rare::markov::{
     TransitionCrossEntropy,
 };
 use lowvar::rare::path_splitting::Scheme;
-use lowvar::rare::stopping::{LognormalSteps, LongstaffSchwartz, OptimalStopping};
+use lowvar::rare::stopping::{LogNormalSteps, LongstaffSchwartz, OptimalStopping};
 use lowvar_models::bermudan;
 use lowvar_models::chains::{self, TANDEM_ARRIVAL, TANDEM_SERVICES};
 
@@ -135,7 +135,7 @@ fn splitting() -> Vec<Case> {
 fn controls() -> Result<Vec<Case>, Error> {
     let walk = keep(chains::win(keep(chains::gambler(1, 0.4)), 5));
     let it = problem("gambler", chains::win_probability(1, 0.4, 5), 2000);
-    let asset = keep(LognormalSteps::new(
+    let asset = keep(LogNormalSteps::new(
         bermudan::SPOT,
         bermudan::RATE,
         bermudan::VOLATILITY,

@@ -30,7 +30,7 @@ impl Outcome {
         Self {
             error: estimate.value() / truth - 1.0,
             std_error: estimate.std_error() / truth.abs(),
-            margin: estimate.margin().to_f64(),
+            margin: estimate.margin(),
             covers: estimate.covers(truth),
             warns: estimate
                 .warnings()

@@ -4,7 +4,7 @@ use lowvar::Error;
 use lowvar::prelude::*;
 use lowvar::rare::martingale::MartingaleFit;
 use lowvar::rare::stopping::{
-    LognormalSteps, LongstaffSchwartz, OptimalStopping, ZeroVarianceStopping,
+    LogNormalSteps, LongstaffSchwartz, OptimalStopping, ZeroVarianceStopping,
 };
 use lowvar_models::bermudan::{self, DATES, INTERVAL, RATE, SPOT, VOLATILITY};
 
@@ -37,7 +37,7 @@ pub(super) fn controls(setup: &Setup, found: &mut Findings) -> Result<(), Error>
 }
 
 pub(super) fn bermudan(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
-    let asset = LognormalSteps::new(SPOT, RATE, VOLATILITY, INTERVAL)?;
+    let asset = LogNormalSteps::new(SPOT, RATE, VOLATILITY, INTERVAL)?;
     let put = OptimalStopping::new(&asset, DATES, bermudan::payoff);
     let plain = LongstaffSchwartz::new(&put, bermudan::cubic).run(&setup.run(800_000))?;
     let (method, run) = (ZeroVarianceStopping::new(&put), setup.run(40_000));

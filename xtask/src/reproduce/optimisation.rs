@@ -28,8 +28,7 @@ fn noisy(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     let (descent, run) =
         (StochasticApproximation::new(&start).validation(VALIDATION), &setup.run(DAYS));
     let search = CrossEntropySearch::normal(&start, &[50.0]).validation(VALIDATION);
-    let average =
-        SampleAverage::new(&start).scenarios(100_000).replications(0).validation(VALIDATION);
+    let average = SampleAverage::new(&start).scenarios(100_000).repeats(0).validation(VALIDATION);
     let (x, y) = (Axis::log("simulated days"), Axis::linear("order"));
     let mut figure = Figure::new("newsvendor-traces", "Optimisers on a noisy objective", x, y);
     for (id, name, best) in [

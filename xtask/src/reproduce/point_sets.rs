@@ -35,7 +35,7 @@ fn rate<P: PointSet, R: Randomization<P>>(
 where
     Rqmc<P, R>: Design + Clone,
 {
-    let at = |size| variance(&model, design.clone().points(size).replicates(500), 500, run);
+    let at = |size| variance(&model, design.clone().points(size).randomizations(500), 500, run);
     Ok((at(sizes[0])? / at(sizes[1])?).ln() / (sizes[1] as f64 / sizes[0] as f64).ln())
 }
 
@@ -45,7 +45,7 @@ pub(super) fn rates(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     let disc = model::uniform(|[x, y]: [f64; 2]| f64::from(x * x + y * y < 1.0));
     let waves = model::uniform(|[x, y, z]: [f64; 3]| (TAU * (2.0 * x - y)).cos() * (TAU * z).sin());
     let second_order = Rqmc::new(Interlaced::new(Sobol::new(4)?, 2)?, NestedUniformScramble);
-    let lattice = Rqmc::new(Lattice::korobov(3, 101, 12)?, Shift).replicates(100);
+    let lattice = Rqmc::new(Lattice::korobov(3, 101, 12)?, Shift).randomizations(100);
     // Each design sets its own size, so the budget only has to be ample.
     let (sizes, run) = ([1 << 8, 1 << 14], &setup.run(1 << 40));
     let (digital, shifted) =

@@ -2,7 +2,7 @@
 
 use lowvar::Error;
 use lowvar::prelude::*;
-use lowvar::rare::Fitted;
+use lowvar::rare::ProposalFit;
 use lowvar::rare::family::PowerFamily;
 use lowvar::rare::tilting::{TiltedSum, TiltedWalk, Tilting};
 use lowvar_models::{bridge, reliability, textbook};
@@ -24,7 +24,8 @@ pub(super) fn learned(setup: &Setup, found: &mut Findings) -> Result<(), Error> 
         ("ce", AdaptiveImportance::cross_entropy(family)),
     ] {
         let estimate = method.pilot(1 << 18).mean(&bridge::shortest_path(), &run)?;
-        let shape = estimate.detail::<Fitted>().map_or(f64::NAN, |fitted| fitted.parameters()[0]);
+        let shape =
+            estimate.detail::<ProposalFit>().map_or(f64::NAN, |fitted| fitted.parameters()[0]);
         found.value(format!("bridge.{name}.re"), paper_error(&estimate));
         found.value(format!("bridge.{name}.nu1"), shape);
     }

@@ -129,7 +129,7 @@ impl EstimateBuilder {
 
     /// Sets why the method stopped. The default is the budget.
     ///
-    /// Stopping at a tolerance [widens](Stop::widening) Student's interval.
+    /// Stopping at a tolerance widens Student's interval.
     pub fn stop(mut self, stop: Stop) -> Self {
         self.stop = stop;
         self
@@ -142,6 +142,7 @@ impl EstimateBuilder {
     }
 
     /// Keeps only some of the warnings so far, for a method that knows a stage's to be groundless.
+    #[doc(hidden)]
     pub fn retain_warnings(mut self, keep: impl FnMut(&Warning) -> bool) -> Self {
         self.warnings.retain(keep);
         self
@@ -153,13 +154,13 @@ impl EstimateBuilder {
         self
     }
 
-    /// Finishes the estimate, with an interval at confidence `level`.
+    /// Finishes the estimate, with an interval at this `confidence` level.
     ///
     /// # Errors
-    /// If `level` is not in (0, 1), the value or standard error is not finite, the degrees of
+    /// If `confidence` is not in (0, 1), the value or standard error is not finite, the degrees of
     /// freedom are below 1, the interval is reversed, or a detail cannot be stored.
-    pub fn build(mut self, level: f64) -> Result<Estimate, Error> {
-        check::open_probability("confidence level", level)?;
+    pub fn build(mut self, confidence: f64) -> Result<Estimate, Error> {
+        check::open_probability("confidence level", confidence)?;
         check::at_least("degrees of freedom", self.degrees_of_freedom, 1.0)?;
         let (value, std_error) =
             (if self.value.is_zero() { Scaled::default() } else { self.value }, self.std_error);
@@ -167,7 +168,7 @@ impl EstimateBuilder {
             let cause = format!("its value is {value} and its standard error {std_error}");
             return Err(Error::numerical("the estimate", cause));
         }
-        let t = math::student_upper_quantile((1.0 - level) / 2.0, self.degrees_of_freedom);
+        let t = math::student_upper_quantile((1.0 - confidence) / 2.0, self.degrees_of_freedom);
         let t = if self.stop == Stop::Tolerance {
             t * Stop::widening(self.degrees_of_freedom)
         } else {
@@ -175,7 +176,7 @@ impl EstimateBuilder {
         };
         let (mut below, mut above) = (t, t);
         if check::finite("skewness", self.skew)? != 0.0 {
-            let z = math::student_upper_quantile((1.0 - level) / 2.0, f64::INFINITY);
+            let z = math::student_upper_quantile((1.0 - confidence) / 2.0, f64::INFINITY);
             let half = z * self.skew.abs().min(1.0) / 2.0;
             *if self.skew > 0.0 { &mut above } else { &mut below } *=
                 half + (1.0 + half * half).sqrt();
@@ -187,7 +188,7 @@ impl EstimateBuilder {
         };
         let mut interval = (value - margin(below), value + margin(above));
         if let Some(units) = self.units.filter(|_| std_error.is_zero()) {
-            let unseen = math::no_hit_bound(units as f64, level);
+            let unseen = math::no_hit_bound(units as f64, confidence);
             if value.is_zero() {
                 interval.1 = unseen.into();
                 self.warnings.push(Warning::no_hits(units));
@@ -210,7 +211,7 @@ impl EstimateBuilder {
             std_error,
             lower: Some(lower).filter(|end| end.is_finite()),
             upper: Some(upper).filter(|end| end.is_finite()),
-            level,
+            confidence,
             degrees_of_freedom: Some(self.degrees_of_freedom).filter(|it| it.is_finite()),
             evaluations: self.evaluations,
             stop: self.stop,

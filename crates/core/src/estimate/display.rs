@@ -49,8 +49,9 @@ impl fmt::Display for Estimate {
         let [value, error] = [self.value, self.std_error].map(|it| notation.write(it, false));
         let [lower, upper] = [lower, upper].map(|end| notation.write(end, true));
         // Three digits of the risk, so that 1 - 0.05 / 3 reads 98.33%.
-        let scale = Scaled::power_of_ten(2 - Scaled::from(1.0 - self.level).decimal().1).to_f64();
-        let percent = (self.level * scale).round() / (scale / 100.0);
+        let scale =
+            Scaled::power_of_ten(2 - Scaled::from(1.0 - self.confidence).decimal().1).to_f64();
+        let percent = (self.confidence * scale).round() / (scale / 100.0);
         write!(
             formatter,
             "{value} ± {error} ({percent}% interval {lower} to {upper}; {}; {} evaluations",

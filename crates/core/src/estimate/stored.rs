@@ -16,7 +16,7 @@ struct Form {
     std_error: Scaled,
     lower: Option<Scaled>,
     upper: Option<Scaled>,
-    level: f64,
+    confidence: f64,
     degrees_of_freedom: Option<f64>,
     evaluations: u64,
     stop: Stop,
@@ -34,7 +34,11 @@ impl Estimate {
         require(self.std_error >= Scaled::default(), "standard error", "not be negative")?;
         let (lower, upper) = self.scaled_interval();
         require(lower <= upper, "interval", "run from low to high")?;
-        require(0.0 < self.level && self.level < 1.0, "level", "be strictly between 0 and 1")?;
+        require(
+            0.0 < self.confidence && self.confidence < 1.0,
+            "confidence",
+            "be strictly between 0 and 1",
+        )?;
         require(self.degrees_of_freedom() >= 1.0, "degrees of freedom", "be at least 1")?;
         Ok(self)
     }

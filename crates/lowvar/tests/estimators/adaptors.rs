@@ -65,9 +65,9 @@ fn bonferroni_intervals_hold_together() {
     let all_hold = |seed: &u64| {
         let sample = estimator.simulate(&Run::new(*seed).samples(30)).unwrap();
         let differences = sample.pairwise_differences().unwrap();
-        assert_relative(1.0 - differences[0].estimate().level(), 0.05 / 6.0, 1e-12);
+        assert_relative(1.0 - differences[0].estimate().confidence(), 0.05 / 6.0, 1e-12);
         assert_relative(
-            1.0 - sample.differences_from(2).unwrap()[0].estimate().level(),
+            1.0 - sample.differences_from(2).unwrap()[0].estimate().confidence(),
             0.05 / 3.0,
             1e-12,
         );
@@ -139,6 +139,9 @@ fn planned_sizes_match_the_textbook() {
         38_415.0,
         0.035,
     );
-    assert!(planning::samples_for_tolerance(&pilot, 0.0).is_err());
-    assert!(planning::samples_for_tolerance(&run(model::uniform(|_: [f64; 1]| 0.0)), 0.1).is_err());
+    assert!(planning::samples_for_absolute_tolerance(&pilot, 0.0).is_err());
+    assert!(
+        planning::samples_for_absolute_tolerance(&run(model::uniform(|_: [f64; 1]| 0.0)), 0.1)
+            .is_err()
+    );
 }

@@ -35,7 +35,7 @@ fn intervals_cover_on_a_small_budget_and_regions_are_listed() {
     for signs in [[1.0, 1.0], [1.0, -1.0], [-1.0, 1.0], [-1.0, -1.0]] {
         let inside = regions
             .iter()
-            .filter(|it| it.centre().iter().zip(signs).all(|(x, sign)| x * sign > 2.0));
+            .filter(|it| it.center().iter().zip(signs).all(|(x, sign)| x * sign > 2.0));
         assert!((inside.map(|it| it.share()).sum::<f64>() - 0.25).abs() < 0.15, "{regions:?}");
     }
 }
@@ -178,14 +178,14 @@ fn bad_events_and_options_are_refused() {
     ));
     let base = SubsetSimulation::new;
     for method in [
-        base().share(0.9),
-        base().share(f64::NAN),
+        base().level_probability(0.9),
+        base().level_probability(f64::NAN),
         base().particles(1),
         base().particles(90_000),
         base().levels(&[2.0, 1.0]),
         base().levels(&[4.0]),
         base().levels(&[f64::NAN]),
-        base().levels(&[1.0]).share(0.2),
+        base().levels(&[1.0]).level_probability(0.2),
     ] {
         assert!(method.probability(&event, &run).is_err(), "{method:?}");
     }

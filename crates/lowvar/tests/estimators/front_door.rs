@@ -79,9 +79,7 @@ fn a_tolerance_and_a_checkpoint_need_one_call_each() -> Result<(), lowvar::Error
     let accurate =
         Estimator::auto(bridge::shortest_path()).run(&Run::new(42).relative_tolerance(1e-4))?;
     assert_near(&accurate, bridge::MEAN);
-    assert!(
-        accurate.margin().to_f64() <= 1e-4 * accurate.value() && accurate.evaluations() < 500_000
-    );
+    assert!(accurate.margin() <= 1e-4 * accurate.value() && accurate.evaluations() < 500_000);
     let folder = tempfile::tempdir().unwrap();
     let long = Run::new(42).samples(10_000).checkpoint(folder.path().join("renewals.json"));
     assert_eq!(

@@ -58,7 +58,7 @@ fn a_symmetric_or_large_sample_keeps_students_interval() {
     for samples in [10_000, 1_000_000] {
         let estimate =
             Estimator::new(model::normal(|[z]: [f64; 1]| 1e9 + z)).run(&run(1, samples)).unwrap();
-        assert_relative(estimate.margin().to_f64(), 1.96 * estimate.std_error(), 2e-4);
+        assert_relative(estimate.margin(), 1.96 * estimate.std_error(), 2e-4);
     }
 }
 

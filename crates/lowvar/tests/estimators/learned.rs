@@ -3,13 +3,13 @@
 use lowvar::prelude::*;
 use lowvar::rare::family::{NormalFamily, NormalMixture, PowerFamily, TiltedFamily};
 use lowvar::rare::tilting::Tilting;
-use lowvar::rare::{Family, Fitted};
+use lowvar::rare::{Family, ProposalFit};
 use lowvar_models::reliability;
 
 use crate::{Calibration, assert_near, assert_relative};
 
 fn parameters(estimate: &Estimate) -> Vec<f64> {
-    estimate.detail::<Fitted>().unwrap().parameters().to_vec()
+    estimate.detail::<ProposalFit>().unwrap().parameters().to_vec()
 }
 
 /// For P(Z > 3), the cross-entropy shift is E[Z | Z > 3] = 3.2831. The second moment under a shift
@@ -26,7 +26,7 @@ fn each_criterion_finds_its_own_optimum() {
         let estimate = method.probability(&event, &run).unwrap();
         assert_near(&estimate, 1.349_898e-3);
         assert_relative(parameters(&estimate)[0], optimum, 0.005);
-        let levels = estimate.detail::<Fitted>().unwrap().levels().to_vec();
+        let levels = estimate.detail::<ProposalFit>().unwrap().levels().to_vec();
         assert!(
             (levels[0] - 1.2816).abs() < 0.06
                 && levels.ends_with(&[3.0, 3.0])
@@ -100,7 +100,7 @@ fn options_stack_and_stay_honest() {
     let problem = &reliability::public()[2];
     let method = AdaptiveImportance::cross_entropy(NormalMixture::new(2, 8).unwrap())
         .smoothing(0.8)
-        .elite(0.2)
+        .level_probability(0.2)
         .defensive(0.1)
         .pilot(600)
         .design(LatinHypercube::new());
@@ -174,7 +174,7 @@ fn misfits_are_refused_and_an_unreached_event_warns() {
     for method in [
         base().smoothing(0.0),
         base().smoothing(1.5),
-        base().elite(1.0),
+        base().level_probability(1.0),
         base().pilot(1),
         base().pilot(20_000),
         base().defensive(1.0),
@@ -188,7 +188,7 @@ fn misfits_are_refused_and_an_unreached_event_warns() {
             .is_err()
     );
     assert!(
-        base().elite(0.2).mean(&line, &run).is_err()
+        base().level_probability(0.2).mean(&line, &run).is_err()
             && base().mean(&model::normal(|_: [f64; 1]| 0.0), &run).is_err()
     );
     assert!(

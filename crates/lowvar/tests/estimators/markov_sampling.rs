@@ -87,7 +87,7 @@ fn a_rough_value_function_is_unbiased_with_a_terminal_cost() {
 fn the_default_is_exact_on_chains_that_it_can_list() -> Result<(), Error> {
     let check = |estimate: Estimate, truth: f64| {
         assert!(estimate.covers(truth) && estimate.warnings().is_empty(), "{estimate}");
-        assert!(estimate.margin().to_f64() < 1e-9 * truth, "{estimate}");
+        assert!(estimate.margin() < 1e-9 * truth, "{estimate}");
     };
     for (size, epsilon, _) in RELIABLE {
         let system = chains::reliable(size, epsilon);

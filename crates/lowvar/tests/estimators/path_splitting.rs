@@ -109,7 +109,8 @@ fn tiny_populations_are_unbiased() -> Result<(), Error> {
     let queues = tandem(0.3, 3);
     let either = event(&queues, |&[a, b]| a + b >= 7 || b >= 4, is_empty);
     for (method, (scheme, _)) in variants(&either, total).zip(VARIANTS) {
-        let method = if scheme == Scheme::Adaptive { method } else { method.share(0.5) };
+        let method =
+            if scheme == Scheme::Adaptive { method } else { method.level_probability(0.5) };
         let errors = calibrate(&method.particles(3), (50, 25_000), either.solve()?);
         let precision = errors.squared_error.sqrt() / errors.runs / either.solve()?;
         assert!(errors.bias().abs() < 4.5 && precision < 0.012, "{scheme:?}: {errors:?}");
@@ -256,8 +257,8 @@ fn bad_input_is_an_error_that_names_it() {
     let bad = [
         (method().levels(&[3.0, 3.0]), "must increase"),
         (method().levels(&[f64::NAN]), "invalid level"),
-        (method().levels(&[3.0]).share(0.5), "cannot go with"),
-        (method().share(1.0), "invalid share"),
+        (method().levels(&[3.0]).level_probability(0.5), "cannot go with"),
+        (method().level_probability(1.0), "invalid level probability"),
         (method().particles(1), "number of particles"),
         (method().particles(1 << 40), "past the limit"),
         (method().particles(4000), "too small"),

@@ -3,7 +3,7 @@
 use lowvar::Error;
 use lowvar::prelude::*;
 use lowvar::rare::stopping::{
-    LognormalSteps, LongstaffSchwartz, OptimalStopping, StoppingRule, ZeroVarianceStopping,
+    LogNormalSteps, LongstaffSchwartz, OptimalStopping, StoppingRule, ZeroVarianceStopping,
 };
 use lowvar_models::bermudan::{self, DATES, INTERVAL, PRICE, RATE, SPOT, VOLATILITY};
 
@@ -11,7 +11,7 @@ use crate::{Calibration, assert_near, assert_relative};
 
 #[test]
 fn both_methods_price_the_bermudan_put() -> Result<(), Error> {
-    let asset = LognormalSteps::new(SPOT, RATE, VOLATILITY, INTERVAL)?;
+    let asset = LogNormalSteps::new(SPOT, RATE, VOLATILITY, INTERVAL)?;
     let put = OptimalStopping::new(&asset, DATES, bermudan::payoff);
     let regression = LongstaffSchwartz::new(&put, bermudan::cubic).run(&Run::new(1))?;
     assert_near(&regression, PRICE);
@@ -32,12 +32,12 @@ fn both_methods_price_the_bermudan_put() -> Result<(), Error> {
 #[test]
 fn tilts_reach_a_put_far_out_of_the_money_and_serve_a_call() -> Result<(), Error> {
     let (run, discount) = (Run::new(2).samples(10_000), |years: f64| math::exp(-0.06 * years));
-    let asset = LognormalSteps::new(100.0, 0.06, 0.2, 1.0 / 12.0)?;
+    let asset = LogNormalSteps::new(100.0, 0.06, 0.2, 1.0 / 12.0)?;
     let put = OptimalStopping::new(&asset, 12, |date, price| {
         discount(date as f64 / 12.0) * (50.0 - price).max(0.0)
     });
     assert_relative(ZeroVarianceStopping::new(&put).run(&run)?.value(), 2.72278e-4, 0.02);
-    let asset = LognormalSteps::new(100.0, -0.04, 0.5, 0.1)?;
+    let asset = LogNormalSteps::new(100.0, -0.04, 0.5, 0.1)?;
     let call = OptimalStopping::new(&asset, 10, |date, price| {
         discount(date as f64 / 10.0) * (price - 100.0).max(0.0)
     });
@@ -48,7 +48,7 @@ fn tilts_reach_a_put_far_out_of_the_money_and_serve_a_call() -> Result<(), Error
 #[test]
 fn a_poor_fit_leaves_the_change_of_measure_unbiased() -> Result<(), Error> {
     // Only the last date pays, so no rule can lose: the value is the mean price.
-    let asset = LognormalSteps::new(1.0, 0.1, 0.3, 0.25)?.bumps(4)?;
+    let asset = LogNormalSteps::new(1.0, 0.1, 0.3, 0.25)?.bumps(4)?;
     let forward = OptimalStopping::new(&asset, 4, |date, price| f64::from(date == 4) * price);
     let method = ZeroVarianceStopping::new(&forward);
     let estimate = |seed| method.run(&Run::new(seed).samples(1000)).unwrap();
@@ -70,7 +70,7 @@ fn rewards_may_be_costs_and_states_discrete() -> Result<(), Error> {
 
 #[test]
 fn bad_input_is_an_error_that_names_it() -> Result<(), Error> {
-    let (asset, run) = (LognormalSteps::new(1.0, 0.0, 0.5, 1.0)?, Run::new(4).samples(2000));
+    let (asset, run) = (LogNormalSteps::new(1.0, 0.0, 0.5, 1.0)?, Run::new(4).samples(2000));
     let problem =
         |dates, reward: fn(usize, &f64) -> f64| OptimalStopping::new(&asset, dates, reward);
     let (fine, root) = (problem(3, |_, &it| it), problem(3, |_, it| (it - 1.0).sqrt()));
@@ -90,6 +90,6 @@ fn bad_input_is_an_error_that_names_it() -> Result<(), Error> {
     }
     let worthless = ZeroVarianceStopping::new(&problem(3, |_, _| 0.0)).run(&run)?;
     assert!(worthless.value() == 0.0 && !worthless.warnings().is_empty());
-    assert!(LognormalSteps::new(1.0, 0.0, 0.0, 1.0).is_err() && asset.bumps(1).is_err());
+    assert!(LogNormalSteps::new(1.0, 0.0, 0.0, 1.0).is_err() && asset.bumps(1).is_err());
     Ok(())
 }

@@ -13,17 +13,16 @@ fn every_open_method_stops_short_of_its_plan_or_goes_past_it() {
     for (name, method) in methods::OPEN {
         let planned = method(&Run::new(2).samples(30_000), &Calls::default()).unwrap();
         let at = |factor: f64| {
-            let margin = factor * planned.margin().to_f64();
+            let margin = factor * planned.margin();
             let run = Run::new(2).plan_for(30_000).absolute_tolerance(margin);
             let estimate = method(&run.clone().threads(1), &Calls::default()).unwrap();
             assert_eq!(estimate, method(&run.threads(5), &Calls::default()).unwrap(), "{name}");
             assert!(
-                estimate.stop() == Stop::Tolerance && estimate.margin().to_f64() <= margin,
+                estimate.stop() == Stop::Tolerance && estimate.margin() <= margin,
                 "{name}: {estimate}"
             );
             assert!(
-                (estimate.value() - planned.value()).abs()
-                    < 2.5 * margin.max(planned.margin().to_f64()),
+                (estimate.value() - planned.value()).abs() < 2.5 * margin.max(planned.margin()),
                 "{name}"
             );
             estimate.evaluations()
@@ -140,9 +139,7 @@ fn a_tolerance_applies_to_every_output() {
         .unwrap()
         .means()
         .unwrap();
-    assert!(
-        (0.04..=0.05).contains(&means[1].margin().to_f64()) && means[0].stop() == Stop::Tolerance
-    );
+    assert!((0.04..=0.05).contains(&means[1].margin()) && means[0].stop() == Stop::Tolerance);
 }
 
 #[test]
@@ -179,7 +176,7 @@ fn few_replicates_stop_once_they_are_well_within_the_tolerance() {
     let square = model::uniform(|[u]: [f64; 1]| u * u);
     let run = Run::new(1).absolute_tolerance(0.01).plan_for(4096).samples(1 << 20);
     for replicates in [2, 8] {
-        let estimator = Estimator::new(&square).design(Rqmc::sobol().replicates(replicates));
+        let estimator = Estimator::new(&square).design(Rqmc::sobol().randomizations(replicates));
         let estimate = estimator.run(&run).unwrap();
         assert_eq!((estimate.stop(), estimate.evaluations()), (Stop::Tolerance, 4096));
         assert!((estimate.value() - 1.0 / 3.0).abs() < 0.0025, "{estimate}");

@@ -54,7 +54,7 @@ fn each_projection_gives_its_constrained_optimum() {
         let method = StochasticApproximation::new(&[-5.0, 0.0]).projection(set.clone());
         let best = method.minimize(&FiniteDifference::new(bowl), &Run::new(1)).unwrap();
         assert_point(best.point(), &truth, 0.05);
-        let method = SampleAverage::new(&[-5.0, 0.0]).projection(set).replications(0);
+        let method = SampleAverage::new(&[-5.0, 0.0]).projection(set).repeats(0);
         assert_point(
             method.minimize(bowl, &Run::new(1).samples(500_000)).unwrap().point(),
             &truth,

@@ -57,7 +57,7 @@ fn bad_input_is_refused() {
     let refuse = |method: SampleAverage, cause| assert_refused(method.minimize(bowl, &run), cause);
     refuse(start().scenarios(0), "scenarios");
     refuse(start().scenarios(u64::MAX), "too small");
-    refuse(start().replications(1), "replications");
+    refuse(start().repeats(1), "repeats");
     refuse(start().scales(&[0.0]), "scale");
     refuse(start().projection(Projection::bounds(&[1.0], &[0.0])), "no finite value");
     assert_refused(start().minimize(|_, _| f64::NAN, &run), "NaN");

@@ -2,8 +2,8 @@
 
 use std::borrow::Borrow;
 
-use lowvar_core::linalg::Cholesky;
 use lowvar_core::linalg::ndarray::Array2;
+use lowvar_core::linalg::{Cholesky, dot};
 use lowvar_core::stored::require;
 use lowvar_core::{Error, check, math};
 use lowvar_run::{Generator, Stream};
@@ -310,10 +310,6 @@ impl Rates {
             typical_square: n * length * length,
         }
     }
-}
-
-fn dot(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(a, b)| a * b).sum()
 }
 
 #[derive(Serialize, Deserialize)]

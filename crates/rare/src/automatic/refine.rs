@@ -27,7 +27,7 @@ impl Fit {
             .0
             .0
             .iter()
-            .map(|(share, law)| Region { share: *share, centre: scorer.inputs(&law.mean) })
+            .map(|(share, law)| Region { share: *share, center: scorer.inputs(&law.mean) })
             .collect();
         regions.sort_by(|a, b| b.share.total_cmp(&a.share));
         regions

@@ -55,7 +55,7 @@ pub(super) fn sharpen<C: Space>(
             size += 1.0;
             frontier.extend(
                 problem
-                    .neighbours(&next)
+                    .neighbors(&next)
                     .into_iter()
                     .filter(|it| labels.insert(it.clone(), clusters.len()).is_none()),
             );
@@ -96,7 +96,7 @@ pub(super) fn sharpen<C: Space>(
     let value = listed + (unseen - lonely.iter().sum::<f64>() / count).max(0.0);
     // A cluster that is hard to reach may have escaped every population, so the splitting
     // interval's upper end still stands.
-    let t = math::student_upper_quantile((1.0 - plain.level()) / 2.0, count - 1.0);
+    let t = math::student_upper_quantile((1.0 - plain.confidence()) / 2.0, count - 1.0);
     let upper = upper.to_f64().max(value + t * variance.sqrt());
     let builder = Estimate::builder(
         format!("{method}, and {listed} solutions listed"),

@@ -66,7 +66,15 @@ impl Cnf {
     /// # Errors
     /// If the file cannot be read, or with the line and cause if it is not a plain DIMACS formula.
     pub fn read(path: impl AsRef<Path>) -> Result<Self, Error> {
-        dimacs::parse(&text::read(path.as_ref(), MOST_BYTES)?)
+        Self::parse(text::read(path.as_ref(), MOST_BYTES)?)
+    }
+
+    /// The formula in the contents of such a file.
+    ///
+    /// # Errors
+    /// An [`Error::Parse`] with the line and the cause.
+    pub fn parse(contents: impl AsRef<[u8]>) -> Result<Self, Error> {
+        dimacs::parse(contents.as_ref())
     }
 
     /// The number of variables, those in no clause included.
@@ -107,6 +115,6 @@ impl FromStr for Cnf {
     type Err = Error;
 
     fn from_str(text: &str) -> Result<Self, Error> {
-        dimacs::parse(text.as_bytes())
+        Self::parse(text)
     }
 }

@@ -129,6 +129,10 @@ impl Climber for Reduced {
 
     const GROUP: usize = LANES;
 
+    fn fits(&self, bits: &Vec<u64>) -> bool {
+        bits.len() == self.variables().div_ceil(64)
+    }
+
     fn target(&self) -> f64 {
         self.clauses as f64
     }
@@ -168,7 +172,7 @@ impl Space for Reduced {
         Scaled::new(1.0, self.variables() as i32)
     }
 
-    fn neighbours(&self, bits: &Vec<u64>) -> Vec<Vec<u64>> {
+    fn neighbors(&self, bits: &Vec<u64>) -> Vec<Vec<u64>> {
         // The number of true literals in each clause.
         let mut supports = vec![0_u32; self.clauses];
         (0..self.variables())

@@ -14,11 +14,11 @@ use crate::{Error, math};
 ///
 /// ```
 /// use lowvar_rare::family::PowerFamily;
-/// use lowvar_rare::{AdaptiveImportance, Fitted, Run, model};
+/// use lowvar_rare::{AdaptiveImportance, ProposalFit, Run, model};
 ///
 /// let root = model::uniform(|[u]: [f64; 1]| u.sqrt());
 /// let estimate = AdaptiveImportance::variance_minimization(PowerFamily::new(1)?).mean(&root, &Run::new(1))?;
-/// assert!(estimate.detail::<Fitted>().is_some_and(|it| (it.parameters()[0] - 1.5).abs() < 0.05));
+/// assert!(estimate.detail::<ProposalFit>().is_some_and(|it| (it.parameters()[0] - 1.5).abs() < 0.05));
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
 #[derive(Clone, Debug)]

@@ -82,7 +82,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
     }
 
     /// Sets the paths to learn from. The default is half the budget, and at most 100,000.
-    pub fn learning_paths(self, paths: u64) -> Self {
+    pub fn pilot(self, paths: u64) -> Self {
         Self { paths: Some(paths), ..self }
     }
 

@@ -139,6 +139,7 @@ where
 
     /// Sets the least probability of a move that a hit can make. The default is 0.01. A lower one
     /// lets the law forget routes that the rounds happened to miss, and hides their variance.
+    /// With rounds of a few hundred paths even the default can, so try 0.05 there if paths are short.
     pub fn floor(self, floor: f64) -> Self {
         Self { floor, ..self }
     }

@@ -30,15 +30,18 @@ pub trait Problem: sealed::Sealed {
     /// The chain.
     type Chain: Chain<State = Self::State>;
     /// Whether the total is 0 or 1, and is paid only on stopping.
+    #[doc(hidden)]
     const IS_PROBABILITY: bool;
 
     /// The chain.
     fn chain(&self) -> &Self::Chain;
 
     /// The cost of a move that is made after `time` in `from`, and whether it stops the path.
+    #[doc(hidden)]
     fn outcome(&self, from: &Self::State, to: &Self::State, time: f64) -> (f64, bool);
 
     /// Whether costs depend on that time.
+    #[doc(hidden)]
     fn is_per_unit_time(&self) -> bool {
         false
     }

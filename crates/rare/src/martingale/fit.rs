@@ -8,7 +8,7 @@ use lowvar_opt::{FiniteDifference, SampleAverage, StochasticApproximation};
 use lowvar_run::Execution;
 
 use super::paths::{Paths, Setting, Workspace};
-use crate::{Error, Run, Stream, pilot, regression};
+use crate::{Error, Run, Stream, pilot};
 
 /// A regression keeps at most this many numbers.
 const MOST_VALUES: u64 = 1 << 24;
@@ -74,9 +74,7 @@ impl Tuning {
             Self::Approximation(method) => {
                 method.validation(2).minimize(&FiniteDifference::new(variance), &run)
             }
-            Self::SampleAverage(method) => {
-                method.validation(2).replications(0).minimize(variance, &run)
-            }
+            Self::SampleAverage(method) => method.validation(2).repeats(0).minimize(variance, &run),
         };
         match (failure.into_inner(), best) {
             (None, Err(Error::BudgetTooSmall { needed, .. })) => {
@@ -113,5 +111,5 @@ pub(super) fn regress(
     })?;
     let column = |index: usize| rows[index..].iter().step_by(width).copied().collect();
     let columns = [vec![1.0; size as usize]].into_iter().chain((1..width).map(column)).collect();
-    Ok(regression::least_squares(columns, column(0)).split_off(1))
+    Ok(lowvar_core::linalg::fit_basis(columns, column(0)).split_off(1))
 }

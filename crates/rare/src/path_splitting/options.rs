@@ -92,19 +92,19 @@ impl Options {
                 return Err(Error::limit_exceeded(what, count, most));
             }
         }
-        check::open_probability("share", self.share.unwrap_or(0.5))?;
+        check::open_probability("level probability", self.share.unwrap_or(0.5))?;
         check::open_probability("survival chance", self.roulette.map_or(0.5, |it| it.1))?;
         check::at_least("factor", check::finite("factor", self.factor.unwrap_or(1.0))?, 1.0)?;
         check::at_least("step limit", self.most_steps, 1)?;
         if self.levels.is_some() && self.share.is_some() {
             return Err(Error::unsupported(
-                "`share` chooses levels, so it cannot go with `levels`",
+                "`level_probability` chooses levels, so it cannot go with `levels`",
             ));
         }
         let adaptive = self.scheme == Scheme::Adaptive;
         let unused = [
             ("levels", self.levels.is_some() && adaptive),
-            ("share", self.share.is_some() && adaptive),
+            ("level_probability", self.share.is_some() && adaptive),
             ("factor", self.factor.is_some() && (adaptive || self.scheme.has_fixed_effort())),
             ("roulette", self.roulette.is_some() && (adaptive || self.scheme == Scheme::Restart)),
         ];
@@ -134,7 +134,7 @@ impl<P, F> Splitting<'_, P, F> {
 
     /// Sets the chance of getting from one level to the next that the pilot aims at. The default of
     /// 0.2 gives the least variance for a number of segments.
-    pub fn share(mut self, share: f64) -> Self {
+    pub fn level_probability(mut self, share: f64) -> Self {
         self.options.share = Some(share);
         self
     }

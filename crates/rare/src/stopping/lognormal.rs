@@ -19,15 +19,15 @@ const WIDTH: f64 = 0.7;
 /// ```
 /// use lowvar_rare::sampling::chain::Walk;
 /// use lowvar_rare::sampling::rng::{SeedableRng, Xoshiro256x8};
-/// use lowvar_rare::stopping::LognormalSteps;
+/// use lowvar_rare::stopping::LogNormalSteps;
 ///
-/// let asset = LognormalSteps::new(100.0, 0.05, 0.01, 0.25)?;
+/// let asset = LogNormalSteps::new(100.0, 0.05, 0.01, 0.25)?;
 /// let in_a_year = *Walk::new(&asset).advance_to(4.0, &mut Xoshiro256x8::seed_from_u64(1))?;
 /// assert!((in_a_year - 105.0).abs() < 5.0);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug)]
-pub struct LognormalSteps {
+pub struct LogNormalSteps {
     start: f64,
     /// The mean and standard deviation of a step of the log price.
     trend: f64,
@@ -35,7 +35,7 @@ pub struct LognormalSteps {
     bumps: usize,
 }
 
-impl LognormalSteps {
+impl LogNormalSteps {
     /// A price that starts at `start` and follows dS = `drift` S dt + `volatility` S dW, seen every
     /// `interval` of time. To price an option, the drift is the interest rate less the dividends.
     ///
@@ -81,7 +81,7 @@ impl LognormalSteps {
     }
 }
 
-impl Chain for LognormalSteps {
+impl Chain for LogNormalSteps {
     type State = f64;
 
     fn start(&self) -> f64 {
@@ -104,7 +104,7 @@ impl Chain for LognormalSteps {
     }
 }
 
-impl Tilts for LognormalSteps {
+impl Tilts for LogNormalSteps {
     fn functions(&self) -> usize {
         self.bumps
     }

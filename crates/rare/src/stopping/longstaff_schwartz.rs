@@ -10,7 +10,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{MOST_KEPT, OptimalStopping, refused};
 use crate::sampling::chain::{Chain, Moves};
-use crate::{Design, Error, Estimate, Estimator, Run, final_paths, model, regression};
+use crate::{Design, Error, Estimate, Estimator, Run, final_paths, model};
 
 const METHOD: &str = "least-squares stopping";
 /// The pilot paths in one task.
@@ -27,10 +27,10 @@ const PATHS_A_FUNCTION: usize = 2;
 /// misses, and by the pilot's noise if few of its paths are in the money. A sample is one path.
 ///
 /// ```
-/// use lowvar_rare::stopping::{LognormalSteps, LongstaffSchwartz, OptimalStopping};
+/// use lowvar_rare::stopping::{LogNormalSteps, LongstaffSchwartz, OptimalStopping};
 /// use lowvar_rare::Run;
 ///
-/// let asset = LognormalSteps::new(36.0, 0.06, 0.2, 0.02)?;
+/// let asset = LogNormalSteps::new(36.0, 0.06, 0.2, 0.02)?;
 /// let put = OptimalStopping::new(&asset, 50, |date, &price| {
 ///     (-0.06 * 0.02 * date as f64).exp() * (40.0 - price).max(0.0)
 /// });
@@ -204,7 +204,7 @@ where
                 continue;
             }
             let response = chosen.iter().map(|&(index, _)| gains[index]).collect();
-            let coefficients = regression::least_squares(columns.clone(), response);
+            let coefficients = lowvar_core::linalg::fit_basis(columns.clone(), response);
             for (row, &(index, reward)) in chosen.iter().enumerate() {
                 if reward >= coefficients.iter().zip(&columns).map(|(a, it)| a * it[row]).sum() {
                     gains[index] = reward;

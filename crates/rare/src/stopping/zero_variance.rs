@@ -12,7 +12,6 @@ use super::{MOST_KEPT, OptimalStopping, refused};
 use crate::sampling::chain::{Chain, Moves};
 use crate::{
     Design, Error, Estimate, Estimator, Generator, Run, Warning, final_paths, math, model,
-    regression,
 };
 
 const METHOD: &str = "zero-variance stopping";
@@ -60,10 +59,10 @@ pub trait Tilts: Chain {
 /// much bias there can be. A sample is one path.
 ///
 /// ```
-/// use lowvar_rare::stopping::{LognormalSteps, OptimalStopping, ZeroVarianceStopping};
+/// use lowvar_rare::stopping::{LogNormalSteps, OptimalStopping, ZeroVarianceStopping};
 /// use lowvar_rare::Run;
 ///
-/// let asset = LognormalSteps::new(36.0, 0.06, 0.2, 0.02)?;
+/// let asset = LogNormalSteps::new(36.0, 0.06, 0.2, 0.02)?;
 /// let put = OptimalStopping::new(&asset, 50, |date, &price| {
 ///     (-0.06 * 0.02 * date as f64).exp() * (40.0 - price).max(0.0)
 /// });
@@ -282,7 +281,7 @@ where
                 columns.iter_mut().zip(&terms).for_each(|(it, term)| it.push(weight * term));
                 *value *= weight;
             }
-            fit.coefficients[date - 1] = regression::non_negative(columns, values);
+            fit.coefficients[date - 1] = lowvar_core::linalg::fit_non_negative(columns, values);
         }
         Ok(fit)
     }

@@ -32,20 +32,20 @@ pub struct Walk<'a, C: Chain> {
     due: Option<f64>,
     next: C::State,
     moves: Moves<C::State>,
-    step_budget: u64,
+    most_steps: u64,
 }
 
 impl<'a, C: Chain> Walk<'a, C> {
     /// A path at the chain's start.
     pub fn new(chain: &'a C) -> Self {
         let (state, next, moves) = (chain.start(), chain.start(), Moves::new());
-        Self { chain, state, time: 0.0, steps: 0, due: None, next, moves, step_budget: 100_000_000 }
+        Self { chain, state, time: 0.0, steps: 0, due: None, next, moves, most_steps: 100_000_000 }
     }
 
     /// Sets the most steps in one call of [`advance_to`](Self::advance_to). The default is 10^8.
     #[must_use]
-    pub fn step_budget(self, step_budget: u64) -> Self {
-        Self { step_budget, ..self }
+    pub fn most_steps(self, most_steps: u64) -> Self {
+        Self { most_steps, ..self }
     }
 
     /// Starts a new path from `state` at time 0, keeping the scratch space.
@@ -113,12 +113,12 @@ impl<'a, C: Chain> Walk<'a, C> {
                 self.time = if self.chain.is_continuous() { time } else { time.floor() };
                 return Ok(&self.state);
             }
-            if self.steps - first >= self.step_budget {
+            if self.steps - first >= self.most_steps {
                 let advice = format!(
                     "it reached time {} of {time}; raise the step budget unless the chain explodes",
                     self.time
                 );
-                return Err(Error::budget_exhausted("the walk", self.step_budget, advice));
+                return Err(Error::budget_exhausted("the walk", self.most_steps, advice));
             }
             self.step(generator)?;
         }

@@ -97,7 +97,7 @@ fn a_state_with_no_moves_is_absorbing() {
 fn an_explosion_uses_up_the_budget() {
     let births =
         chain::from_rates(1.0, |&k: &f64, moves: &mut Moves<f64>| moves.add(k + 1.0, k * k));
-    let mut walk = Walk::new(&births).step_budget(10_000);
+    let mut walk = Walk::new(&births).most_steps(10_000);
     assert!(matches!(
         walk.advance_to(100.0, &mut generator(3)),
         Err(Error::BudgetExhausted { .. })

@@ -38,7 +38,7 @@ fn rejection_is_exact_and_reports_its_rate() {
 fn rejection_reports_a_violated_envelope_and_an_empty_target() {
     let outcome = |ln_target: fn(&f64) -> f64| {
         let mut sampler =
-            Rejection::new(ln_target, Normal::standard(), 1.0).unwrap().trial_budget(1000);
+            Rejection::new(ln_target, Normal::standard(), 1.0).unwrap().most_trials(1000);
         sampler.fill(&mut generator(3), &mut [0.0; 100]).unwrap_err()
     };
     assert!(outcome(|x| -x.abs()).to_string().contains("envelope is violated"));

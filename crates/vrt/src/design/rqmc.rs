@@ -33,7 +33,7 @@ use crate::Error;
 /// let estimate = Estimator::new(&product).design(Rqmc::sobol()).run(&Run::new(1))?;
 /// assert!((estimate.value() - 1.0).abs() < 1e-4);
 ///
-/// let design = Rqmc::faure().randomization(Shift).points(500).replicates(20);
+/// let design = Rqmc::faure().randomization(Shift).points(500).randomizations(20);
 /// assert_eq!(Estimator::new(&product).design(design).run(&Run::new(1))?.evaluations(), 10_000);
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
@@ -42,7 +42,7 @@ pub struct Rqmc<P = Sobol, R = NestedUniformScramble> {
     source: Source<P>,
     randomization: R,
     points: Option<u64>,
-    replicates: Option<u64>,
+    randomizations: Option<u64>,
     /// The fewest randomisations to size the set for, in place of the advised number.
     aim: Option<u64>,
     coordinates: Option<usize>,
@@ -122,14 +122,21 @@ impl<P: PointSet, R: Randomization<P>> Rqmc<P, R> {
     }
 
     fn with(source: Source<P>, randomization: R) -> Self {
-        Self { source, randomization, points: None, replicates: None, aim: None, coordinates: None }
+        Self {
+            source,
+            randomization,
+            points: None,
+            randomizations: None,
+            aim: None,
+            coordinates: None,
+        }
     }
 
     /// Replaces the randomisation.
     #[must_use]
     pub fn randomization<Q: Randomization<P>>(self, randomization: Q) -> Rqmc<P, Q> {
-        let Self { source, points, replicates, aim, coordinates, .. } = self;
-        Rqmc { source, randomization, points, replicates, aim, coordinates }
+        let Self { source, points, randomizations, aim, coordinates, .. } = self;
+        Rqmc { source, randomization, points, randomizations, aim, coordinates }
     }
 
     /// Sets the number of points in each randomisation. A number that is not
@@ -144,13 +151,13 @@ impl<P: PointSet, R: Randomization<P>> Rqmc<P, R> {
     /// Sets the number of randomisations. Fewer give a smaller error and a less steady error bar.
     /// What they leave of the budget is not spent.
     #[must_use]
-    pub fn replicates(mut self, replicates: u64) -> Self {
-        self.replicates = Some(replicates);
+    pub fn randomizations(mut self, randomizations: u64) -> Self {
+        self.randomizations = Some(randomizations);
         self
     }
 
-    pub(crate) fn aiming_for(mut self, replicates: u64) -> Self {
-        self.aim = Some(replicates);
+    pub(crate) fn aiming_for(mut self, randomizations: u64) -> Self {
+        self.aim = Some(randomizations);
         self
     }
 
@@ -182,7 +189,7 @@ where
             }
         };
         let (units, size) =
-            sizes(&*set, coordinates, self.points, (self.replicates, self.aim), request)?;
+            sizes(&*set, coordinates, self.points, (self.randomizations, self.aim), request)?;
         let (name, how) = (short_name::<P>(), short_name::<R>());
         let balance = if set.balanced_size(size) == size { "" } else { ", an unbalanced number" };
         let description =
@@ -200,7 +207,7 @@ where
             };
             fill(randomized, set.dimension(), points)
         });
-        plan.fixed_units = self.replicates.is_some();
+        plan.fixed_units = self.randomizations.is_some();
         Ok(plan.extensible(growth).coordinates(coordinates))
     }
 }
@@ -221,17 +228,17 @@ fn sizes(
     set: &dyn PointSet,
     coordinates: usize,
     points: Option<u64>,
-    (replicates, aim): (Option<u64>, Option<u64>),
+    (randomizations, aim): (Option<u64>, Option<u64>),
     request: &Request,
 ) -> Result<(u64, u64), Error> {
     if set.dimension() < coordinates {
         let what = "the point set (`coordinates` lets it place only the first inputs)";
         return Err(Error::dimension_mismatch(what, coordinates, set.dimension()));
     }
-    if let Some(replicates) = replicates {
-        check::at_least("number of replicates", replicates, request.least_units())?;
+    if let Some(randomizations) = randomizations {
+        check::at_least("number of randomisations", randomizations, request.least_units())?;
     }
-    let share = request.budget() / replicates.or(aim).unwrap_or(request.advised_units());
+    let share = request.budget() / randomizations.or(aim).unwrap_or(request.advised_units());
     // A set that is balanced only as a whole is used whole, if the budget allows it at all.
     let size = points.unwrap_or_else(|| match set.balanced_size(share.max(1)) {
         0 => set.capacity(),
@@ -240,10 +247,10 @@ fn sizes(
     if check::at_least("number of points", size, 1)? > set.capacity() {
         return Err(Error::limit_exceeded("the number of points in the set", size, set.capacity()));
     }
-    let least = replicates.unwrap_or(request.least_units());
+    let least = randomizations.unwrap_or(request.least_units());
     let name = format!("a design of {least} randomisations of {size} points");
     request.require(least.saturating_mul(size), &name)?;
-    Ok((replicates.unwrap_or(request.budget() / size), size))
+    Ok((randomizations.unwrap_or(request.budget() / size), size))
 }
 
 fn fill(set: &dyn PointSet, dimension: usize, points: &mut super::Points<'_>) -> Result<(), Error> {

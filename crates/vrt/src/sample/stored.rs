@@ -100,7 +100,7 @@ impl Reading {
         require(complete, "coefficients", "number one for each output and control")?;
         require(
             0.0 < self.confidence && self.confidence < 1.0,
-            "level",
+            "confidence",
             "be strictly between 0 and 1",
         )?;
         Ok(columns)

@@ -59,10 +59,11 @@ impl Summary for Quantile {
         let space = SampleLaw::new(*self, sample)?;
         let (index, hits) = space.locate()?;
         let [below, at] = [space.tail_at(index - 1)?, space.tail_at(index)?];
-        let t = math::student_upper_quantile((1.0 - at.level()) / 2.0, at.degrees_of_freedom());
+        let t =
+            math::student_upper_quantile((1.0 - at.confidence()) / 2.0, at.degrees_of_freedom());
         // Inverting the distribution function allows for its skew already.
         let margin = |it: &Estimate| {
-            if it.std_error() > 0.0 { t * it.std_error() } else { it.margin().to_f64() }
+            if it.std_error() > 0.0 { t * it.std_error() } else { it.margin() }
         };
         let value = space.points[index];
         let lower = space.points[space.first_reaching(-margin(&below))?].min(value);

@@ -46,10 +46,10 @@ fn designs() {
         }),
         ("Systematic", |a| by(&Systematic::grid(&a.counts(&[3, 4])))),
         ("Rqmc", |a| {
-            by(&Rqmc::sobol().points(a.count(16)).replicates(a.count(8)).coordinates(a.size(2)))
+            by(&Rqmc::sobol().points(a.count(16)).randomizations(a.count(8)).coordinates(a.size(2)))
         }),
         ("Rqmc::points", |a| by(&Rqmc::sobol().points(a.count(16)))),
-        ("Rqmc::replicates", |a| by(&Rqmc::sobol().replicates(a.count(8)))),
+        ("Rqmc::randomizations", |a| by(&Rqmc::sobol().randomizations(a.count(8)))),
         ("Stratified::input", |a| {
             let first = Stratified::input(a.size(0), Cuts::equal(a.size(3)));
             by(&first.and_input(a.size(1), Cuts::at(&a.reals(&[0.5, 2.0]))))

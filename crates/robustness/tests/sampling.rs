@@ -144,7 +144,7 @@ fn vectors_and_processes() {
 }
 
 fn walked(chain: &chain::MatrixChain, time: f64, steps: u64) -> Result<f64, Error> {
-    let mut walk = Walk::new(chain).step_budget(steps);
+    let mut walk = Walk::new(chain).most_steps(steps);
     walk.advance_to(time, &mut generator())?;
     Ok(walk.time())
 }
@@ -159,7 +159,7 @@ fn chains_and_samplers() {
             let rates = a.matrix(&[0.0, a.real(2.0), 3.0, 0.0]);
             walked(&chain::from_rate_matrix(a.size(0), rates.view())?, a.real(3.0), 100)
         }),
-        ("Walk::step_budget", |a| walked(&walk(), 3.0, a.count(100))),
+        ("Walk::most_steps", |a| walked(&walk(), 3.0, a.count(100))),
         ("from_rates", |a| {
             let rate = a.real(2.0);
             let chain = chain::from_rates(0, |&state: &usize, moves| moves.add(state + 1, rate));
@@ -185,12 +185,12 @@ fn chains_and_samplers() {
         }),
         ("Rejection", |a| {
             Rejection::new(LN_NORMAL, Normal::standard(), a.real(2.0))?
-                .trial_budget(100)
+                .most_trials(100)
                 .sample(&mut generator())
         }),
-        ("Rejection::trial_budget", |a| {
+        ("Rejection::most_trials", |a| {
             Rejection::new(LN_NORMAL, Normal::standard(), 2.0)?
-                .trial_budget(a.count(100))
+                .most_trials(a.count(100))
                 .sample(&mut generator())
         }),
         ("RandomWalk", |a| {

@@ -25,7 +25,7 @@ use crate::mutation::Node;
 use crate::optimisers::{differences, found};
 use crate::subjects::{BOWL, any_nan, normal_sum, outcome, run, sums, uniform_sum, used};
 
-const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/robustness/data/results-v1.json");
+const FIXTURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/data/results-v1.json");
 
 /// Reads JSON, and gives what it writes again and a number from using what was read.
 type Reader = Box<dyn Fn(&str) -> Option<(String, Option<f64>)>>;
@@ -162,8 +162,7 @@ fn results() -> Result<Catalogue, Error> {
     let line = Regression::generalized(&scenarios, &sample, Basis::linear())?;
     all.add("Regression", &line, |it| outcome(it.predict(&[2.5])));
 
-    let best =
-        SampleAverage::new(&[0.5]).replications(2).tolerance(0.5).minimize(BOWL, &run(400))?;
+    let best = SampleAverage::new(&[0.5]).repeats(2).tolerance(0.5).minimize(BOWL, &run(400))?;
     all.add("Optimum", &best, |it| Ok(it.to_string().len() as f64));
     let mut tries = std::sync::atomic::AtomicU64::new(0);
     let late = |_: &[bool]| {

@@ -1,12 +1,10 @@
 //! Least squares on a user's basis functions, which need not be independent.
 
+use super::dot;
+
 /// A column that keeps less than this share of its length beyond the earlier ones is left out.
 const DEPENDENT: f64 = 1e-9;
 const MOST_SWEEPS: usize = 1000;
-
-fn inner(left: &[f64], right: &[f64]) -> f64 {
-    left.iter().zip(right).map(|(a, b)| a * b).sum()
-}
 
 /// Scales a column so that its squares cannot overflow, and returns the divisor.
 fn equilibrate(column: &mut [f64]) -> f64 {
@@ -17,42 +15,42 @@ fn equilibrate(column: &mut [f64]) -> f64 {
 
 /// The coefficients of `columns` that come closest to `response`, by modified Gram-Schmidt. A
 /// column that depends on earlier ones gets zero.
-pub(crate) fn least_squares(mut columns: Vec<Vec<f64>>, response: Vec<f64>) -> Vec<f64> {
+pub fn fit_basis(mut columns: Vec<Vec<f64>>, response: Vec<f64>) -> Vec<f64> {
     let count = columns.len();
     columns.push(response);
     let scales: Vec<f64> = columns.iter_mut().map(|it| equilibrate(it)).collect();
-    let lengths: Vec<f64> = columns.iter().map(|it| inner(it, it)).collect();
+    let lengths: Vec<f64> = columns.iter().map(|it| dot(it, it)).collect();
     let mut shares = vec![vec![0.0; count + 1]; count];
     for (index, shares) in shares.iter_mut().enumerate() {
         let (done, later) = columns.split_at_mut(index + 1);
-        let (column, length) = (&done[index], inner(&done[index], &done[index]));
+        let (column, length) = (&done[index], dot(&done[index], &done[index]));
         if length > DEPENDENT * DEPENDENT * lengths[index] {
             for (other, share) in later.iter_mut().zip(&mut shares[index + 1..]) {
-                *share = inner(column, other) / length;
+                *share = dot(column, other) / length;
                 other.iter_mut().zip(column).for_each(|(it, part)| *it -= *share * part);
             }
         }
     }
     let mut solution = vec![0.0; count];
     for (index, shares) in shares.iter().enumerate().rev() {
-        solution[index] = shares[count] - inner(&shares[index + 1..], &solution[index + 1..]);
+        solution[index] = shares[count] - dot(&shares[index + 1..], &solution[index + 1..]);
     }
     solution.iter().zip(&scales).map(|(it, scale)| it * scales[count] / scale).collect()
 }
 
-/// As [`least_squares`], with no coefficient below zero, by coordinate descent.
-pub(crate) fn non_negative(mut columns: Vec<Vec<f64>>, mut response: Vec<f64>) -> Vec<f64> {
+/// As [`fit_basis`], with no coefficient below zero, by coordinate descent.
+pub fn fit_non_negative(mut columns: Vec<Vec<f64>>, mut response: Vec<f64>) -> Vec<f64> {
     let scales: Vec<f64> = columns.iter_mut().map(|it| equilibrate(it)).collect();
     let unit = equilibrate(&mut response);
     let mut gram = vec![vec![0.0; columns.len()]; columns.len()];
     for (row, left) in columns.iter().enumerate() {
         for (column, right) in columns[..=row].iter().enumerate() {
-            gram[row][column] = inner(left, right);
+            gram[row][column] = dot(left, right);
             gram[column][row] = gram[row][column];
         }
     }
-    let mut slopes: Vec<f64> = columns.iter().map(|it| inner(it, &response)).collect();
-    let (mut solution, total) = (vec![0.0_f64; columns.len()], inner(&response, &response));
+    let mut slopes: Vec<f64> = columns.iter().map(|it| dot(it, &response)).collect();
+    let (mut solution, total) = (vec![0.0_f64; columns.len()], dot(&response, &response));
     for _ in 0..MOST_SWEEPS {
         let mut gain = 0.0;
         for (index, row) in gram.iter().enumerate().filter(|(index, row)| row[*index] > 0.0) {
@@ -70,7 +68,7 @@ pub(crate) fn non_negative(mut columns: Vec<Vec<f64>>, mut response: Vec<f64>) -
 
 #[cfg(test)]
 mod tests {
-    use super::{least_squares, non_negative};
+    use super::{fit_basis, fit_non_negative};
 
     fn assert_close(actual: &[f64], expected: &[f64]) {
         let close = actual.iter().zip(expected).all(|(a, b)| (a - b).abs() <= 1e-8 * b.abs());
@@ -80,13 +78,13 @@ mod tests {
     #[test]
     fn dependent_and_zero_columns_get_nothing() {
         let columns = vec![vec![1.0; 3], vec![0.0; 3], vec![2.0; 3], vec![0.0, 1e200, 2e200]];
-        assert_close(&least_squares(columns, vec![1.0, 2.0, 6.0]), &[0.5, 0.0, 0.0, 2.5e-200]);
+        assert_close(&fit_basis(columns, vec![1.0, 2.0, 6.0]), &[0.5, 0.0, 0.0, 2.5e-200]);
     }
 
     #[test]
     fn a_falling_line_is_fitted_by_its_mean() {
         let columns = vec![vec![1.0; 3], vec![0.0, 1.0, 2.0]];
-        assert_close(&non_negative(columns.clone(), vec![6.0, 2.0, 1.0]), &[3.0, 0.0]);
-        assert_close(&non_negative(columns, vec![1.0, 2.0, 6.0]), &[0.5, 2.5]);
+        assert_close(&fit_non_negative(columns.clone(), vec![6.0, 2.0, 1.0]), &[3.0, 0.0]);
+        assert_close(&fit_non_negative(columns, vec![1.0, 2.0, 6.0]), &[0.5, 2.5]);
     }
 }

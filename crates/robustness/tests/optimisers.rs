@@ -101,18 +101,12 @@ fn gradients_and_descents() {
             let method = SampleAverage::new(&a.reals(START))
                 .scales(&a.reals(&[0.5; 2]))
                 .scenarios(a.count(3));
-            let method =
-                method.replications(a.count(2)).tolerance(a.real(0.1)).validation(a.count(9));
+            let method = method.repeats(a.count(2)).tolerance(a.real(0.1)).validation(a.count(9));
             found(method.minimize(BOWL, &run(800)))
         }),
         ("SampleAverage::projection", |a| {
             let bounds = Projection::bounds(&a.reals(&[-2.0; 2]), &a.reals(&[3.0; 2]));
-            found(
-                SampleAverage::new(START)
-                    .projection(bounds)
-                    .replications(0)
-                    .minimize(BOWL, &run(400)),
-            )
+            found(SampleAverage::new(START).projection(bounds).repeats(0).minimize(BOWL, &run(400)))
         }),
     ]);
 }

@@ -7,7 +7,7 @@ use lowvar::rare::family::{NormalFamily, NormalMixture, PowerFamily, TiltedFamil
 use lowvar::rare::markov::*;
 use lowvar::rare::path_splitting::Scheme;
 use lowvar::rare::stopping::{
-    LognormalSteps, LongstaffSchwartz, OptimalStopping, ZeroVarianceStopping,
+    LogNormalSteps, LongstaffSchwartz, OptimalStopping, ZeroVarianceStopping,
 };
 use lowvar::rare::tilting::{TiltedSum, TiltedWalk, Tilting};
 use lowvar::sampling::Normal;
@@ -36,7 +36,8 @@ fn events_and_families() {
         ("AdaptiveImportance", |a| {
             let method = AdaptiveImportance::variance_minimization(NormalFamily::mean(2)?)
                 .pilot(a.count(50));
-            let method = method.elite(a.real(0.2)).smoothing(a.real(0.9)).defensive(a.real(0.1));
+            let method =
+                method.level_probability(a.real(0.2)).smoothing(a.real(0.9)).defensive(a.real(0.1));
             outcome(method.probability(&event(a.real(3.0)), &run(400)))
         }),
         ("NormalFamily::diagonal", |a| {
@@ -66,7 +67,8 @@ fn events_and_families() {
             mean(&model::importance(normal_sum(), &TiltedFamily::new(inputs?)? as &dyn Proposal)?)
         }),
         ("SubsetSimulation", |a| {
-            let method = SubsetSimulation::new().share(a.real(0.2)).particles(a.count(30));
+            let method =
+                SubsetSimulation::new().level_probability(a.real(0.2)).particles(a.count(30));
             outcome(method.probability(&event(a.real(3.0)), &run(1000)))
         }),
         ("SubsetSimulation::levels", |a| {
@@ -228,7 +230,7 @@ fn markov_chains() {
             let event = win(&walk);
             let method = AdaptiveApproximation::new(&event)
                 .guess(move |_| guess)
-                .learning_paths(a.count(20))
+                .pilot(a.count(20))
                 .step(a.real(0.5));
             outcome(
                 method.floor(a.real(0.1)).terminal_cost(a.real(0.0)).most_steps(999).run(&run(100)),
@@ -274,7 +276,9 @@ fn splitting_martingales_and_stopping() {
             outcome(method.roulette(a.size(1), a.real(0.5)).most_steps(a.count(999)).run(&run(200)))
         }),
         ("Splitting::share", |a| {
-            outcome(Splitting::new(&win(&walk()), HEIGHT).share(a.real(0.3)).run(&run(400)))
+            outcome(
+                Splitting::new(&win(&walk()), HEIGHT).level_probability(a.real(0.3)).run(&run(400)),
+            )
         }),
         ("fixed splitting", |a| {
             outcome(
@@ -325,7 +329,7 @@ fn splitting_martingales_and_stopping() {
             )
         }),
         ("LongstaffSchwartz", |a| {
-            let steps = LognormalSteps::new(a.real(2.0), a.real(0.1), a.real(0.2), a.real(0.5))?;
+            let steps = LogNormalSteps::new(a.real(2.0), a.real(0.1), a.real(0.2), a.real(0.5))?;
             let put = OptimalStopping::new(&steps, a.size(3), PUT);
             outcome(
                 LongstaffSchwartz::new(&put, |_, &price| [1.0, price])
@@ -334,7 +338,7 @@ fn splitting_martingales_and_stopping() {
             )
         }),
         ("ZeroVarianceStopping", |a| {
-            let steps = LognormalSteps::new(a.real(2.0), a.real(0.1), a.real(0.2), a.real(0.5))?
+            let steps = LogNormalSteps::new(a.real(2.0), a.real(0.1), a.real(0.2), a.real(0.5))?
                 .bumps(a.size(4))?;
             let put = OptimalStopping::new(&steps, a.size(3), PUT);
             let method = ZeroVarianceStopping::new(&put).pilot(a.count(20));

@@ -20,7 +20,7 @@ fn damaged_files_are_read_or_refused() {
             first_points(&DigitalNet::parse(file)?)
         }),
         ("c a formula\np cnf 4 3\n1 -2 0\n2 3\n-4 0\n-1 0\n%\n", |file| {
-            outcome(String::from_utf8_lossy(file).parse::<Cnf>()?.count(&run(1000)))
+            outcome(Cnf::parse(file)?.count(&run(1000)))
         }),
     ];
     let mut trials = Trials::new();

@@ -130,7 +130,7 @@ fn accumulators_and_estimates() {
                 .evaluations(a.count(9))
                 .build(0.9)?;
             Ok(any_nan(&[
-                planning::samples_for_tolerance(&pilot, a.real(0.1))?,
+                planning::samples_for_absolute_tolerance(&pilot, a.real(0.1))?,
                 planning::samples_for_relative_tolerance(&pilot, a.real(0.1))?,
                 planning::crude_samples(a.real(0.1), a.real(0.1), a.real(0.9))?,
             ]))
