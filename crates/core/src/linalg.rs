@@ -32,9 +32,11 @@ pub use reflection::Reflection;
 
 use crate::{Error, check};
 
-/// The inner product of two vectors of one length.
+/// The inner product, over the length of the shorter vector.
 #[inline]
 pub fn dot(first: &[f64], second: &[f64]) -> f64 {
+    let length = first.len().min(second.len());
+    let (first, second) = (&first[..length], &second[..length]);
     // Four running sums, in a fixed order, let the loop vectorise.
     let ((firsts, first_rest), (seconds, second_rest)) =
         (first.as_chunks::<4>(), second.as_chunks::<4>());

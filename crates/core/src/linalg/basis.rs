@@ -82,6 +82,16 @@ mod tests {
     }
 
     #[test]
+    fn a_polynomial_is_recovered_whatever_its_degree() {
+        for count in 1..8 {
+            let power = |degree| (-5..5).map(|x| f64::from(x).powi(degree)).collect();
+            let sum = |x| (0..count).map(|degree| f64::from(x).powi(degree)).sum();
+            let fit = fit_basis((0..count).map(power).collect(), (-5..5).map(sum).collect());
+            assert_close(&fit, &vec![1.0; count as usize]);
+        }
+    }
+
+    #[test]
     fn a_falling_line_is_fitted_by_its_mean() {
         let columns = vec![vec![1.0; 3], vec![0.0, 1.0, 2.0]];
         assert_close(&fit_non_negative(columns.clone(), vec![6.0, 2.0, 1.0]), &[3.0, 0.0]);
