@@ -58,6 +58,8 @@ pub(crate) struct Peer<'a> {
     /// The least ratio of its time to ours that is aimed for.
     pub(crate) target: Option<f64>,
     pub(crate) source: Source<'a>,
+    /// Whether it is lowvar too, which is timed only at the best CPU level.
+    pub(crate) is_ours: bool,
 }
 
 /// A row of the table. A call of a side should take 5 to 50 ms, so that both meet the same noise.
@@ -101,7 +103,19 @@ impl<'a> Contest<'a> {
         side: impl FnMut() -> Result<Work> + 'a,
     ) -> Self {
         let source = Source::Local(Box::new(side));
-        self.peers.push(Peer { name: name.into(), target: target.into(), source });
+        self.peers.push(Peer { name: name.into(), target: target.into(), source, is_ours: false });
+        self
+    }
+
+    /// Adds lowvar itself as a peer, on a smaller job or fewer threads.
+    pub(crate) fn baseline(
+        mut self,
+        name: &str,
+        target: f64,
+        side: impl FnMut() -> Result<Work> + 'a,
+    ) -> Self {
+        let source = Source::Local(Box::new(side));
+        self.peers.push(Peer { name: name.into(), target: Some(target), source, is_ours: true });
         self
     }
 
@@ -114,7 +128,7 @@ impl<'a> Contest<'a> {
         case: &'static str,
     ) -> Self {
         let source = Source::External { package, case };
-        self.peers.push(Peer { name: name.into(), target: target.into(), source });
+        self.peers.push(Peer { name: name.into(), target: target.into(), source, is_ours: false });
         self
     }
 

@@ -71,7 +71,8 @@ impl Report {
             let [low, ratio, high] = timings.over(&ours[0]);
             let mut ratios = format!("{} ({} to {})", figure(ratio), figure(low), figure(high));
             for level in &ours[1..] {
-                ratios += &format!(" | {}", figure(timings.over(level)[1]));
+                let ratio = (!peer.is_ours).then(|| figure(timings.over(level)[1]));
+                ratios += &format!(" | {}", ratio.unwrap_or_default());
             }
             let target = peer.target.map(|it| self.judge(it.to_string(), ratio >= it));
             let (name, target) = (&peer.name, target.unwrap_or_default());

@@ -138,10 +138,10 @@ pub(super) fn run(bench: &mut Bench) -> Result<()> {
     queue(bench)?;
     system(bench)?;
     let row = Contest::new("Exact solver, 90,000 states", "state", (0.5, 1e-9), || solved(90_000));
-    bench.run(row.peer("a tenth of the states", LINEAR, || solved(9000)).weighed())?;
+    bench.run(row.baseline("a tenth of the states", LINEAR, || solved(9000)).weighed())?;
     let row = Contest::new("Kept rows, 20,000 states", "level", (1.0, 0.3), || climbed(20_000));
-    bench.run(row.peer("a tenth of the states", LINEAR, || climbed(2000)).weighed())?;
+    bench.run(row.baseline("a tenth of the states", LINEAR, || climbed(2000)).weighed())?;
     let ours = || approximated(200_000);
     let row = Contest::new("Zero-variance region, 200,000 states", "state", (1.0, 0.2), ours);
-    bench.run(row.peer("a tenth of the states", LINEAR, || approximated(20_000)).weighed())
+    bench.run(row.baseline("a tenth of the states", LINEAR, || approximated(20_000)).weighed())
 }

@@ -119,5 +119,5 @@ pub(super) fn run(bench: &mut Bench) -> Result<()> {
     };
     let row =
         Contest::new("Gibbs counter, 320 variables", "variable", (0.0, 1.5), || error(&large));
-    bench.run(row.peer("a tenth of the variables", LINEAR, || error(&small)).weighed())
+    bench.run(row.baseline("a tenth of the variables", LINEAR, || error(&small)).weighed())
 }

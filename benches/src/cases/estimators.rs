@@ -69,7 +69,7 @@ fn bridge_network(bench: &mut Bench) -> Result<()> {
         Ok(Work::new(estimate.evaluations(), estimate.value()))
     };
     let row = Contest::new("Bridge on two threads", "sample", truth, || on(2));
-    bench.run(row.peer("one thread", 1.8, || on(1)))
+    bench.run(row.baseline("one thread", 1.8, || on(1)))
 }
 
 fn renewal_count(bench: &mut Bench) -> Result<()> {

@@ -32,14 +32,14 @@ pub(super) fn run(bench: &mut Bench) -> Result<()> {
         let row =
             Contest::new(format!("{name}, 2,000,000 samples"), "coordinate", (1.0, 0.01), ours);
         let tenth = || mean_square(design, dimension, samples / 10);
-        bench.run(row.peer("a tenth of the samples", LINEAR, tenth).weighed())?;
+        bench.run(row.baseline("a tenth of the samples", LINEAR, tenth).weighed())?;
 
         let (dimension, samples) = (10_000, 4096);
         let ours = || mean_square(design, dimension, samples);
         let row =
             Contest::new(format!("{name}, 10,000 dimensions"), "coordinate", (1.0, 0.01), ours);
         let tenth = || mean_square(design, dimension / 10, samples);
-        bench.run(row.peer("a tenth of the dimensions", LINEAR, tenth).within_bytes(200e6))?;
+        bench.run(row.baseline("a tenth of the dimensions", LINEAR, tenth).within_bytes(200e6))?;
     }
     Ok(())
 }

@@ -123,8 +123,8 @@ pub(super) fn run(bench: &mut Bench) -> Result<()> {
     };
     let name = "Random walk, 5,000,000 steps";
     let row = Contest::new(name, "coordinate", (1.0, 0.05), sized(2, 5 * STEPS));
-    bench.run(row.peer("a tenth of the steps", LINEAR, sized(2, STEPS / 2)).weighed())?;
+    bench.run(row.baseline("a tenth of the steps", LINEAR, sized(2, STEPS / 2)).weighed())?;
     let name = "Random walk, 500 dimensions";
     let row = Contest::new(name, "coordinate", (1.0, 0.9), sized(500, STEPS / 20));
-    bench.run(row.peer("a tenth of the dimensions", LINEAR, sized(50, STEPS / 20)).weighed())
+    bench.run(row.baseline("a tenth of the dimensions", LINEAR, sized(50, STEPS / 20)).weighed())
 }

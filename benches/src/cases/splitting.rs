@@ -175,7 +175,7 @@ fn paths(bench: &mut Bench) -> Result<()> {
     for (name, scheme) in [("Fixed effort", effort), ("Adaptive splitting", Scheme::Adaptive)] {
         let large = row(&format!("{name}, 10,000 particles"), scheme, 10_000);
         let tenth = move || ours(scheme, 1000);
-        bench.run(large.peer("a tenth of the particles", LINEAR, tenth).weighed())?;
+        bench.run(large.baseline("a tenth of the particles", LINEAR, tenth).weighed())?;
     }
     Ok(())
 }
@@ -249,5 +249,5 @@ pub(super) fn run(bench: &mut Bench) -> Result<()> {
     bench.run(small.peer("hand loop", 1.0, || Ok(subsets_by_hand(10))))?;
     let large = row("Subset simulation, 200 dimensions", 200, EVALUATIONS / 4);
     let tenth = || subsets(20, EVALUATIONS / 4);
-    bench.run(large.peer("a tenth of the dimensions", LINEAR, tenth).weighed())
+    bench.run(large.baseline("a tenth of the dimensions", LINEAR, tenth).weighed())
 }
