@@ -343,7 +343,8 @@ impl fmt::Display for Warning {
                 formatter,
                 "heavy-tailed terms: their Pareto k is {pareto_k:.2}, so the variance may be infinite and \
                  both value and error too small; sample the extremes more often by importance \
-                 sampling, or give a proposal heavier tails or a defensive mixture"
+                 sampling, give a proposal heavier tails or a defensive mixture, or widen a finite \
+                 difference"
             ),
             Self::LowEffectiveSize { effective_size } => write!(
                 formatter,

@@ -32,8 +32,8 @@ const QUASI_RANDOM: usize = 12;
 pub enum Approach {
     /// The event is not rare, and was sampled directly.
     Direct,
-    /// Importance sampling from a mixture over these regions, most important first.
-    Mixture(Vec<Region>),
+    /// Importance sampling from a mixture of these components, most important first.
+    Mixture(Vec<Component>),
     /// Subset simulation, as the regions were too many or no mixture had good weights. The estimate also has
     /// [`Subsets`](crate::Subsets).
     Subsets,
@@ -43,14 +43,15 @@ impl Detail for Approach {
     const KEY: &str = "approach";
 }
 
-/// A part of an event that one component of the proposal covers. A curved region may take several.
+/// One normal law of the proposal. It is no failure mode or design point: one region of an event may
+/// take several.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct Region {
+pub struct Component {
     share: f64,
     center: Vec<f64>,
 }
 
-impl Region {
+impl Component {
     /// Its rough share of the event's probability, from the pilots.
     pub fn share(&self) -> f64 {
         self.share
@@ -81,8 +82,9 @@ pub(crate) fn probability(
         let start = explore::regions(&lenient, &ladder.hits, scale, execution)?;
         match refine::mixture(&lenient, start, &ladder, scale, execution)? {
             Some((fit, probability)) => {
-                let regions = fit.regions(scorer);
-                let name = format!("importance sampling from {} fitted regions", regions.len());
+                let components = fit.components(scorer);
+                let name =
+                    format!("importance sampling from a mixture of {} normals", components.len());
                 let proposal = fit.proposal()?;
                 let negligible = |point: &[f64]| {
                     let mut ln_ratio = [0.0];
@@ -91,7 +93,7 @@ pub(crate) fn probability(
                 };
                 let weighted =
                     model::importance(Indicator(scorer.excusing(negligible)), &proposal)?;
-                (sample(weighted, &name, execution)?, Approach::Mixture(regions))
+                (sample(weighted, &name, execution)?, Approach::Mixture(components))
             }
             None => (fall_back(scorer, ladder, execution)?, Approach::Subsets),
         }

@@ -31,7 +31,7 @@ pub mod tilting;
 mod vector;
 
 pub use adaptive::{AdaptiveImportance, ProposalFit};
-pub use automatic::{Approach, Region};
+pub use automatic::{Approach, Component};
 pub use counting::Cnf;
 pub use event::Event;
 pub use family::Family;

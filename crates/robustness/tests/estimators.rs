@@ -150,10 +150,12 @@ fn models_controls_and_summaries() {
         ("Ratio", |a| summarised(&Ratio::new(a.size(0), a.size(1)))),
         ("Quantile", |a| summarised(&Quantile::new(a.real(0.3)).of(a.size(0)))),
         ("Quantile::exceeded_with", |a| summarised(&Quantile::exceeded_with(a.real(0.3)).of(0))),
-        ("ExpectedShortfall::upper", |a| {
-            summarised(&ExpectedShortfall::upper(a.real(0.3)).of(a.size(0)))
+        ("ExpectedShortfall::upper_tail", |a| {
+            summarised(&ExpectedShortfall::upper_tail(a.real(0.3)).of(a.size(0)))
         }),
-        ("ExpectedShortfall::lower", |a| summarised(&ExpectedShortfall::lower(a.real(0.3)).of(0))),
+        ("ExpectedShortfall::lower_tail", |a| {
+            summarised(&ExpectedShortfall::lower_tail(a.real(0.3)).of(0))
+        }),
         ("SmoothFunction", |a| {
             let factor = a.real(2.0);
             summarised(&SmoothFunction::new(move |means| factor * means[0]))

@@ -3,9 +3,9 @@
 use std::any::Any;
 use std::fmt;
 
-use lowvar_core::Error;
 use lowvar_core::rng::rand_core::{Infallible, TryRng};
 use lowvar_core::rng::{self, Capacity, Generator, Streams, Xoshiro256x8};
+use lowvar_core::{Error, math};
 
 /// [`Streams`], as a trait object.
 pub(crate) trait AnyStreams: Generator + Send + Sync {
@@ -115,6 +115,26 @@ pub struct Stream {
 }
 
 impl Stream {
+    /// The next standard normal, by inversion of one uniform.
+    #[inline]
+    pub fn normal(&mut self) -> f64 {
+        math::normal_quantile(self.uniform())
+    }
+
+    /// The next exponential of mean 1, by inversion of one uniform.
+    ///
+    /// ```
+    /// let draws = lowvar_run::Run::new(1).start()?.map(10_000, |_, stream| {
+    ///     Ok(stream.exponential() * stream.normal().powi(2))
+    /// })?;
+    /// assert!((draws.iter().sum::<f64>() / 1e4 - 1.0).abs() < 0.11);
+    /// # Ok::<(), lowvar_run::Error>(())
+    /// ```
+    #[inline]
+    pub fn exponential(&mut self) -> f64 {
+        -math::ln(math::inside_unit(1.0 - self.uniform()))
+    }
+
     /// Gives the rest of this stream to replications, keeping only its first substream.
     pub fn split(&mut self) -> Replications {
         self.substream.get_or_insert(0);

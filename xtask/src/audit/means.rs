@@ -103,7 +103,8 @@ fn summaries() -> Result<Vec<Case>, Error> {
         short("normal", quantile).with("quantile", sum.clone().summary(Quantile::new(0.95))),
         short("normal-sobol", quantile)
             .with("quantile", sum.clone().design(Rqmc::sobol()).summary(Quantile::new(0.95))),
-        short("normal", shortfall).with("shortfall", sum.summary(ExpectedShortfall::upper(0.05))),
+        short("normal", shortfall)
+            .with("shortfall", sum.summary(ExpectedShortfall::upper_tail(0.05))),
         problem("powers", 1.5).with("ratio", powers.clone().summary(Ratio::new(0, 1))),
         problem("powers", 1.0 / 12.0)
             .with("smooth", powers.summary(SmoothFunction::new(|m: &[f64]| m[1] - m[0] * m[0]))),

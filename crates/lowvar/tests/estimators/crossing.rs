@@ -71,7 +71,11 @@ fn summaries() -> Vec<(&'static str, Box<dyn Summary>, f64)> {
         ("smooth", Box::new(SmoothFunction::new(|means| means[0].ln() * means[1])), 0.125 * 2.5),
         ("quantile", Box::new(Quantile::new(0.8).of(0)), (0.5 * z).exp()),
         // SciPy: norm.cdf(0.5 - norm.ppf(0.8)).
-        ("shortfall", Box::new(ExpectedShortfall::upper(0.2).of(0)), mean * 0.366317977759 / 0.2),
+        (
+            "shortfall",
+            Box::new(ExpectedShortfall::upper_tail(0.2).of(0)),
+            mean * 0.366317977759 / 0.2,
+        ),
     ]
 }
 

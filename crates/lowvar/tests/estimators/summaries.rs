@@ -21,9 +21,9 @@ fn a_plain_quantile_is_an_order_statistic() {
     for (probability, rank) in [(0.05, 50), (0.5, 500), (0.9005, 901), (0.99, 990)] {
         assert_eq!(sample.estimate(Quantile::new(probability)).unwrap().value(), sorted[rank - 1]);
     }
-    let worst = sample.estimate(ExpectedShortfall::upper(0.1)).unwrap();
+    let worst = sample.estimate(ExpectedShortfall::upper_tail(0.1)).unwrap();
     assert_relative(worst.value(), sorted[900..].iter().sum::<f64>() / 100.0, 1e-12);
-    let best = sample.estimate(ExpectedShortfall::lower(0.1)).unwrap();
+    let best = sample.estimate(ExpectedShortfall::lower_tail(0.1)).unwrap();
     assert_relative(best.value(), sorted[..100].iter().sum::<f64>() / 100.0, 1e-12);
 }
 
@@ -35,7 +35,7 @@ fn weights_reach_a_quantile_far_in_the_tail() {
     let sample = estimator.simulate(&Run::new(2)).unwrap();
     let quantile = sample.estimate(Quantile::exceeded_with(1e-20)).unwrap();
     assert_near(&quantile, 9.262_340_09);
-    assert_near(&sample.estimate(ExpectedShortfall::upper(1e-20)).unwrap(), 9.367_922_53);
+    assert_near(&sample.estimate(ExpectedShortfall::upper_tail(1e-20)).unwrap(), 9.367_922_53);
     assert!(quantile.std_error() < 0.002);
     assert!(sample.estimate(Quantile::new(0.9)).is_err());
 }
@@ -59,7 +59,7 @@ fn a_quantile_beyond_the_sample_warns_and_is_unbounded() {
     let [low, high] =
         [1e-6, 1.0 - 1e-6].map(|p| base.clone().summary(Quantile::new(p)).run(&run).unwrap());
     assert!(low.covers(-4.753) && high.covers(4.753));
-    let shortfall = base.summary(ExpectedShortfall::upper(0.005)).run(&run).unwrap();
+    let shortfall = base.summary(ExpectedShortfall::upper_tail(0.005)).run(&run).unwrap();
     for estimate in [low, high, shortfall] {
         assert!(matches!(estimate.warnings(), [Warning::FewHits { .. }]), "{estimate}");
     }

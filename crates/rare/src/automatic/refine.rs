@@ -2,7 +2,7 @@
 
 use lowvar_run::Execution;
 
-use super::Region;
+use super::Component;
 use crate::event::Scorer;
 use crate::family::{Components, Gaussian, Shape, WeightedPoints};
 use crate::importance::Mixture;
@@ -22,15 +22,15 @@ const NEGLIGIBLE: f64 = 1e-3;
 pub(super) struct Fit(Components);
 
 impl Fit {
-    pub(super) fn regions(&self, scorer: &Scorer<'_>) -> Vec<Region> {
-        let mut regions: Vec<_> = self
+    pub(super) fn components(&self, scorer: &Scorer<'_>) -> Vec<Component> {
+        let mut components: Vec<_> = self
             .0
             .0
             .iter()
-            .map(|(share, law)| Region { share: *share, center: scorer.inputs(&law.mean) })
+            .map(|(share, law)| Component { share: *share, center: scorer.inputs(&law.mean) })
             .collect();
-        regions.sort_by(|a, b| b.share.total_cmp(&a.share));
-        regions
+        components.sort_by(|a, b| b.share.total_cmp(&a.share));
+        components
     }
 
     /// The components, hedged three ways: a tenth is shared equally, in case a share is too low;

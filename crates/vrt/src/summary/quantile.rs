@@ -108,7 +108,7 @@ impl Summary for Quantile {
 /// use lowvar_vrt::{Estimator, ExpectedShortfall, Run, model};
 ///
 /// let loss = model::normal(|[z]: [f64; 1]| z);
-/// let estimate = Estimator::new(&loss).summary(ExpectedShortfall::upper(0.025)).run(&Run::new(1))?;
+/// let estimate = Estimator::new(&loss).summary(ExpectedShortfall::upper_tail(0.025)).run(&Run::new(1))?;
 /// assert!((estimate.value() - 2.337_803).abs() < 4.0 * estimate.std_error());
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
@@ -117,12 +117,12 @@ pub struct ExpectedShortfall(Quantile);
 
 impl ExpectedShortfall {
     /// The mean of the highest values, with total probability `tail`: for losses.
-    pub fn upper(tail: f64) -> Self {
+    pub fn upper_tail(tail: f64) -> Self {
         Self(Quantile::exceeded_with(tail))
     }
 
     /// The mean of the lowest values, with total probability `tail`: for returns.
-    pub fn lower(tail: f64) -> Self {
+    pub fn lower_tail(tail: f64) -> Self {
         Self(Quantile { tail, upper: false, output: None })
     }
 
