@@ -17,12 +17,14 @@
 #[cfg_attr(not(feature = "lapack"), path = "linalg/portable.rs")]
 mod backend;
 mod basis;
+mod bordered;
 mod cholesky;
 mod eigen;
 mod least_squares;
 mod reflection;
 
 pub use basis::{fit_basis, fit_non_negative};
+pub use bordered::Bordered;
 pub use cholesky::Cholesky;
 pub use eigen::SymmetricEigen;
 pub use least_squares::{LeastSquares, solve};

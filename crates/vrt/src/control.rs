@@ -1,5 +1,6 @@
 //! Control variates: regression of the units on quantities of known mean.
 
+use lowvar_core::linalg::Bordered;
 use serde::{Deserialize, Serialize};
 
 use crate::sample::{Strata, Terms};
@@ -69,8 +70,6 @@ pub(crate) struct Control {
 struct Useful {
     index: usize,
     std_error: Scaled,
-    /// Its row of the Cholesky factor of the useful controls' correlations.
-    factor: Vec<f64>,
 }
 
 /// The controls of one sample, ready to adjust any combination of its outputs.
@@ -81,13 +80,16 @@ pub(crate) struct Regression {
     pub(crate) errors: Vec<Scaled>,
     pub(crate) warnings: Vec<Warning>,
     useful: Vec<Useful>,
+    /// The factor of the useful controls' correlations.
+    factor: Bordered,
 }
 
 impl Regression {
     /// Factorises the controls in order, so that of two alike it is the later that is dropped.
     pub(crate) fn new(strata: &Strata, controls: Vec<Control>) -> Self {
         let errors = controls.iter().map(|it| strata.mean(&it.terms) - it.mean).collect();
-        let mut regression = Self { controls, errors, warnings: Vec::new(), useful: Vec::new() };
+        let (warnings, useful, factor) = Default::default();
+        let mut regression = Self { controls, errors, warnings, useful, factor };
         for index in 0..regression.controls.len() {
             let terms = &regression.controls[index].terms;
             let variance = strata.covariance(terms, terms);
@@ -103,31 +105,24 @@ impl Regression {
             {
                 regression.warnings.push(Warning::control_mean_mismatch(index, distance));
             }
-            let mut factor = regression.project(strata, terms, std_error);
-            let left = 1.0 - factor.iter().map(|it| it * it).sum::<f64>();
-            if left < REDUNDANT {
+            let correlations = regression.correlations(strata, terms, std_error);
+            if regression.factor.offer(correlations, REDUNDANT) {
+                regression.useful.push(Useful { index, std_error });
+            } else {
                 regression.warnings.push(Warning::redundant_control(index));
-                continue;
             }
-            factor.push(left.sqrt());
-            regression.useful.push(Useful { index, std_error, factor });
         }
         regression
     }
 
-    /// The correlations of `terms` with the orthonormalised useful controls.
-    fn project(&self, strata: &Strata, terms: &Terms, std_error: Scaled) -> Vec<f64> {
-        self.whiten(|index| strata.covariance(terms, &self.controls[index].terms) / std_error)
+    /// The correlation of `terms` with each useful control.
+    fn correlations(&self, strata: &Strata, terms: &Terms, std_error: Scaled) -> Vec<f64> {
+        self.standardized(|index| strata.covariance(terms, &self.controls[index].terms) / std_error)
     }
 
-    /// Solves the factor against one value for each useful control, in its standard errors.
-    fn whiten(&self, value: impl Fn(usize) -> Scaled) -> Vec<f64> {
-        let mut solved = Vec::with_capacity(self.useful.len() + 1);
-        for Useful { index, std_error, factor } in &self.useful {
-            let known: f64 = factor.iter().zip(&solved).map(|(a, b)| a * b).sum();
-            solved.push(((value(*index) / *std_error).to_f64() - known) / factor[solved.len()]);
-        }
-        solved
+    /// One value for each useful control, in its standard errors.
+    fn standardized(&self, value: impl Fn(usize) -> Scaled) -> Vec<f64> {
+        self.useful.iter().map(|it| (value(it.index) / it.std_error).to_f64()).collect()
     }
 
     /// The least-squares coefficient of each control for `terms`.
@@ -140,10 +135,8 @@ impl Regression {
         if std_error.is_zero() {
             return coefficients;
         }
-        let mut rest = self.project(strata, terms, std_error);
-        for (row, control) in self.useful.iter().enumerate().rev() {
-            let solved = rest[row] / control.factor[row];
-            rest.iter_mut().zip(&control.factor).for_each(|(rest, a)| *rest -= a * solved);
+        let solution = self.factor.solve(self.correlations(strata, terms, std_error));
+        for (control, solved) in self.useful.iter().zip(solution) {
             coefficients[control.index] = std_error / control.std_error * solved;
         }
         coefficients
@@ -183,7 +176,8 @@ impl Regression {
         let degrees_of_freedom = strata.degrees_of_freedom(residual).min(self.support(strata, own));
         let fitted = self.useful.len() as f64;
         let left = (degrees_of_freedom - fitted).max(1.0);
-        let leverage: f64 = self.whiten(|index| self.errors[index]).iter().map(|it| it * it).sum();
+        let errors = self.factor.whiten(self.standardized(|index| self.errors[index]));
+        let leverage: f64 = errors.iter().map(|it| it * it).sum();
         (left, (left + fitted + leverage) / left)
     }
 }
