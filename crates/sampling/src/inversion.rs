@@ -23,7 +23,7 @@ use statrs::distribution::{Continuous, ContinuousCDF};
 use self::cdf::PiecewiseCdf;
 use self::table::Table;
 use crate::quantile::unit;
-use crate::{Error, InverseCdf, Law};
+use crate::{Error, InverseCdf, Law, foreign};
 
 /// A fast, monotone quantile for a law given by its density or its distribution function.
 ///
@@ -100,14 +100,23 @@ impl Inversion {
     /// and a tail too heavy for its formulas, as t's is below about 0.07, is an error.
     ///
     /// # Errors
-    /// As [`InversionBuilder::density`], or as [`InversionBuilder::cdf`] if it came to that.
+    /// As [`InversionBuilder::density`], or as [`InversionBuilder::cdf`] if it came to that. A panic
+    /// in the distribution, which `statrs` has for a few extreme parameters, becomes an error.
     pub fn from_distribution<D>(distribution: &D) -> Result<Self, Error>
     where
         D: Continuous<f64, f64> + ContinuousCDF<f64, f64>,
     {
+        foreign::guarded(|| Self::tabulate(distribution))
+    }
+
+    fn tabulate<D>(distribution: &D) -> Result<Self, Error>
+    where
+        D: Continuous<f64, f64> + ContinuousCDF<f64, f64>,
+    {
         let support = distribution.min()..distribution.max();
-        let median = search::median(&|x| distribution.cdf(x), &support);
-        // Some of its cdfs panic if a product overflows.
+        // Some of its cdfs panic if a product underflows or overflows.
+        let resolved = |x: f64| if x.is_subnormal() { 0.0 } else { x };
+        let median = search::median(&|x| distribution.cdf(resolved(x)), &support);
         let cdf = |x: f64| distribution.cdf(x.clamp(-1e300, 1e300));
         // A density that overflows may read as zero, which cuts off a tail without a sign.
         let whole = |law: Self| {

@@ -30,6 +30,7 @@ mod acceptance;
 mod box_muller;
 pub mod chain;
 mod discrete;
+mod foreign;
 mod inversion;
 mod laws;
 mod linear_map;

@@ -5,7 +5,7 @@ use lowvar_core::rng::Generator;
 
 use super::{normalise, running_sums};
 use crate::quantile::{on_support, unit};
-use crate::{Error, InverseCdf, Law};
+use crate::{Error, InverseCdf, Law, foreign};
 
 /// The most values that a table built outwards from a mode may have.
 const MOST_VALUES: usize = 1 << 22;
@@ -64,8 +64,15 @@ impl Discrete {
     /// the median until the masses underflow, so they must have no gap.
     ///
     /// # Errors
-    /// If that takes more than 2^22 values, or the masses do not sum to 1.
+    /// If that takes more than 2^22 values, the masses do not sum to 1, or the distribution panics.
     pub fn from_distribution<D>(distribution: &D) -> Result<Self, Error>
+    where
+        D: statrs::distribution::Discrete<u64, f64> + statrs::distribution::DiscreteCDF<u64, f64>,
+    {
+        foreign::guarded(|| Self::tabulate(distribution))
+    }
+
+    fn tabulate<D>(distribution: &D) -> Result<Self, Error>
     where
         D: statrs::distribution::Discrete<u64, f64> + statrs::distribution::DiscreteCDF<u64, f64>,
     {

@@ -259,6 +259,15 @@ fn a_pole_that_is_no_plain_power_meets_the_u_error_or_is_refused() {
     assert!((gamma(1e-4).cdf(1e-100) - 0.1f64.powf(0.01) / libm::tgamma(1.0001)).abs() < 1e-10);
 }
 
+/// `statrs` panics where x times the rate underflows, which a search for this median would reach.
+#[test]
+fn a_gamma_law_whose_median_underflows_is_tabulated_at_any_rate() {
+    let law = Inversion::from_distribution(&Gamma::new(1e-4, 0.1).unwrap()).unwrap();
+    assert!((law.cdf(1e-99) - 0.1f64.powf(0.01) / libm::tgamma(1.0001)).abs() < 1e-10);
+    let error = Inversion::from_distribution(&Gamma::new(INFINITY, 1.0).unwrap()).unwrap_err();
+    assert!(error.to_string().contains("too extreme"), "{error}");
+}
+
 #[test]
 fn a_narrow_second_peak_is_found_wherever_it_lies() {
     let bell = |z: f64| (-0.5 * z * z).exp();
