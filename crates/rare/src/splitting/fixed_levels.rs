@@ -65,6 +65,13 @@ impl<C: Climber> FixedLevels<'_, C> {
             };
             self.climb(particles as usize, kept, stream)
         })?;
+        // They may have come from a file.
+        if !conclusion.partial.iter().flat_map(|it| &it.hits).all(|it| self.climber.fits(it)) {
+            return Err(Error::numerical(
+                "the populations",
+                "their stored particles do not fit the problem",
+            ));
+        }
         Ok((repeats, conclusion))
     }
 
