@@ -6,7 +6,7 @@ use lowvar::importance::{Proposal, ResponseSurface, Sequential, Step};
 use lowvar::metamodel::{Assignment, Basis, Kriging, Regression, Scenarios};
 use lowvar::model::Signature;
 use lowvar::prelude::*;
-use lowvar::sampling::{Exponential, Normal};
+use lowvar::sampling::{Exponential, Marginals, Normal};
 use lowvar::vrt::{Sample, Summary};
 
 use crate::arguments::survive;
@@ -22,6 +22,10 @@ fn summarised(summary: &dyn Summary) -> Result<f64, Error> {
 
 fn under(proposal: &dyn Proposal) -> Result<f64, Error> {
     mean(&model::importance(normal_sum(), proposal)?)
+}
+
+fn marginals(rates: &[f64]) -> Result<Marginals, Error> {
+    rates.iter().try_fold(Marginals::new(), |all, &rate| Ok(all.with(Exponential::new(rate)?)))
 }
 
 /// A design of one's own: units, their size, coordinates, and a stratum's probability and units.
@@ -90,6 +94,34 @@ fn models_controls_and_summaries() {
                     .with_outputs(a.size(1))
                     .with_cost(a.count(1)),
             ))
+        }),
+        ("Signature::with_strata", |a| {
+            let model = Sums(Signature::new(Space::Normal, 2).with_strata(a.size(2)));
+            let design = Stratified::given(&[0.5; 2]);
+            outcome(Estimator::new(&model as &dyn Model).design(design).run(&run(100)))
+        }),
+        ("normal_slice", |a| mean(&model::normal_slice(a.size(2), |z| z[0]))),
+        ("uniform_block", |a| {
+            let value = a.real(2.0);
+            mean(&model::uniform_block(a.size(2), a.size(1), |_, out| {
+                out.as_mut_slice().fill(value)
+            }))
+        }),
+        ("physical", |a| {
+            let value = a.real(2.0);
+            mean(&model::physical(marginals(&a.reals(&[2.0; 2]))?, |[x, y]| value * x + y)?)
+        }),
+        ("physical_slice", |a| {
+            mean(&model::physical_slice(marginals(&a.reals(&[2.0; 2]))?, |x| x[0]))
+        }),
+        ("physical_block", |a| {
+            mean(&model::physical_block(marginals(&a.reals(&[2.0; 2]))?, a.size(1), |_, out| {
+                out.as_mut_slice().fill(1.0);
+            }))
+        }),
+        ("conditional", |a| {
+            let (condition, value) = (sums(Space::Uniform, a.size(2), a.size(1)), a.real(2.0));
+            mean(&model::conditional(condition, |given| value * given[0])?)
         }),
         ("uniform_slice", |a| {
             let value = a.real(2.0);
@@ -200,6 +232,12 @@ fn proposals_and_long_paths() {
             };
             let paths = Sequential::new((), step, |(), _| 1.0).resampling(a.size(4), a.real(0.9));
             mean(&paths.most_steps(a.count(9)).into_model()?)
+        }),
+        ("Sequential::auxiliary and running", |a| {
+            let (ln_density, reward) = (a.real(-0.5), a.real(2.0));
+            let step = |_: &mut (), time, _: &mut Draws| Step::new(0.0).stop_if(time == 3);
+            let paths = Sequential::new((), step, |(), _| 1.0).auxiliary(move |(), _| ln_density);
+            mean(&paths.running(move |(), _| reward).into_model()?)
         }),
         ("ResponseSurface", |a| {
             let ln_density = |at: &[f64], x: &[f64]| -(x[0] - at[0]).powi(2) / 4.0;

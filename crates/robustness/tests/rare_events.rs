@@ -1,6 +1,7 @@
 //! Events, families, tilts, Markov chains, splitting, martingales and stopping.
 
 use lowvar::Error;
+use lowvar::chain::Moves;
 use lowvar::importance::Proposal;
 use lowvar::prelude::*;
 use lowvar::rare::family::{NormalFamily, NormalMixture, PowerFamily, TiltedFamily};
@@ -10,7 +11,7 @@ use lowvar::rare::stopping::{
     LogNormalSteps, LongstaffSchwartz, OptimalStopping, ZeroVarianceStopping,
 };
 use lowvar::rare::tilting::{TiltedSum, TiltedWalk, Tilting};
-use lowvar::sampling::Normal;
+use lowvar::sampling::{Normal, Uniform};
 
 use crate::arguments::survive;
 use crate::sampling::law;
@@ -98,6 +99,12 @@ fn tilts() {
                 |tilt| Normal::new(tilt, 1.0),
             )?;
             tilted(&family, a.real(0.2))
+        }),
+        ("Tilting::of_law", |a| {
+            let scale = a.real(1.0);
+            let cumulant = move |tilt: f64| scale * ((tilt.exp() - 1.0) / tilt).ln().max(0.0);
+            let family = Tilting::of_law(Uniform::new(0.0, 1.0)?, cumulant, -1.0..a.real(2.0))?;
+            law(&family.tilted(a.real(0.2))?)
         }),
         ("Tilting::normal", |a| tilted(&Tilting::normal(a.real(0.5), a.real(2.0))?, a.real(0.2))),
         ("Tilting::exponential", |a| tilted(&Tilting::exponential(a.real(2.0))?, a.real(0.2))),
@@ -188,6 +195,22 @@ fn markov_chains() {
                     .run(&run(20)),
             )
         }),
+        ("ChainImportance::new", |a| {
+            let [up, down] = [a.real(3.0), a.real(1.0)];
+            let changed = chain::from_rates(1, move |&state: &usize, moves: &mut Moves<usize>| {
+                moves.add(state + 1, up);
+                moves.add(state - 1, down);
+            });
+            outcome(ChainImportance::new(&win(&walk()), &changed).most_steps(999).run(&run(20)))
+        }),
+        ("ChainImportance::stepped", |a| {
+            let ln_ratio = a.real(-0.5);
+            let step = move |state: &mut usize, _: &mut Draws| {
+                *state += 1;
+                ln_ratio
+            };
+            outcome(ChainImportance::stepped(&win(&walk()), step).run(&run(20)))
+        }),
         ("failure biasing", |a| {
             outcome(
                 ChainImportance::balanced_failure_biasing(
@@ -275,7 +298,7 @@ fn splitting_martingales_and_stopping() {
                 Splitting::new(&event, HEIGHT).levels(&a.reals(&[2.0, 3.0])).particles(a.count(9));
             outcome(method.roulette(a.size(1), a.real(0.5)).most_steps(a.count(999)).run(&run(200)))
         }),
-        ("Splitting::share", |a| {
+        ("Splitting::level_probability", |a| {
             outcome(
                 Splitting::new(&win(&walk()), HEIGHT).level_probability(a.real(0.3)).run(&run(400)),
             )
@@ -327,6 +350,28 @@ fn splitting_martingales_and_stopping() {
                     .pilot(a.count(60))
                     .run(&run(100)),
             )
+        }),
+        ("MartingaleControl::with_expectation", |a| {
+            let (walk, value, next) = (walk(), a.real(0.5), a.real(0.5));
+            let event = win(&walk);
+            outcome(MartingaleControl::with_expectation(&event, |_| value, |_| next).run(&run(20)))
+        }),
+        ("MartingaleControl::basis_with_expectations", |a| {
+            let (walk, basis, next) = (walk(), a.reals(&[0.5]), a.reals(&[0.5]));
+            let event = win(&walk);
+            let method = MartingaleControl::basis_with_expectations(&event, |_| &basis, |_| &next);
+            outcome(method.pilot(20).run(&run(100)))
+        }),
+        ("MartingaleControl::tuned_with_expectation", |a| {
+            let (walk, drift) = (walk(), a.real(-0.5));
+            let event = win(&walk);
+            let method = MartingaleControl::tuned_with_expectation(
+                &event,
+                |at, state| at[0] * HEIGHT(state),
+                |at, state| at[0] * (HEIGHT(state) + drift),
+                StochasticApproximation::new(&a.reals(&[0.1])),
+            );
+            outcome(method.pilot(60).run(&run(100)))
         }),
         ("LongstaffSchwartz", |a| {
             let steps = LogNormalSteps::new(a.real(2.0), a.real(0.1), a.real(0.2), a.real(0.5))?;

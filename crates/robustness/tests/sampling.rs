@@ -3,6 +3,7 @@
 use lowvar::Error;
 use lowvar::prelude::*;
 use lowvar::sampling::mcmc::{Gibbs, IndependenceSampler, MetropolisHastings, RandomWalk};
+use lowvar::sampling::statrs::distribution::{Gamma, NegativeBinomial};
 use lowvar::sampling::*;
 
 use crate::arguments::survive;
@@ -19,6 +20,10 @@ pub(crate) fn law(law: &dyn Law) -> Result<f64, Error> {
         |x| [x, law.ln_density(x), law.cdf(x), law.survival(x), law.ln_cdf(x), law.ln_survival(x)];
     Ok(any_nan(variates.map(at).as_flattened())
         + any_nan(&[law.upper_quantile(0.1), law.quantile_at_normal(2.0)]))
+}
+
+fn refused(cause: impl std::fmt::Display) -> Error {
+    Error::invalid("parameters", cause.to_string(), "must suit statrs")
 }
 
 #[test]
@@ -49,6 +54,10 @@ fn laws() {
         ("Discrete::with_values", |a| {
             law(&Discrete::with_values(&a.reals(&[3.0, 5.0]), &a.reals(&[1.0, 2.0]))?)
         }),
+        ("Discrete::from_distribution", |a| {
+            let given = NegativeBinomial::new(a.real(3.0), a.real(0.3));
+            law(&Discrete::from_distribution(&given.map_err(refused)?)?)
+        }),
         ("AliasTable", |a| {
             Ok(AliasTable::new(&a.reals(&[1.0, 2.0]))?.sample(&mut generator()) as f64)
         }),
@@ -69,6 +78,11 @@ fn numerical_inversion() {
         ("Inversion::from_cdf", |a| {
             let slope = a.real(0.5);
             law(&Inversion::from_cdf(|x| slope * x, a.real(0.0)..2.0)?)
+        }),
+        ("Inversion::from_distribution", |a| {
+            law(&Inversion::from_distribution(
+                &Gamma::new(a.real(2.5), a.real(2.0)).map_err(refused)?,
+            )?)
         }),
         ("InversionBuilder::points", |a| {
             law(&Inversion::builder(0.0..2.0).points(&a.reals(&[0.5])).density(|x| x)?)
