@@ -105,3 +105,18 @@ fn cross_entropy_on_every_transition_is_honest() {
     assert!(estimates(0).relative_error() < 0.02);
     Calibration::over(150, chains::win_probability(1, 0.2, 6), estimates).assert_honest();
 }
+
+/// A law fitted to n paths leaves a variance of order 1 / n, so 16 times the rounds should cut the
+/// error about fourfold. A law that rests on the last round or two gains nothing.
+#[test]
+fn cross_entropy_pools_its_rounds() -> Result<(), Error> {
+    let walk = chains::gambler(1, 0.3);
+    let win = chains::win(&walk, 8);
+    let error = |rounds: u64| -> Result<f64, Error> {
+        let method = TransitionCrossEntropy::new(&win).rounds(rounds).pilot(100);
+        let run = |seed| method.run(&Run::new(seed).samples(100 * rounds + 500));
+        (0..10).map(|seed| Ok(run(seed)?.relative_error())).sum()
+    };
+    assert!(error(48)? < error(3)? / 2.5);
+    Ok(())
+}

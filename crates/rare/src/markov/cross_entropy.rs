@@ -22,6 +22,10 @@ const MOST_PARAMETERS: usize = 1 << 20;
 const PARTS: u64 = 8;
 /// A parameter that was met this often, in effect, moves half as far as it otherwise would.
 const PRIOR_VISITS: f64 = 10.0;
+/// The share of a parameter's visits that still count a round later, so that the noise of single
+/// rounds averages out. Flattened weights aim at another law, and are forgotten sooner.
+const MEMORY: f64 = 0.95;
+const FLATTENED_MEMORY: f64 = 0.4;
 
 type ByKey<K, T> = IndexMap<K, T, FixedState>;
 type OfMove<'a, S, T> = Box<dyn Fn(&S, &S) -> T + Send + Sync + 'a>;
@@ -32,7 +36,8 @@ type Initial<'a, S> = Box<dyn Fn(&S, &S, f64) -> f64 + Send + Sync + 'a>;
 /// Each kind of move in each group of states gets one factor on its probability, fitted by weighted
 /// maximum likelihood. Groups are what make this work on large chains: for queues, group by which
 /// are empty or nearly so (de Boer and Nicola, 2002). Too few groups cannot express a good law, and
-/// too many are each seen too seldom. Weights are flattened while only a few paths carry them.
+/// too many are each seen too seldom. Weights are flattened while only a few paths carry them. After
+/// that the rounds are pooled, so that one which happens to miss a route does not starve it.
 ///
 /// The first round makes all moves equally likely, and must hit the target now and then. The
 /// estimate comes from fresh paths, and its [`Convergence`] has each round's own estimate.
@@ -85,6 +90,13 @@ impl Counts {
     }
 }
 
+/// What the paths of one round showed.
+struct Round<K> {
+    mean: Scaled,
+    counts: ByKey<K, Counts>,
+    is_flattened: bool,
+}
+
 impl<'a, S: State, P: Problem<State = S>> TransitionCrossEntropy<'a, P, (S, S)> {
     /// Learns every transition on its own, which suits small chains.
     pub fn new(problem: &'a P) -> Self {
@@ -132,14 +144,14 @@ where
         Self { pilot: Some(paths), ..self }
     }
 
-    /// Sets the weight of a round's fit against the last law, in (0, 1). The default is 0.8.
+    /// Sets the weight of a round's fit against the last law, in (0, 1). The default is 0.8. It is
+    /// multiplied by the round's share of the pooled visits.
     pub fn smoothing(self, smoothing: f64) -> Self {
         Self { smoothing, ..self }
     }
 
     /// Sets the least probability of a move that a hit can make. The default is 0.01. A lower one
     /// lets the law forget routes that the rounds happened to miss, and hides their variance.
-    /// With rounds of a few hundred paths even the default can, so try 0.05 there if paths are short.
     pub fn floor(self, floor: f64) -> Self {
         Self { floor, ..self }
     }
@@ -165,15 +177,20 @@ where
             return Err(Error::limit_exceeded("the pilot size", size, MOST_PATHS));
         }
         let (mut factors, mut trace) = (ByKey::default(), Convergence::default());
+        let mut pooled = ByKey::<K, f64>::default();
         for _ in 0..rounds {
             execution.spend(size, "the rounds of cross-entropy")?;
-            let (mean, counts) = self.round(&self.law(&factors), size, execution)?;
+            let Round { mean, counts, is_flattened } =
+                self.round(&self.law(&factors), size, execution)?;
             trace.push(execution.spent(), mean);
             for (key, it) in counts {
                 let visits = it.weights * it.weights / it.squares;
-                let trust = self.smoothing * visits / (visits + PRIOR_VISITS);
+                let earlier = pooled.get(&key).copied().unwrap_or(0.0);
+                let trust = self.smoothing * visits / (visits + earlier + PRIOR_VISITS);
                 let factor = (trust * it.made + (1.0 - trust) * it.expected) / it.plain;
                 if factor.is_normal() {
+                    let memory = if is_flattened { FLATTENED_MEMORY } else { MEMORY };
+                    pooled.insert(key.clone(), memory * (earlier + visits));
                     factors.insert(key, factor);
                 }
             }
@@ -200,14 +217,14 @@ where
         }
     }
 
-    /// The mean total of `size` paths, and their counts. No path is stored: once all weights are
-    /// known, the same streams make the paths again.
+    /// Runs `size` paths. None is stored: once all weights are known, the same streams make the
+    /// paths again.
     fn round(
         &self,
         law: &dyn Law<S>,
         size: u64,
         execution: &mut Execution<'_>,
-    ) -> Result<(Scaled, ByKey<K, Counts>), Error> {
+    ) -> Result<Round<K>, Error> {
         let sampler = Sampler::new(self.problem, law, self.options.most_steps);
         let (streams, key) = (execution.reserve(PARTS)?, &self.key);
         let paths = |part: u64| size * part / PARTS..size * (part + 1) / PARTS;
@@ -216,7 +233,7 @@ where
             paths(part).map(|_| sampler.path(&mut buffers, &mut stream, |_, _, _| ())).collect()
         })?;
         let totals = totals.concat();
-        let weights = flattened(&totals);
+        let (weights, power) = flattened(&totals);
         let parts = execution.map(PARTS, |part, _| {
             let (mut stream, mut buffers) = (streams.get(part)?, Buffers::default());
             let mut counts = ByKey::<K, Counts>::default();
@@ -249,14 +266,16 @@ where
         })?;
         let mut counts = ByKey::<K, Counts>::default();
         parts.into_iter().flatten().for_each(|(key, it)| counts.entry(key).or_default().add(it));
-        Ok((totals.into_iter().sum::<Scaled>() / size as f64, counts))
+        let mean = totals.into_iter().sum::<Scaled>() / size as f64;
+        Ok(Round { mean, counts, is_flattened: power < 1.0 })
     }
 }
 
 opaque_debug!(TransitionCrossEntropy<P: Problem, K>);
 
-/// The totals over the largest, raised to a power that leaves a tenth of the hits effective.
-fn flattened(totals: &[Scaled]) -> Vec<f64> {
+/// The totals over the largest, raised to a power that leaves a tenth of the hits effective, and that
+/// power.
+fn flattened(totals: &[Scaled]) -> (Vec<f64>, f64) {
     let ln_totals: Vec<f64> = totals.iter().map(|total| total.ln()).collect();
     let largest = ln_totals.iter().copied().fold(f64::MIN, f64::max);
     let (hits, mut power) = (totals.iter().filter(|total| !total.is_zero()).count() as f64, 1.0);
@@ -265,7 +284,7 @@ fn flattened(totals: &[Scaled]) -> Vec<f64> {
             ln_totals.iter().map(|it| math::exp(power * (it - largest))).collect();
         let (sum, squares) = (weights.iter().sum::<f64>(), vector::dot(&weights, &weights));
         if sum * sum >= squares * hits / 10.0 {
-            return weights;
+            return (weights, power);
         }
         power *= 0.8;
     }
