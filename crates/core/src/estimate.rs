@@ -37,6 +37,8 @@ pub struct Estimate {
     upper: Option<Scaled>,
     confidence: f64,
     degrees_of_freedom: Option<f64>,
+    /// The skewness that the interval allows for, from -1 to 1.
+    skew: f64,
     evaluations: u64,
     stop: Stop,
     warnings: Vec<Warning>,
@@ -126,6 +128,12 @@ impl Estimate {
         let (lower, upper) = self.scaled_interval();
         let (below, above) = (self.value - lower, upper - self.value);
         if below > above { below } else { above }
+    }
+
+    /// The margin that it would have had, had its run stopped here at a tolerance.
+    #[doc(hidden)]
+    pub fn margin_at_tolerance(&self) -> Scaled {
+        self.scaled_margin() * Stop::widening(self.degrees_of_freedom(), self.skew)
     }
 
     /// A description of the method for people, with the sizes it chose. Its wording may change.

@@ -32,10 +32,11 @@ impl Stop {
     /// The factor on an interval from a run that stopped at a tolerance.
     ///
     /// Such a run tends to stop when its standard error is small by chance, which with 15 degrees
-    /// of freedom would cost up to three points of coverage.
-    #[doc(hidden)]
-    pub fn widening(degrees_of_freedom: f64) -> f64 {
-        1.0 + 2.0 / degrees_of_freedom
+    /// of freedom would cost up to three points of coverage. The relative variance of the squared
+    /// error is 2 / ν, plus 1.5 `skew`² for units shaped like a gamma law. The latter is doubled, as
+    /// a skewed sample whose error is small has its mean off too.
+    pub(crate) fn widening(degrees_of_freedom: f64, skew: f64) -> f64 {
+        1.0 + 2.0 / degrees_of_freedom + 3.0 * skew * skew
     }
 }
 

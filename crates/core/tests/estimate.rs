@@ -1,6 +1,6 @@
 //! An estimate's intervals, text and stored form.
 
-use lowvar_core::{Detail, Estimate, Moments, Scaled, Warning};
+use lowvar_core::{Detail, Estimate, Moments, Scaled, Stop, Warning};
 use serde::{Deserialize, Serialize};
 
 #[derive(Debug, PartialEq, Serialize, Deserialize)]
@@ -89,4 +89,28 @@ fn version_1_opens_and_a_newer_version_is_named() {
     assert!(
         serde_json::from_str::<Estimate>(&newer).unwrap_err().to_string().contains("version 2")
     );
+}
+
+#[test]
+fn a_stop_at_a_tolerance_widens_by_the_variance_of_the_squared_error() {
+    for (skew, factor) in [(0.0, 1.1), (-0.5, 1.85), (7.0, 4.1)] {
+        let start = || Estimate::builder("m", 0.0, 1.0).degrees_of_freedom(20.0).skew(skew);
+        let plain = start().build(0.95).unwrap();
+        let stopped = start().stop(Stop::Tolerance).build(0.95).unwrap();
+        for margin in [stopped.margin(), plain.margin_at_tolerance().to_f64()] {
+            assert!((margin / plain.margin() - factor).abs() < 1e-12, "{skew}");
+        }
+    }
+}
+
+#[test]
+fn a_methods_own_interval_is_widened_once_and_keeps_its_sign() {
+    let stopped = |lower: f64, upper: f64| {
+        let builder = Estimate::builder("m", 4.0, 1.0).degrees_of_freedom(4.0);
+        builder.interval(lower, upper).stop(Stop::Tolerance).build(0.95).unwrap()
+    };
+    assert_eq!(stopped(2.0, 8.0).interval(), (1.0, 10.0));
+    assert_eq!(stopped(1.0, f64::INFINITY).interval(), (0.0, f64::INFINITY));
+    assert_eq!(stopped(-2.0, 4.0).interval(), (-5.0, 4.0));
+    assert_eq!(stopped(2.0, 8.0).into_builder("m").build(0.95).unwrap(), stopped(2.0, 8.0));
 }

@@ -155,8 +155,8 @@ fn count(
     let sharp = clusters::sharpen(problem, plain.clone(), finders, pilot, listing, execution)?
         .build(level)?;
     // A tolerance was judged on the plain estimate, so listing may not widen that.
-    let widened =
-        done.ending.stop() == Stop::Tolerance && sharp.scaled_margin() > plain.scaled_margin();
+    let widened = done.ending.stop() == Stop::Tolerance
+        && sharp.margin_at_tolerance() > plain.margin_at_tolerance();
     let core = if widened { plain } else { sharp };
     let (lower, upper) = core.scaled_interval();
     let builder = Estimate::builder(

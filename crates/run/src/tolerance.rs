@@ -60,7 +60,7 @@ impl Tolerance {
     fn excess_at(&self, estimate: &Estimate, size: Scaled) -> f64 {
         let (absolute, relative) =
             (Scaled::from(self.absolute.unwrap_or(0.0)), size * self.relative.unwrap_or(0.0));
-        let margin = estimate.scaled_margin() * Stop::widening(estimate.degrees_of_freedom());
+        let margin = estimate.margin_at_tolerance();
         let allowed = if absolute > relative { absolute } else { relative };
         if margin.is_zero() { 0.0 } else { (margin / allowed).to_f64() }
     }

@@ -12,6 +12,8 @@ pub struct EstimateBuilder {
     value: Scaled,
     std_error: Scaled,
     interval: Option<(Scaled, Scaled)>,
+    /// Whether that interval allows for a stop at a tolerance already.
+    is_widened: bool,
     degrees_of_freedom: f64,
     skew: f64,
     least_margin: Scaled,
@@ -34,6 +36,7 @@ impl Estimate {
             value: value.into(),
             std_error: std_error.into(),
             interval: None,
+            is_widened: false,
             degrees_of_freedom: f64::INFINITY,
             skew: 0.0,
             least_margin: Scaled::default(),
@@ -50,7 +53,9 @@ impl Estimate {
     pub fn into_builder(self, method: impl Into<String>) -> EstimateBuilder {
         EstimateBuilder {
             interval: Some(self.scaled_interval()),
+            is_widened: self.stop == Stop::Tolerance,
             degrees_of_freedom: self.degrees_of_freedom(),
+            skew: self.skew,
             evaluations: self.evaluations,
             stop: self.stop,
             warnings: self.warnings,
@@ -129,7 +134,7 @@ impl EstimateBuilder {
 
     /// Sets why the method stopped. The default is the budget.
     ///
-    /// Stopping at a tolerance widens Student's interval.
+    /// Stopping at a tolerance widens the interval, the more so if it is skewed.
     pub fn stop(mut self, stop: Stop) -> Self {
         self.stop = stop;
         self
@@ -169,17 +174,15 @@ impl EstimateBuilder {
             return Err(Error::numerical("the estimate", cause));
         }
         let t = math::student_upper_quantile((1.0 - confidence) / 2.0, self.degrees_of_freedom);
-        let t = if self.stop == Stop::Tolerance {
-            t * Stop::widening(self.degrees_of_freedom)
-        } else {
-            t
-        };
+        let skew = check::finite("skewness", self.skew)?.clamp(-1.0, 1.0);
+        let widens = self.stop == Stop::Tolerance && !self.is_widened;
+        let widening = widens.then(|| Stop::widening(self.degrees_of_freedom, skew));
+        let t = t * widening.unwrap_or(1.0);
         let (mut below, mut above) = (t, t);
-        if check::finite("skewness", self.skew)? != 0.0 {
+        if skew != 0.0 {
             let z = math::student_upper_quantile((1.0 - confidence) / 2.0, f64::INFINITY);
-            let half = z * self.skew.abs().min(1.0) / 2.0;
-            *if self.skew > 0.0 { &mut above } else { &mut below } *=
-                half + (1.0 + half * half).sqrt();
+            let half = z * skew.abs() / 2.0;
+            *if skew > 0.0 { &mut above } else { &mut below } *= half + (1.0 + half * half).sqrt();
         }
         let margin = |errors: f64| {
             Some(std_error * errors)
@@ -204,6 +207,10 @@ impl EstimateBuilder {
             let ends = (lower.to_f64(), upper.to_f64());
             return Err(Error::invalid("interval", ends, "must run from low to high"));
         }
+        let (lower, upper) = match widening.filter(|_| self.interval.is_some()) {
+            Some(factor) => (widened(lower, value, factor), widened(upper, value, factor)),
+            None => (lower, upper),
+        };
         Ok(Estimate {
             version: Version,
             method: self.method,
@@ -213,10 +220,18 @@ impl EstimateBuilder {
             upper: Some(upper).filter(|end| end.is_finite()),
             confidence,
             degrees_of_freedom: Some(self.degrees_of_freedom).filter(|it| it.is_finite()),
+            skew,
             evaluations: self.evaluations,
             stop: self.stop,
             warnings: self.warnings,
             details: self.details?,
         })
     }
+}
+
+/// A method's own `end`, `factor` times as far from the `value`. It is not taken across zero, which
+/// bounds most quantities whose intervals are not Student's.
+fn widened(end: Scaled, value: Scaled, factor: f64) -> Scaled {
+    let (zero, moved) = (Scaled::default(), end + (end - value) * (factor - 1.0));
+    if end.is_zero() || (end < zero) != (moved < zero) { zero } else { moved }
 }

@@ -18,6 +18,7 @@ struct Form {
     upper: Option<Scaled>,
     confidence: f64,
     degrees_of_freedom: Option<f64>,
+    skew: f64,
     evaluations: u64,
     stop: Stop,
     warnings: Vec<Warning>,
@@ -40,6 +41,7 @@ impl Estimate {
             "be strictly between 0 and 1",
         )?;
         require(self.degrees_of_freedom() >= 1.0, "degrees of freedom", "be at least 1")?;
+        require(self.skew.abs() <= 1.0, "skew", "be from -1 to 1")?;
         Ok(self)
     }
 }

@@ -194,3 +194,14 @@ fn an_output_that_is_always_in_doubt_does_not_hold_up_the_others() {
     let saved = run.checkpoint(folder.path("pair"));
     assert_eq!([means(&saved), means(&saved)], [plain.clone(), plain]);
 }
+
+/// A mild pole skews each randomisation at every size, so the final interval is widened a lot.
+#[test]
+fn skewed_units_widen_the_interval_and_still_meet_the_tolerance() {
+    let pole = model::uniform(|[u]: [f64; 1]| math::exp(-0.3 * math::ln(u)));
+    let estimator = Estimator::new(pole).design(Rqmc::sobol());
+    for seed in 0..30 {
+        let stopped = estimator.run(&Run::new(seed).absolute_tolerance(5e-3)).unwrap();
+        assert!(stopped.stop() == Stop::Tolerance && stopped.margin() <= 5e-3, "{stopped}");
+    }
+}
