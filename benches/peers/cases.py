@@ -5,6 +5,7 @@ unit of work took and an answer to check. A case does its set-up, and returns th
 """
 
 import importlib.metadata
+import itertools
 import math
 import sys
 import time
@@ -14,6 +15,8 @@ from typing import Callable
 Work = Callable[[], tuple[int, float]]
 
 DATES, SPOT, RATE, VOLATILITY = 64, 100.0, 0.05, 0.3
+# A run to a tolerance stops by luck, so each takes a new seed.
+SEEDS = itertools.count()
 
 
 def bridge() -> Work:
@@ -107,7 +110,7 @@ def qmcpy_asian() -> Work:
     import qmcpy
 
     option = qmcpy.FinancialOption(
-        qmcpy.DigitalNetB2(DATES, seed=42, replications=16),
+        qmcpy.DigitalNetB2(DATES, seed=next(SEEDS), replications=16),
         volatility=VOLATILITY,
         start_price=SPOT,
         strike_price=SPOT,

@@ -10,7 +10,7 @@ use crate::external::Programs;
 use crate::report::{Report, Standing, Timings};
 use crate::{Options, Result};
 
-/// A contest stops early, though after three rounds at least, once it has taken this long.
+/// A contest stops early, though not before its least rounds, once it has taken this long.
 const SECONDS_A_CONTEST: f64 = 20.0;
 
 /// The state of one run of the command.
@@ -64,7 +64,7 @@ impl Bench {
         let start = std::time::Instant::now();
         // Round 0 warms caches and tables, and is not counted.
         for round in 0..=self.options.rounds {
-            if round > 3 && start.elapsed().as_secs_f64() > SECONDS_A_CONTEST {
+            if round > contest.least_rounds && start.elapsed().as_secs_f64() > SECONDS_A_CONTEST {
                 break;
             }
             let (name, (truth, tolerance)) = (&contest.name, contest.truth);

@@ -9,6 +9,8 @@
 use std::hint::black_box;
 use std::time::Instant;
 
+use lowvar::rng::cpu::CpuLevel;
+
 use crate::Result;
 
 /// What one call of a side did.
@@ -70,6 +72,8 @@ pub(crate) struct Contest<'a> {
     pub(crate) truth: (f64, f64),
     pub(crate) ours: Local<'a>,
     pub(crate) peers: Vec<Peer<'a>>,
+    /// The rounds to run, if that many are asked for, however long they take.
+    pub(crate) least_rounds: u16,
     pub(crate) most_seconds: Option<f64>,
     pub(crate) weighed: bool,
     pub(crate) most_bytes: Option<f64>,
@@ -89,10 +93,29 @@ impl<'a> Contest<'a> {
             truth,
             ours: Box::new(ours),
             peers: Vec::new(),
+            least_rounds: 3,
             most_seconds: None,
             weighed: false,
             most_bytes: None,
         }
+    }
+
+    /// As [`new`](Self::new), for a run to a tolerance. Where that stops is a matter of luck, so
+    /// each round has a new seed, and there are more rounds.
+    pub(crate) fn over_seeds(
+        name: &str,
+        truth: (f64, f64),
+        ours: impl Fn(u64) -> Result<f64> + 'a,
+    ) -> Self {
+        // Every CPU level meets the same seeds.
+        let mut calls = Vec::new();
+        let next = move || {
+            let level = CpuLevel::current();
+            let seed = calls.iter().filter(|&&it| it == level).count();
+            calls.push(level);
+            Ok(Work::new(1, ours(seed as u64)?))
+        };
+        Self { least_rounds: 15, ..Self::new(name, "run", truth, next) }
     }
 
     /// Adds a peer written in Rust, which should take `target` times as long as lowvar.

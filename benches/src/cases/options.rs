@@ -1,6 +1,7 @@
 //! The Asian option: the cost of a path, and of a price to a tolerance.
 
 use lowvar::prelude::*;
+use lowvar::qmc::LinearMatrixScramble;
 use lowvar::sampling::{GeometricBrownian, Wiener};
 use lowvar_models::asian::{self, DATES, PRICE, RATE, SPOT, VOLATILITY};
 use rand_distr::{Distribution, StandardNormal};
@@ -58,11 +59,11 @@ pub(super) fn run(bench: &mut Bench) -> Result<()> {
         row.peer("hand loop", 3.0, || by_hand(PATHS)).external("NumPy", 5.0, "numpy", "asian");
     bench.run(row.external("QuantLib", 50.0, "QuantLib", "quantlib-asian"))?;
 
-    // Both sides use scrambled Sobol' points on principal components, and no control.
+    // Both sides use 16 linear scrambles of Sobol' points, principal components and no control.
     let wiener = Wiener::principal_components(&asian::dates()?)?;
-    let quasi = Estimator::new(payoff(wiener)?).design(Rqmc::sobol());
-    let ours =
-        || Ok(Work::new(1, quasi.run(&Run::new(42).absolute_tolerance(1e-4).threads(1))?.value()));
-    let row = Contest::new("Asian option to within 1e-4", "run", (PRICE, 3e-4), ours);
+    let design = Rqmc::sobol().randomization(LinearMatrixScramble).randomizations(16);
+    let quasi = Estimator::new(payoff(wiener)?).design(design);
+    let ours = |seed| Ok(quasi.run(&Run::new(seed).absolute_tolerance(1e-4).threads(1))?.value());
+    let row = Contest::over_seeds("Asian option to within 1e-4", (PRICE, 3e-4), ours);
     bench.run(row.external("QMCPy", 10.0, "qmcpy", "qmcpy-asian"))
 }
