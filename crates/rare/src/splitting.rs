@@ -79,6 +79,20 @@ impl Rung {
     }
 }
 
+/// Checks the states of a `stage`, which may have come from a file. `counted` says whether there
+/// are as many as there should be.
+fn require_fit<'a, C: Climber<State: 'a>>(
+    stage: &'static str,
+    climber: &C,
+    mut states: impl Iterator<Item = &'a C::State>,
+    counted: bool,
+) -> Result<(), Error> {
+    if counted && states.all(|it| climber.fits(it)) {
+        return Ok(());
+    }
+    Err(Error::numerical(stage, "its stored particles do not fit the problem"))
+}
+
 /// `count` seeds, with each survivor equally likely and chosen as evenly as can be.
 fn seeds<T: Clone>(mut survivors: Vec<T>, count: usize, stream: &mut Stream) -> Vec<T> {
     for last in 1..survivors.len() {

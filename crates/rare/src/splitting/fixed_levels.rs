@@ -3,7 +3,7 @@
 use lowvar_run::{Conclusion, Execution};
 use lowvar_vrt::Scratch;
 
-use super::{Climber, Population, Repeats, Rung, regrow, seeds};
+use super::{Climber, Population, Repeats, Rung, regrow, require_fit, seeds};
 use crate::{Error, Scaled, Stream};
 
 /// Populations by default, unless that leaves each too few particles: in all, or for each level. A
@@ -65,13 +65,8 @@ impl<C: Climber> FixedLevels<'_, C> {
             };
             self.climb(particles as usize, kept, stream)
         })?;
-        // They may have come from a file.
-        if !conclusion.partial.iter().flat_map(|it| &it.hits).all(|it| self.climber.fits(it)) {
-            return Err(Error::numerical(
-                "the populations",
-                "their stored particles do not fit the problem",
-            ));
-        }
+        let hits = conclusion.partial.iter().flat_map(|it| &it.hits);
+        require_fit("a population", self.climber, hits, true)?;
         Ok((repeats, conclusion))
     }
 

@@ -3,7 +3,7 @@
 use lowvar_run::{Execution, Tasks};
 use lowvar_vrt::Scratch;
 
-use super::{Climber, Particle, Particles, Rung, regrow, seeds};
+use super::{Climber, Particle, Particles, Rung, regrow, require_fit, seeds};
 use crate::{Error, Scaled, math, pilot};
 
 /// The fewest particles that still climb.
@@ -126,7 +126,8 @@ fn fresh<C: Climber>(
     let particles = pilot::in_parts(execution, size, |count, stream| {
         climber.fresh(count, stream, &mut Scratch::default())
     })?;
-    require_fit(climber, &particles, particles.len() as u64 == size).map(|()| particles)
+    let states = particles.iter().map(|it| &it.state);
+    require_fit("the pilot", climber, states, particles.len() as u64 == size).map(|()| particles)
 }
 
 /// Regrows about `size` particles, in groups that threads share. Also returns the share of moves
@@ -159,23 +160,12 @@ fn grow<C: Climber>(
     });
     let groups = execution.share(&groups.total(moves as u64))?;
     for (particles, accepted) in &groups {
-        require_fit(climber, particles, !particles.is_empty() && *accepted <= moves)?;
+        let states = particles.iter().map(|it| &it.state);
+        require_fit("the pilot", climber, states, !particles.is_empty() && *accepted <= moves)?;
     }
     let accepted: usize = groups.iter().map(|(_, accepted)| accepted).sum();
     Ok((
         groups.into_iter().flat_map(|(particles, _)| particles).collect(),
         accepted as f64 / moves as f64,
     ))
-}
-
-/// Checks particles that may have come from a file.
-fn require_fit<C: Climber>(
-    climber: &C,
-    particles: &Particles<C>,
-    counted: bool,
-) -> Result<(), Error> {
-    if counted && particles.iter().all(|it| climber.fits(&it.state)) {
-        return Ok(());
-    }
-    Err(Error::numerical("the pilot", "its stored particles do not fit the problem"))
 }
