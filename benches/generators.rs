@@ -12,7 +12,8 @@ const LEN: usize = 4096;
 
 fn peer(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("fill");
-    let (mut twister, mut buffer) = (rand_mt::Mt::new(1), vec![0.0; LEN]);
+    let mut twister = rand_mt::Mt::new(1);
+    let mut buffer = vec![0.0; LEN];
     // One word a value, as ours takes; `rand`'s own f64 takes two.
     group.throughput(Throughput::Elements(LEN as u64)).bench_function("rand_mt", |bencher| {
         bencher.iter(|| {
@@ -23,7 +24,8 @@ fn peer(criterion: &mut Criterion) {
 }
 
 fn measure(criterion: &mut Criterion, name: &str, root: impl Streams + Advance) {
-    let (mut generator, mut buffer) = (root.clone(), vec![0.0; LEN]);
+    let mut generator = root.clone();
+    let mut buffer = vec![0.0; LEN];
     let mut group = criterion.benchmark_group("fill");
     group.throughput(Throughput::Elements(LEN as u64));
     for level in CpuLevel::available() {

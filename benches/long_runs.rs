@@ -26,8 +26,9 @@ fn overhead() -> Result<(), Error> {
         .clone()
         .checkpoint(&path)
         .observer(|it: &Progress| _ = black_box(it.estimate().map(Estimate::to_string)));
-    let (estimator, mut ratios, mut bytes) =
-        (Estimator::new(bridge::shortest_path()), Vec::new(), 0);
+    let estimator = Estimator::new(bridge::shortest_path());
+    let mut ratios = Vec::new();
+    let mut bytes = 0;
     for round in 0..ROUNDS {
         let mut seconds = [0.0; 2];
         for turn in [round % 2, 1 - round % 2] {
@@ -84,7 +85,9 @@ impl Ranks for Pair {
 }
 
 fn exchanges(name: &str, estimator: &Estimator<'_>) -> Result<(), Error> {
-    let (log, (down, from_above), (up, from_below)) = (Log::default(), channel(), channel());
+    let log = Log::default();
+    let (down, from_above) = channel();
+    let (up, from_below) = channel();
     let run = |rank, to, from| {
         let pair =
             Pair { rank, to, from: Mutex::new((from, Instant::now())), log: Arc::clone(&log) };

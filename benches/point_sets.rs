@@ -19,8 +19,8 @@ fn ours<P, R: Randomization<P>>(
     set: &P,
     randomization: R,
 ) {
-    let (mut generator, mut out) =
-        (Xoshiro256x8::seed_from_u64(1), vec![0.0; BATCH * DIMENSION + 7]);
+    let mut generator = Xoshiro256x8::seed_from_u64(1);
+    let mut out = vec![0.0; BATCH * DIMENSION + 7];
     // On a cache line, as an estimator's buffer is.
     let offset = out.as_ptr().align_offset(64).min(7);
     let out = &mut out[offset..offset + BATCH * DIMENSION];

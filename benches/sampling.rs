@@ -35,10 +35,11 @@ fn generators() -> (Xoshiro256x8, SmallRng) {
 }
 
 fn gammas(criterion: &mut Criterion) {
-    let (mut group, (mut ours, mut peer)) = (criterion.benchmark_group("gamma"), generators());
+    let mut group = criterion.benchmark_group("gamma");
+    let (mut ours, mut peer) = generators();
     let gamma = Gamma::new(2.5, 1.0).unwrap();
-    let (law, rejection) =
-        (Inversion::from_distribution(&gamma).unwrap(), rand_distr::Gamma::new(2.5, 1.0).unwrap());
+    let law = Inversion::from_distribution(&gamma).unwrap();
+    let rejection = rand_distr::Gamma::new(2.5, 1.0).unwrap();
     fill(&mut group, "inversion", |out| law.fill(&mut ours, out));
     fill(&mut group, "rand_distr", |out| inlined(&mut peer, &rejection, out));
     fill(&mut group, "statrs quantile", |out| out.fill_with(|| gamma.inverse_cdf(peer.random())));
@@ -47,8 +48,10 @@ fn gammas(criterion: &mut Criterion) {
 }
 
 fn counts(criterion: &mut Criterion) {
-    let (mut group, (mut ours, mut peer)) = (criterion.benchmark_group("poisson"), generators());
-    let (law, rejection) = (Poisson::new(30.0).unwrap(), rand_distr::Poisson::new(30.0).unwrap());
+    let mut group = criterion.benchmark_group("poisson");
+    let (mut ours, mut peer) = generators();
+    let law = Poisson::new(30.0).unwrap();
+    let rejection = rand_distr::Poisson::new(30.0).unwrap();
     fill(&mut group, "guide table", |out| law.fill(&mut ours, out));
     fill(&mut group, "rand_distr", |out| inlined(&mut peer, &rejection, out));
 }
@@ -56,7 +59,8 @@ fn counts(criterion: &mut Criterion) {
 /// 64 paths of 64 dates, from given normals.
 fn paths(criterion: &mut Criterion) {
     let mut group = criterion.benchmark_group("paths");
-    let (grid, mut normals) = (TimeGrid::uniform(1.0, 64).unwrap(), vec![0.0; LEN]);
+    let grid = TimeGrid::uniform(1.0, 64).unwrap();
+    let mut normals = vec![0.0; LEN];
     Normal::standard().fill(&mut generators().0, &mut normals);
     for (name, wiener) in [
         ("sequential", Wiener::sequential(&grid)),

@@ -4,7 +4,11 @@ use lowvar::prelude::*;
 use lowvar::sampling::{GeometricBrownian, TimeGrid, Wiener};
 
 fn main() -> Result<(), lowvar::Error> {
-    let (spot, strike, rate, volatility, dates) = (100.0, 100.0, 0.05, 0.3, 64);
+    let spot = 100.0;
+    let strike = 100.0;
+    let rate = 0.05;
+    let volatility = 0.3;
+    let dates = 64;
     let wiener = Wiener::principal_components(&TimeGrid::uniform(1.0, dates)?)?;
     let asset = GeometricBrownian::new(spot, rate, volatility, wiener)?;
 

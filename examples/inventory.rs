@@ -5,7 +5,9 @@ use lowvar::prelude::*;
 /// The daily cost over 100 days of ordering `policy[1]` units, which take two days to come,
 /// whenever stock and orders together are below `policy[0]`.
 fn daily_cost(policy: &[f64], stream: &mut Stream) -> f64 {
-    let (mut stock, mut coming, mut cost) = (50.0, [0.0; 2], 0.0);
+    let mut stock = 50.0;
+    let mut coming = [0.0; 2];
+    let mut cost = 0.0;
     for day in 0..100 {
         stock += std::mem::take(&mut coming[day % 2]) + 10.0 * math::ln(stream.uniform());
         if stock + coming[0] + coming[1] < policy[0] {
@@ -18,8 +20,10 @@ fn daily_cost(policy: &[f64], stream: &mut Stream) -> f64 {
 }
 
 fn main() -> Result<(), lowvar::Error> {
-    let (run, start) = (Run::new(42).samples(400_000), [10.0, 30.0]);
-    let (lower, upper) = ([0.0, 1.0], [200.0, 200.0]);
+    let run = Run::new(42).samples(400_000);
+    let start = [10.0, 30.0];
+    let lower = [0.0, 1.0];
+    let upper = [200.0, 200.0];
 
     let differences = FiniteDifference::new(daily_cost).widths(&[2.0, 2.0]);
     println!("Slopes at the start:\n{}\n", differences.estimate(&start, &run)?);

@@ -15,7 +15,8 @@ fn solve(
     placement: Placement,
     seed: u64,
 ) -> Result<Option<u64>, lowvar::Error> {
-    let (instance, reach) = (Instance::<10>::new(function, placement, seed)?, function.half_width);
+    let instance = Instance::<10>::new(function, placement, seed)?;
+    let reach = function.half_width;
     let search = CrossEntropySearch::normal(&instance.start, &[reach; 10]);
     // The target only ends the run early; it does not steer the search.
     let search = search.bounds(&[-reach; 10], &[reach; 10]).target(1e-6);

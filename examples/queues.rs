@@ -5,9 +5,12 @@ use lowvar::prelude::*;
 /// The mean wait in queue of the first 2,000 customers, when the servers' rates add up to 1.
 fn mean_wait(servers: usize) -> impl Model {
     // A lane for each purpose gives every system the same customers with the same needs.
-    let (arrivals, services) = (0, 1);
+    let arrivals = 0;
+    let services = 1;
     model::stream(move |draws: &mut Draws| {
-        let (mut free_at, mut now, mut total) = (vec![0.0_f64; servers], 0.0, 0.0);
+        let mut free_at = vec![0.0_f64; servers];
+        let mut now = 0.0;
+        let mut total = 0.0;
         for _ in 0..2000 {
             now -= draws.lane(arrivals).uniform().ln() / 0.8;
             let start = free_at[0].max(now);

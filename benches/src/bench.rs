@@ -26,7 +26,8 @@ pub(crate) struct Bench {
 pub(crate) fn run(options: Options) -> Result<ExitCode> {
     let mut levels = vec![CpuLevel::current()];
     levels.extend((levels[0] == CpuLevel::Avx512).then_some(CpuLevel::Avx2));
-    let (programs, report) = (Programs::default(), Report::new(&levels));
+    let programs = Programs::default();
+    let report = Report::new(&levels);
     let mut bench = Bench { options, topic: "", levels, programs, report };
     for &(topic, rows) in TOPICS {
         if bench.options.weigh.as_ref().is_none_or(|it| it[0] == topic) {
@@ -67,7 +68,8 @@ impl Bench {
             if round > contest.least_rounds && start.elapsed().as_secs_f64() > SECONDS_A_CONTEST {
                 break;
             }
-            let (name, (truth, tolerance)) = (&contest.name, contest.truth);
+            let name = &contest.name;
+            let (truth, tolerance) = contest.truth;
             let record = |timings: &mut Timings, side: &str, lap: Lap| -> Result<()> {
                 if (lap.answer - truth).abs() <= tolerance {
                     timings.seconds.extend((round > 0).then_some(lap.seconds_a_unit));

@@ -102,7 +102,8 @@ fn environment() -> Result<PathBuf> {
 
 /// MKL is called from C, as a call from Python would cost as much as a buffer's fill.
 fn compile_mkl(sources: &Path, home: &Path) -> Result<PathBuf> {
-    let (program, libraries) = (home.join("mkl-peer"), home.join("lib"));
+    let program = home.join("mkl-peer");
+    let libraries = home.join("lib");
     let mut files = std::fs::read_dir(&libraries)?.filter_map(|it| Some(it.ok()?.path()));
     let runtime = files.find(|file| file.to_string_lossy().contains("libmkl_rt."));
     let mut compiler = Command::new(std::env::var_os("CC").unwrap_or_else(|| "cc".into()));

@@ -12,7 +12,8 @@ use crate::contest::Work;
 #[inline]
 pub(crate) fn mean(samples: u64, mut draw: impl FnMut(&mut SmallRng) -> f64) -> Result<Work> {
     let mut generator = SmallRng::seed_from_u64(black_box(42));
-    let (mut sum, mut squares) = (0.0, 0.0);
+    let mut sum = 0.0;
+    let mut squares = 0.0;
     for _ in 0..samples {
         let value = draw(&mut generator);
         sum += value;

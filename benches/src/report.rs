@@ -54,7 +54,8 @@ impl Report {
         }
         self.rows += 1;
         let mut first = format!("{}, a {} | {}", contest.name, contest.unit, ours[0].cell());
-        let (time, bytes) = (ours[0].median(), ours[0].bytes);
+        let time = ours[0].median();
+        let bytes = ours[0].bytes;
         let limits = [
             contest.most_seconds.map(|most| (duration(most), time <= most)),
             contest
@@ -75,7 +76,8 @@ impl Report {
                 ratios += &format!(" | {}", ratio.unwrap_or_default());
             }
             let target = peer.target.map(|it| self.judge(it.to_string(), ratio >= it));
-            let (name, target) = (&peer.name, target.unwrap_or_default());
+            let name = &peer.name;
+            let target = target.unwrap_or_default();
             println!("| {first} | {name} | {} | {ratios} | {target} |", timings.cell());
             first = "|".into();
         }

@@ -25,7 +25,8 @@ fn main() -> Result<(), Error> {
 
     let path = std::env::temp_dir().join(format!("research-{}.json", std::process::id()));
     let saved = run.checkpoint(&path);
-    let (first, resumed) = (method.probability(&far, &saved)?, method.probability(&far, &saved)?);
+    let first = method.probability(&far, &saved)?;
+    let resumed = method.probability(&far, &saved)?;
     std::fs::remove_file(&path).map_err(|cause| Error::io("remove the checkpoint", cause))?;
     assert_eq!((&first, &resumed), (&estimate, &estimate));
     println!("the same bits on three threads, and from a checkpoint");

@@ -79,7 +79,8 @@ fn coverage(options: &Options) -> Result<(String, bool), Error> {
     cases.retain(|it| {
         options.filters.iter().all(|word| it.is_named(word)) && !(options.quick && it.slow)
     });
-    let (mut records, bar) = (Vec::new(), indicatif::ProgressBar::new(cases.len() as u64));
+    let mut records = Vec::new();
+    let bar = indicatif::ProgressBar::new(cases.len() as u64);
     for case in bar.wrap_iter(cases.iter()) {
         records.extend(case.audit(options.seeds(case.slow))?);
     }

@@ -90,7 +90,8 @@ fn measure<'a>(selection: &Selection<'a>, setup: &Setup) -> Report<'a> {
     let mut report = Report::new(setup.seed, &selection.rows);
     for (index, topic) in selection.topics.iter().enumerate() {
         bar.set_message(topic.about);
-        let (clock, mut found) = (Instant::now(), Findings::default());
+        let clock = Instant::now();
+        let mut found = Findings::default();
         let outcome = (topic.measure)(setup, &mut found).and_then(|()| found.check(selection.all));
         report.add(topic, found, outcome);
         bar.inc(1);

@@ -22,10 +22,13 @@ const SYSTEM_PATHS: u64 = 1 << 17;
 
 /// The mean weight of the queue's paths with the rates exchanged.
 fn queue_by_hand(up: f64) -> f64 {
-    let (mut generator, mut sum) = (SmallRng::seed_from_u64(42), 0.0);
-    let (rise, fall) = (up / (1.0 - up), (1.0 - up) / up);
+    let mut generator = SmallRng::seed_from_u64(42);
+    let mut sum = 0.0;
+    let rise = up / (1.0 - up);
+    let fall = (1.0 - up) / up;
     for _ in 0..QUEUE_PATHS {
-        let (mut jobs, mut ratio) = (1, 1.0);
+        let mut jobs = 1;
+        let mut ratio = 1.0;
         while jobs != 0 && jobs != LEVEL {
             let rises = generator.random::<f64>() < 1.0 - up;
             jobs = select_unpredictable(rises, jobs + 1, jobs - 1);
@@ -37,8 +40,10 @@ fn queue_by_hand(up: f64) -> f64 {
 }
 
 fn queue(bench: &mut Bench) -> Result<()> {
-    let (stable, exchanged) = (chains::gambler(1, UP), chains::gambler(1, 1.0 - UP));
-    let (overflow, truth) = (chains::win(&stable, LEVEL), chains::win_probability(1, UP, LEVEL));
+    let stable = chains::gambler(1, UP);
+    let exchanged = chains::gambler(1, 1.0 - UP);
+    let overflow = chains::win(&stable, LEVEL);
+    let truth = chains::win_probability(1, UP, LEVEL);
     let run = Run::new(42).samples(QUEUE_PATHS).threads(1);
     let work = |value| Work::new((QUEUE_PATHS as f64 * QUEUE_STEPS) as u64, value / truth);
     let reweighted = || ChainImportance::reweighted(&overflow, |_, _, it| 1.0 - it);
@@ -56,15 +61,17 @@ fn queue(bench: &mut Bench) -> Result<()> {
 
 /// Balanced failure biasing of three types of `size` components.
 fn system_by_hand(size: u8, rates: [f64; 3]) -> f64 {
-    let (mut generator, mut sum) = (SmallRng::seed_from_u64(42), 0.0);
+    let mut generator = SmallRng::seed_from_u64(42);
+    let mut sum = 0.0;
     for _ in 0..SYSTEM_PATHS {
-        let (mut failed, mut ratio) = ([0_u8; 3], 1.0);
+        let mut failed = [0_u8; 3];
+        let mut ratio = 1.0;
         loop {
             let failures = [0, 1, 2].map(|kind| f64::from(size - failed[kind]) * rates[kind]);
             let repairs = f64::from(failed.iter().sum::<u8>());
             let total = failures.iter().sum::<f64>() + repairs;
-            let (share, uniform) =
-                (if repairs > 0.0 { 0.5 } else { 1.0 }, generator.random::<f64>());
+            let share = if repairs > 0.0 { 0.5 } else { 1.0 };
+            let uniform = generator.random::<f64>();
             if uniform < share {
                 let kind = (3.0 * uniform / share) as usize;
                 ratio *= 3.0 * failures[kind] / (total * share);
@@ -114,7 +121,8 @@ fn solved(states: u32) -> Result<Work> {
 
 /// Paths that go on for about 2.5 `level` steps, through as many kept rows.
 fn climbed(level: u32) -> Result<Work> {
-    let (walk, paths) = (chains::gambler(1, UP), 200);
+    let walk = chains::gambler(1, UP);
+    let paths = 200;
     let overflow = chains::win(&walk, level);
     let method = ChainImportance::reweighted(&overflow, |_, _, it| 1.0 - it).keep_rows();
     let estimate = method.run(&Run::new(42).samples(paths).threads(1))?;

@@ -19,12 +19,13 @@ const SWEEPS: u64 = 100_000;
 /// A 3-SAT formula of random `parts` on interleaved variables, and the log of its count.
 fn formula(parts: usize) -> Result<(Cnf, f64)> {
     let mut generator = SmallRng::seed_from_u64(1);
-    let (mut clauses, mut ln_count) = (Vec::new(), 0.0);
+    let mut clauses = Vec::new();
+    let mut ln_count = 0.0;
     for part in 0..parts {
         // Every clause has a positive literal, so that there is a solution.
         let mut clause = || -> Vec<(usize, bool)> {
-            let (signs, variables) =
-                (generator.random_range(1..8), index::sample(&mut generator, PART.0, 3));
+            let signs = generator.random_range(1..8);
+            let variables = index::sample(&mut generator, PART.0, 3);
             variables.into_iter().zip(0..).map(|(it, bit)| (it, signs >> bit & 1 == 1)).collect()
         };
         let own: Vec<_> = (0..PART.1).map(|_| clause()).collect();
@@ -44,7 +45,8 @@ fn formula(parts: usize) -> Result<(Cnf, f64)> {
 /// literals in each clause from sweep to sweep.
 fn by_hand(formula: &Cnf) -> Work {
     let mut generator = SmallRng::seed_from_u64(black_box(42));
-    let (variables, size) = (formula.variables() as usize, 5000);
+    let variables = formula.variables() as usize;
+    let size = 5000;
     // The clauses that each variable satisfies when it is 0, and when it is 1.
     let mut sides = vec![[Vec::new(), Vec::new()]; variables];
     for (index, clause) in formula.clauses().iter().enumerate() {
@@ -66,7 +68,8 @@ fn by_hand(formula: &Cnf) -> Work {
     };
     let fresh = (0..size).map(|_| coins(&mut generator));
     let mut population: Vec<_> = fresh.map(|bits| (load(bits, &mut supports), bits)).collect();
-    let (mut ln_count, mut sweeps) = (variables as f64 * 2_f64.ln(), size);
+    let mut ln_count = variables as f64 * 2_f64.ln();
+    let mut sweeps = size;
     let mut level = usize::MAX;
     loop {
         level = population.select_nth_unstable_by_key(size / 10, |it| it.0).1.0.min(level - 1);
@@ -85,7 +88,8 @@ fn by_hand(formula: &Cnf) -> Work {
                     let variable = chosen.trailing_zeros() as usize;
                     chosen &= chosen - 1;
                     let value = (bits >> variable) as usize & 1;
-                    let (losing, gaining) = (&sides[variable][value], &sides[variable][1 - value]);
+                    let losing = &sides[variable][value];
+                    let gaining = &sides[variable][1 - value];
                     let flipped = unmet + losing.iter().filter(|&&it| supports[it] == 1).count()
                         - gaining.iter().filter(|&&it| supports[it] == 0).count();
                     if flipped <= level {
@@ -113,7 +117,8 @@ pub(super) fn run(bench: &mut Bench) -> Result<()> {
     let row = Contest::new("Gibbs counter, 96 variables", "variable", (truth, 0.7), ours);
     bench.run(row.peer("hand loop", 1.0, || Ok(by_hand(&usual))))?;
 
-    let (large, small) = (formula(20)?, formula(2)?);
+    let large = formula(20)?;
+    let small = formula(2)?;
     let error = |(formula, truth): &(Cnf, f64)| {
         count(formula, 2 * SWEEPS).map(|(visits, ln_count)| Work::new(visits, ln_count - truth))
     };

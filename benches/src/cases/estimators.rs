@@ -103,7 +103,8 @@ fn renewal_count(bench: &mut Bench) -> Result<()> {
 
 #[inline(always)]
 fn renewals(mut gap: impl FnMut() -> f64) -> f64 {
-    let (mut count, mut time) = (-1.0, 0.0);
+    let mut count = -1.0;
+    let mut time = 0.0;
     while time <= renewal::HORIZON {
         (count, time) = (count + 1.0, time + gap());
     }
@@ -112,7 +113,8 @@ fn renewals(mut gap: impl FnMut() -> f64) -> f64 {
 
 #[inline(always)]
 fn draws_to_pass_one(mut uniform: impl FnMut() -> f64) -> f64 {
-    let (mut sum, mut count) = (0.0, 0.0);
+    let mut sum = 0.0;
+    let mut count = 0.0;
     while sum < 1.0 {
         (sum, count) = (sum + uniform(), count + 1.0);
     }

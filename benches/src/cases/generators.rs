@@ -78,7 +78,8 @@ fn ziggurat(generator: &mut SmallRng, out: &mut [f64]) {
 }
 
 fn sobol(bench: &mut Bench) -> Result<()> {
-    let (sobol, mut generator) = (Sobol::new(DIMENSION)?, Xoshiro256x8::seed_from_u64(1));
+    let sobol = Sobol::new(DIMENSION)?;
+    let mut generator = Xoshiro256x8::seed_from_u64(1);
     let linear = LinearMatrixScramble.randomize(&sobol, &mut generator);
     let nested = NestedUniformScramble.randomize(&sobol, &mut generator);
     let row = Contest::new("Scrambled Sobol', 32 dimensions", "coordinate", (0.5, 0.01), || {
@@ -101,7 +102,8 @@ fn sobol(bench: &mut Bench) -> Result<()> {
 
 /// One row a point, as the peers give them.
 fn rows(set: &impl PointSet) -> Result<Work> {
-    let (points, mut outcome) = ((BUFFER / DIMENSION) as u64, Ok(()));
+    let points = (BUFFER / DIMENSION) as u64;
+    let mut outcome = Ok(());
     let fill = |index, out: &mut [f64]| {
         if let Err(error) = set.fill_rows(index * points..(index + 1) * points, out) {
             outcome = Err(error);

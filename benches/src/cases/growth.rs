@@ -27,14 +27,16 @@ pub(super) fn run(bench: &mut Bench) -> Result<()> {
         ("Latin hypercubes", |it| it.design(LatinHypercube::new())),
     ];
     for (name, design) in designs {
-        let (dimension, samples) = (5, VALUES / 5);
+        let dimension = 5;
+        let samples = VALUES / 5;
         let ours = || mean_square(design, dimension, samples);
         let row =
             Contest::new(format!("{name}, 2,000,000 samples"), "coordinate", (1.0, 0.01), ours);
         let tenth = || mean_square(design, dimension, samples / 10);
         bench.run(row.baseline("a tenth of the samples", LINEAR, tenth).weighed())?;
 
-        let (dimension, samples) = (10_000, 4096);
+        let dimension = 10_000;
+        let samples = 4096;
         let ours = || mean_square(design, dimension, samples);
         let row =
             Contest::new(format!("{name}, 10,000 dimensions"), "coordinate", (1.0, 0.01), ours);

@@ -27,7 +27,8 @@ fn best_scale(dimension: usize) -> f64 {
 
 /// The mean of what `step` returns, after a burn-in of a quarter.
 fn average<const LOOP: u8>(mut step: impl FnMut(&mut Inlined<LOOP>) -> f64) -> Result<Work> {
-    let (mut generator, mut sum) = (Inlined(SmallRng::seed_from_u64(black_box(42))), 0.0);
+    let mut generator = Inlined(SmallRng::seed_from_u64(black_box(42)));
+    let mut sum = 0.0;
     for index in 0..STEPS {
         let value = step(&mut generator);
         sum += if index < STEPS / 4 { 0.0 } else { value };
@@ -37,7 +38,9 @@ fn average<const LOOP: u8>(mut step: impl FnMut(&mut Inlined<LOOP>) -> f64) -> R
 
 /// A random walk that is told the best scale, in a dimension known when it is compiled.
 fn walk_by_hand<const D: usize, const LOOP: u8>() -> Result<Work> {
-    let (mut state, mut ln_density, scale) = ([0.0; D], 0.0, best_scale(D));
+    let mut state = [0.0; D];
+    let mut ln_density = 0.0;
+    let scale = best_scale(D);
     average::<LOOP>(|rng| {
         let mut candidate = state;
         for x in &mut candidate {
@@ -81,7 +84,8 @@ fn kernels(bench: &mut Bench) -> Result<()> {
     let chains = Mcmc::new(|_, _| MetropolisHastings::new(ln_target, propose, 0.0));
     let ours = || Ok(Work::new(STEPS, chains.mean(|x| -ln_target(x), &run)?.value()));
     let by_hand = || {
-        let (mut state, mut ln_density) = (0.0, 0.0);
+        let mut state = 0.0;
+        let mut ln_density = 0.0;
         average::<23>(|rng| {
             let candidate = state + (4.0 * rng.random::<f64>() - 2.0);
             let proposed = ln_target(&candidate);

@@ -35,10 +35,14 @@ fn payoff(wiener: Wiener) -> Result<impl Model> {
 }
 
 fn by_hand(paths: u64) -> Result<Work> {
-    let (step, discount) = (1.0 / DATES as f64, (-RATE).exp());
-    let (drift, spread) = ((RATE - VOLATILITY * VOLATILITY / 2.0) * step, VOLATILITY * step.sqrt());
+    let step = 1.0 / DATES as f64;
+    let discount = (-RATE).exp();
+    let drift = (RATE - VOLATILITY * VOLATILITY / 2.0) * step;
+    let spread = VOLATILITY * step.sqrt();
     hand_loop::mean(paths, |generator| {
-        let (mut local, mut ln_price, mut sum) = (Inlined::<1>(generator.clone()), SPOT.ln(), 0.0);
+        let mut local = Inlined::<1>(generator.clone());
+        let mut ln_price = SPOT.ln();
+        let mut sum = 0.0;
         for _ in 0..DATES {
             let z: f64 = StandardNormal.sample(&mut local);
             ln_price += drift + spread * z;

@@ -42,7 +42,9 @@ fn lindley_step(wait: f64, [arrival, service]: [f64; 2]) -> f64 {
 /// Fixed effort for a walk from `start` that dies at 0, until it has spent the segments.
 fn fixed_effort<S: Height>(start: S, levels: &[S], step: impl Fn(S, &mut SmallRng) -> S) -> Work {
     let mut generator = SmallRng::seed_from_u64(black_box(42));
-    let (mut arrivals, mut parents, mut sum) = (Vec::new(), Vec::new(), 0.0);
+    let mut arrivals = Vec::new();
+    let mut parents = Vec::new();
+    let mut sum = 0.0;
     let populations = SEGMENTS / PARTICLES / levels.len() as u64;
     for _ in 0..populations {
         arrivals.clear();
@@ -70,7 +72,10 @@ fn fixed_effort<S: Height>(start: S, levels: &[S], step: impl Fn(S, &mut SmallRn
 /// RESTART for the queue, with a level at every second length and five trials from each.
 fn restart() -> Work {
     let mut generator = SmallRng::seed_from_u64(black_box(42));
-    let (mut waiting, mut roots, mut segments, mut hits) = (Vec::new(), 0.0, 0, 0.0);
+    let mut waiting = Vec::new();
+    let mut roots = 0.0;
+    let mut segments = 0;
+    let mut hits = 0.0;
     while segments < SEGMENTS {
         waiting.push(1);
         roots += 1.0;
@@ -93,7 +98,9 @@ fn restart() -> Work {
 /// Adaptive splitting of the queue, whose particles are all tied at every level.
 fn adaptive() -> Work {
     let mut generator = SmallRng::seed_from_u64(black_box(42));
-    let (mut populations, mut segments, mut sum) = (0.0, 0, 0.0);
+    let mut populations = 0.0;
+    let mut segments = 0;
+    let mut sum = 0.0;
     while segments < SEGMENTS {
         let mut probability = 1.0;
         for level in 1..TOP {
@@ -197,8 +204,10 @@ fn subsets_by_hand(dimension: usize) -> Work {
     let mut points: Vec<f64> =
         (0..size * dimension).map(|_| first.sample(StandardNormal)).collect();
     let mut scores: Vec<f64> = points.chunks(dimension).map(standardised_sum).collect();
-    let (mut next, mut candidate) = (Vec::new(), vec![0.0; dimension]);
-    let (mut probability, mut spent) = (1.0, size);
+    let mut next = Vec::new();
+    let mut candidate = vec![0.0; dimension];
+    let mut probability = 1.0;
+    let mut spent = size;
     loop {
         let mut order: Vec<(f64, usize)> = scores.iter().copied().zip(0..).collect();
         let (seeds, &mut (level, _), _) =

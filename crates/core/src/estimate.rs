@@ -126,7 +126,8 @@ impl Estimate {
     /// The [`margin`](Self::margin), with its own scale.
     pub fn scaled_margin(&self) -> Scaled {
         let (lower, upper) = self.scaled_interval();
-        let (below, above) = (self.value - lower, upper - self.value);
+        let below = self.value - lower;
+        let above = upper - self.value;
         if below > above { below } else { above }
     }
 

@@ -38,10 +38,11 @@ use crate::{Error, check};
 #[inline]
 pub fn dot(first: &[f64], second: &[f64]) -> f64 {
     let length = first.len().min(second.len());
-    let (first, second) = (&first[..length], &second[..length]);
+    let first = &first[..length];
+    let second = &second[..length];
     // Four running sums, in a fixed order, let the loop vectorise.
-    let ((firsts, first_rest), (seconds, second_rest)) =
-        (first.as_chunks::<4>(), second.as_chunks::<4>());
+    let (firsts, first_rest) = first.as_chunks::<4>();
+    let (seconds, second_rest) = second.as_chunks::<4>();
     let mut sums = [0.0; 4];
     for (a, b) in firsts.iter().zip(seconds) {
         (0..4).for_each(|lane| sums[lane] += a[lane] * b[lane]);

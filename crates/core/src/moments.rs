@@ -113,7 +113,8 @@ impl Moments {
     pub fn extend_scaled(&mut self, columns: &[f64], exponents: &[i32]) -> Result<(), Error> {
         let width = self.variables();
         if width > MOST_VARIABLES {
-            let (asked, most) = (width as u64, MOST_VARIABLES as u64);
+            let asked = width as u64;
+            let most = MOST_VARIABLES as u64;
             return Err(Error::limit_exceeded("the number of variables", asked, most));
         }
         let rows = columns.len().checked_div(width).unwrap_or(0);
@@ -122,7 +123,8 @@ impl Moments {
             return Ok(());
         }
         // Most models have few outputs, and a batch is too short to pay for an allocation.
-        let (mut few, mut many) = ([Variable::default(); 4], Vec::new());
+        let mut few = [Variable::default(); 4];
+        let mut many = Vec::new();
         let batch = few.get_mut(..width).unwrap_or_else(|| {
             many.resize(width, Variable::default());
             &mut many

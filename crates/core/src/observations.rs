@@ -86,7 +86,8 @@ impl Observations {
     /// it, for a method that works out the standard error itself.
     pub fn shape(&self) -> (f64, Option<Warning>) {
         let variance = self.moments.covariance(0, 0).unwrap_or_default() / self.count() as f64;
-        let (factor, mut shape) = (Scaled::from(1.0) / variance.sqrt(), Shape::default());
+        let factor = Scaled::from(1.0) / variance.sqrt();
+        let mut shape = Shape::default();
         self.sections.measure([(0, factor)], &mut shape);
         let column =
             (&self.extremes, self.moments.mean(0).unwrap_or_default().to_f64(), factor.to_f64());

@@ -104,7 +104,8 @@ impl Scaled {
     }
 
     pub(crate) fn power_of_ten(power: i32) -> Self {
-        let (mut result, mut square) = (Self::from(1.0), Self::from(10.0));
+        let mut result = Self::from(1.0);
+        let mut square = Self::from(10.0);
         for bit in 0..32 - power.unsigned_abs().leading_zeros() {
             if power.unsigned_abs() >> bit & 1 == 1 {
                 result = result * square;

@@ -85,7 +85,9 @@ impl Shape {
         Makeup { units, size }: Makeup,
         columns: impl IntoIterator<Item = (&'a Extremes, f64, f64)>,
     ) -> (f64, Option<Warning>) {
-        let (mut skew, mut singular, points) = (self.skew(), None, (units * size) as f64);
+        let mut skew = self.skew();
+        let mut singular = None;
+        let points = (units * size) as f64;
         // The fit's prior, and its noise, put a few dozen light-tailed values near the usual limit.
         let heavy = HEAVY + 6.0 / points;
         for (extremes, mean, factor) in columns.into_iter().take_while(|_| self.may_be_heavy()) {

@@ -30,7 +30,8 @@ fn the_interval_is_students() {
 
 #[test]
 fn no_hits_gives_the_binomial_bound_and_a_warning() {
-    let (misses, hits) = (mean_of(&[0.0; 1000]), mean_of(&[1.0; 1000]));
+    let misses = mean_of(&[0.0; 1000]);
+    let hits = mean_of(&[1.0; 1000]);
     let bound = 1.0 - 0.05_f64.powf(0.001);
     assert!(misses.interval().0 == 0.0 && (misses.interval().1 - bound).abs() < 1e-15);
     assert!(hits.interval().1 == 1.0 && (hits.interval().0 - (1.0 - bound)).abs() < 1e-15);

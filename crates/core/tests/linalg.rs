@@ -43,7 +43,9 @@ fn eigenpairs_of_a_random_walk_are_sines() {
 fn eigenpairs_rebuild_graded_and_singular_matrices() {
     let mut generator = Xoshiro256x8::seed_from_u64(1);
     for case in 0..600 {
-        let (size, rank, grade) = (2 + case % 11, 1 + case % 13, [1.0, 0.1, 1e-3_f64][case % 3]);
+        let size = 2 + case % 11;
+        let rank = 1 + case % 13;
+        let grade = [1.0, 0.1, 1e-3_f64][case % 3];
         let root = Array2::from_shape_fn((size, rank), |(i, _)| {
             (generator.uniform() - 0.5) * grade.powi(((i * (1 + case % 5)) % size) as i32)
         });

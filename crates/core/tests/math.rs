@@ -19,7 +19,8 @@ fn values_match_mpmath() {
     for line in include_str!("data/math.txt").lines().skip(1) {
         let (name, numbers) = line.split_once(' ').unwrap();
         let numbers: Vec<f64> = numbers.split(' ').map(|it| it.parse().unwrap()).collect();
-        let (x, expected) = (numbers[0], numbers[numbers.len() - 1]);
+        let x = numbers[0];
+        let expected = numbers[numbers.len() - 1];
         let (actual, tolerance) = match name {
             "exp" => (math::exp(x), 1e-15),
             "ln" => (math::ln(x), 1e-15),

@@ -23,7 +23,8 @@ fn a_billion_samples_take_the_memory_of_a_million() {
         }
         ALLOCATOR.max_allocated()
     };
-    let (million, billion) = (peak_after(1_000_000, 1), peak_after(1_000_000_000, 1));
+    let million = peak_after(1_000_000, 1);
+    let billion = peak_after(1_000_000_000, 1);
     assert!(billion - million < 256 << 10, "{million} bytes, then {billion}");
     let shared = peak_after(1_000_000_000, 2);
     assert!(shared - billion < 256 * (8 << 10), "{billion} bytes, then {shared}");

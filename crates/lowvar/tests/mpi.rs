@@ -14,8 +14,10 @@ const FOLDER: &str = "LOWVAR_TEST_FOLDER";
 
 /// Estimates that use pilots, tolerances and checkpoints, on runs that `spread` has adapted.
 fn studies(folder: &Path, spread: impl Fn(Run) -> Run) -> Result<String, Error> {
-    let (shortest, sum) = (bridge::shortest_path(), model::normal(|[a, b]: [f64; 2]| a + b));
-    let (event, run) = (Event::above(&sum, 7.0), spread(Run::new(4).threads(2)));
+    let shortest = bridge::shortest_path();
+    let sum = model::normal(|[a, b]: [f64; 2]| a + b);
+    let event = Event::above(&sum, 7.0);
+    let run = spread(Run::new(4).threads(2));
     let saved = run.clone().checkpoint(folder.join("crude.json"));
     let estimates = [
         Estimator::new(&shortest).run(&saved.clone().samples(100_001))?,
@@ -33,8 +35,10 @@ fn studies(folder: &Path, spread: impl Fn(Run) -> Run) -> Result<String, Error> 
 #[ignore = "the program that the other test starts under mpirun"]
 fn rank() {
     let Some(folder) = env::var_os(FOLDER) else { return };
-    let (folder, world) = (Path::new(&folder), Mpi::world().unwrap());
-    let (rank, last) = (world.rank(), world.size() - 1);
+    let folder = Path::new(&folder);
+    let world = Mpi::world().unwrap();
+    let rank = world.rank();
+    let last = world.size() - 1;
     let results = studies(folder, |run| run.ranks(world.clone())).unwrap();
     let broken =
         model::uniform(|[u]: [f64; 1]| if rank == last { Err("no mesh file") } else { Ok(u) });

@@ -30,7 +30,8 @@ pub fn dates() -> Result<TimeGrid, Error> {
 /// Never, with these constants.
 pub fn payoffs(wiener: Wiener) -> Result<impl Model, Error> {
     let asset = GeometricBrownian::new(SPOT, RATE, VOLATILITY, wiener)?;
-    let (dates, discount) = (asset.dimension(), math::exp(-RATE));
+    let dates = asset.dimension();
+    let discount = math::exp(-RATE);
     let share = 1.0 / dates as f64;
     Ok(model::with_scratch(Vec::new).normal_block(
         dates,

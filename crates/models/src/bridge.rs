@@ -43,7 +43,8 @@ pub fn outer_paths() -> impl Model {
 pub fn conditional() -> impl Model {
     model::uniform(|[c, d, e]: [f64; 3]| {
         let [_, _, c, d, e] = links([0.0, 0.0, c, d, e]);
-        let (near, far) = (d.min(c + e), e.min(c + d));
+        let near = d.min(c + e);
+        let far = e.min(c + d);
         let gap = (far - near).min(1.0);
         let cubic = gap.max(0.0) * gap * gap / 12.0;
         near + 5.0 / 12.0 + gap * (1.0 - gap) / 4.0 + cubic

@@ -113,7 +113,8 @@ pub fn genz() -> Vec<Integrand> {
 pub fn keister() -> Integrand {
     let volume = PI.powf(4.5);
     let series = (0..30).scan(1.0, |term: &mut f64, n| {
-        let (current, n) = (*term, f64::from(n));
+        let current = *term;
+        let n = f64::from(n);
         *term *= -(4.5 + n) / (0.5 + n) / (n + 1.0) / 4.0;
         Some(current)
     });

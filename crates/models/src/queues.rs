@@ -13,10 +13,12 @@ const CUSTOMERS: usize = 1500;
 
 /// The mean wait in queue of a run of customers, with `SERVERS` servers whose rates add up to 1.
 pub fn mean_wait<const SERVERS: usize>() -> impl Model {
-    let (arrivals, services) = (0, 1);
+    let arrivals = 0;
+    let services = 1;
     model::stream(move |draws: &mut Draws| {
         // The work that each server has left when a customer arrives, least first.
-        let (mut work, mut total) = ([0.0; SERVERS], 0.0);
+        let mut work = [0.0; SERVERS];
+        let mut total = 0.0;
         for customer in 0..WARM_UP + CUSTOMERS {
             total += if customer < WARM_UP { 0.0 } else { work[0] };
             work[0] -= SERVERS as f64 * math::ln(draws.lane(services).uniform());

@@ -8,7 +8,8 @@ pub const HORIZON: f64 = 50.0;
 /// The renewals up to the horizon, and the time of the first one after it.
 #[inline]
 pub fn simulate(mut uniform: impl FnMut() -> f64) -> (f64, f64) {
-    let (mut count, mut time) = (-1.0, 0.0);
+    let mut count = -1.0;
+    let mut time = 0.0;
     while time <= HORIZON {
         time -= uniform().ln();
         count += 1.0;

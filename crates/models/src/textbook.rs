@@ -34,7 +34,8 @@ pub fn poisson_beta() -> Result<impl Model, Error> {
     Ok(model::stream(move |draws: &mut Draws| {
         let count = count.quantile(draws.uniform()) as u64;
         let mut gamma = |shape: u64| (0..shape).map(|_| -math::ln(draws.uniform())).sum::<f64>();
-        let (first, second) = (gamma(count), gamma(count * count + 1));
+        let first = gamma(count);
+        let second = gamma(count * count + 1);
         first / (first + second)
     }))
 }
@@ -65,7 +66,9 @@ pub fn compound_sum() -> Result<impl Model, Error> {
 /// 0: the rise over the mean duration of such paths, which Stern gave in closed form.
 pub fn ruin_drift(up: f64, start: i32, end: i32) -> f64 {
     let odds = (1.0 - up) / up;
-    let (first, last, rise) = (odds.powi(start), odds.powi(end), f64::from(end - start));
+    let first = odds.powi(start);
+    let last = odds.powi(end);
+    let rise = f64::from(end - start);
     rise * (2.0 * up - 1.0) * (1.0 - first)
         / (rise * (first + 1.0) + 2.0 * f64::from(end) * (first - last) / (last - 1.0))
 }

@@ -74,7 +74,9 @@ struct State {
 impl StochasticApproximation {
     /// Starts from the feasible point nearest to `start`.
     pub fn new(start: &[f64]) -> Self {
-        let (start, steps, projection) = (start.to_vec(), Steps::default(), Projection::default());
+        let start = start.to_vec();
+        let steps = Steps::default();
+        let projection = Projection::default();
         Self { start, steps, projection, averaging: 0.5, batch: None, validation: None }
     }
 
@@ -149,7 +151,8 @@ impl StochasticApproximation {
         let mut origin = self.start.clone();
         self.projection.apply(&mut origin)?;
         check::probability("averaging share", self.averaging)?;
-        let (cost, budget) = (checked_cost(estimator, origin.len())?, execution.remaining());
+        let cost = checked_cost(estimator, origin.len())?;
+        let budget = execution.remaining();
         let validation = validation_size(self.validation, budget)?;
         let observations = budget.saturating_sub(validation) / cost;
         let usual = observations.div_ceil(ITERATIONS).max(1);
@@ -187,7 +190,8 @@ impl StochasticApproximation {
 impl Plan<'_> {
     fn advance(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
         state.iteration += 1;
-        let (iteration, bounds) = (Some(state.iteration), self.bounds.as_ref());
+        let iteration = Some(state.iteration);
+        let bounds = self.bounds.as_ref();
         let site = Site { point: &state.point, iteration, bounds };
         let means = blocks::means(
             execution,
@@ -198,7 +202,8 @@ impl Plan<'_> {
                 Ok(())
             },
         )?;
-        let (value, gradient) = (means[0], &means[1..]);
+        let value = means[0];
+        let gradient = &means[1..];
 
         state.gradients = gradient.iter().copied().fold(state.gradients, libm::hypot);
         let size = self.method.steps.size(state.iteration, state.reach, state.gradients)?;

@@ -95,7 +95,8 @@ fn observe_block(
     observe: Observe,
     mut take: impl FnMut(usize, &[f64]),
 ) -> Result<(), Error> {
-    let (mut own, mut row) = (stream.split().get(0), vec![0.0; width]);
+    let mut own = stream.split().get(0);
+    let mut row = vec![0.0; width];
     for (place, item) in items.enumerate() {
         if place > 0 {
             own.move_to_replication(place as u64);

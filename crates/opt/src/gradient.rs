@@ -66,8 +66,8 @@ pub trait GradientEstimator: Sync {
     /// not finite.
     fn estimate(&self, point: &[f64], run: &Run) -> Result<Gradient, Error> {
         check_point("point", point)?;
-        let (cost, site) =
-            (checked_cost(self, point.len())?, Site { point, iteration: None, bounds: None });
+        let cost = checked_cost(self, point.len())?;
+        let site = Site { point, iteration: None, bounds: None };
         let observe = |_, stream: &mut Stream, row: &mut [f64]| {
             observe_finite(self, &site, stream, row).map(drop)
         };

@@ -49,7 +49,8 @@ impl<P: ?Sized> Objective<'_, P> {
         scenarios: &Replications,
         indices: Range<u64>,
     ) -> Result<f64, Error> {
-        let (count, mut mean) = ((indices.end - indices.start) as f64, 0.0);
+        let count = (indices.end - indices.start) as f64;
+        let mut mean = 0.0;
         for index in indices {
             let mut stream = scenarios.get(index);
             mean += self.loss(point, &mut stream)? / count;

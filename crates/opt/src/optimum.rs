@@ -37,7 +37,9 @@ pub struct Optimum<P: ?Sized> {
 
 impl<P: ?Sized> Optimum<P> {
     pub(crate) fn exact(point: Box<P>, value: f64, spent: u64, trace: Trace, stop: Stop) -> Self {
-        let (estimate, gap, trace) = (None, None, trace.into_entries());
+        let estimate = None;
+        let gap = None;
+        let trace = trace.into_entries();
         Self {
             version: Version,
             point,
@@ -117,7 +119,8 @@ where
     Box<P>: Clone,
 {
     fn clone(&self) -> Self {
-        let (estimate, gap) = (self.estimate.clone(), self.gap.clone());
+        let estimate = self.estimate.clone();
+        let gap = self.gap.clone();
         Self { point: self.point.clone(), estimate, gap, trace: self.trace.clone(), ..*self }
     }
 }

@@ -114,7 +114,8 @@ fn onto_simplex(point: &mut [f64], total: f64) {
     point.iter_mut().for_each(|x| *x -= largest);
     let mut sorted = point.to_vec();
     sorted.sort_by(|a, b| b.total_cmp(a));
-    let (mut sum, mut shift) = (0.0, f64::NEG_INFINITY);
+    let mut sum = 0.0;
+    let mut shift = f64::NEG_INFINITY;
     for (index, x) in sorted.into_iter().enumerate() {
         sum += x;
         shift = shift.max((sum - total) / (index + 1) as f64);

@@ -163,7 +163,8 @@ impl SampleAverage {
         let mut point = self.start.clone();
         self.projection.apply(&mut point)?;
         let plan = Plan::new(self, objective, sense, &point, execution.remaining())?;
-        let (gaps, trace) = (Moments::new(1), Trace::default());
+        let gaps = Moments::new(1);
+        let trace = Trace::default();
         let mut state = State { point, stop: None, gaps, replicate_size: 0, shortfall: 0.0, trace };
         let stop = loop {
             match state.stop {
@@ -228,7 +229,8 @@ impl<'a> Plan<'a> {
         execution: &mut Execution,
         count: u64,
     ) -> Result<impl FnMut(&[f64]) -> Result<f64, Error>, Error> {
-        let (scenarios, objective) = (blocks::scenarios(execution)?, self.objective);
+        let scenarios = blocks::scenarios(execution)?;
+        let objective = self.objective;
         Ok(move |point: &[f64]| {
             let mean = blocks::means(execution, Items { count, cost: 1 }, 1, &|index, _, row| {
                 let mut stream = scenarios.get(index);
@@ -242,7 +244,8 @@ impl<'a> Plan<'a> {
     fn choose(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
         let SampleAverage { projection, tolerance, repeats, scenarios, .. } = self.method;
         let share = (execution.remaining() - self.validation) / if *repeats == 0 { 1 } else { 2 };
-        let (count, spent) = (scenarios.unwrap_or(share / self.calls), Cell::new(0));
+        let count = scenarios.unwrap_or(share / self.calls);
+        let spent = Cell::new(0);
         let mut average = self.sample(execution, count)?;
         let mut loss = |point: &[f64]| average(point).inspect(|_| spent.set(spent.get() + count));
         let mut report = |point: &[f64], loss, size| {
@@ -271,7 +274,8 @@ impl<'a> Plan<'a> {
             state.replicate_size = left / repeats / self.calls;
         }
         // What earlier solves left over goes to later ones, as calls; the samples stay one size.
-        let (count, later) = (state.replicate_size, repeats - state.gaps.count() - 1);
+        let count = state.replicate_size;
+        let later = repeats - state.gaps.count() - 1;
         let calls = left / count - later * self.calls;
         let mut descent = Descent::new(&state.point, &self.scales, projection, calls);
         let mut average = self.sample(execution, count)?;
@@ -284,7 +288,8 @@ impl<'a> Plan<'a> {
 impl State {
     /// The mean gap, with a one-sided bound.
     fn gap(&self, execution: &Execution) -> Result<Estimate, Error> {
-        let (level, count) = (execution.confidence(), self.gaps.count());
+        let level = execution.confidence();
+        let count = self.gaps.count();
         let name = format!("{count} samples of {} scenarios", self.replicate_size);
         let plain = Estimate::from_moments("", &self.gaps, 0)?.build(level)?;
         let t = math::student_upper_quantile((1.0 - level).min(0.5), (count - 1) as f64);

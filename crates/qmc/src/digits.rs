@@ -29,7 +29,8 @@ impl Radix {
 
     /// The cells that a unit of each digit is worth.
     pub(crate) fn weights(self) -> Digits {
-        let (mut weights, mut weight) = ([0; DIGITS], 1);
+        let mut weights = [0; DIGITS];
+        let mut weight = 1;
         for slot in weights[..self.digits].iter_mut().rev() {
             *slot = weight;
             weight *= self.base;
@@ -61,7 +62,9 @@ impl Radix {
         finish: impl Fn(u64) -> f64,
     ) {
         let columns = self.columns(start + out.len() as u64);
-        let (weights, mut parts, mut cell) = (self.weights(), [0; DIGITS], 0);
+        let weights = self.weights();
+        let mut parts = [0; DIGITS];
+        let mut cell = 0;
         Odometer::new(self, columns, None, start).write(out, |digits| {
             for (row, &digit) in digits.iter().enumerate() {
                 let part = map(row, digit) * weights[row];
@@ -91,7 +94,9 @@ impl Odometer {
         shift: Option<Digits>,
         start: u64,
     ) -> Self {
-        let (mut index, mut digits, mut rest) = ([0; DIGITS], shift.unwrap_or([0; DIGITS]), start);
+        let mut index = [0; DIGITS];
+        let mut digits = shift.unwrap_or([0; DIGITS]);
+        let mut rest = start;
         let rows = if shift.is_some() { radix.digits } else { steps.len() };
         let mut sum = [0; DIGITS];
         for (digit, column) in index.iter_mut().zip(&mut steps) {
@@ -109,7 +114,8 @@ impl Odometer {
     /// Writes `value` of each point's leading digits: all at first, then those that may have changed.
     #[inline(always)]
     pub(crate) fn write(mut self, out: &mut [f64], mut value: impl FnMut(&[u64]) -> f64) {
-        let (base, mut rows) = (self.radix.base, self.radix.digits);
+        let base = self.radix.base;
+        let mut rows = self.radix.digits;
         for (count, x) in out.iter_mut().enumerate() {
             if count > 0 {
                 let mut carry = 0;

@@ -63,7 +63,8 @@ fn discrepancy(
     let columns = points.t().into_iter().map(|&x| check::probability("coordinate", x));
     let columns = columns.collect::<Result<Vec<_>, _>>()?;
     let whole = (0..points.ncols()).fold(1.0, |product, _| product * whole);
-    let (mut total, mut products) = (Sum::default(), vec![0.0; count]);
+    let mut total = Sum::default();
+    let mut products = vec![0.0; count];
     for (index, point) in points.rows().into_iter().enumerate() {
         let products = &mut products[..=index];
         cpu::vectorize(

@@ -152,7 +152,8 @@ fn write_extensible<S: Simd>(simd: S, component: u64, start: u64, out: &mut [f64
 
 #[inline(always)]
 fn write_fixed<S: Simd>(simd: S, component: u64, size: u64, start: u64, out: &mut [f64]) {
-    let (mut offsets, mut stride) = ([[0.0; 8]; 4], 0);
+    let mut offsets = [[0.0; 8]; 4];
+    let mut stride = 0;
     for offset in offsets.as_flattened_mut() {
         *offset = stride as f64;
         stride = modular::add(stride, component, size);
@@ -167,8 +168,8 @@ fn write_fixed<S: Simd>(simd: S, component: u64, size: u64, start: u64, out: &mu
             residue = modular::add(residue, stride, size);
             quarters!(|quarter| {
                 // Exact, as both terms are below 2^52.
-                let (sums, size) =
-                    (f64x8::load_array_ref(simd, &offsets[quarter]) + first, size as f64);
+                let sums = f64x8::load_array_ref(simd, &offsets[quarter]) + first;
+                let size = size as f64;
                 sums.simd_lt(size).select(sums, sums - size) / size
             })
         },

@@ -54,7 +54,8 @@ impl Matrices {
     fn transpose(&self) -> Vec<Eight> {
         let mut strips = vec![Eight([0; 8]); self.dimension().div_ceil(8) * self.width];
         for (coordinate, matrix) in self.columns.chunks_exact(self.width).enumerate() {
-            let (strip, mut sum) = (&mut strips[coordinate / 8 * self.width..], 0);
+            let strip = &mut strips[coordinate / 8 * self.width..];
+            let mut sum = 0;
             for (bit, (eight, column)) in strip.iter_mut().zip(matrix).enumerate() {
                 sum = if bit > 3 { sum ^ column } else { *column };
                 eight.0[coordinate % 8] = sum >> 12;
@@ -66,7 +67,8 @@ impl Matrices {
     /// Fills `out` with the points from `start` on, one a row, as [`to_unit`](crate::walk::to_unit)
     /// makes them. `shifts` has a word for each coordinate, or none.
     pub(crate) fn write_rows(&self, shifts: &[u64], place: f64, start: u64, out: &mut [f64]) {
-        let (strips, dimension) = (self.strips.get_or_init(|| self.transpose()), self.dimension());
+        let strips = self.strips.get_or_init(|| self.transpose());
+        let dimension = self.dimension();
         dispatch!(cpu::simd_level(), simd => {
             for (tile, rows) in (0..).zip(out.chunks_mut(TILE * dimension)) {
                 // The last strip may spill into the next row, so it goes before the one that owns that.
@@ -96,12 +98,16 @@ impl Strip<'_> {
     #[inline(always)]
     fn write<S: Simd>(&self, shift: u64x8<S>, start: u64, mut out: &mut [f64]) {
         let Self { columns, dimension, place } = *self;
-        let (simd, carries) = (shift.simd, &columns[3..]);
+        let simd = shift.simd;
+        let carries = &columns[3..];
         let [a, b, c] = [&columns[0], &columns[1], &columns[2]];
-        let (a, b, c) = (load(simd, a), load(simd, b), load(simd, c));
+        let a = load(simd, a);
+        let b = load(simd, b);
+        let c = load(simd, c);
         let offsets = [u64x8::splat(simd, 0), a, b, a ^ b, c, a ^ c, b ^ c, a ^ b ^ c];
 
-        let (mut group, mut skip) = (start / 8, (start % 8) as usize);
+        let mut group = start / 8;
+        let mut skip = (start % 8) as usize;
         let mut words = (shift >> 12) | 1f64.to_bits();
         // Running sums make up an index by the bits of its Gray code.
         let mut bits = group ^ (group >> 1);

@@ -47,7 +47,9 @@ impl Sobol {
     /// If `dimension` is 0 or past [`MAX_DIMENSION`](Self::MAX_DIMENSION).
     pub fn new(dimension: usize) -> Result<Self, Error> {
         check_dimension("the Sobol' sequence", dimension, Self::MAX_DIMENSION)?;
-        let (mut bytes, mut held, mut count) = (JOE_KUO.iter(), 0u64, 0);
+        let mut bytes = JOE_KUO.iter();
+        let mut held = 0u64;
+        let mut count = 0;
         let mut take = |width: u64| {
             while count < width {
                 held |= u64::from(bytes.next().copied().unwrap_or(0)) << count;

@@ -68,7 +68,8 @@ impl Search {
             if chosen >= self.strength {
                 break;
             }
-            let (mut taken, mut pivots) = (0, 0u64);
+            let mut taken = 0;
+            let mut pivots = 0u64;
             while chosen + taken < self.strength {
                 self.steps += 1;
                 if self.steps > BUDGET {

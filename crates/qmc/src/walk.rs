@@ -115,7 +115,8 @@ pub(crate) fn for_net_groups<S: Simd>(
     out: &mut [f64],
     mut make: impl FnMut(u64) -> [f64x8<S>; 4],
 ) {
-    let (mut index, mut word) = (0, 0);
+    let mut index = 0;
+    let mut word = 0;
     for_groups(
         start,
         out,
@@ -156,7 +157,8 @@ impl Affine<'_> {
 
     #[inline(always)]
     fn write_column<S: Simd>(&self, simd: S, coordinate: usize, start: u64, out: &mut [f64]) {
-        let ((columns, shift), place) = (self.coordinate(coordinate), self.place());
+        let (columns, shift) = self.coordinate(coordinate);
+        let place = self.place();
         let offsets = first_group(simd, columns);
         // `to_unit` is linear until its subtraction, so most of it can leave the loop.
         let offsets = quarters!(|quarter| ((offsets[quarter] ^ shift) >> 12) | 1f64.to_bits());

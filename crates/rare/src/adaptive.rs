@@ -182,9 +182,11 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
     fn climb(&self, event: &Event<'_>, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
         let scorer = event.scorer(event.space())?;
         let elite = check::open_probability("elite share", self.elite.unwrap_or(0.1))?;
-        let (budget, mut proposal, mut levels) =
-            (execution.remaining(), self.start.clone(), Vec::new());
-        let (full, limit) = (self.pilot_size(&scorer, budget / 40)?, budget / 5 * 3);
+        let budget = execution.remaining();
+        let mut proposal = self.start.clone();
+        let mut levels = Vec::new();
+        let full = self.pilot_size(&scorer, budget / 40)?;
+        let limit = budget / 5 * 3;
         let mut arrivals = 0;
         while arrivals < FINAL_PILOTS {
             // Many levels get smaller pilots, so that they still fit.

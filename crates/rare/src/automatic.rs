@@ -107,7 +107,8 @@ fn sample(
     name: &str,
     execution: &mut Execution<'_>,
 ) -> Result<EstimateBuilder, Error> {
-    let (budget, dimension) = (execution.remaining(), model.signature().dimension().unwrap_or(1));
+    let budget = execution.remaining();
+    let dimension = model.signature().dimension().unwrap_or(1);
     let size = 1 << (budget / RANDOMIZATIONS).max(1).ilog2();
     let design =
         Rqmc::sobol().randomizations(budget / size).coordinates(dimension.min(QUASI_RANDOM));

@@ -126,7 +126,8 @@ fn count(
     factor: Scaled,
     execution: &mut Execution<'_>,
 ) -> Result<Estimate, Error> {
-    let (size, level) = (problem.size(), execution.confidence());
+    let size = problem.size();
+    let level = execution.confidence();
     let budget = execution.remaining();
     if budget < LEAST_BUDGET {
         return Err(Error::budget_too_small("counting", LEAST_BUDGET, budget));

@@ -164,8 +164,8 @@ impl<'a> Scorer<'a> {
                 Err(Error::model_at(self.inputs(point), cause))
             }
         };
-        let (rows, buffers) =
-            (columns.len() / self.dimension, scratch.get_or_init(Buffers::default));
+        let rows = columns.len() / self.dimension;
+        let buffers = scratch.get_or_init(Buffers::default);
         // A batch that fails does not say where, so its rows are then tried one at a time.
         let mut scores = self.evaluate(columns, buffers).unwrap_or_else(|_| Vec::new());
         let together = scores.len() == rows;
@@ -192,8 +192,8 @@ impl<'a> Scorer<'a> {
             // A proposal may step outside the cube, where its weight is zero.
             crate::math::map_in_place(&mut buffers.inputs, crate::math::inside_unit);
         }
-        let (inputs, model) =
-            (Inputs::from_columns(&buffers.inputs, self.dimension)?, &self.event.model);
+        let inputs = Inputs::from_columns(&buffers.inputs, self.dimension)?;
+        let model = &self.event.model;
         let mut outputs =
             Outputs::in_buffer(&mut buffers.outputs, &model.signature(), inputs.rows());
         model.evaluate(&inputs, &mut outputs, &mut buffers.model)?;

@@ -169,7 +169,8 @@ impl<'a> MartingaleControl<'a> {
     }
 
     fn from_steps(steps: impl Steps + 'a, functions: usize, form: Form, is_checked: bool) -> Self {
-        let (paths, design) = (Arc::new(Counted(steps, functions)), Arc::new(Independent::new()));
+        let paths = Arc::new(Counted(steps, functions));
+        let design = Arc::new(Independent::new());
         Self { paths, form, is_checked, pilot: None, most_steps: 10_000_000, design }
     }
 

@@ -122,7 +122,8 @@ fn judge_score(
     probabilities: &[Scaled],
     finals: impl ExactSizeIterator<Item = Scaled>,
 ) -> Option<Warning> {
-    let (mean, count) = (*probabilities.last().filter(|it| !it.is_zero())?, finals.len() as f64);
+    let mean = *probabilities.last().filter(|it| !it.is_zero())?;
+    let count = finals.len() as f64;
     let square = |it: f64| it * it;
     let variance = finals.map(|it| square((it / mean).to_f64() - 1.0)).sum::<f64>() / (count - 1.0);
     let before = [Scaled::from(1.0)].into_iter().chain(probabilities.iter().copied());
@@ -155,7 +156,8 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
     }
 
     fn estimate(&self, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
-        let (plan, level) = (self.plan(execution)?, execution.confidence());
+        let plan = self.plan(execution)?;
+        let level = execution.confidence();
         let plan = match self.options.particles {
             Some(particles) => plan.for_particles(particles),
             None => plan.for_budget(execution.remaining()),
@@ -205,8 +207,8 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
         let mut execution = run.start()?;
         let plan = self.plan(&mut execution)?.for_particles(self.options.particles.unwrap_or(10));
         execution.spend(plan.allowance, "the population to be drawn")?;
-        let (mut tree, mut stream) =
-            (Tree::new(plan.levels.clone()), execution.reserve(1)?.get(0)?);
+        let mut tree = Tree::new(plan.levels.clone());
+        let mut stream = execution.reserve(1)?.get(0)?;
         climb(&mut self.walker(&mut stream, &mut tree), &plan)?;
         stream.check().map(|()| tree)
     }
@@ -217,18 +219,21 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
 
     /// Runs the pilots that the options call for, and returns the plan for one particle.
     fn plan(&self, execution: &mut Execution<'_>) -> Result<Plan, Error> {
-        let (options, budget) = (self.options.checked()?, execution.remaining());
+        let options = self.options.checked()?;
+        let budget = execution.remaining();
         if !options.needs_pilot() {
             return Ok(Plan::new(options, None));
         }
         if budget < 100 {
             return Err(Error::budget_too_small("splitting with a pilot", 100, budget));
         }
-        let (usual, limit) = ((budget / 10).min(AMPLE_PILOT), (budget / 2).min(LONGEST_PILOT));
+        let usual = (budget / 10).min(AMPLE_PILOT);
+        let limit = (budget / 2).min(LONGEST_PILOT);
         let pilot = |_, stream: &mut Stream| {
             let walker = &mut self.walker(stream, ());
             let profile = Profile::survey(walker, usual, limit)?;
-            let (mut plan, mut spent) = (Plan::new(options, Some(&profile)), profile.spent);
+            let mut plan = Plan::new(options, Some(&profile));
+            let mut spent = profile.spent;
             if options.scheme == Scheme::Restart {
                 spent += restart::measure_overhead(walker, &mut plan, usual / 2)?;
             }

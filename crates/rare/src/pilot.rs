@@ -61,7 +61,8 @@ pub(crate) fn draw(
     let draws: Vec<Draw> = in_parts(execution, count, |rows, stream| {
         let inputs =
             inputs(scorer.space, (scorer.dimension + proposal.extra_inputs()) * rows, stream);
-        let (mut points, mut ratios) = (vec![0.0; scorer.dimension * rows], vec![0.0; rows]);
+        let mut points = vec![0.0; scorer.dimension * rows];
+        let mut ratios = vec![0.0; rows];
         proposal.transform(&inputs, &mut points);
         proposal.ln_ratio(&points, &mut ratios);
         if let Some(bad) = ratios.iter().find(|ratio| ratio.is_nan() || **ratio == f64::INFINITY) {
@@ -96,8 +97,8 @@ pub(crate) fn next_level(mut scores: Vec<f64>, elite: f64, target: f64) -> Optio
     scores.sort_unstable_by(|a, b| b.total_cmp(a));
     let wanted = ((elite * scores.len() as f64).ceil() as usize).clamp(1, scores.len());
     let quantile = scores[wanted - 1];
-    let (above, reaching) =
-        (scores.partition_point(|&it| it > quantile), scores.partition_point(|&it| it >= quantile));
+    let above = scores.partition_point(|&it| it > quantile);
+    let reaching = scores.partition_point(|&it| it >= quantile);
     let crowded = reaching > 3 * wanted && 4 * above >= wanted;
     let level = if quantile < target && (crowded || reaching == scores.len()) {
         scores[above.checked_sub(1)?]

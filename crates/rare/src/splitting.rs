@@ -117,7 +117,8 @@ fn regrow<C: Climber>(
     scratch: &mut Scratch,
 ) -> Result<(Particles<C>, usize), Error> {
     let passes = |particle: &&Particle<C::State>| particle.score >= least;
-    let (mut population, mut changed) = (Vec::from_iter(chains.iter().filter(passes).cloned()), 0);
+    let mut population = Vec::from_iter(chains.iter().filter(passes).cloned());
+    let mut changed = 0;
     for _ in 1..length {
         for part in chains.chunks_mut(256) {
             changed += climber.advance(part, rung, stream, scratch)?;

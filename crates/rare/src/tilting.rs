@@ -170,7 +170,8 @@ impl Tilting {
 /// The root of a function that rises from `start` on, by doubling steps and then bisection. If it
 /// levels off or the domain ends first, the result is where it did.
 fn solve(function: impl Fn(f64) -> f64, start: f64, unit: f64, domain: &Range<f64>) -> f64 {
-    let (mut near, mut value) = (start, function(start));
+    let mut near = start;
+    let mut value = function(start);
     let (mut step, end) = if value < 0.0 { (unit, domain.end) } else { (-unit, domain.start) };
     for _ in 0..200 {
         let mut far =

@@ -91,7 +91,8 @@ pub fn vectorize<T>(kernel: impl FnOnce() -> T) -> T {
     #[cfg(any(target_arch = "x86", target_arch = "x86_64"))]
     {
         use fearless_simd::Simd;
-        let (level, ceiling) = (fearless_simd::Level::new(), CEILING.get());
+        let level = fearless_simd::Level::new();
+        let ceiling = CEILING.get();
         if let Some(avx512) = level.as_avx512().filter(|_| ceiling >= CpuLevel::Avx512) {
             return avx512.vectorize(kernel);
         }

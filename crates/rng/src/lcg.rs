@@ -216,7 +216,8 @@ impl Lcg {
     /// Fills whole rounds, taking `leap(lane, x)` as the state `lane + 1` steps after x.
     #[inline(always)]
     fn fill_rounds(&self, rounds: &mut [[f64; LANES]], leap: impl Fn(usize, u64) -> u64) -> u64 {
-        let (modulus, mut state) = (self.modulus, self.state);
+        let modulus = self.modulus;
+        let mut state = self.state;
         for round in rounds {
             for (lane, uniform) in round.iter_mut().enumerate() {
                 *uniform = modulus.uniform(leap(lane, state));
@@ -238,8 +239,8 @@ impl Generator for Lcg {
 
     fn fill_uniform(&mut self, out: &mut [f64]) {
         let (rounds, tail) = out.as_chunks_mut();
-        let (modulus, Cycle { multipliers, increments, quotients, .. }) =
-            (self.modulus, &*self.cycle);
+        let modulus = self.modulus;
+        let Cycle { multipliers, increments, quotients, .. } = &*self.cycle;
         self.state = cpu::vectorize(
             #[inline(always)]
             || {

@@ -72,7 +72,8 @@ impl Modulus {
     /// `factor * x + c` for a narrow modulus, by Shoup's method, which vectorises as it never divides.
     #[inline(always)]
     pub(crate) fn narrow_mul_add(self, factor: u32, quotient: u32, x: u64, c: u64) -> u64 {
-        let (x, modulus) = (x & 0xffff_ffff, (self.largest & 0xffff_ffff) + 1);
+        let x = x & 0xffff_ffff;
+        let modulus = (self.largest & 0xffff_ffff) + 1;
         // The estimate is at most one short, so the sum is below three times the modulus.
         let estimate = u64::from(quotient).wrapping_mul(x) >> 32;
         let product = u64::from(factor).wrapping_mul(x);

@@ -108,7 +108,8 @@ impl Mrg {
     /// multiplier is not below the modulus, a(k) shares a factor with it, or the recurrence only
     /// copies its last value.
     pub fn new(modulus: u128, multipliers: &[u64]) -> Result<Self, Error> {
-        let (modulus, order) = (Modulus::new(NAME, modulus)?, multipliers.len());
+        let modulus = Modulus::new(NAME, modulus)?;
+        let order = multipliers.len();
         if !(1..=HIGHEST_ORDER).contains(&order) {
             return Err(Error::invalid(
                 NAME,
@@ -158,7 +159,8 @@ impl Mrg {
             [values.map(|weight| weight as u32), values.map(|weight| modulus.quotient(weight))]
         };
         let weights = if vectorised { (0..order).map(weights_of).collect() } else { Vec::new() };
-        let (stream_start, state) = (seed.as_slice().into(), seed.clone());
+        let stream_start = seed.as_slice().into();
+        let state = seed.clone();
         let origin =
             Origin { recurrence, seed, assumed_period, weights, division: OnceLock::new() };
         Self { origin: Arc::new(origin), stream_start, state }
@@ -229,7 +231,8 @@ impl Generator for Mrg {
     }
 
     fn fill_uniform(&mut self, out: &mut [f64]) {
-        let (Origin { recurrence, weights, .. }, state) = (&*self.origin, &mut self.state);
+        let Origin { recurrence, weights, .. } = &*self.origin;
+        let state = &mut self.state;
         let modulus = recurrence.modulus;
         let whole = if weights.is_empty() { 0 } else { out.len() / LANES * LANES };
         let (rounds, tail) = out.split_at_mut(whole);

@@ -184,7 +184,8 @@ impl Generator for Mrg32k3a {
         if !self.high_precision {
             return self.fill_coarse(out);
         }
-        let (mut pairs, antithetic) = ([[0.0; 2]; 128], self.antithetic);
+        let mut pairs = [[0.0; 2]; 128];
+        let antithetic = self.antithetic;
         for chunk in out.chunks_mut(pairs.len()) {
             self.fill_coarse(pairs[..chunk.len()].as_flattened_mut());
             cpu::vectorize(

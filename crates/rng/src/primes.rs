@@ -11,7 +11,8 @@ pub(crate) fn gcd(a: u128, b: u128) -> u128 {
 
 /// The distinct prime factors of a number from 1 to 2^64.
 pub(crate) fn prime_factors(number: u128) -> Vec<u64> {
-    let (mut primes, mut pending) = (Vec::new(), vec![(number >> number.trailing_zeros()) as u64]);
+    let mut primes = Vec::new();
+    let mut pending = vec![(number >> number.trailing_zeros()) as u64];
     primes.extend(number.is_multiple_of(2).then_some(2));
     while let Some(part) = pending.pop() {
         match SMALL_PRIMES.into_iter().find(|&prime| prime < part && part % prime == 0) {
@@ -46,7 +47,9 @@ fn is_prime(number: u64) -> bool {
 /// A proper divisor of a composite with no small factor, by Pollard's rho method: about 2^16 steps.
 fn rho(number: u64) -> u64 {
     let modulus = Modulus { largest: number - 1 };
-    let (mut slow, mut fast, mut shift) = (2, 2, 1);
+    let mut slow = 2;
+    let mut fast = 2;
+    let mut shift = 1;
     loop {
         let step = |x| modulus.mul_add(x, x, shift);
         (slow, fast) = (step(slow), step(step(fast)));

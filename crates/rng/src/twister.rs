@@ -44,7 +44,8 @@ impl<W: Word, const N: usize> Origin<W, N> {
         if let Some(block) = reached().get(&index) {
             return Block::clone(block);
         }
-        let (mut block, zeros) = (self.at(index & (index - 1)), index.trailing_zeros());
+        let mut block = self.at(index & (index - 1));
+        let zeros = index.trailing_zeros();
         block.leap(self.log_stride + zeros);
         let mut reached = reached();
         reached.retain(|&known, _| known < ALWAYS_KEPT || known.trailing_zeros() != zeros);

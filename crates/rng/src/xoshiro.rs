@@ -149,7 +149,9 @@ where
     W: Copy + BitXor<Output = W> + BitOr<Output = W> + Shl<u32, Output = W> + Shr<u32, Output = W>,
 {
     let [a, b, c, d] = *state;
-    let (sum, ac, bd) = (add(a, d), a ^ c, b ^ d);
+    let sum = add(a, d);
+    let ac = a ^ c;
+    let bd = b ^ d;
     *state = [a ^ bd, b ^ ac, ac ^ (b << 17), (bd << 45) | (bd >> 19)];
     add((sum << 23) | (sum >> 41), a)
 }

@@ -103,7 +103,8 @@ fn other_numbers(content: &str) -> Vec<(String, String)> {
 
 #[test]
 fn checkpoints() {
-    let (folder, mut trials) = (tempfile::tempdir().unwrap(), Trials::new());
+    let folder = tempfile::tempdir().unwrap();
+    let mut trials = Trials::new();
     for (name, budget, method) in METHODS {
         let path = folder.path().join(name);
         let run = run(budget).checkpoint(&path);
@@ -122,7 +123,8 @@ fn checkpoints() {
 
 #[test]
 fn shards() {
-    let (folder, mut trials) = (tempfile::tempdir().unwrap(), Trials::new());
+    let folder = tempfile::tempdir().unwrap();
+    let mut trials = Trials::new();
     let paths = ["first", "second"].map(|name| folder.path().join(name));
     (0..).zip(&paths).for_each(|(index, path)| run(24).save_shard(index, 2, path, CRUDE).unwrap());
     let merged = run(24).merge_shards(&paths);

@@ -120,7 +120,8 @@ fn models_controls_and_summaries() {
             }))
         }),
         ("conditional", |a| {
-            let (condition, value) = (sums(Space::Uniform, a.size(2), a.size(1)), a.real(2.0));
+            let condition = sums(Space::Uniform, a.size(2), a.size(1));
+            let value = a.real(2.0);
             mean(&model::conditional(condition, |given| value * given[0])?)
         }),
         ("uniform_slice", |a| {
@@ -131,7 +132,8 @@ fn models_controls_and_summaries() {
             mean(&model::normal_block(a.size(2), a.size(1), |_, out| out.as_mut_slice().fill(1.0)))
         }),
         ("Weighted", |a| {
-            let (value, ln_weight) = (a.real(2.0), a.real(-2.0));
+            let value = a.real(2.0);
+            let ln_weight = a.real(-2.0);
             mean(&model::uniform_slice(1, move |u| Weighted::new(value, ln_weight * u[0])))
         }),
         ("Inputs::from_columns", |a| {
@@ -234,7 +236,8 @@ fn proposals_and_long_paths() {
             mean(&paths.most_steps(a.count(9)).into_model()?)
         }),
         ("Sequential::auxiliary and running", |a| {
-            let (ln_density, reward) = (a.real(-0.5), a.real(2.0));
+            let ln_density = a.real(-0.5);
+            let reward = a.real(2.0);
             let step = |_: &mut (), time, _: &mut Draws| Step::new(0.0).stop_if(time == 3);
             let paths = Sequential::new((), step, |(), _| 1.0).auxiliary(move |(), _| ln_density);
             mean(&paths.running(move |(), _| reward).into_model()?)
@@ -298,7 +301,8 @@ fn metamodels() {
             )
         }),
         ("Basis::new", |a| {
-            let ((scenarios, sample), terms) = (experiment(LEVELS)?, a.reals(&[1.0]));
+            let (scenarios, sample) = experiment(LEVELS)?;
+            let terms = a.reals(&[1.0]);
             let fit =
                 Regression::ordinary(&scenarios, &sample, Basis::new(move |_| terms.clone()))?;
             Ok(fit.coefficients()?.iter().map(used).sum())

@@ -23,9 +23,11 @@ const NUMBERS: [&str; 10] = [
 
 /// `text` with each number in turn replaced by awkward ones.
 pub(crate) fn renumbered(text: &str) -> Vec<String> {
-    let (mut texts, mut start) = (Vec::new(), 0);
+    let mut texts = Vec::new();
+    let mut start = 0;
     for part in text.as_bytes().chunk_by(|a, b| a.is_ascii_digit() == b.is_ascii_digit()) {
-        let (before, after) = (&text[..start], &text[start + part.len()..]);
+        let before = &text[..start];
+        let after = &text[start + part.len()..];
         if part[0].is_ascii_digit() {
             texts.extend(NUMBERS.map(|number| [before, number, after].concat()));
         }

@@ -154,7 +154,8 @@ pub(crate) fn sweep(rarities: &[f64]) -> Result<RaritySweep, Error> {
 fn markov_chains() {
     survive(&[
         ("ZeroVariance", |a| {
-            let (walk, run) = (walk(), run(20));
+            let walk = walk();
+            let run = run(20);
             let event = win(&walk);
             outcome(
                 ZeroVariance::new(&event)
@@ -234,7 +235,8 @@ fn markov_chains() {
             Ok(outcome(method.run(&run(20)))? + method.solve()?)
         }),
         ("AdaptiveMonteCarlo", |a| {
-            let (walk, guess) = (walk(), a.real(0.5));
+            let walk = walk();
+            let guess = a.real(0.5);
             let event = win(&walk);
             let method = AdaptiveMonteCarlo::tabular(&event)
                 .guess(move |_| guess)
@@ -249,7 +251,8 @@ fn markov_chains() {
             )
         }),
         ("AdaptiveApproximation", |a| {
-            let (walk, guess) = (walk(), a.real(0.5));
+            let walk = walk();
+            let guess = a.real(0.5);
             let event = win(&walk);
             let method = AdaptiveApproximation::new(&event)
                 .guess(move |_| guess)
@@ -260,7 +263,8 @@ fn markov_chains() {
             )
         }),
         ("TransitionCrossEntropy", |a| {
-            let (walk, weight) = (walk(), a.real(2.0));
+            let walk = walk();
+            let weight = a.real(2.0);
             let event = win(&walk);
             let method = TransitionCrossEntropy::new(&event)
                 .initial(move |_, _, _| weight)
@@ -344,7 +348,8 @@ fn splitting_martingales_and_stopping() {
             )
         }),
         ("MartingaleControl::tuned", |a| {
-            let (walk, tuning) = (walk(), StochasticApproximation::new(&a.reals(&[0.1])));
+            let walk = walk();
+            let tuning = StochasticApproximation::new(&a.reals(&[0.1]));
             outcome(
                 MartingaleControl::tuned(&win(&walk), |at, state| at[0] * HEIGHT(state), tuning)
                     .pilot(a.count(60))
@@ -352,18 +357,23 @@ fn splitting_martingales_and_stopping() {
             )
         }),
         ("MartingaleControl::with_expectation", |a| {
-            let (walk, value, next) = (walk(), a.real(0.5), a.real(0.5));
+            let walk = walk();
+            let value = a.real(0.5);
+            let next = a.real(0.5);
             let event = win(&walk);
             outcome(MartingaleControl::with_expectation(&event, |_| value, |_| next).run(&run(20)))
         }),
         ("MartingaleControl::basis_with_expectations", |a| {
-            let (walk, basis, next) = (walk(), a.reals(&[0.5]), a.reals(&[0.5]));
+            let walk = walk();
+            let basis = a.reals(&[0.5]);
+            let next = a.reals(&[0.5]);
             let event = win(&walk);
             let method = MartingaleControl::basis_with_expectations(&event, |_| &basis, |_| &next);
             outcome(method.pilot(20).run(&run(100)))
         }),
         ("MartingaleControl::tuned_with_expectation", |a| {
-            let (walk, drift) = (walk(), a.real(-0.5));
+            let walk = walk();
+            let drift = a.real(-0.5);
             let event = win(&walk);
             let method = MartingaleControl::tuned_with_expectation(
                 &event,

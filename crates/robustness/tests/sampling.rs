@@ -219,7 +219,8 @@ fn chains_and_samplers() {
                 .copied()
         }),
         ("MetropolisHastings", |a| {
-            let (step, correction) = (a.real(0.5), a.real(0.0));
+            let step = a.real(0.5);
+            let correction = a.real(0.0);
             let propose = |x: &mut f64, _: &mut dyn Generator| {
                 *x += step;
                 correction

@@ -100,7 +100,8 @@ fn results() -> Result<Catalogue, Error> {
     all.add("Scaled", &[&awkward[..], &[Scaled::new(0.1, 5000)]].concat(), |all| {
         Ok(all.iter().map(|&it| (it * it + it).sqrt().to_string().len() as f64).sum())
     });
-    let (mut moments, mut observations) = (Moments::new(2), Observations::new());
+    let mut moments = Moments::new(2);
+    let mut observations = Observations::new();
     moments.extend(&[1.0, 2.0, 4.0, 1e-300, 3e-300, 2e-300])?;
     observations.extend(&[1.0, 2.0, 4.0])?;
     all.add("Moments", &moments, |mut it| {
@@ -246,7 +247,8 @@ fn fixture() -> BTreeMap<String, Value> {
 #[test]
 #[ignore = "writes any entries that are missing"]
 fn write_fixture() {
-    let (stored, results) = (fixture(), results().unwrap().0);
+    let stored = fixture();
+    let results = results().unwrap().0;
     let entry = |(name, text, _): (&str, String, _)| {
         format!("\"{name}\": {}", stored.get(name).map_or(text, Value::to_string))
     };

@@ -102,7 +102,8 @@ impl<'run> Journal<'run> {
         (method, reach): (&str, Reach),
         stored: Option<Content>,
     ) -> Result<Self, Error> {
-        let (mut content, mut replanned) = (Content::of(run, method)?, false);
+        let mut content = Content::of(run, method)?;
+        let mut replanned = false;
         let interval = run.checkpoint_interval.unwrap_or(DEFAULT_INTERVAL);
         let (path, others, writes) = match storage {
             Storage::Shards(paths) => {

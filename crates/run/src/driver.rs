@@ -104,8 +104,9 @@ impl Driver {
             let threads = self.prepare(blocks.end - queue.next)?;
             scratches.resize_with(scratches.len().max(threads), J::Scratch::default);
             let end = blocks.end.min(queue.next + WAVE * threads as u64);
-            let (next, shared, level) =
-                (AtomicU64::new(queue.next), Mutex::new(&mut queue), CpuLevel::current());
+            let next = AtomicU64::new(queue.next);
+            let shared = Mutex::new(&mut queue);
+            let level = CpuLevel::current();
             self.on_each(&mut scratches[..threads], |scratch| {
                 level.scope(|| {
                     let claims = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
@@ -126,7 +127,8 @@ impl Driver {
 
     /// The number of threads for `blocks` blocks, with a pool large enough for them.
     fn prepare(&mut self, blocks: u64) -> Result<usize, Error> {
-        let (shared, threads) = (rayon::current_num_threads(), self.threads());
+        let shared = rayon::current_num_threads();
+        let threads = self.threads();
         if threads - 1 > shared && self.own_pool.is_none() {
             let pool = rayon::ThreadPoolBuilder::new().num_threads(threads - 1).build();
             let refused = |cause| Error::io("start worker threads", std::io::Error::other(cause));

@@ -138,7 +138,8 @@ impl<'run> Execution<'run> {
     /// [`Error::Generator`], if earlier stages have reached that half.
     #[doc(hidden)]
     pub fn reserve_apart(&mut self, count: u64) -> Result<StreamRange<'run>, Error> {
-        let (source, first) = (&self.run.source, self.streams_apart.unwrap_or(self.apart()));
+        let source = &self.run.source;
+        let first = self.streams_apart.unwrap_or(self.apart());
         source.require("streams", self.streams_used, self.apart())?;
         self.streams_apart = Some(first.saturating_add(count));
         Ok(StreamRange { source, first, count, ceiling: self.capacity().streams() })
@@ -151,14 +152,17 @@ impl<'run> Execution<'run> {
     /// The error of the lowest block that fails, [`Error::Generator`] if the generator's period is
     /// too short for the job, or [`Error::Interrupted`].
     pub fn fold<J: Job>(&mut self, job: &J) -> Result<J::Partial, Error> {
-        let (streams, spent, budget) = (self.reserve(job.blocks())?, self.spent, self.run.limit());
+        let streams = self.reserve(job.blocks())?;
+        let spent = self.spent;
+        let budget = self.run.limit();
         let Self { driver, watch, .. } = self;
         let interruption = |watch: &Watch<'_>| match watch.halt() {
             Some(stop) => Err(Error::interrupted(stop, spent)),
             None => Ok(()),
         };
         interruption(watch)?;
-        let (mut forest, mut outcome) = (Forest::starting_at(0), Ok(()));
+        let mut forest = Forest::starting_at(0);
+        let mut outcome = Ok(());
         driver.drive(job, &streams, 0..job.blocks(), &mut Vec::new(), &mut |block, result| {
             if outcome.is_ok() {
                 outcome = result.and_then(|it| forest.push(job, Tree::leaf(block, it), &[]));

@@ -69,7 +69,8 @@ impl<'run> Team<'run> {
         own: Result<T, Error>,
         join: impl Fn(T, T) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        let (rank, size) = (self.ranks.rank(), self.ranks.size());
+        let rank = self.ranks.rank();
+        let size = self.ranks.size();
         if std::mem::replace(&mut self.failed, true) {
             return own.and(Err(Error::rank(rank, "the method went on after a rank had failed")));
         }

@@ -211,10 +211,8 @@ impl Run {
             let requirement = format!("must be below the number of shards, {count}");
             return Err(Error::invalid("shard index", index, requirement));
         }
-        let (mut run, saved) = (
-            self.clone().store(Storage::Shard(path.into(), Shard { index, count })),
-            Cancellation::new(),
-        );
+        let mut run = self.clone().store(Storage::Shard(path.into(), Shard { index, count }));
+        let saved = Cancellation::new();
         run.shard_saved = Some(saved.clone());
         match method(&run) {
             _ if saved.is_cancelled() => Ok(()),

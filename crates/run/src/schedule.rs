@@ -50,7 +50,9 @@ impl Schedule {
 
     /// The first block, first item and block size of the last stretch whose start is `reached`.
     fn stretch(&self, reached: impl Fn(u64, u64) -> bool) -> (u64, u64, u64) {
-        let (mut block, mut item, mut size) = (0, 0_u64, self.first);
+        let mut block = 0;
+        let mut item = 0_u64;
+        let mut size = self.first;
         while size < self.largest {
             let next = size.checked_mul(BLOCKS_PER_SIZE).and_then(|span| item.checked_add(span));
             match next.filter(|&next| reached(block + BLOCKS_PER_SIZE, next)) {

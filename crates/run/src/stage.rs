@@ -111,7 +111,8 @@ pub fn digest(value: &impl Serialize) -> Result<u32, Error> {
 
 /// The fewest blocks of `stage` that may spend `samples`, or all of them.
 pub(crate) fn blocks_reaching(stage: &impl Stage, samples: u64) -> u64 {
-    let (mut low, mut high) = (0, stage.blocks());
+    let mut low = 0;
+    let mut high = stage.blocks();
     while low < high {
         let middle = low.midpoint(high);
         if stage.samples(middle) < samples { low = middle + 1 } else { high = middle }
@@ -129,7 +130,8 @@ pub(crate) fn cut(
     if index >= parts {
         return blocks.end;
     }
-    let (before, after) = (stage.samples(blocks.start), stage.samples(blocks.end));
+    let before = stage.samples(blocks.start);
+    let after = stage.samples(blocks.end);
     let share = u128::from(after.saturating_sub(before)) * u128::from(index) / u128::from(parts);
     blocks_reaching(stage, before + share as u64).clamp(blocks.start, blocks.end)
 }

@@ -44,7 +44,8 @@ impl<'a, T> Tasks<'a, T> {
         each: u64,
         task: impl Fn(u64, &mut Stream) -> Result<T, Error> + Sync + 'a,
     ) -> Self {
-        let (name, task) = (name.into(), Box::new(task));
+        let name = name.into();
+        let task = Box::new(task);
         Self { name, count, each, total: u64::MAX, least: 2, spent: None, task }
     }
 

@@ -58,8 +58,8 @@ impl Tolerance {
 
     /// The margin that stopping here would give, over what is allowed, were the value of this size.
     fn excess_at(&self, estimate: &Estimate, size: Scaled) -> f64 {
-        let (absolute, relative) =
-            (Scaled::from(self.absolute.unwrap_or(0.0)), size * self.relative.unwrap_or(0.0));
+        let absolute = Scaled::from(self.absolute.unwrap_or(0.0));
+        let relative = size * self.relative.unwrap_or(0.0);
         let margin = estimate.margin_at_tolerance();
         let allowed = if absolute > relative { absolute } else { relative };
         if margin.is_zero() { 0.0 } else { (margin / allowed).to_f64() }
@@ -105,7 +105,8 @@ pub(crate) fn raises_doubt(estimate: &Estimate) -> bool {
 
 fn is_in_doubt(estimate: &Estimate) -> bool {
     let (lower, upper) = estimate.scaled_interval();
-    let (long, short) = (estimate.scaled_margin(), upper - lower - estimate.scaled_margin());
+    let long = estimate.scaled_margin();
+    let short = upper - lower - estimate.scaled_margin();
     let lopsided = long
         > short * if estimate.degrees_of_freedom() > MANY_UNITS { LOPSIDED } else { VERY_LOPSIDED };
     lopsided || estimate.warnings().iter().any(Warning::doubts_interval)
@@ -119,7 +120,8 @@ pub(crate) fn first_look(planned: u64) -> u64 {
 /// The block counts at which the estimate is looked at, short of the last. They depend on the stage
 /// and its `planned` samples alone. A few come before the [`first_look`], for a run that is halted.
 pub(crate) fn looks(stage: &impl Stage, planned: u64) -> Vec<u64> {
-    let (mut looks, first) = (Vec::new(), first_look(planned));
+    let mut looks = Vec::new();
+    let first = first_look(planned);
     let mut samples = first.min(1);
     loop {
         let after = looks.last().map_or(1, |last| last + 1);

@@ -93,13 +93,15 @@ impl<'run> Watch<'run> {
 
     pub(crate) fn finish(&self, samples: u64) {
         if let Some(observer) = self.observer {
-            let (time_left, progress) = (Some(Duration::ZERO), self.progress(samples, samples));
+            let time_left = Some(Duration::ZERO);
+            let progress = self.progress(samples, samples);
             observer.observe(&Progress { fraction: 1.0, time_left, finished: true, ..progress });
         }
     }
 
     fn progress(&self, samples: u64, budget: u64) -> Progress {
-        let (elapsed, done) = (self.started.elapsed(), samples as f64);
+        let elapsed = self.started.elapsed();
+        let done = samples as f64;
         let needed = self.latest.as_ref().map_or(f64::INFINITY, |it| it.1);
         let total = needed.min(budget as f64).max(done).max(1.0);
         let pace = elapsed.as_secs_f64() / samples.saturating_sub(self.restored) as f64;

@@ -61,7 +61,8 @@ fn stages_take_the_seeds_streams_in_order() {
 
 #[test]
 fn the_threads_asked_for_all_work_at_the_callers_cpu_level() {
-    let (seen, arrival) = (Mutex::new(HashSet::new()), Condvar::new());
+    let seen = Mutex::new(HashSet::new());
+    let arrival = Condvar::new();
     let task = |_, _: &mut Stream| {
         let mut threads = seen.lock().unwrap();
         threads.insert(std::thread::current().id());
@@ -116,7 +117,8 @@ fn bad_settings_and_overspending_are_errors() {
 #[test]
 fn a_schedule_covers_each_item_once() {
     for (items, first, largest) in [(0, 8, 64), (1, 0, 0), (5000, 3, 100), (100_000, 8, 1 << 16)] {
-        let (schedule, mut next) = (Schedule::new(items, first, largest), 0);
+        let schedule = Schedule::new(items, first, largest);
+        let mut next = 0;
         for block in 0..schedule.blocks() {
             let range = schedule.items(block);
             assert!(range.start == next && !range.is_empty() && range.end - next <= largest.max(1));

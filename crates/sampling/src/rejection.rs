@@ -136,7 +136,8 @@ impl<F, G> Rejection<F, G> {
         F: Fn(&T) -> f64,
         G: Instrumental<T>,
     {
-        let (ln_bound, acceptance) = (check::finite("log bound", ln_bound)?, Acceptance::default());
+        let ln_bound = check::finite("log bound", ln_bound)?;
+        let acceptance = Acceptance::default();
         Ok(Self { ln_target, instrumental, ln_bound, most_trials: 1_000_000, acceptance })
     }
 

@@ -57,7 +57,8 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
         step: impl Fn(&mut S, u64, &[f64]) + Send + Sync + 'a,
         payoff: impl Fn(&S) -> f64 + Send + Sync + 'a,
     ) -> Self {
-        let (step, payoff) = (Box::new(step), Box::new(payoff));
+        let step = Box::new(step);
+        let payoff = Box::new(payoff);
         Self { start, steps, uniforms, step, payoff, keys: Vec::new(), stop: None, chains: None }
     }
 
@@ -93,7 +94,8 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
     fn estimate(&self, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
         check::at_least("number of sort keys", self.keys.len(), 1)?;
         check::at_least("number of steps", self.steps, 1)?;
-        let (sobol, budget) = (Sobol::new(self.uniforms)?, execution.remaining());
+        let sobol = Sobol::new(self.uniforms)?;
+        let budget = execution.remaining();
         let chains = self
             .chains
             .unwrap_or(sobol.balanced_size((budget / ADVISED_ARRAYS).clamp(1, DEFAULT_CHAINS)));
@@ -133,9 +135,10 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
         let failure = |what: &str, time: u64| {
             Error::numerical("array-RQMC", format!("{what} at step {time} of array {array}"))
         };
-        let (mut states, mut order) =
-            (vec![self.start.clone(); chains], (0..chains).map(|it| (0.0, it)).collect::<Vec<_>>());
-        let (mut keys, mut points) = (vec![0.0; chains * self.keys.len()], Vec::new());
+        let mut states = vec![self.start.clone(); chains];
+        let mut order = (0..chains).map(|it| (0.0, it)).collect::<Vec<_>>();
+        let mut keys = vec![0.0; chains * self.keys.len()];
+        let mut points = Vec::new();
         let mut payoffs = Vec::with_capacity(chains);
         for time in 1..=self.steps {
             // A point's index is the coordinate that the rank of its state is matched to.

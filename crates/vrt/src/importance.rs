@@ -138,7 +138,8 @@ proposal_through!(&P, Box<P>, std::sync::Arc<P>);
 /// returns [`Weighted`](crate::model::Weighted) values instead.
 pub fn importance(model: impl Model, proposal: impl Proposal) -> Result<impl Model, Error> {
     let signature = model.signature();
-    let (space, dimension) = (signature.space(), fixed_dimension(&signature, "a proposal")?);
+    let space = signature.space();
+    let dimension = fixed_dimension(&signature, "a proposal")?;
     require_shape(&proposal, space, dimension)?;
     let inputs = dimension.saturating_add(proposal.extra_inputs());
     let signature = signature.with_inputs(space, inputs).with_weights(true);
@@ -159,7 +160,8 @@ pub fn importance(model: impl Model, proposal: impl Proposal) -> Result<impl Mod
 
 fn require_shape(proposal: &dyn Proposal, space: Space, dimension: usize) -> Result<(), Error> {
     if proposal.space() != space {
-        let (theirs, ours) = (proposal.space().name(), space.name());
+        let theirs = proposal.space().name();
+        let ours = space.name();
         return Err(Error::unsupported(format!(
             "the proposal is for {theirs} inputs, where {ours} ones are needed"
         )));

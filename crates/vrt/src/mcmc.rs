@@ -107,7 +107,8 @@ impl<S: Sampler, F: Fn(usize, &mut Stream) -> Result<S, Error> + Sync> Mcmc<F> {
         observe: &(impl Fn(&S::State) -> [f64; K] + Sync),
         execution: &mut Execution<'_>,
     ) -> Result<Vec<Estimate>, Error> {
-        let (lengths, level) = (self.lengths(execution.remaining())?, execution.confidence());
+        let lengths = self.lengths(execution.remaining())?;
+        let level = execution.confidence();
         let steps = 1 + lengths.burn_in + lengths.batches * lengths.batch;
         let further = (execution.available() - execution.remaining()) / steps;
         let name = format!("chains of {steps} steps, burn-in {}, quantities {K}", lengths.burn_in);

@@ -242,7 +242,8 @@ impl<'a> Multilevel<'a> {
         halt: Option<Stop>,
         execution: &mut Execution<'_>,
     ) -> Result<Estimate, Error> {
-        let (report, level) = (Levels::new(pools, self.weak_rate), execution.confidence());
+        let report = Levels::new(pools, self.weak_rate);
+        let level = execution.confidence();
         let value: f64 = report.levels().iter().map(Level::mean).sum();
         let variance: f64 = pools.iter().map(Pool::squared_error).sum();
         let noise: f64 = pools.iter().map(|pool| pool.noise_relative_to(variance)).sum();

@@ -97,7 +97,8 @@ impl Sample {
             (design, count) => format!("{design}, {count} controls"),
         };
         let regression = Regression::new(&strata, reading.controls.clone());
-        let (kept, unit_size) = (tallies.kept.into(), size * plan.coupling.copies() as u64);
+        let kept = tallies.kept.into();
+        let unit_size = size * plan.coupling.copies() as u64;
         Ok(Self {
             strata,
             regression,
@@ -155,7 +156,8 @@ impl Sample {
     /// As [`mean`](Self::mean).
     pub fn covariance(&self, first: usize, second: usize) -> Result<Scaled, Error> {
         let [first, second] = [first, second].map(|output| self.linearize(&[(output, 1.0.into())]));
-        let (first, second) = (first?, second?);
+        let first = first?;
+        let second = second?;
         let inflation = (self.fitting_cost(&first).1 * self.fitting_cost(&second).1).sqrt();
         Ok(self.strata.covariance(&first.all, &second.all) * inflation)
     }
@@ -176,12 +178,14 @@ impl Sample {
         let (degrees_of_freedom, inflation) = self.fitting_cost(&adjusted);
         let Adjusted { own, all, coefficients } = adjusted;
         let strata = &self.strata;
-        let (before, residual) = (strata.covariance(&own, &own), strata.covariance(&all, &all));
+        let before = strata.covariance(&own, &own);
+        let residual = strata.covariance(&all, &all);
         // Rounding limits the error twice: in the values, and where their variances cancel.
         let cancelled =
             all.chunks(1).map(|term| strata.covariance(term, term)).sum::<Scaled>() * f64::EPSILON;
         let mut warnings = self.control_warnings(&own);
-        let (mut shape, mut unseen) = (Shape::default(), Scaled::default());
+        let mut shape = Shape::default();
+        let mut unseen = Scaled::default();
         let mut variance = residual.abs() * inflation;
         if all.chunks(1).any(|term| !strata.point_variance(term).is_zero()) {
             if residual <= cancelled * 16.0 || strata.is_rounding(residual, &all) {
@@ -298,7 +302,8 @@ impl Sample {
 
     /// A gradient in the means of outputs, as a gradient in the means of columns.
     fn linearize(&self, gradient: &[(usize, Scaled)]) -> Result<Adjusted, Error> {
-        let (normalizer, mut own) = (self.normalizer()?, Vec::new());
+        let normalizer = self.normalizer()?;
+        let mut own = Vec::new();
         let mut on_weight = Scaled::default();
         for &(output, slope) in gradient {
             on_weight = on_weight - slope * self.mean(output)? / normalizer;

@@ -106,8 +106,8 @@ impl Case {
         let fixed = self.outcomes(&seeds, |run| run.samples(self.budget))?;
         let mut margins: Vec<f64> = fixed.iter().map(|it| it.margin).collect();
         margins.sort_unstable_by(f64::total_cmp);
-        let (margin, mut records) =
-            (margins[margins.len() / 2], vec![Record::new(self, false, &fixed)]);
+        let margin = margins[margins.len() / 2];
+        let mut records = vec![Record::new(self, false, &fixed)];
         if self.takes_tolerance && margin.is_normal() {
             // A trap gets the default plan, which decides how soon a run may stop.
             let open = |run: Run| match self.kind {

@@ -29,10 +29,8 @@ pub(super) fn cases() -> Result<Vec<Case>, Error> {
 fn reliability() -> Result<Vec<Case>, Error> {
     let [small, middle, large] = [(3, 0.01), (6, 0.01), (12, 0.1)]
         .map(|(size, rate)| keep(chains::outage(keep(chains::reliable(size, rate)), size)));
-    let (easy, deep) = (
-        problem("reliable-3", small.solve()?, 4000),
-        problem("reliable-6", middle.solve()?, 10_000),
-    );
+    let easy = problem("reliable-3", small.solve()?, 4000);
+    let deep = problem("reliable-6", middle.solve()?, 10_000);
     let hard = Problem { family: "traps", ..problem("reliable-12", large.solve()?, 10_000) };
     let soon =
         keep(Hitting::new(keep(chains::births(0.01)), |&size: &u32| size == 5, |_: &u32| false));
@@ -61,8 +59,8 @@ fn queues() -> Result<Vec<Case>, Error> {
         keep(chains::tandem(second, [first, arrival])),
     );
     let [short, long] = [8, 20].map(|level| keep(chains::overflow(tandem, level)));
-    let (near, far) =
-        (problem("tandem-8", short.solve()?, 10_000), problem("tandem-20", long.solve()?, 4000));
+    let near = problem("tandem-8", short.solve()?, 10_000);
+    let far = problem("tandem-20", long.solve()?, 4000);
     let three = keep(chains::overflow(keep(chains::tandem(arrival, [0.3, 0.5, 0.4])), 15));
     let pieces = Subsolution::tandem(arrival, &TANDEM_SERVICES, 20)?;
     let walk = keep(chains::win(keep(chains::gambler(1, 0.3)), 10));
@@ -110,10 +108,8 @@ fn queues() -> Result<Vec<Case>, Error> {
 }
 
 fn splitting() -> Vec<Case> {
-    let (walk, it) = (
-        keep(chains::win(keep(chains::gambler(1, 0.3)), 12)),
-        problem("gambler", chains::win_probability(1, 0.3, 12), 20_000),
-    );
+    let walk = keep(chains::win(keep(chains::gambler(1, 0.3)), 12));
+    let it = problem("gambler", chains::win_probability(1, 0.3, 12), 20_000);
     let method =
         move |scheme| Splitting::new(walk, |&fortune: &u32| f64::from(fortune)).scheme(scheme);
     let schemes = [

@@ -38,7 +38,8 @@ const SINGLES: [(&str, Technique); 8] = [
 
 /// The table, and whether every line is within the limits.
 pub(super) fn audit(seeds: Range<u64>, budget: u64) -> Result<(String, bool), Error> {
-    let (mut lines, mut passes) = (Vec::new(), true);
+    let mut lines = Vec::new();
+    let mut passes = true;
     for Integrand { name, model, mean, .. } in integrands::all()? {
         let runs = |technique: Technique, count: u64| {
             Run::new(0).start()?.map(count, |index, _| {
@@ -64,12 +65,11 @@ pub(super) fn audit(seeds: Range<u64>, budget: u64) -> Result<(String, bool), Er
                 technique,
             ));
         }
-        let (crude, count) = (singles[0].0, seeds.end - seeds.start);
+        let crude = singles[0].0;
+        let count = seeds.end - seeds.start;
         singles.sort_by(|a, b| a.0.total_cmp(&b.0));
-        let (best, automatic) = (
-            error(&runs(singles[0].2, count)?),
-            runs(|model, run| Estimator::auto(model).run(run), count)?,
-        );
+        let best = error(&runs(singles[0].2, count)?);
+        let automatic = runs(|model, run| Estimator::auto(model).run(run), count)?;
         let ratios = [error(&automatic) / best, error(&automatic) / crude];
         passes &= ratios.iter().zip(LIMITS).all(|(ratio, limit)| *ratio <= limit);
         let [over_best, over_crude] = ratios.map(|it| significant(it, 2));

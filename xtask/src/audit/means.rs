@@ -30,7 +30,8 @@ pub(super) fn cases() -> Result<Vec<Case>, Error> {
 
 fn designs(Integrand { name, model, mean, .. }: Integrand) -> Vec<Case> {
     let model: Arc<dyn Model> = model.into();
-    let (it, plain) = (problem(name, mean), Estimator::new(Arc::clone(&model)));
+    let it = problem(name, mean);
+    let plain = Estimator::new(Arc::clone(&model));
     let strata = || Stratified::input(0, Cuts::equal(16));
     let cases = [
         it.with("crude", plain.clone()),
@@ -92,10 +93,8 @@ fn summaries() -> Result<Vec<Case>, Error> {
     let short = |name, truth| Problem { budget: 4096, ..problem(name, truth) };
     let sum = Estimator::new(model::normal(|[a, b]: [f64; 2]| 0.6 * a + 0.8 * b));
     let powers = Estimator::new(model::uniform(|[u]: [f64; 1]| [u, u * u]));
-    let (quantile, systems) = (
-        math::normal_quantile(0.95),
-        model::difference(bridge::outer_paths(), bridge::shortest_path())?,
-    );
+    let quantile = math::normal_quantile(0.95);
+    let systems = model::difference(bridge::outer_paths(), bridge::shortest_path())?;
     let shortfall = math::exp(-quantile * quantile / 2.0) / TAU.sqrt() / 0.05;
     let slope = FiniteDifference::new(newsvendor::profit);
     let true_slope = (newsvendor::mean_profit(1.001) - newsvendor::mean_profit(0.999)) / 0.002;
@@ -124,8 +123,8 @@ pub(super) fn surface(mean: f64, run: &Run) -> Result<Estimate, Error> {
 
 fn proposals() -> Result<Vec<Case>, Error> {
     let tail = || model::normal(|[a, b]: [f64; 2]| 0.6 * a + 0.8 * b > 4.0);
-    let (it, shift) =
-        (problem("normal-tail", math::normal_cdf(-4.0)), NormalProposal::new(&[2.4, 3.2])?);
+    let it = problem("normal-tail", math::normal_cdf(-4.0));
+    let shift = NormalProposal::new(&[2.4, 3.2])?;
     let shifted = Estimator::new(model::importance(tail(), shift.clone())?);
     let learned = AdaptiveImportance::cross_entropy(PowerFamily::new(5)?);
     let fitted = AdaptiveImportance::variance_minimization(PowerFamily::new(5)?);
@@ -157,7 +156,8 @@ fn paths() -> Vec<Case> {
     // Euler's scheme for dX = X dt + 0.2 X dW, whose mean at time 1 is e.
     let correction = |level: usize| {
         let euler = |z: &[f64], group: usize| {
-            let (step, root) = (group as f64 / z.len() as f64, (z.len() as f64).sqrt());
+            let step = group as f64 / z.len() as f64;
+            let root = (z.len() as f64).sqrt();
             z.chunks(group).fold(1.0, |x, z| x * (1.0 + step + 0.2 * z.iter().sum::<f64>() / root))
         };
         let model = move |z: &[f64]| euler(z, 1) - if level == 0 { 0.0 } else { euler(z, 2) };

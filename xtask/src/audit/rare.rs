@@ -20,8 +20,10 @@ pub(super) fn cases() -> Result<Vec<Case>, Error> {
     for (LimitState { name, margin, probability, .. }, is_public) in
         public.chain(reliability::hard()?.into_iter().map(|it| (it, false)))
     {
-        let (it, margin) = (problem(name, probability, 100_000), Arc::<dyn Model>::from(margin));
-        let (second, third) = (Arc::clone(&margin), Arc::clone(&margin));
+        let it = problem(name, probability, 100_000);
+        let margin = Arc::<dyn Model>::from(margin);
+        let second = Arc::clone(&margin);
+        let third = Arc::clone(&margin);
         let it = if is_public { it } else { Problem { family: "hard", ..it } };
         let event = it.by("event", move |run| Event::below(&margin, 0.0).probability(run)).slow();
         cases.push(if is_public { event } else { event.fixed() });
@@ -44,10 +46,8 @@ pub(super) fn cases() -> Result<Vec<Case>, Error> {
         }
     }
     let plane = || model::normal(|[a, b]: [f64; 2]| 0.6 * a + 0.8 * b);
-    let (tail, learned) = (
-        problem("plane", math::normal_cdf(-4.0), 20_000),
-        AdaptiveImportance::cross_entropy(NormalFamily::mean(2)?),
-    );
+    let tail = problem("plane", math::normal_cdf(-4.0), 20_000);
+    let learned = AdaptiveImportance::cross_entropy(NormalFamily::mean(2)?);
     let coins = TiltedSum::at_least(vec![Tilting::bernoulli(0.4)?; 20], 16.0)?.model()?;
     // No two neighbours among 24 variables are both true: the 26th Fibonacci number.
     let path = Cnf::new(24, (1..24).map(|it| vec![-it, -it - 1]).collect())?;

@@ -203,7 +203,8 @@ mod tests {
 
     #[test]
     fn misses_padding_and_idle_warnings_fail() {
-        let (doubt, aside) = (Some(Warning::few_hits(1)), Some(Warning::constant_control(0)));
+        let doubt = Some(Warning::few_hits(1));
+        let aside = Some(Warning::constant_control(0));
         assert!(!fails("means", 0.1, 50, None) && !fails("traps", 0.01, 500, doubt.clone()));
         assert!(fails("means", 0.1, 100, None) && fails("means", 0.14, 50, None));
         assert!(fails("means", 0.1, 50, doubt) && fails("traps", 0.1, 120, aside));

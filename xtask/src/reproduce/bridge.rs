@@ -70,8 +70,8 @@ pub(super) fn techniques(setup: &Setup, found: &mut Findings) -> Result<(), Erro
         [1.3, 1.1, 1.0, 1.3, 1.1].into_iter().map(Power::new).collect::<Result<Vec<_>, _>>()?;
     let tilted =
         model::importance(bridge::shortest_path(), ProductProposal::new(Space::Uniform, powers)?)?;
-    let (faure, sobol) =
-        (Rqmc::faure().randomization(Shift).points(500), Rqmc::sobol().points(512));
+    let faure = Rqmc::faure().randomization(Shift).points(500);
+    let sobol = Rqmc::sobol().points(512);
     let estimators = [
         ("crude", "Crude", plain()),
         ("antithetic", "Antithetic pairs", plain().design(Antithetic::new())),
@@ -134,7 +134,8 @@ fn table(all: &[Measured]) -> Result<Table, Error> {
 }
 
 fn figure(all: &[Measured]) -> Figure {
-    let (crude, mut others) = (&all[0], all[1..].iter().collect::<Vec<_>>());
+    let crude = &all[0];
+    let mut others = all[1..].iter().collect::<Vec<_>>();
     others.sort_by(|a, b| a.gains(crude)[0].total_cmp(&b.gains(crude)[0]));
     let dots = |kind: usize| {
         others.iter().zip(0..).map(move |(it, y)| (it.gains(crude)[kind], f64::from(y)))

@@ -29,7 +29,8 @@ pub(super) fn errors(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
         ("Faure", &faure),
         ("Korobov", &|points| plain().design(lattice.clone().points(points))),
     ];
-    let (x, y) = (Axis::log("points in one set, N"), Axis::log("standard error"));
+    let x = Axis::log("points in one set, N");
+    let y = Axis::log("standard error");
     let mut figure =
         Figure::new("convergence", "Error against sample size on the bridge network", x, y);
     for (name, estimator) in methods {

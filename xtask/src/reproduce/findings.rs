@@ -56,7 +56,8 @@ impl Findings {
     }
 
     pub(super) fn estimate(&mut self, id: impl Into<String>, estimate: &Estimate) {
-        let (value, std_error) = (estimate.value(), Some(estimate.std_error()));
+        let value = estimate.value();
+        let std_error = Some(estimate.std_error());
         self.rows.push((id.into(), Measurement { value, std_error }));
     }
 

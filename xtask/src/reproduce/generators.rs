@@ -8,7 +8,8 @@ use lowvar_models::bridge;
 use super::{Findings, Setup};
 
 pub(super) fn generators(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
-    let (mut lcg, mut twister) = (Lcg::lewis_goodman_miller(), Mt19937::new(5489));
+    let mut lcg = Lcg::lewis_goodman_miller();
+    let mut twister = Mt19937::new(5489);
     lcg.advance(9999);
     twister.advance(9999);
     let mut mrg = Mrg32k3a::from_state([12345; 6])?;
@@ -19,8 +20,8 @@ pub(super) fn generators(setup: &Setup, found: &mut Findings) -> Result<(), Erro
     found.value("mrg32k3a.uniform-2", mrg.uniform());
     found.value("mrg32k3a.stream-1", mrg.stream(1).state()[0].into());
 
-    let (seed, order_five) =
-        (setup.seed, Mrg::new((1 << 31) - 1, &[107_374_182, 0, 0, 0, 104_480])?);
+    let seed = setup.seed;
+    let order_five = Mrg::new((1 << 31) - 1, &[107_374_182, 0, 0, 0, 104_480])?;
     for (name, run) in [
         ("lcg", Run::from_generator(Lcg::lewis_goodman_miller().with_seed(seed))),
         ("mrg5", Run::from_generator(order_five.with_seed(seed))),

@@ -27,7 +27,8 @@ pub(super) fn tandem(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
 }
 
 pub(super) fn zero_variance(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
-    let (run, walk) = (setup.run(PATHS), chains::gambler(10, 0.3));
+    let run = setup.run(PATHS);
+    let walk = chains::gambler(10, 0.3);
     let exact = |&fortune: &u32| chains::win_probability(fortune, 0.3, 30);
     let ruin = ZeroVariance::with_value(&chains::win(&walk, 30), exact).run(&run)?;
     found.value("ruin.zero-variance.re", 100.0 * ruin.relative_error());
@@ -44,10 +45,8 @@ pub(super) fn zero_variance(setup: &Setup, found: &mut Findings) -> Result<(), E
     for (size, epsilon, _) in chains::RELIABLE {
         let system = chains::reliable(size, epsilon);
         let outage = chains::outage(&system, size);
-        let (id, dominant) = (
-            format!("reliable.{size}.{epsilon}"),
-            ZeroVariance::dominant_paths(&outage).run(&run)?,
-        );
+        let id = format!("reliable.{size}.{epsilon}");
+        let dominant = ZeroVariance::dominant_paths(&outage).run(&run)?;
         found.estimate(&id, &dominant);
         lines.push([
             id,
@@ -72,11 +71,13 @@ pub(super) fn zero_variance(setup: &Setup, found: &mut Findings) -> Result<(), E
 }
 
 pub(super) fn adaptive(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
-    let (run, chain) = (setup.run(PATHS), chains::three_state());
+    let run = setup.run(PATHS);
+    let chain = chains::three_state();
     let steps = chains::steps_to_two(&chain);
     found.estimate("three-state.cost", &AdaptiveMonteCarlo::tabular(&steps).run(&run)?);
 
-    let (x, y) = (Axis::linear("round"), Axis::log("absolute error"));
+    let x = Axis::linear("round");
+    let y = Axis::log("absolute error");
     let mut figure = Figure::new("adaptive", "Geometric convergence of adaptive Monte Carlo", x, y);
     for paths in [10, 40, 160] {
         let estimate = AdaptiveMonteCarlo::tabular(&steps).paths_per_state(paths).run(&run)?;
@@ -117,7 +118,8 @@ pub(super) fn rarity(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
             }
         })
     };
-    let (balanced, dominant) = (sweep(Method::Balanced)?, sweep(Method::DominantPaths)?);
+    let balanced = sweep(Method::Balanced)?;
+    let dominant = sweep(Method::DominantPaths)?;
     found.value("sweep.balanced", f64::from(balanced.robustness() == Robustness::Bounded));
     found.value("sweep.dominant-paths", f64::from(dominant.robustness() == Robustness::Vanishing));
 
@@ -128,8 +130,8 @@ pub(super) fn rarity(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
         .points()
         .iter()
         .map(|it| (it.rarity(), (1.0 / it.estimate().value() - 1.0).sqrt()));
-    let (x, y) =
-        (Axis::log("failure rate ε (rarer to the left)"), Axis::log("relative error of one path"));
+    let x = Axis::log("failure rate ε (rarer to the left)");
+    let y = Axis::log("relative error of one path");
     found.figures.push(
         Figure::new("rarity", "Relative error against rarity", x, y)
             .with("crude", Mark::Guide, crude)
@@ -148,7 +150,8 @@ pub(super) fn rarity(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
 pub(super) fn large(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     let mut lines = Vec::new();
     for (rate, _) in chains::TWENTY_TYPES {
-        let (system, clock) = (chains::components(5, [rate; 20]), Instant::now());
+        let system = chains::components(5, [rate; 20]);
+        let clock = Instant::now();
         let estimate = ZeroVariance::new(&chains::outage(&system, 5)).run(&setup.run(PATHS))?;
         let cells = [100.0 * estimate.relative_error(), clock.elapsed().as_secs_f64()];
         let [error, seconds] = cells.map(|it| significant(it, 2));

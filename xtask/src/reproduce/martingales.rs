@@ -40,8 +40,10 @@ pub(super) fn bermudan(setup: &Setup, found: &mut Findings) -> Result<(), Error>
     let asset = LogNormalSteps::new(SPOT, RATE, VOLATILITY, INTERVAL)?;
     let put = OptimalStopping::new(&asset, DATES, bermudan::payoff);
     let plain = LongstaffSchwartz::new(&put, bermudan::cubic).run(&setup.run(800_000))?;
-    let (method, run) = (ZeroVarianceStopping::new(&put), setup.run(40_000));
-    let (lower, upper) = (method.run(&run)?, method.upper_bound(&run)?);
+    let method = ZeroVarianceStopping::new(&put);
+    let run = setup.run(40_000);
+    let lower = method.run(&run)?;
+    let upper = method.upper_bound(&run)?;
     let lines = [
         ("least-squares", "Least squares, cubic basis", &plain),
         ("price", "Tilted steps", &lower),

@@ -24,12 +24,14 @@ fn noisy(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
         (profit, slope[0]) = newsvendor::profit_and_slope(x[0], stream);
         profit
     });
-    let (differences, start) = (FiniteDifference::new(newsvendor::profit), [10.0]);
-    let (descent, run) =
-        (StochasticApproximation::new(&start).validation(VALIDATION), &setup.run(DAYS));
+    let differences = FiniteDifference::new(newsvendor::profit);
+    let start = [10.0];
+    let descent = StochasticApproximation::new(&start).validation(VALIDATION);
+    let run = &setup.run(DAYS);
     let search = CrossEntropySearch::normal(&start, &[50.0]).validation(VALIDATION);
     let average = SampleAverage::new(&start).scenarios(100_000).repeats(0).validation(VALIDATION);
-    let (x, y) = (Axis::log("simulated days"), Axis::linear("order"));
+    let x = Axis::log("simulated days");
+    let y = Axis::linear("order");
     let mut figure = Figure::new("newsvendor-traces", "Optimisers on a noisy objective", x, y);
     for (id, name, best) in [
         ("robbins-monro", "Robbins–Monro", descent.maximize(&pathwise, run)?),
@@ -76,8 +78,8 @@ fn combinatorial(run: &Run, found: &mut Findings) -> Result<(), Error> {
     let staged = tours.clone().cooling(cooling).stage_length(1000).minimize(length, run)?;
     let steady = tours.minimize(length, run)?;
     let search = CrossEntropySearch::tour(VERTICES).minimize(graphs::tour_length, run)?;
-    let (x, y) =
-        (Axis::log("tours measured"), Axis::ticks("shortest tour so far", 300.0..500.0, 100.0));
+    let x = Axis::log("tours measured");
+    let y = Axis::ticks("shortest tour so far", 300.0..500.0, 100.0);
     let mut figure = Figure::new("tour-traces", "Optimisers on a travelling salesman's tour", x, y);
     for (id, name, best, trace) in [
         ("staged-annealing", "annealing in stages", staged.value(), staged.trace()),

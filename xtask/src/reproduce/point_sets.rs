@@ -47,9 +47,10 @@ pub(super) fn rates(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     let second_order = Rqmc::new(Interlaced::new(Sobol::new(4)?, 2)?, NestedUniformScramble);
     let lattice = Rqmc::new(Lattice::korobov(3, 101, 12)?, Shift).randomizations(100);
     // Each design sets its own size, so the budget only has to be ample.
-    let (sizes, run) = ([1 << 8, 1 << 14], &setup.run(1 << 40));
-    let (digital, shifted) =
-        (Rqmc::sobol().randomization(DigitalShift), Rqmc::lattice().randomization(Shift));
+    let sizes = [1 << 8, 1 << 14];
+    let run = &setup.run(1 << 40);
+    let digital = Rqmc::sobol().randomization(DigitalShift);
+    let shifted = Rqmc::lattice().randomization(Shift);
     found.value("rate.sobol.nested", rate(&smooth, Rqmc::sobol(), sizes, run)?);
     found.value("rate.faure.nested", rate(&smooth, Rqmc::faure(), [1 << 6, 1 << 12], run)?);
     found.value("rate.sobol.order-2", rate(&smooth, second_order, sizes, run)?);

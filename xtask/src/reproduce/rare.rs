@@ -17,7 +17,8 @@ fn paper_error(estimate: &Estimate) -> f64 {
 }
 
 pub(super) fn learned(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
-    let (run, family) = (setup.run(1 << 21), PowerFamily::new(5)?);
+    let run = setup.run(1 << 21);
+    let family = PowerFamily::new(5)?;
     for (name, method) in [
         ("vm", AdaptiveImportance::variance_minimization(family.clone())),
         ("ce-mean", AdaptiveImportance::cross_entropy(family.clone().matching_means())),
@@ -57,7 +58,8 @@ pub(super) fn tilted(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
 
 pub(super) fn events(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     for problem in reliability::public() {
-        let (name, event) = (problem.name, Event::below(&problem.margin, 0.0));
+        let name = problem.name;
+        let event = Event::below(&problem.margin, 0.0);
         found.estimate(format!("{name}.probability"), &event.probability(&setup.run(200_000))?);
         if name == "four-branch" {
             let subsets = SubsetSimulation::new().probability(&event, &setup.run(1 << 21))?;

@@ -60,7 +60,8 @@ impl Reference {
         let [id, topic, source, printed, truth, tolerance, note] =
             std::array::from_fn(|_| fields.next().unwrap_or_default());
         let paper = PAPERS.into_iter().find(|paper| source.starts_with(paper.cited_as))?;
-        let (truth, tolerance) = (truth.parse().ok()?, tolerance.parse().ok()?);
+        let truth = truth.parse().ok()?;
+        let tolerance = tolerance.parse().ok()?;
         Some(Self { id, topic, paper, source, printed, truth, tolerance, note })
     }
 

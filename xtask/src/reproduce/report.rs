@@ -62,7 +62,8 @@ impl Chapter<'_> {
     fn table(&self) -> Table {
         let header = ["row", "where", "ours", "printed", "true", "tolerance", "verdict", "note"];
         let lines = self.rows.iter().map(|row| {
-            let ([ours, printed, truth, tolerance, verdict], it) = (row.cells(), row.reference);
+            let [ours, printed, truth, tolerance, verdict] = row.cells();
+            let it = row.reference;
             [
                 it.id.into(),
                 it.place().into(),
@@ -119,7 +120,8 @@ impl<'a> Report<'a> {
     pub(super) fn summary(&self) -> String {
         let failed: Vec<_> =
             self.rows().filter(|row| !row.passes()).map(|row| row.reference.id).collect();
-        let (total, seed) = (self.rows().count(), self.seed);
+        let total = self.rows().count();
+        let seed = self.seed;
         let errors = self.errors.iter().map(|error| format!("Error in {error}\n"));
         let outside = failed.iter().map(|id| format!("Out of tolerance: {id}\n"));
         let faults: String = errors.chain(outside).collect();
@@ -148,7 +150,8 @@ mod tests {
     fn a_wrong_value_a_missing_row_or_an_error_fails_the_report() {
         let references = reference::all().unwrap();
         let passes = |id, value, outcome| {
-            let (mut report, mut found) = (Report::new(0, &[&references[0]]), Findings::default());
+            let mut report = Report::new(0, &[&references[0]]);
+            let mut found = Findings::default();
             found.value(id, value);
             report.add(&TOPICS[0], found, outcome);
             report.passes()

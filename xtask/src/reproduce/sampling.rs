@@ -88,7 +88,8 @@ fn processes(run: &Run, found: &mut Findings) -> Result<(), Error> {
             at_end(steps, |z, out| milstein.paths(z, out), gap, run)?.value(),
         ])
     };
-    let (coarse, fine) = (errors(32)?, errors(512)?);
+    let coarse = errors(32)?;
+    let fine = errors(512)?;
     let order = |scheme: usize| (coarse[scheme] / fine[scheme]).log2() / 4.0;
     found.value("euler.order", order(0));
     found.value("milstein.order", order(1));

@@ -28,7 +28,8 @@ pub(super) fn schemes(setup: &Setup, found: &mut Findings) -> Result<(), Error> 
     // A thread to each scheme keeps the counter cheap.
     let run = setup.run(SEGMENTS).threads(1);
     let runs = setup.repeat(schemes.len(), SEGMENTS, |index, _| {
-        let ((_, scheme, roulette), scored) = (schemes[index], AtomicU64::new(0));
+        let (_, scheme, roulette) = schemes[index];
+        let scored = AtomicU64::new(0);
         let method = Splitting::new(&overflow, |&jobs| {
             scored.fetch_add(1, Ordering::Relaxed);
             f64::from(jobs)
@@ -57,7 +58,8 @@ fn paths(setup: &Setup) -> Result<Figure, Error> {
     let method = Splitting::new(&escape, |&x: &f64| x).levels(&[1.0, 2.0, 3.0]).particles(12);
     let tree = method.paths(&setup.run(100_000))?;
 
-    let (x, y) = (Axis::linear("step"), Axis::linear("position"));
+    let x = Axis::linear("step");
+    let y = Axis::linear("position");
     let mut figure = Figure::new("splitting-paths", "The paths of one splitting run", x, y);
     // The hits, and the parts of earlier branches that lead to them, are drawn again on top.
     let branches = tree.branches();

@@ -88,8 +88,12 @@ impl Link {
             found.estimate(format!("surface.{}.{theta}", self.name), &long.value(&[theta])?);
         }
 
-        let (short, run) = (simulate(PAPER_SAMPLES)?, setup.run(1 << 14));
-        let (mut curve, mut lower, mut upper, mut direct) = (vec![], vec![], vec![], vec![]);
+        let short = simulate(PAPER_SAMPLES)?;
+        let run = setup.run(1 << 14);
+        let mut curve = vec![];
+        let mut lower = vec![];
+        let mut upper = vec![];
+        let mut direct = vec![];
         for step in 2..=100 {
             let theta = self.last * f64::from(step) / 100.0;
             let estimate = short.value(&[theta])?;

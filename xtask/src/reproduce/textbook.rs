@@ -10,7 +10,8 @@ use lowvar_models::{asian, queues, renewal, textbook};
 use super::{Findings, Setup};
 
 pub(super) fn variances(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
-    let (long, short) = (setup.run(1 << 22), setup.run(1 << 18));
+    let long = setup.run(1 << 22);
+    let short = setup.run(1 << 18);
     let circle = || Estimator::new(textbook::quarter_circle());
     let growth = || Estimator::new(textbook::exponential());
     let darts = Estimator::new(model::hit_or_miss(textbook::quarter_circle(), 1.0)?);

@@ -12,7 +12,8 @@ pub(super) fn of(halves: &Halves) -> Result<f64, Undefined> {
     // For a reversible chain, sums of neighbouring pairs are positive and falling. The first pair
     // that is not positive, or the last that enough draws support, ends the sum.
     let last = correlations.len().saturating_sub(3) / 2;
-    let (mut time, mut least) = (-1.0, f64::INFINITY);
+    let mut time = -1.0;
+    let mut least = f64::INFINITY;
     for (index, &[even, odd]) in correlations.as_chunks().0.iter().enumerate() {
         if even + odd <= 0.0 || index == last {
             // The leftover even lag lowers the variance of the estimate for antithetic chains.

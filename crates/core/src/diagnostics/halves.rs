@@ -20,7 +20,8 @@ pub(super) fn quantile(mut draws: Vec<f64>, level: f64) -> f64 {
 impl Halves {
     pub(super) fn new(chains: &[impl AsRef<[f64]>]) -> Result<Self, Undefined> {
         let whole = chains.first().map_or(0, |chain| chain.as_ref().len());
-        let (mut draws, len) = (Vec::new(), whole / 2);
+        let mut draws = Vec::new();
+        let len = whole / 2;
         for chain in chains.iter().map(AsRef::as_ref) {
             if chain.len() != whole {
                 return Err(Undefined::UnequalLengths);
@@ -45,7 +46,8 @@ impl Halves {
     pub(super) fn normal_scores(&self) -> Self {
         let mut order: Vec<(f64, usize)> = self.draws.iter().copied().zip(0..).collect();
         order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
-        let (mut draws, mut lower) = (vec![0.0; order.len()], 0);
+        let mut draws = vec![0.0; order.len()];
+        let mut lower = 0;
         for ties in order.chunk_by(|a, b| a.0 == b.0) {
             let rank = lower as f64 + 0.5 * (ties.len() + 1) as f64;
             let score = math::normal_quantile((rank - 0.375) / (order.len() as f64 + 0.25));

@@ -58,12 +58,14 @@ fn fit_shape(sorted: &[f64]) -> f64 {
         let mut logarithms = sorted.to_vec();
         // The second term makes up for rounding in 1 + y, as `ln_1p` would, but vectorises.
         map_in_place(&mut logarithms, |x| {
-            let (y, sum) = (-theta * x, 1.0 - theta * x);
+            let y = -theta * x;
+            let sum = 1.0 - theta * x;
             ln(sum) + (y - (sum - 1.0)) / sum
         });
         logarithms.iter().sum::<f64>() / count
     };
-    let (points, quartile) = (30 + sorted.len().isqrt(), sorted[(sorted.len() + 2) / 4 - 1]);
+    let points = 30 + sorted.len().isqrt();
+    let quartile = sorted[(sorted.len() + 2) / 4 - 1];
     let profile = (0..points).map(|point| {
         let spread = 1.0 - (points as f64 / (point as f64 + 0.5)).sqrt();
         let theta = 1.0 / sorted[sorted.len() - 1] + spread / (3.0 * quartile);

@@ -167,8 +167,8 @@ impl EstimateBuilder {
     pub fn build(mut self, confidence: f64) -> Result<Estimate, Error> {
         check::open_probability("confidence level", confidence)?;
         check::at_least("degrees of freedom", self.degrees_of_freedom, 1.0)?;
-        let (value, std_error) =
-            (if self.value.is_zero() { Scaled::default() } else { self.value }, self.std_error);
+        let value = if self.value.is_zero() { Scaled::default() } else { self.value };
+        let std_error = self.std_error;
         if !(value.is_finite() && std_error.is_finite() && std_error >= Scaled::default()) {
             let cause = format!("its value is {value} and its standard error {std_error}");
             return Err(Error::numerical("the estimate", cause));
@@ -178,7 +178,8 @@ impl EstimateBuilder {
         let widens = self.stop == Stop::Tolerance && !self.is_widened;
         let widening = widens.then(|| Stop::widening(self.degrees_of_freedom, skew));
         let t = t * widening.unwrap_or(1.0);
-        let (mut below, mut above) = (t, t);
+        let mut below = t;
+        let mut above = t;
         if skew != 0.0 {
             let z = math::student_upper_quantile((1.0 - confidence) / 2.0, f64::INFINITY);
             let half = z * skew.abs() / 2.0;
@@ -232,6 +233,7 @@ impl EstimateBuilder {
 /// A method's own `end`, `factor` times as far from the `value`. It is not taken across zero, which
 /// bounds most quantities whose intervals are not Student's.
 fn widened(end: Scaled, value: Scaled, factor: f64) -> Scaled {
-    let (zero, moved) = (Scaled::default(), end + (end - value) * (factor - 1.0));
+    let zero = Scaled::default();
+    let moved = end + (end - value) * (factor - 1.0);
     if end.is_zero() || (end < zero) != (moved < zero) { zero } else { moved }
 }

@@ -23,7 +23,8 @@ pub fn fit_basis(mut columns: Vec<Vec<f64>>, response: Vec<f64>) -> Vec<f64> {
     let mut shares = vec![vec![0.0; count + 1]; count];
     for (index, shares) in shares.iter_mut().enumerate() {
         let (done, later) = columns.split_at_mut(index + 1);
-        let (column, length) = (&done[index], dot(&done[index], &done[index]));
+        let column = &done[index];
+        let length = dot(&done[index], &done[index]);
         if length > DEPENDENT * DEPENDENT * lengths[index] {
             for (other, share) in later.iter_mut().zip(&mut shares[index + 1..]) {
                 *share = dot(column, other) / length;
@@ -50,7 +51,8 @@ pub fn fit_non_negative(mut columns: Vec<Vec<f64>>, mut response: Vec<f64>) -> V
         }
     }
     let mut slopes: Vec<f64> = columns.iter().map(|it| dot(it, &response)).collect();
-    let (mut solution, total) = (vec![0.0_f64; columns.len()], dot(&response, &response));
+    let mut solution = vec![0.0_f64; columns.len()];
+    let total = dot(&response, &response);
     for _ in 0..MOST_SWEEPS {
         let mut gain = 0.0;
         for (index, row) in gram.iter().enumerate().filter(|(index, row)| row[*index] > 0.0) {

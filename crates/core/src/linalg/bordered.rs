@@ -15,7 +15,8 @@ impl Bordered {
     /// Adds a variable, given its correlations with those kept, unless they leave less than `least`
     /// of its variance. Returns whether it was added.
     pub fn offer(&mut self, correlations: impl IntoIterator<Item = f64>, least: f64) -> bool {
-        let (size, mut row) = (self.lower.nrows(), self.whiten(correlations));
+        let size = self.lower.nrows();
+        let mut row = self.whiten(correlations);
         let left = 1.0 - row.iter().map(|it| it * it).sum::<f64>();
         if left < least {
             return false;

@@ -23,7 +23,8 @@ impl Reflection {
         check::positive("largest component of the direction", largest)?;
         let length = direction.iter().map(|it| (it / largest) * (it / largest)).sum::<f64>().sqrt();
         let mut normal: Vec<f64> = direction.iter().map(|it| it / largest / length).collect();
-        let (flip, scale) = (normal[0] > 0.0, (1.0 + normal[0].abs()).sqrt());
+        let flip = normal[0] > 0.0;
+        let scale = (1.0 + normal[0].abs()).sqrt();
         normal[0] += if flip { 1.0 } else { -1.0 };
         normal.iter_mut().for_each(|it| *it /= scale);
         Ok(Self { normal, flip })

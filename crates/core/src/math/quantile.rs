@@ -88,7 +88,8 @@ fn quantiles<S: Simd>(simd: S, values: &mut [[f64; 8]]) {
             let early = cubics[0].combine(cubics[1]).deinterleave(cubics[2].combine(cubics[3]));
             let late = cubics[4].combine(cubics[5]).deinterleave(cubics[6].combine(cubics[7]));
             cubics = places.cubics(simd, (index + 1) % CHUNK);
-            let ((a, c), (b, d)) = (early.0.deinterleave(late.0), early.1.deinterleave(late.1));
+            let (a, c) = early.0.deinterleave(late.0);
+            let (b, d) = early.1.deinterleave(late.1);
             let t = f64x8::load_array_ref(simd, &places.offsets[index]);
             let ratio = (a + t * b) + (t * t) * (c + t * d);
             ((f64x8::load_array_ref(simd, p) - 0.5) * ratio).store_array(p);

@@ -69,9 +69,12 @@ fn ln_tail_and_slope(t: f64, freedom: f64) -> (f64, f64) {
 
 /// The continued fraction of the incomplete beta function I_x(a, b), by Lentz's method.
 fn beta_fraction(a: f64, b: f64, x: f64) -> f64 {
-    let (mut value, mut above, mut below) = (1.0, 1.0, 0.0);
+    let mut value = 1.0;
+    let mut above = 1.0;
+    let mut below = 0.0;
     for step in 1..2000 {
-        let (n, m) = (f64::from(step), f64::from(step / 2));
+        let n = f64::from(step);
+        let m = f64::from(step / 2);
         let top = if step % 2 == 1 { -(a + m) * (a + b + m) } else { m * (b - m) };
         let term = top * x / ((a + n - 1.0) * (a + n));
         below = 1.0 / (1.0 + term * below);

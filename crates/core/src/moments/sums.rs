@@ -21,7 +21,8 @@ pub(super) fn mean_and_largest(column: &[f64]) -> (f64, f64) {
 
 /// The sum of (x - x_mean)(y - y_mean) over two columns of one length.
 pub(super) fn centred_product((xs, x_mean): (&[f64], f64), (ys, y_mean): (&[f64], f64)) -> f64 {
-    let ((xs, x_rest), (ys, y_rest)) = (xs.as_chunks(), ys.as_chunks());
+    let (xs, x_rest) = xs.as_chunks();
+    let (ys, y_rest) = ys.as_chunks();
     let sum = dispatch!(cpu::simd_level(), simd => {
         // Told that the columns are one, the compiler loads and centres each value once.
         if std::ptr::eq(xs, ys) && x_mean == y_mean {

@@ -40,7 +40,8 @@ impl Extremes {
             });
             let first = lane_slot(self.count);
             for lane in 0..LANES {
-                let (top, bottom) = (first + lane, SLOTS + first + lane);
+                let top = first + lane;
+                let bottom = SLOTS + first + lane;
                 self.bounds[top] = self.bounds[top].max(high[lane]);
                 self.bounds[bottom] = self.bounds[bottom].min(low[lane]);
             }
@@ -93,11 +94,13 @@ impl Tail {
     /// The distances of the `points` most extreme points, as far as the slots tell. A point that
     /// shares its slot with a larger one is taken to lie between its neighbours in rank.
     fn largest(&self, points: u64) -> impl Iterator<Item = f64> + Clone {
-        let (count, slots) = (self.count as f64, self.maxima.len() as f64);
+        let count = self.count as f64;
+        let slots = self.maxima.len() as f64;
         (0..points.min(LONGEST_TAIL).min(self.count)).map(move |rank| {
             let untouched = math::exp(count / slots * libm::log1p(-(rank as f64) / count));
             let place = (slots * (1.0 - untouched)).min(slots - 1.0);
-            let (above, below) = (self.maxima[place as usize], self.maxima[place.ceil() as usize]);
+            let above = self.maxima[place as usize];
+            let below = self.maxima[place.ceil() as usize];
             above + place.fract() * (below - above)
         })
     }

@@ -118,10 +118,8 @@ impl Sections {
         let old = scale.unwrap_or(exponent);
         let new = *scale.insert(old.max(exponent));
         if new > old {
-            let (sums, factor) = (
-                &mut self.sums[variable * self.slots..][..self.slots],
-                libm::scalbn(1.0, old.saturating_sub(new)),
-            );
+            let sums = &mut self.sums[variable * self.slots..][..self.slots];
+            let factor = libm::scalbn(1.0, old.saturating_sub(new));
             sums.iter_mut().for_each(|sum| *sum *= factor);
         }
         libm::scalbn(1.0, exponent.saturating_sub(new))
@@ -136,8 +134,10 @@ impl Sections {
             let sums = self.sums.iter().skip(variable * self.slots);
             totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += factor * sum);
         }
-        let (mean, slots) = (totals.iter().sum::<f64>() / all, self.slots as u64);
-        let (rounds, longer) = (self.count / slots, self.count % slots);
+        let mean = totals.iter().sum::<f64>() / all;
+        let slots = self.slots as u64;
+        let rounds = self.count / slots;
+        let longer = self.count % slots;
         for (slot, total) in totals.into_iter().enumerate() {
             let dealt = rounds + u64::from((slot as u64) < longer);
             shape.add(total - (dealt as f64 + self.weights.get(slot).unwrap_or(&0.0)) * mean);

@@ -45,7 +45,8 @@ fn systems_share_mirror_or_separate_their_lanes() {
     };
     assert_relative(correlation(&model::common([0, 50].map(system)).unwrap()), 1.0, 1e-12);
     assert!(correlation(&model::independent([0, 50].map(system)).unwrap()).abs() < 0.025);
-    let (plain, image) = (system(0), model::mirrored(system(50)).unwrap());
+    let plain = system(0);
+    let image = model::mirrored(system(50)).unwrap();
     assert_relative(
         correlation(&model::common([&plain as &dyn Model, &image]).unwrap()),
         -1.0,
@@ -80,7 +81,8 @@ fn bonferroni_intervals_hold_together() {
 
 #[test]
 fn systems_that_cannot_be_joined_are_refused() {
-    let (one, two) = (model::uniform(|[u]: [f64; 1]| u), model::uniform(|u: [f64; 2]| u[0]));
+    let one = model::uniform(|[u]: [f64; 1]| u);
+    let two = model::uniform(|u: [f64; 2]| u[0]);
     let weighted = model::uniform(|[u]: [f64; 1]| Weighted::new(u, 0.0));
     assert!(model::difference(&one, &two).is_err() && model::difference(&one, &weighted).is_err());
     assert!(model::difference(&one, model::uniform(|[u]: [f64; 1]| [u, u])).is_err());
@@ -91,10 +93,8 @@ fn systems_that_cannot_be_joined_are_refused() {
 
 #[test]
 fn conditioning_keeps_the_mean_and_removes_the_conditional_variance() {
-    let (crude, conditional) = (
-        run(textbook::poisson_beta().unwrap()),
-        run(textbook::poisson_beta_conditional().unwrap()),
-    );
+    let crude = run(textbook::poisson_beta().unwrap());
+    let conditional = run(textbook::poisson_beta_conditional().unwrap());
     let mut mass = (-3.0_f64).exp();
     let term = |w: f64| {
         mass *= 3.0 / w;

@@ -110,8 +110,8 @@ fn an_event_on_two_sides_is_not_halved() {
 
 #[test]
 fn only_the_controls_that_help_are_kept() {
-    let (idle, constant) =
-        (model::uniform(|u: [f64; 5]| (1e9 * u[2]).sin()), model::uniform(|_: [f64; 5]| 1.0));
+    let idle = model::uniform(|u: [f64; 5]| (1e9 * u[2]).sin());
+    let constant = model::uniform(|_: [f64; 5]| 1.0);
     let estimator = Estimator::auto(bridge::shortest_path())
         .control(idle, 0.0)
         .control(constant, 1.0)
@@ -177,7 +177,8 @@ fn auto_refuses_a_design_and_reports_a_bad_output() {
 
 #[test]
 fn a_comparison_has_each_techniques_own_estimate() {
-    let (run, plain) = (Run::new(1).samples(50_000), Estimator::new(bridge::shortest_path()));
+    let run = Run::new(1).samples(50_000);
+    let plain = Estimator::new(bridge::shortest_path());
     let table =
         plain.clone().control(bridge::outer_paths(), bridge::OUTER_MEAN).compare(&run).unwrap();
     let table = table

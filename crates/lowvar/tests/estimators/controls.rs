@@ -30,7 +30,8 @@ fn a_small_sample_gives_the_textbook_regression_intercept() {
         Estimator::new(both).control_output(1, 0.5).run(&Run::new(1).samples(10)).unwrap();
     let points = seen.into_inner().unwrap();
     let sum = |term: &dyn Fn(f64, f64) -> f64| points.iter().map(|&(x, y)| term(x, y)).sum::<f64>();
-    let (x_mean, y_mean) = (sum(&|x, _| x) / 10.0, sum(&|_, y| y) / 10.0);
+    let x_mean = sum(&|x, _| x) / 10.0;
+    let y_mean = sum(&|_, y| y) / 10.0;
     let spread = sum(&|x, _| (x - x_mean).powi(2));
     let slope = sum(&|x, y| (x - x_mean) * y) / spread;
     let residual = sum(&|x, y| (y - y_mean - slope * (x - x_mean)).powi(2)) / 8.0;
@@ -97,7 +98,8 @@ fn coefficients_are_fitted_to_units_not_points() {
 
 #[test]
 fn degenerate_controls_are_dropped_with_a_warning() {
-    let (run, base) = (Run::new(5), Estimator::new(growth()));
+    let run = Run::new(5);
+    let base = Estimator::new(growth());
     let constant = base.clone().control(model::uniform(|_: [f64; 1]| 0.1), 0.1).run(&run).unwrap();
     assert_eq!(constant.warnings(), [Warning::constant_control(0)]);
     assert_eq!(constant.interval(), base.run(&run).unwrap().interval());

@@ -56,8 +56,8 @@ fn trivial_formulas_are_exact() {
 fn random_formulas_match_exhaustive_search() {
     for (seed, clauses) in (0..24).zip([20, 40, 60, 70].into_iter().cycle()) {
         let formula = random_formula(16, clauses, seed);
-        let (truth, estimate) =
-            (exhaustive(&formula), formula.count(&Run::new(seed).samples(50_000)).unwrap());
+        let truth = exhaustive(&formula);
+        let estimate = formula.count(&Run::new(seed).samples(50_000)).unwrap();
         assert!((estimate.value() - truth).abs() <= 0.1 * truth, "{estimate} against {truth}");
     }
 }

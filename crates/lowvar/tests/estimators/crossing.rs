@@ -64,7 +64,8 @@ fn designs() -> Vec<(&'static str, Box<dyn Design>)> {
 }
 
 fn summaries() -> Vec<(&'static str, Box<dyn Summary>, f64)> {
-    let (mean, z) = (0.125_f64.exp(), 0.841_621_233_572_914_3_f64);
+    let mean = 0.125_f64.exp();
+    let z = 0.841_621_233_572_914_3_f64;
     vec![
         ("mean", Box::new(Mean::of(0)), mean),
         ("ratio", Box::new(Ratio::new(0, 1)), mean / 2.5),
@@ -118,7 +119,8 @@ fn every_combination_is_right_or_refused() {
     for (name, cells) in pools {
         let mean =
             |of: fn(&Calibration) -> f64| cells.iter().map(of).sum::<f64>() / cells.len() as f64;
-        let (ratio, coverage) = (mean(|it| it.ratio().ln()).exp(), mean(|it| it.covered / it.runs));
+        let ratio = mean(|it| it.ratio().ln()).exp();
+        let coverage = mean(|it| it.covered / it.runs);
         println!("{name}: reported over actual error {ratio:.3}, coverage {coverage:.3}");
         assert!((0.8..1.2).contains(&ratio) && coverage > 0.91, "{name}");
     }

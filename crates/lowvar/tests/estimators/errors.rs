@@ -24,7 +24,8 @@ fn a_nan_names_a_replication_that_replays() {
         [&Independent::new(), &Antithetic::new(), &LatinHypercube::new(), &Rqmc::sobol()];
     for model in [&fixed as &dyn Model, &stream] {
         for design in designs {
-            let (estimator, run) = (Estimator::new(model).design(design), Run::new(1));
+            let estimator = Estimator::new(model).design(design);
+            let run = Run::new(1);
             let error = estimator.run(&run).unwrap_err();
             assert_eq!(
                 error.to_string(),

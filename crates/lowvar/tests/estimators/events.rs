@@ -59,8 +59,8 @@ fn the_side_and_strictness_of_the_event_are_kept() {
 
 #[test]
 fn sure_and_impossible_events_end_within_the_budget() {
-    let (run, bounded) =
-        (Run::new(3).samples(20_000), model::normal(|[a, b]: [f64; 2]| -(a * a + b * b)));
+    let run = Run::new(3).samples(20_000);
+    let bounded = model::normal(|[a, b]: [f64; 2]| -(a * a + b * b));
     let constant = model::uniform(|_: [f64; 1]| 0.0);
     for automatic in [true, false] {
         let method = |event: &Event<'_>| {
@@ -119,7 +119,8 @@ fn a_failure_matters_only_where_the_event_does() {
 fn subset_simulation_is_unbiased_with_ties_and_tiny_populations() {
     // Ten fair coins all land heads with probability 2^-10.
     let heads = model::uniform(|u: [f64; 10]| u.iter().filter(|&&u| u < 0.5).count() as f64);
-    let (event, run) = (Event::above(&heads, 9.0), Run::new(6).samples(1_000_000));
+    let event = Event::above(&heads, 9.0);
+    let run = Run::new(6).samples(1_000_000);
     for method in [
         SubsetSimulation::new().particles(20),
         SubsetSimulation::new().levels(&[6.0, 8.0]).particles(200),
@@ -166,7 +167,8 @@ fn bits_do_not_depend_on_threads_or_cpu_level() {
 
 #[test]
 fn bad_events_and_options_are_refused() {
-    let (run, event) = (Run::new(1), Event::above(normal(), 3.0));
+    let run = Run::new(1);
+    let event = Event::above(normal(), 3.0);
     assert!(Event::above(normal(), f64::NAN).probability(&run).is_err());
     assert!(Event::above(model::normal(|z: [f64; 2]| z), 0.0).probability(&run).is_err());
     assert!(

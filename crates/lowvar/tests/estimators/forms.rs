@@ -206,8 +206,8 @@ fn drawing_ahead_changes_no_draw() {
             (0..count / 2).fold(main, |sum, _| 0.9 * sum + exponential(lane) * lane.uniform())
         })
     };
-    let (ahead, singly) =
-        (erratic(Lane::exponential), erratic(|lane| -math::ln(1.0 - lane.uniform())));
+    let ahead = erratic(Lane::exponential);
+    let singly = erratic(|lane| -math::ln(1.0 - lane.uniform()));
     let generator = Xoshiro256x8::seed_from_u64(9);
     for design in [&Independent::new() as &dyn Design, &Antithetic::new(), &Rqmc::sobol()] {
         let run = |model: &dyn Model, run: Run| {

@@ -8,7 +8,8 @@ use crate::{assert_near, assert_relative};
 #[test]
 fn techniques_stack_on_the_bridge_network() -> Result<(), lowvar::Error> {
     let run = Run::new(42).samples(100_000).threads(2);
-    let (shortest, outer) = (bridge::shortest_path(), bridge::outer_paths());
+    let shortest = bridge::shortest_path();
+    let outer = bridge::outer_paths();
     let crude = Estimator::new(&shortest).run(&run)?;
     let antithetic = Estimator::new(&shortest).design(Antithetic::new()).run(&run)?;
     let latin = Estimator::new(&shortest).design(LatinHypercube::new()).run(&run)?;
@@ -44,8 +45,8 @@ fn a_queue_overflows() -> Result<(), lowvar::Error> {
         moves.add(jobs - 1, 0.7);
     });
     let overflow = Hitting::new(&queue, |&jobs: &u32| jobs >= 30, |&jobs: &u32| jobs == 0);
-    let (estimate, truth) =
-        (ZeroVariance::new(&overflow).run(&run)?, (4.0 / 3.0) / ((7_f64 / 3.0).powi(30) - 1.0));
+    let estimate = ZeroVariance::new(&overflow).run(&run)?;
+    let truth = (4.0 / 3.0) / ((7_f64 / 3.0).powi(30) - 1.0);
     assert!(estimate.covers(truth) && estimate.warnings().is_empty(), "{estimate}");
     assert!(estimate.relative_error() < 1e-12);
     let exact: f64 = overflow.solve()?;

@@ -27,7 +27,8 @@ fn the_generators_work_from_the_prelude_alone() -> Result<(), lowvar::Error> {
 /// The count of uniforms, from two lanes in turn, whose sum first passes `level`.
 fn count_to(level: f64) -> impl Model {
     model::stream(move |draws: &mut Draws| {
-        let (mut sum, mut count) = (0.0, 0_u32);
+        let mut sum = 0.0;
+        let mut count = 0_u32;
         while sum <= level {
             sum += if count % 2 == 0 { draws.uniform() } else { draws.lane(0).uniform() };
             count += 1;
@@ -49,7 +50,8 @@ fn each_generator_gives_the_truth_and_the_same_bits_on_any_threads() -> Result<(
         Run::from_generator(Mrg::new((1 << 31) - 1, &[107_374_182, 0, 0, 0, 104_480])?),
         Run::from_generator(Reseeded::<rand::rngs::SmallRng>::seed_from_u64(1)),
     ];
-    let (shortest, count) = (bridge::shortest_path(), count_to(1.0));
+    let shortest = bridge::shortest_path();
+    let count = count_to(1.0);
     for run in runs {
         let mut bits = Vec::new();
         for threads in [1, 2, 7] {

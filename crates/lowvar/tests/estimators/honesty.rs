@@ -44,7 +44,8 @@ fn the_stretch_follows_the_sign_and_any_scale() {
         let model =
             model::uniform(move |[u]: [f64; 1]| Weighted::new(-sign * math::ln(u), ln_weight));
         let estimate = Estimator::new(model).run(&run(1, 200)).unwrap();
-        let ((lower, upper), value) = (estimate.scaled_interval(), estimate.scaled_value());
+        let (lower, upper) = estimate.scaled_interval();
+        let value = estimate.scaled_value();
         ((upper - value) / (value - lower)).to_f64()
     };
     // An exponential's skewness of 2 gives about 1.15.
@@ -167,7 +168,8 @@ fn observations_merge_into_what_one_batch_gives() {
         let mut observations = Observations::new();
         observations.extend(part).map(|()| observations).unwrap()
     };
-    let (whole, mut merged) = (summary(&values).shape(), summary(&[]));
+    let whole = summary(&values).shape();
+    let mut merged = summary(&[]);
     [0..1, 1..100, 100..700, 700..3000]
         .into_iter()
         .for_each(|part| merged.merge(&summary(&values[part])).unwrap());

@@ -32,7 +32,8 @@ fn a_shift_has_its_exact_variance_at_any_rarity() {
 #[test]
 fn any_law_serves_in_either_space() {
     let square = || model::uniform(|[u]: [f64; 1]| (u * (1.0 - u)).sqrt());
-    let (wide, beyond) = (Normal::new(0.4, 0.5).unwrap(), Uniform::new(-1.0, 2.0).unwrap());
+    let wide = Normal::new(0.4, 0.5).unwrap();
+    let beyond = Uniform::new(-1.0, 2.0).unwrap();
     for law in [&wide as &(dyn Law + Sync), &beyond] {
         assert_near(
             &under(square(), ProductProposal::new(Space::Uniform, [law]).unwrap()),

@@ -16,8 +16,8 @@ fn parameters(estimate: &Estimate) -> Vec<f64> {
 /// m is exp(m^2) P(Z > 3 + m), which SciPy minimises at 3.1548.
 #[test]
 fn each_criterion_finds_its_own_optimum() {
-    let (event, run) =
-        (Event::above(model::normal(|[z]: [f64; 1]| z), 3.0), Run::new(1).samples(1_000_000));
+    let event = Event::above(model::normal(|[z]: [f64; 1]| z), 3.0);
+    let run = Run::new(1).samples(1_000_000);
     let family = NormalFamily::mean(1).unwrap();
     for (method, optimum) in [
         (AdaptiveImportance::cross_entropy(family.clone()), 3.2831),
@@ -167,10 +167,10 @@ fn power_laws_reach_a_corner_of_the_cube() {
 
 #[test]
 fn misfits_are_refused_and_an_unreached_event_warns() {
-    let (line, run) = (model::normal(|[z]: [f64; 1]| z), Run::new(1).samples(10_000));
-    let (event, base) = (Event::above(&line, 3.0), || {
-        AdaptiveImportance::cross_entropy(NormalFamily::mean(1).unwrap())
-    });
+    let line = model::normal(|[z]: [f64; 1]| z);
+    let run = Run::new(1).samples(10_000);
+    let event = Event::above(&line, 3.0);
+    let base = || AdaptiveImportance::cross_entropy(NormalFamily::mean(1).unwrap());
     for method in [
         base().smoothing(0.0),
         base().smoothing(1.5),

@@ -84,7 +84,8 @@ impl Calibration {
     /// errors, for a false-alarm rate of about 1e-4.
     #[track_caller]
     fn assert_honest(&self) {
-        let (spread, coverage) = ((0.5 / self.runs).sqrt(), (0.0475 / self.runs).sqrt());
+        let spread = (0.5 / self.runs).sqrt();
+        let coverage = (0.0475 / self.runs).sqrt();
         let covers = self.covered / self.runs > 0.95 - 4.5 * coverage;
         assert!(
             self.bias().abs() < 4.5 && self.ratio().ln().abs() < 4.5 * spread && covers,

@@ -14,8 +14,8 @@ fn one_row(weights: &'static [f64], continuous: bool) -> [Result<f64, Error>; 4]
     };
     let chain =
         if continuous { chain::from_rates(7, list) } else { chain::from_probabilities(7, list) };
-    let (problem, run) =
-        (Hitting::new(&chain, |&it| it == 0, |&it| it == 1), Run::new(1).samples(100));
+    let problem = Hitting::new(&chain, |&it| it == 0, |&it| it == 1);
+    let run = Run::new(1).samples(100);
     let only_hits = ChainImportance::reweighted(&problem, |_, &to, _| f64::from(to == 0));
     [
         problem.solve(),
@@ -77,7 +77,8 @@ fn the_solver_is_right_at_any_rarity() -> Result<(), Error> {
 #[test]
 fn an_answer_below_the_range_of_a_float_is_not_zero() -> Result<(), Error> {
     let walk = chains::gambler(1, 0.2);
-    let (problem, truth) = (chains::win(&walk, 1000), Scaled::new(3.0, -2000));
+    let problem = chains::win(&walk, 1000);
+    let truth = Scaled::new(3.0, -2000);
     assert!(problem.solve().unwrap_err().to_string().contains("solve_scaled"));
     assert_relative((problem.solve_scaled()? / truth).to_f64(), 1.0, 1e-12);
     let run = Run::new(1).samples(200);
@@ -98,7 +99,8 @@ fn closed_classes_are_misses_or_infinite_costs() {
             .for_each(|it| moves.add(it.0, it.1)),
         _ => moves.add(5 - state, 1.0),
     });
-    let (hit, run) = (Hitting::new(&chain, |&it| it == 1, |_| false), Run::new(1).samples(100));
+    let hit = Hitting::new(&chain, |&it| it == 1, |_| false);
+    let run = Run::new(1).samples(100);
     assert_relative(hit.solve().unwrap(), 0.25, 1e-15);
     assert_relative(ZeroVariance::new(&hit).run(&run).unwrap().value(), 0.25, 1e-14);
     let waiting =
@@ -117,7 +119,8 @@ fn closed_classes_are_misses_or_infinite_costs() {
 
 #[test]
 fn the_solver_refuses_a_large_chain_after_listing_little_of_it() {
-    let (system, calls) = (chains::components(5, [1e-3; 20]), std::cell::Cell::new(0));
+    let system = chains::components(5, [1e-3; 20]);
+    let calls = std::cell::Cell::new(0);
     let counted = chain::from_rates(system.start(), |state, moves| {
         calls.set(calls.get() + 1);
         system.moves(state, moves).unwrap();
@@ -145,7 +148,8 @@ fn a_finite_horizon_is_solved_and_simulated() -> Result<(), Error> {
         crate::assert_near(&estimate, truth);
         assert!(estimate.relative_error() < 0.012, "{estimate}");
     }
-    let (walk, births) = (chains::gambler(1, 0.3), chains::births(0.5));
+    let walk = chains::gambler(1, 0.3);
+    let births = chains::births(0.5);
     let discrete = FiniteHorizon::new(&chains::win(&walk, 5), 1.0).run(&Run::new(1));
     assert!(matches!(discrete, Err(Error::Unsupported { .. })));
     let timeless = FiniteHorizon::new(&chains::win(&births, 5), f64::NAN).solve();

@@ -25,8 +25,10 @@ fn assert_geometric(estimate: &Estimate, truth: f64) {
 
 #[test]
 fn adaptive_monte_carlo_converges_geometrically() -> Result<(), Error> {
-    let (three, system) = (chains::three_state(), chains::reliable(6, 0.01));
-    let (steps, outage) = (chains::steps_to_two(&three), chains::outage(&system, 6));
+    let three = chains::three_state();
+    let system = chains::reliable(6, 0.01);
+    let steps = chains::steps_to_two(&three);
+    let outage = chains::outage(&system, 6);
     assert_geometric(&AdaptiveMonteCarlo::tabular(&steps).run(&Run::new(1).samples(5000))?, 6.0);
     let halved = AdaptiveMonteCarlo::tabular(&steps).smoothing(0.5).rounds(20).run(&Run::new(1))?;
     let errors: Vec<_> =
@@ -44,9 +46,11 @@ fn adaptive_monte_carlo_converges_geometrically() -> Result<(), Error> {
 fn a_basis_that_holds_the_value_function_converges_and_one_that_does_not_is_unbiased()
 -> Result<(), Error> {
     let walk = chains::gambler(5, 0.3);
-    let (win, truth) = (chains::win(&walk, 20), chains::win_probability(5, 0.3, 20));
+    let win = chains::win(&walk, 20);
+    let truth = chains::win_probability(5, 0.3, 20);
     let power = |base: f64, &at: &u32| base.powi(at as i32 - 20);
-    let (states, guess) = (vec![1, 2, 5, 10, 19], |at: &u32| power(2.0, at));
+    let states = vec![1, 2, 5, 10, 19];
+    let guess = |at: &u32| power(2.0, at);
     let exact = |at: &u32| [1.0, power(7.0 / 3.0, at)];
     let method = AdaptiveMonteCarlo::with_basis(&win, exact, states.clone(), guess);
     assert_geometric(&method.run(&Run::new(1).samples(30_000))?, truth);
@@ -62,8 +66,10 @@ fn a_basis_that_holds_the_value_function_converges_and_one_that_does_not_is_unbi
 
 #[test]
 fn stochastic_approximation_learns_a_network_and_a_cost() -> Result<(), Error> {
-    let (queues, three) = (chains::tandem(TANDEM_ARRIVAL, TANDEM_SERVICES), chains::three_state());
-    let (overflow, steps) = (chains::overflow(&queues, 20), chains::steps_to_two(&three));
+    let queues = chains::tandem(TANDEM_ARRIVAL, TANDEM_SERVICES);
+    let three = chains::three_state();
+    let overflow = chains::overflow(&queues, 20);
+    let steps = chains::steps_to_two(&three);
     let run = Run::new(1).samples(20_000);
     for (estimate, truth) in [
         (AdaptiveApproximation::new(&overflow).run(&run)?, overflow.solve()?),
@@ -82,8 +88,10 @@ fn stochastic_approximation_learns_a_network_and_a_cost() -> Result<(), Error> {
 
 #[test]
 fn cross_entropy_needs_groups_that_see_the_boundaries() -> Result<(), Error> {
-    let (queues, (level, truth)) = (chains::tandem(TANDEM_ARRIVAL, TANDEM_SERVICES), TANDEM[0]);
-    let (overflow, run) = (chains::overflow(&queues, level), Run::new(1).samples(20_000));
+    let queues = chains::tandem(TANDEM_ARRIVAL, TANDEM_SERVICES);
+    let (level, truth) = TANDEM[0];
+    let overflow = chains::overflow(&queues, level);
+    let run = Run::new(1).samples(20_000);
     let layers = |depth: u32| {
         let group = move |jobs: &[u32; 2]| jobs.map(|it| it.min(depth));
         TransitionCrossEntropy::grouped(&overflow, group, |from, to| to[0].cmp(&from[0]))

@@ -28,8 +28,10 @@ fn is_unexplored(estimate: &Estimate) -> bool {
 
 #[test]
 fn the_exact_value_function_gives_zero_variance() -> Result<(), Error> {
-    let (walk, three) = (chains::gambler(10, 0.3), chains::three_state());
-    let (win, steps) = (chains::win(&walk, 30), chains::steps_to_two(&three));
+    let walk = chains::gambler(10, 0.3);
+    let three = chains::three_state();
+    let win = chains::win(&walk, 30);
+    let steps = chains::steps_to_two(&three);
     let chance = |&fortune: &u32| chains::win_probability(fortune, 0.3, 30);
     let cost = || ZeroVariance::with_value(&steps, |&state| THREE_STATE[state]);
     let run = paths(400);
@@ -60,8 +62,10 @@ fn kept_rows_make_the_same_paths_from_one_listing_a_state() -> Result<(), Error>
             moves.add(99, if at > 3 { stray } else { 0.0 });
         })
     };
-    let (chain, changed) = (jumps(0.2, 0.0), jumps(2.0, 0.1));
-    let (event, run) = (chains::win(&chain, 10), paths(5000).threads(1));
+    let chain = jumps(0.2, 0.0);
+    let changed = jumps(2.0, 0.1);
+    let event = chains::win(&chain, 10);
+    let run = paths(5000).threads(1);
     let truth = event.solve()?;
     let listed = ChainImportance::new(&event, &changed).run(&run)?;
     listings.store(0, Ordering::Relaxed);
@@ -106,9 +110,12 @@ fn the_default_is_exact_on_chains_that_it_can_list() -> Result<(), Error> {
 
 #[test]
 fn the_default_on_part_of_a_chain_is_right_or_warns() -> Result<(), Error> {
-    let (ring, system) = (chains::ring(), chains::reliable(12, 0.1));
-    let (overflow, outage) = (chains::overflow(&ring, 20), chains::outage(&system, 12));
-    let (mut warned, mut trusted) = (0, 0);
+    let ring = chains::ring();
+    let system = chains::reliable(12, 0.1);
+    let overflow = chains::overflow(&ring, 20);
+    let outage = chains::outage(&system, 12);
+    let mut warned = 0;
+    let mut trusted = 0;
     for states in [1, 100, 400, 800, 1100, 1300, 1500] {
         let run = paths(4000).confidence(0.999_999);
         for (estimate, truth) in [
@@ -160,7 +167,8 @@ fn twenty_types_agree_with_their_lumped_chain() -> Result<(), Error> {
 fn path_approximations_serve_reliable_systems_or_warn() -> Result<(), Error> {
     for (size, epsilon, _) in RELIABLE {
         let system = chains::reliable(size, epsilon);
-        let (outage, run) = (chains::outage(&system, size), paths(50_000));
+        let outage = chains::outage(&system, size);
+        let run = paths(50_000);
         for method in [
             ZeroVariance::most_probable_path,
             ZeroVariance::power_corrected,
@@ -179,7 +187,8 @@ fn path_approximations_serve_reliable_systems_or_warn() -> Result<(), Error> {
 fn the_interval_allows_for_moves_too_rare_to_be_seen() -> Result<(), Error> {
     let system = chains::reliable(4, 1e-5);
     let outage = chains::outage(&system, 4);
-    let (method, truth) = (ZeroVariance::most_probable_path(&outage), outage.solve()?);
+    let method = ZeroVariance::most_probable_path(&outage);
+    let truth = outage.solve()?;
     let covers = |&seed: &u64| method.run(&Run::new(seed).samples(2000)).unwrap().covers(truth);
     // At 95% coverage, fewer than 85 has probability 4e-5.
     assert!((0..100).filter(covers).count() >= 85);
@@ -189,7 +198,8 @@ fn the_interval_allows_for_moves_too_rare_to_be_seen() -> Result<(), Error> {
 #[test]
 fn the_power_correction_cuts_the_variance_of_the_best_path() -> Result<(), Error> {
     let system = chains::reliable(3, 0.001);
-    let (outage, run) = (chains::outage(&system, 3), paths(50_000));
+    let outage = chains::outage(&system, 3);
+    let run = paths(50_000);
     let corrected = ZeroVariance::power_corrected(&outage).run(&run)?;
     assert!(
         corrected.variance_reduction(&ZeroVariance::most_probable_path(&outage).run(&run)?) > 1.5
@@ -202,7 +212,8 @@ fn sweeps_tell_vanishing_from_bounded_from_growing_error() -> Result<(), Error> 
     let verdict = |method: usize| {
         let sweep = RaritySweep::new(&[1e-2, 1e-3, 1e-4, 1e-5], |epsilon| {
             let system = chains::reliable(3, epsilon);
-            let (outage, run) = (chains::outage(&system, 3), paths(20_000));
+            let outage = chains::outage(&system, 3);
+            let run = paths(20_000);
             match method {
                 0 => ZeroVariance::dominant_paths(&outage).run(&run),
                 1 => ChainImportance::balanced_failure_biasing(&outage, chains::is_failure, 0.5)
@@ -257,7 +268,9 @@ fn a_changed_chain_may_repeat_and_add_moves_but_not_lack_one() {
                 .for_each(|(to, rate)| moves.add(to, rate));
         })
     };
-    let (win, whole, lacking) = (chains::win(&walk, 8), changed(3.0), changed(0.0));
+    let win = chains::win(&walk, 8);
+    let whole = changed(3.0);
+    let lacking = changed(0.0);
     let method = ChainImportance::new(&win, &whole);
     let estimates = |seed| method.run(&Run::new(seed).samples(500)).unwrap();
     Calibration::over(200, chains::win_probability(1, 0.3, 8), estimates).assert_honest();
@@ -285,8 +298,10 @@ fn a_changed_step_serves_continuous_states() -> Result<(), Error> {
 
 #[test]
 fn a_subsolution_serves_the_tandem_queue_where_a_fixed_exchange_fails() -> Result<(), Error> {
-    let (queues, (level, truth)) = (chains::tandem(TANDEM_ARRIVAL, TANDEM_SERVICES), TANDEM[1]);
-    let (overflow, run) = (chains::overflow(&queues, level), paths(30_000));
+    let queues = chains::tandem(TANDEM_ARRIVAL, TANDEM_SERVICES);
+    let (level, truth) = TANDEM[1];
+    let overflow = chains::overflow(&queues, level);
+    let run = paths(30_000);
     let pieces = Subsolution::tandem(TANDEM_ARRIVAL, &TANDEM_SERVICES, level)?;
     let estimate =
         ChainImportance::subsolution(&overflow, pieces, |it| it.map(f64::from)).run(&run)?;
@@ -296,7 +311,8 @@ fn a_subsolution_serves_the_tandem_queue_where_a_fixed_exchange_fails() -> Resul
         ChainImportance::new(&overflow, &chains::tandem(0.45, [0.45, 0.1])).run(&paths(5000))?;
     assert!(!exchanged.warnings().is_empty(), "{exchanged}");
 
-    let (services, levels) = ([0.3, 0.5, 0.4], [10.0, 20.0, 30.0]);
+    let services = [0.3, 0.5, 0.4];
+    let levels = [10.0, 20.0, 30.0];
     let three = chains::tandem(0.1, services);
     let sweep = RaritySweep::new(&levels, |level| {
         let overflow = chains::overflow(&three, level as u32);

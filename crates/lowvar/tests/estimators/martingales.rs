@@ -53,7 +53,8 @@ fn the_exact_value_function_leaves_no_variance() -> Result<(), Error> {
 
 #[test]
 fn least_squares_finds_a_value_function_in_the_basis() -> Result<(), Error> {
-    let (walk, run) = (queue(0.5, u32::MAX), Run::new(2).samples(2000));
+    let walk = queue(0.5, u32::MAX);
+    let run = Run::new(2).samples(2000);
     let waiting = TotalCost::new(&walk, |&jobs, _| f64::from(jobs), |&it| it == 0).per_unit_time();
     // The value is n² + 3n. The third function repeats the first.
     let basis = |&jobs: &u32| vec![f64::from(jobs), f64::from(jobs * jobs), f64::from(2 * jobs)];
@@ -79,7 +80,8 @@ fn a_rough_basis_is_unbiased_and_covers() -> Result<(), Error> {
 
 #[test]
 fn both_optimisers_tune_a_nonlinear_control() -> Result<(), Error> {
-    let (walk, run) = (queue(2.0 / 3.0, 100), Run::new(3).samples(150_000));
+    let walk = queue(2.0 / 3.0, 100);
+    let run = Run::new(3).samples(150_000);
     let ruin = Hitting::new(&walk, |&jobs| jobs == 5, |&jobs| jobs == 0);
     let plain = MartingaleControl::new(&ruin, |_| 0.0).run(&run)?;
     // The exact value has a = 32 / 211 and b = ln 1.5.
@@ -99,10 +101,12 @@ fn both_optimisers_tune_a_nonlinear_control() -> Result<(), Error> {
 
 #[test]
 fn given_expectations_serve_continuous_states() -> Result<(), Error> {
-    let (process, run) = (autoregression(), Run::new(4).samples(30_000));
+    let process = autoregression();
+    let run = Run::new(4).samples(30_000);
     let squares = TotalCost::new(&process, |_, to| to.0 * to.0, |it| it.1 == 10);
     let truth: f64 = (1..=10).map(|step| 4.0 / 3.0 - 0.25_f64.powi(step) / 3.0).sum();
-    let (square, next) = (|it: &(f64, u32)| it.0 * it.0, |it: &(f64, u32)| it.0 * it.0 / 4.0 + 1.0);
+    let square = |it: &(f64, u32)| it.0 * it.0;
+    let next = |it: &(f64, u32)| it.0 * it.0 / 4.0 + 1.0;
     let plain = Estimator::new(model::stream(|draws: &mut Draws| {
         let path = (0..10).scan(1.0, |x, _| Some(std::mem::replace(x, *x / 2.0 + draws.normal())));
         path.map(|x| x * x).sum::<f64>()
@@ -128,7 +132,8 @@ fn given_expectations_serve_continuous_states() -> Result<(), Error> {
 
 #[test]
 fn bad_input_is_an_error_that_names_it() {
-    let (walk, run) = (queue(0.9, 100), Run::new(5).samples(3000));
+    let walk = queue(0.9, 100);
+    let run = Run::new(5).samples(3000);
     let length = TotalCost::new(&walk, |_, _| 1.0, |&jobs| jobs == 0);
     let pole = |&jobs: &u32| 1.0 / (f64::from(jobs) - 3.0);
     let ragged = |&jobs: &u32| vec![1.0; jobs as usize];

@@ -131,7 +131,8 @@ fn factors_that_would_explode_stay_within_the_budget() -> Result<(), Error> {
 
 #[test]
 fn given_levels_need_no_pilot_and_each_is_estimated() -> Result<(), Error> {
-    let (process, levels) = (waits(), [1.0, 2.0, 3.0, 4.0, 5.0]);
+    let process = waits();
+    let levels = [1.0, 2.0, 3.0, 4.0, 5.0];
     let long = event(&process, |&wait| wait >= 6.0, |&wait| wait <= 0.0);
     for (method, (scheme, _)) in variants(&long, |&wait| wait).zip(VARIANTS) {
         let method = if scheme == Scheme::Adaptive { method } else { method.levels(&levels) };
@@ -161,7 +162,8 @@ fn a_probability_below_the_range_of_a_float_has_a_logarithm() -> Result<(), Erro
 
 #[test]
 fn degenerate_populations_give_an_estimate_or_a_named_outcome() -> Result<(), Error> {
-    let (queues, run) = (tandem(0.2, 0), Run::new(2).samples(10_000));
+    let queues = tandem(0.2, 0);
+    let run = Run::new(2).samples(10_000);
     let certain = event(&queues, is_empty, |_| false);
     for method in variants(&certain, total).chain(variants(&certain, |_| f64::NEG_INFINITY)) {
         let estimate = method.run(&run)?;
@@ -215,7 +217,8 @@ fn a_poor_score_warns_and_a_good_one_does_not() {
 
 #[test]
 fn threads_change_no_bit_and_a_tolerance_is_met() -> Result<(), Error> {
-    let (queues, run) = (tandem(0.2, 3), Run::new(3).samples(10_000));
+    let queues = tandem(0.2, 3);
+    let run = Run::new(3).samples(10_000);
     let overflow = event(&queues, |it| total(it) >= 7.0, is_empty);
     for method in variants(&overflow, total) {
         assert_eq!(method.run(&run.clone().threads(1))?, method.run(&run.clone().threads(7))?);
@@ -236,7 +239,8 @@ fn the_paths_of_a_population_form_a_tree() -> Result<(), Error> {
         assert!(!tree.levels().is_empty() && branches.iter().any(|it| it.is_hit()));
         assert_eq!(branches.iter().filter(|it| it.parent().is_none()).count(), 100);
         for branch in branches {
-            let (states, parent) = (branch.states(), branch.parent().map(|it| &branches[it]));
+            let states = branch.states();
+            let parent = branch.parent().map(|it| &branches[it]);
             let origin =
                 parent.map(|it| it.states()[(branch.first_step() - it.first_step()) as usize]);
             assert_eq!(states[0], origin.unwrap_or([1, 0]));
@@ -249,7 +253,8 @@ fn the_paths_of_a_population_form_a_tree() -> Result<(), Error> {
 
 #[test]
 fn bad_input_is_an_error_that_names_it() {
-    let (queues, run) = (tandem(0.2, 0), Run::new(5).samples(5000));
+    let queues = tandem(0.2, 0);
+    let run = Run::new(5).samples(5000);
     let overflow = event(&queues, |it| total(it) >= 7.0, is_empty);
     let method = || Splitting::new(&overflow, total as Score<_>);
     let flood = tandem(5.0, 0);

@@ -82,7 +82,8 @@ fn the_estimate_reports_its_sizes() -> Result<(), Error> {
 /// Seven standard errors on 23 degrees of freedom: a false-alarm rate below 1e-6.
 #[test]
 fn a_short_set_places_the_first_inputs() -> Result<(), Error> {
-    let (design, run) = (Rqmc::new(Sobol::new(2)?, DigitalShift), Run::new(1).samples(50_000));
+    let design = Rqmc::new(Sobol::new(2)?, DigitalShift);
+    let run = Run::new(1).samples(50_000);
     let stream = model::stream(|it: &mut Draws| 8.0 * it.uniform() * it.uniform() * it.uniform());
     let streamed = Estimator::new(stream).design(&design).run(&run)?;
     for estimate in [streamed, product(design.coordinates(2), &run)?] {

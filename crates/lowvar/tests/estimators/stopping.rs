@@ -19,8 +19,10 @@ fn both_methods_price_the_bermudan_put() -> Result<(), Error> {
     let stops = |at, it| rule.stops(at, bermudan::payoff(at, &it), &bermudan::cubic(at, &it));
     assert!(stops(25, 32.0) && !stops(25, 37.0) && !stops(25, 45.0) && stops(50, 45.0));
 
-    let (method, run) = (ZeroVarianceStopping::new(&put), Run::new(1).samples(10_000));
-    let (lower, upper) = (method.run(&run)?, method.upper_bound(&run)?);
+    let method = ZeroVarianceStopping::new(&put);
+    let run = Run::new(1).samples(10_000);
+    let lower = method.run(&run)?;
+    let upper = method.upper_bound(&run)?;
     assert_near(&lower, PRICE);
     assert!(lower.variance_reduction(&regression) > 100.0, "{lower}");
     assert!((PRICE..1.005 * PRICE).contains(&upper.value()), "{upper}");
@@ -31,7 +33,8 @@ fn both_methods_price_the_bermudan_put() -> Result<(), Error> {
 
 #[test]
 fn tilts_reach_a_put_far_out_of_the_money_and_serve_a_call() -> Result<(), Error> {
-    let (run, discount) = (Run::new(2).samples(10_000), |years: f64| math::exp(-0.06 * years));
+    let run = Run::new(2).samples(10_000);
+    let discount = |years: f64| math::exp(-0.06 * years);
     let asset = LogNormalSteps::new(100.0, 0.06, 0.2, 1.0 / 12.0)?;
     let put = OptimalStopping::new(&asset, 12, |date, price| {
         discount(date as f64 / 12.0) * (50.0 - price).max(0.0)
@@ -70,10 +73,12 @@ fn rewards_may_be_costs_and_states_discrete() -> Result<(), Error> {
 
 #[test]
 fn bad_input_is_an_error_that_names_it() -> Result<(), Error> {
-    let (asset, run) = (LogNormalSteps::new(1.0, 0.0, 0.5, 1.0)?, Run::new(4).samples(2000));
+    let asset = LogNormalSteps::new(1.0, 0.0, 0.5, 1.0)?;
+    let run = Run::new(4).samples(2000);
     let problem =
         |dates, reward: fn(usize, &f64) -> f64| OptimalStopping::new(&asset, dates, reward);
-    let (fine, root) = (problem(3, |_, &it| it), problem(3, |_, it| (it - 1.0).sqrt()));
+    let fine = problem(3, |_, &it| it);
+    let root = problem(3, |_, it| (it - 1.0).sqrt());
     for (result, words) in [
         (LongstaffSchwartz::new(&root, |_, _| [1.0]).run(&run), "invalid reward (NaN)"),
         (LongstaffSchwartz::new(&fine, |_, _| [f64::NAN]).run(&run), "basis function"),

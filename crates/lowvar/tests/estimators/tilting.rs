@@ -69,7 +69,8 @@ fn unlike_terms_and_a_users_law_share_one_tilt() {
 #[test]
 fn retilting_beats_one_tilt_on_a_long_sum() {
     let sum = TiltedSum::at_least(vec![Tilting::normal(0.0, 1.0).unwrap(); 100], 100.0).unwrap();
-    let (once, afresh) = (run(sum.model().unwrap()), run(sum.retilted_model().unwrap()));
+    let once = run(sum.model().unwrap());
+    let afresh = run(sum.retilted_model().unwrap());
     assert!((afresh.value() - 7.619_853e-24).abs() < 5.0 * afresh.std_error());
     assert!(afresh.variance_reduction(&once) > 1.5, "{once}\n{afresh}");
 }

@@ -20,7 +20,8 @@ fn plain() -> Run {
 fn every_method_resumes_from_wherever_it_was_cancelled() {
     let folder = Folder::new();
     for (name, method) in methods::all() {
-        let (all, saved) = (Calls::default(), plain().checkpoint(folder.path(name)));
+        let all = Calls::default();
+        let saved = plain().checkpoint(folder.path(name));
         let whole = method(&plain(), &all).unwrap();
         // The second cut comes after a resumption, and the first often within a pilot.
         for share in [0.03, 0.6] {
@@ -32,7 +33,8 @@ fn every_method_resumes_from_wherever_it_was_cancelled() {
                 Err(error) => panic!("{name}: {error}"),
             }
         }
-        let (rest, again) = (Calls::default(), Calls::default());
+        let rest = Calls::default();
+        let again = Calls::default();
         assert_eq!(method(&saved, &rest).unwrap(), whole, "{name}");
         assert_eq!(method(&saved, &again).unwrap(), whole, "{name}");
         // The first block of each stage is done again, to recognise the model.
@@ -45,7 +47,8 @@ fn every_method_resumes_from_wherever_it_was_cancelled() {
 fn a_larger_budget_carries_on() {
     let folder = Folder::new();
     for (name, method) in methods::OPEN {
-        let (saved, calls) = (plain().checkpoint(folder.path(name)), Calls::default());
+        let saved = plain().checkpoint(folder.path(name));
+        let calls = Calls::default();
         let short = method(&saved, &Calls::default()).unwrap();
         let long = method(&saved.samples(5 * BUDGET), &calls).unwrap();
         let all = Calls::default();
@@ -60,7 +63,8 @@ fn a_larger_budget_carries_on() {
 
 #[test]
 fn crude_and_doubled_sobol_runs_carry_on_to_the_bits_of_a_fresh_run() {
-    let (folder, calls) = (Folder::new(), Calls::default());
+    let folder = Folder::new();
+    let calls = Calls::default();
     for (name, method, budgets) in [
         ("crude", CRUDE, [5, 1000, 1001, 77_777]),
         ("sobol", SOBOL, [5000, 10_000, 10_001, 80_000]),
@@ -80,8 +84,8 @@ fn a_tighter_tolerance_carries_on_to_the_bits_of_a_fresh_run() {
     {
         let run = |share| Run::new(7).relative_tolerance(share);
         let first = method(&run(loose).checkpoint(folder.path(name)), &Calls::default()).unwrap();
-        let (saved, calls) =
-            (run(tight).threads(1).checkpoint(folder.path(name)), Calls::default());
+        let saved = run(tight).threads(1).checkpoint(folder.path(name));
+        let calls = Calls::default();
         let second = method(&saved, &calls).unwrap();
         assert_eq!(second, method(&run(tight), &Calls::default()).unwrap());
         assert!(calls.count() < second.evaluations() - first.evaluations() * 9 / 10, "{name}");
@@ -91,8 +95,10 @@ fn a_tighter_tolerance_carries_on_to_the_bits_of_a_fresh_run() {
 
 #[test]
 fn multilevel_carries_on_when_its_budget_had_run_out() {
-    let (folder, (_, method)) = (Folder::new(), methods::SHARED[0]);
-    let (ample, calls) = (plain().samples(100_000), Calls::default());
+    let folder = Folder::new();
+    let (_, method) = methods::SHARED[0];
+    let ample = plain().samples(100_000);
+    let calls = Calls::default();
     let saved = ample.clone().checkpoint(folder.path("levels"));
     assert_eq!(method(&saved.clone().samples(8000), &calls).unwrap().stop(), Stop::Budget);
     let resumed = method(&saved, &calls).unwrap();
@@ -101,7 +107,8 @@ fn multilevel_carries_on_when_its_budget_had_run_out() {
 
 #[test]
 fn a_file_from_another_run_is_refused_and_left_alone() {
-    let (folder, calls) = (Folder::new(), Calls::default());
+    let folder = Folder::new();
+    let calls = Calls::default();
     let path = folder.path("run.json");
     let saved = plain().checkpoint(&path);
     CRUDE(&saved, &calls).unwrap();
@@ -130,8 +137,8 @@ fn a_file_from_another_run_is_refused_and_left_alone() {
 #[test]
 fn a_moved_threshold_is_another_model() {
     let folder = Folder::new();
-    let (sum, saved) =
-        (model::normal(|[a, b]: [f64; 2]| a + b), plain().checkpoint(folder.path("event")));
+    let sum = model::normal(|[a, b]: [f64; 2]| a + b);
+    let saved = plain().checkpoint(folder.path("event"));
     Event::above(&sum, 7.0).probability(&saved).unwrap();
     let outcome = Event::above(&sum, 7.01).probability(&saved);
     assert!(matches!(outcome, Err(Error::Checkpoint { .. })), "{outcome:?}");
@@ -139,7 +146,8 @@ fn a_moved_threshold_is_another_model() {
 
 #[test]
 fn a_moved_threshold_is_noticed_when_the_first_blocks_have_no_hit() {
-    let (folder, run) = (Folder::new(), Run::new(1).samples(300_000));
+    let folder = Folder::new();
+    let run = Run::new(1).samples(300_000);
     let (path, tail) = (folder.path("tail"), |level: f64, run: &Run| {
         Estimator::new(model::normal(|[z]: [f64; 1]| f64::from(z > level))).run(run)
     });
@@ -156,7 +164,8 @@ fn a_moved_threshold_is_noticed_when_the_first_blocks_have_no_hit() {
 
 #[test]
 fn a_path_that_cannot_be_written_is_refused_before_any_work() {
-    let (folder, calls) = (Folder::new(), Calls::default());
+    let folder = Folder::new();
+    let calls = Calls::default();
     assert_error(
         CRUDE(&plain().checkpoint(folder.path("absent/run.json")), &calls),
         "cannot write",
@@ -168,8 +177,10 @@ fn a_path_that_cannot_be_written_is_refused_before_any_work() {
 
 #[test]
 fn a_failed_write_keeps_the_last_good_file_and_the_estimate() {
-    let (folder, calls) = (Folder::new(), Calls::default());
-    let (here, there) = (folder.path("here"), folder.path("there"));
+    let folder = Folder::new();
+    let calls = Calls::default();
+    let here = folder.path("here");
+    let there = folder.path("there");
     fs::create_dir(&here).unwrap();
     let vanishing = model::uniform(|u| {
         calls.note();
@@ -180,8 +191,8 @@ fn a_failed_write_keeps_the_last_good_file_and_the_estimate() {
     });
     let run = plain().samples(3000).threads(1);
     let saved = run.clone().checkpoint(here.join("run.json")).checkpoint_interval(Duration::ZERO);
-    let (estimate, whole) =
-        (Estimator::new(&vanishing).run(&saved).unwrap(), CRUDE(&run, &Calls::default()).unwrap());
+    let estimate = Estimator::new(&vanishing).run(&saved).unwrap();
+    let whole = CRUDE(&run, &Calls::default()).unwrap();
     assert_eq!(estimate.interval(), whole.interval());
     assert!(
         matches!(estimate.warnings(), [Warning::CheckpointNotSaved { cause, .. }] if cause.contains("run.json"))
@@ -193,7 +204,9 @@ fn a_failed_write_keeps_the_last_good_file_and_the_estimate() {
 
 #[test]
 fn work_before_a_model_error_is_kept() {
-    let (folder, calls, rest) = (Folder::new(), Calls::default(), Calls::default());
+    let folder = Folder::new();
+    let calls = Calls::default();
+    let rest = Calls::default();
     let flaky = model::uniform(|u| {
         calls.note();
         if calls.count() < 30_000 {

@@ -54,7 +54,9 @@ fn write_fixtures() {
 fn version_1_checkpoints_and_shards_open() {
     let folder = Folder::new();
     for (name, run, method) in stored_runs() {
-        let (path, all, few) = (folder.path(&name), Calls::default(), Calls::default());
+        let path = folder.path(&name);
+        let all = Calls::default();
+        let few = Calls::default();
         fs::copy(fixture(&name), &path).unwrap();
         assert_eq!(
             method(&run.clone().checkpoint(path), &few).unwrap(),
@@ -62,7 +64,8 @@ fn version_1_checkpoints_and_shards_open() {
         );
         assert!(few.count() < all.count() * 3 / 4, "{name}: {} calls", few.count());
     }
-    let (run, calls) = (Run::new(7).samples(2000), Calls::default());
+    let run = Run::new(7).samples(2000);
+    let calls = Calls::default();
     let merged = run.clone().merge_shards(["shard-0-v1.json", "shard-1-v1.json"].map(fixture));
     assert_eq!(CRUDE(&merged, &calls).unwrap(), CRUDE(&run, &calls).unwrap());
 }
@@ -80,7 +83,8 @@ fn resume(folder: &Folder, bytes: &[u8]) -> Result<Estimate, Error> {
 
 #[test]
 fn every_truncation_and_changed_byte_is_refused() {
-    let (folder, good) = (Folder::new(), fs::read(fixture("crude-v1.json")).unwrap());
+    let folder = Folder::new();
+    let good = fs::read(fixture("crude-v1.json")).unwrap();
     for place in 0..good.trim_ascii_end().len() {
         let mut changed = good.clone();
         changed[place] ^= 1;
@@ -100,7 +104,8 @@ fn a_newer_version_is_refused_by_its_number() {
 
 #[test]
 fn a_file_that_an_editor_has_reformatted_still_opens() {
-    let (folder, good) = (Folder::new(), fs::read(fixture("crude-v1.json")).unwrap());
+    let folder = Folder::new();
+    let good = fs::read(fixture("crude-v1.json")).unwrap();
     let pretty =
         format!("\u{feff}{:#}", serde_json::from_slice::<serde_json::Value>(&good).unwrap());
     let reformatted = resume(&folder, pretty.replace('\n', "\r\n").as_bytes());

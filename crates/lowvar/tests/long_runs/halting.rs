@@ -67,7 +67,8 @@ fn cancelled_strata_have_all_been_sampled() {
 
 #[test]
 fn a_run_cancelled_before_it_starts_is_an_error() {
-    let (switch, calls) = (Cancellation::new(), Calls::default());
+    let switch = Cancellation::new();
+    let calls = Calls::default();
     switch.cancel();
     for (name, method) in methods::all() {
         let outcome = method(&Run::new(3).cancellation(&switch), &calls);
@@ -94,8 +95,10 @@ fn a_cancelled_search_returns_its_best_point() {
 
 #[test]
 fn an_observer_sees_running_estimates_and_the_end() {
-    let (seen, switch) = (Arc::new(Mutex::new(Vec::new())), Cancellation::new());
-    let (log, stop) = (Arc::clone(&seen), switch.clone());
+    let seen = Arc::new(Mutex::new(Vec::new()));
+    let switch = Cancellation::new();
+    let log = Arc::clone(&seen);
+    let stop = switch.clone();
     let observer = move |progress: &Progress| {
         log.lock().unwrap().push(progress.clone());
         if progress.samples() > 1000 {

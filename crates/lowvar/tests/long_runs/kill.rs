@@ -27,10 +27,12 @@ fn victim() {
 /// Whenever the kills fall, the result must be the same, so the clock cannot fail this test.
 #[test]
 fn killed_runs_resume_to_the_same_bits() {
-    let (folder, mut delays) = (Folder::new(), lowvar::rng::Xoshiro256x8::seed_from_u64(1));
+    let folder = Folder::new();
+    let mut delays = lowvar::rng::Xoshiro256x8::seed_from_u64(1);
     let chosen = ["crude", "sobol", "cross-entropy", "subsets", "splitting"];
     for (name, method) in methods::all().filter(|it| chosen.contains(&it.0)) {
-        let (path, mut kills) = (folder.path(name), 0);
+        let path = folder.path(name);
+        let mut kills = 0;
         while kills < 6 {
             let before = fs::read(&path).ok();
             let mut command = Command::new(env::current_exe().unwrap());

@@ -59,7 +59,8 @@ fn on_ranks<T: Send>(
 #[test]
 fn every_rank_gets_the_bits_of_a_plain_run_for_a_share_of_the_work() {
     for (name, method) in methods::all() {
-        let (run, all) = (Run::new(5).samples(30_000), Calls::default());
+        let run = Run::new(5).samples(30_000);
+        let all = Calls::default();
         let plain = method(&run, &all).unwrap();
         for size in [1, 2, 3, 6] {
             let calls = Calls::default();
@@ -89,8 +90,11 @@ fn ranks_stop_at_a_tolerance_where_one_process_does() {
 
 #[test]
 fn a_run_cancelled_on_one_rank_resumes_on_any_number() {
-    let (folder, switch, rest) = (Folder::new(), Cancellation::new(), Calls::default());
-    let (run, calls) = (Run::new(5).samples(1 << 21), Calls::cancelling_at(1 << 15, &switch));
+    let folder = Folder::new();
+    let switch = Cancellation::new();
+    let rest = Calls::default();
+    let run = Run::new(5).samples(1 << 21);
+    let calls = Calls::cancelling_at(1 << 15, &switch);
     let saved = run.clone().checkpoint(folder.path("run"));
     let cut = on_ranks(3, &saved, |rank, run| {
         CRUDE(&if rank == 2 { run.cancellation(&switch) } else { run }, &calls)

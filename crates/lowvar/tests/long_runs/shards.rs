@@ -27,8 +27,8 @@ fn merged_shards_give_the_bits_of_a_plain_run() {
         let all = Calls::default();
         let plain = method(&run(), &all).unwrap();
         for count in [1, 3, 10] {
-            let (paths, merging) =
-                (save(&folder, name, count, method, &Calls::default()), Calls::default());
+            let paths = save(&folder, name, count, method, &Calls::default());
+            let merging = Calls::default();
             assert_eq!(
                 method(&run().merge_shards(paths), &merging).unwrap(),
                 plain,
@@ -41,14 +41,16 @@ fn merged_shards_give_the_bits_of_a_plain_run() {
 
 #[test]
 fn each_shard_does_its_share() {
-    let (folder, calls) = (Folder::new(), Calls::default());
+    let folder = Folder::new();
+    let calls = Calls::default();
     run().save_shard(1, 4, folder.path("one"), |run| CRUDE(run, &calls)).unwrap();
     assert!((6500..8500).contains(&calls.count()), "{}", calls.count());
 }
 
 #[test]
 fn a_missing_repeated_or_foreign_shard_is_named() {
-    let (folder, calls) = (Folder::new(), Calls::default());
+    let folder = Folder::new();
+    let calls = Calls::default();
     let [two, one, zero] = save(&folder, "crude", 3, CRUDE, &calls).try_into().unwrap();
     let of_two = save(&folder, "crude", 2, CRUDE, &calls).remove(0);
     let [seed, model, whole, absent] =
@@ -79,9 +81,11 @@ fn a_missing_repeated_or_foreign_shard_is_named() {
 
 #[test]
 fn an_interrupted_shard_is_refused_until_it_has_carried_on() {
-    let (folder, switch, rest) = (Folder::new(), Cancellation::new(), Calls::default());
-    let (paths, calls) =
-        ([folder.path("0"), folder.path("1")], Calls::cancelling_at(10_000, &switch));
+    let folder = Folder::new();
+    let switch = Cancellation::new();
+    let rest = Calls::default();
+    let paths = [folder.path("0"), folder.path("1")];
+    let calls = Calls::cancelling_at(10_000, &switch);
     run().save_shard(0, 2, &paths[0], |run| CRUDE(run, &Calls::default())).unwrap();
     let cut = run()
         .threads(1)
@@ -96,7 +100,8 @@ fn an_interrupted_shard_is_refused_until_it_has_carried_on() {
 
 #[test]
 fn shards_refuse_what_they_cannot_honour() {
-    let (folder, calls) = (Folder::new(), Calls::default());
+    let folder = Folder::new();
+    let calls = Calls::default();
     let save =
         |run: Run, index| run.save_shard(index, 2, folder.path("shard"), |run| CRUDE(run, &calls));
     assert_error(save(run(), 2), "shard index");

@@ -27,7 +27,8 @@ fn every_open_method_stops_short_of_its_plan_or_goes_past_it() {
             );
             estimate.evaluations()
         };
-        let (loose, tight) = (at(30.0), at(0.4));
+        let loose = at(30.0);
+        let tight = at(0.4);
         // Chains are never shorter or fewer than planned.
         assert!(
             (loose < planned.evaluations() || name == "mcmc") && tight > 30_000,
@@ -185,7 +186,8 @@ fn few_replicates_stop_once_they_are_well_within_the_tolerance() {
 
 #[test]
 fn an_output_that_is_always_in_doubt_does_not_hold_up_the_others() {
-    let (folder, pair) = (Folder::new(), model::uniform(|[u]: [f64; 1]| [u, 1.0]));
+    let folder = Folder::new();
+    let pair = model::uniform(|[u]: [f64; 1]| [u, 1.0]);
     let run = Run::new(1).absolute_tolerance(0.01).samples(2_000_000);
     let means = |run: &Run| Estimator::new(&pair).simulate(run).unwrap().means().unwrap();
     let plain = means(&run);

@@ -15,8 +15,10 @@ fn it_reaches_the_shortest_tour_and_the_heaviest_cut() {
     });
     let cuts =
         Annealing::new([false; VERTICES], |sides, stream| graphs::switch_side(sides, stream));
-    let (shortest, heaviest) = (graphs::shortest_tour(), graphs::heaviest_cut());
-    let (tours, cuts) = (tours.target(shortest), cuts.target(heaviest));
+    let shortest = graphs::shortest_tour();
+    let heaviest = graphs::heaviest_cut();
+    let tours = tours.target(shortest);
+    let cuts = cuts.target(heaviest);
     let mut found = [0; 2];
     for run in (0..10).map(Run::new) {
         let tour = tours.minimize(|order| graphs::tour_length(order), &run).unwrap();

@@ -32,7 +32,8 @@ fn iterates_follow_the_recursion() {
     });
     let method =
         StochasticApproximation::new(&[1.0]).steps(Steps::custom(|k| 1.0 / (k + 1) as f64));
-    let (method, run) = (method.validation(2), Run::new(1).samples(6));
+    let method = method.validation(2);
+    let run = Run::new(1).samples(6);
     // The iterates are 1/2, 1/3, 1/4 and 1/5.
     for (share, answer) in [(0.0, 0.2), (0.5, 0.225), (1.0, 77.0 / 240.0)] {
         let best = method.clone().averaging(share).minimize(&slope, &run).unwrap();
@@ -82,7 +83,8 @@ fn simultaneous_perturbation_descends_in_twenty_dimensions() {
 
 #[test]
 fn bad_input_is_refused() {
-    let (run, start) = (Run::new(1), || StochasticApproximation::new(&[1.0]));
+    let run = Run::new(1);
+    let start = || StochasticApproximation::new(&[1.0]);
     let refuse = |method: StochasticApproximation, cause| {
         assert_refused(method.minimize(&FiniteDifference::new(bowl), &run), cause);
     };

@@ -30,7 +30,8 @@ fn defaults_solve_rotated_multimodal_functions() {
 /// At a success rate of 95%, fewer than 6 of 10 succeed less than once in 10,000.
 #[test]
 fn it_reaches_the_shortest_tour_and_the_heaviest_cut() {
-    let (shortest, heaviest) = (graphs::shortest_tour(), graphs::heaviest_cut());
+    let shortest = graphs::shortest_tour();
+    let heaviest = graphs::heaviest_cut();
     let mut found = [0; 2];
     for run in (0..10).map(Run::new) {
         let tours = CrossEntropySearch::tour(VERTICES).target(shortest);
@@ -77,7 +78,8 @@ fn restarts_leave_a_basin_that_the_trend_keeps_choosing() {
         let best = |seed| search.minimize(wells, &Run::new(seed).samples(200_000)).unwrap().value();
         (0..20).filter(|&seed| best(seed) < 1.0).count()
     };
-    let (early, late) = (found(search.clone().restarts(1)), found(search));
+    let early = found(search.clone().restarts(1));
+    let late = found(search);
     assert!(late >= early + 4, "{early} {late}");
 }
 
@@ -126,7 +128,8 @@ fn the_value_of_pure_noise_is_not_flattered() {
 
 #[test]
 fn degenerate_objectives_have_named_outcomes() {
-    let (search, run) = (CrossEntropySearch::normal(&[0.0], &[1.0]), Run::new(1));
+    let search = CrossEntropySearch::normal(&[0.0], &[1.0]);
+    let run = Run::new(1);
     let best = search.minimize(|x| (x[0] - 1.0).sqrt(), &run).unwrap();
     assert!(best.value() < 1e-3 && best.undefined() > 0 && best.to_string().contains("NaN"));
     assert_refused(search.minimize(|_| f64::NAN, &run), "NaN or infinite at every point");
@@ -138,7 +141,8 @@ fn degenerate_objectives_have_named_outcomes() {
 
 #[test]
 fn bad_settings_are_refused() {
-    let (run, start) = (Run::new(1), || CrossEntropySearch::normal(&[0.0], &[1.0]));
+    let run = Run::new(1);
+    let start = || CrossEntropySearch::normal(&[0.0], &[1.0]);
     let refuse =
         |search: CrossEntropySearch<_>, cause| assert_refused(search.minimize(sphere, &run), cause);
     refuse(start().population(50).elite_fraction(0.01), "at least 2 of the 50");

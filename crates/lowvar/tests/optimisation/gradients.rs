@@ -100,7 +100,8 @@ fn a_pathwise_derivative_that_sees_nothing_warns() {
 
 #[test]
 fn bad_input_is_refused() {
-    let (run, plain) = (Run::new(1), FiniteDifference::new(output));
+    let run = Run::new(1);
+    let plain = FiniteDifference::new(output);
     assert_refused(plain.estimate(&[], &run), "dimension");
     assert_refused(plain.estimate(&[f64::NAN, 1.0], &run), "point");
     assert_refused(plain.estimate(&POINT, &Run::new(1).samples(7)), "at least 8");

@@ -19,12 +19,16 @@ fn it_finds_the_newsvendors_order() {
 /// coverage of 93% or more, 200 intervals cover fewer than 170 times less than once in 10,000.
 #[test]
 fn the_gap_and_the_value_cover_when_the_sample_is_small() {
-    let (mut gaps, mut values, mut bounds, mut truths) = (0, 0, 0.0, 0.0);
+    let mut gaps = 0;
+    let mut values = 0;
+    let mut bounds = 0.0;
+    let mut truths = 0.0;
     for seed in 0..200 {
-        let (method, run) =
-            (SampleAverage::new(&[100.0]).scenarios(10), Run::new(seed).samples(40_000));
+        let method = SampleAverage::new(&[100.0]).scenarios(10);
+        let run = Run::new(seed).samples(40_000);
         let best = method.maximize(newsvendor::profit, &run).unwrap();
-        let (gap, value) = (best.gap().unwrap(), mean_profit(best.point()[0]));
+        let gap = best.gap().unwrap();
+        let value = mean_profit(best.point()[0]);
         assert!(gap.warnings().is_empty(), "{gap}");
         gaps += u32::from(gap.covers(mean_profit(BEST_ORDER) - value));
         values += u32::from(best.estimate().unwrap().covers(value));
@@ -53,7 +57,8 @@ fn an_unfinished_solve_is_reported() {
 
 #[test]
 fn bad_input_is_refused() {
-    let (run, start) = (Run::new(1), || SampleAverage::new(&[1.0]));
+    let run = Run::new(1);
+    let start = || SampleAverage::new(&[1.0]);
     let refuse = |method: SampleAverage, cause| assert_refused(method.minimize(bowl, &run), cause);
     refuse(start().scenarios(0), "scenarios");
     refuse(start().scenarios(u64::MAX), "too small");

@@ -110,10 +110,13 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
             .spend(u64::from(exact) + self.pilot_moves * self.cost(self.replications), METHOD)?;
         let mut stream = execution.reserve(1)?.get(0)?;
         let first = if exact { self.objective.loss(start, &mut stream)? } else { f64::INFINITY };
-        let (loss, undefined) = (first.min(f64::INFINITY), u64::from(first.is_nan()));
-        let (current, best) = (start.clone(), start.clone());
+        let loss = first.min(f64::INFINITY);
+        let undefined = u64::from(first.is_nan());
+        let current = start.clone();
+        let best = start.clone();
         let mut pilot = Chain { current, loss, best, least: loss, undefined };
-        let (mut trial, mut rises) = (start.clone(), Vec::new());
+        let mut trial = start.clone();
+        let mut rises = Vec::new();
         for step in 0..self.pilot_moves {
             let at = (step, f64::INFINITY, self.replications);
             rises.push(self.step(&mut pilot, &mut trial, at, &mut stream)?.abs());
@@ -143,7 +146,8 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         trial.clone_from(&chain.current);
         (self.change)(trial, stream);
         let loss = if self.objective.noisy {
-            let (scenarios, own) = (stream.split(), step * replications..(step + 1) * replications);
+            let scenarios = stream.split();
+            let own = step * replications..(step + 1) * replications;
             let again = self.objective.mean_loss(&chain.current, &scenarios, own.clone())?;
             chain.loss = again.min(f64::INFINITY);
             self.objective.mean_loss(trial, &scenarios, own)?
@@ -170,7 +174,8 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         state: &mut State<S>,
         execution: &mut Execution,
     ) -> Result<Option<Stop>, Error> {
-        let (done, ahead) = (state.moves, self.moves - state.moves);
+        let done = state.moves;
+        let ahead = self.moves - state.moves;
         let length = self.moves.div_ceil(ROUNDS).min(LONGEST_ROUND).min(ahead);
         // Default replications rise linearly, to spend what is left by the last move.
         let affordable = (execution.remaining() - self.kept) / (self.chains * ahead * self.cost(1));
@@ -179,7 +184,8 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         let replications = self.options.replications.unwrap_or(rising);
         execution.spend(self.chains * length * self.cost(replications), METHOD)?;
 
-        let (start, rate) = (state.temperature, state.rate);
+        let start = state.temperature;
+        let rate = state.rate;
         let temperature = |step: u64| {
             self.options.cooling.temperature(start, (done + step) / self.stage_length, rate)
         };
@@ -214,7 +220,8 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         stop: Stop,
         execution: &mut Execution,
     ) -> Result<Optimum<S>, Error> {
-        let (objective, State { chains, trace, .. }) = (&self.objective, state);
+        let objective = &self.objective;
+        let State { chains, trace, .. } = state;
         let undefined = chains.iter().map(|chain| chain.undefined).sum();
         let losses = if !objective.noisy {
             chains.iter().map(|chain| chain.least).collect()
@@ -246,7 +253,8 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
 /// The temperature at which half of these rises are accepted; 1 if there are none to go by.
 fn half_accepting(rises: &[f64]) -> f64 {
     let Some(largest) = rises.iter().copied().reduce(f64::max) else { return 1.0 };
-    let (mut cold, mut hot) = (rises.iter().copied().fold(largest, f64::min), 1.5 * largest);
+    let mut cold = rises.iter().copied().fold(largest, f64::min);
+    let mut hot = 1.5 * largest;
     for _ in 0..30 {
         let middle = cold.sqrt() * hot.sqrt();
         let accepted: f64 = rises.iter().map(|rise| math::exp(-rise / middle)).sum();

@@ -25,7 +25,8 @@ pub(super) fn exploration(coordinates: usize) -> f64 {
 
 /// The index whose share of the weights holds `uniform`.
 pub(super) fn pick(weights: impl Iterator<Item = f64> + Clone, uniform: f64) -> usize {
-    let (mut left, mut last) = (uniform * weights.clone().sum::<f64>(), 0);
+    let mut left = uniform * weights.clone().sum::<f64>();
+    let mut last = 0;
     for (index, weight) in weights.enumerate() {
         (left, last) = (left - weight, index);
         if left < 0.0 {

@@ -175,7 +175,8 @@ impl SearchFamily for NormalSearch {
         self.limit_std_devs();
         self.first_std_devs.clone_from(&self.std_devs);
         if self.correlated && dimension > MOST_CORRELATED {
-            let (what, limit) = ("the dimension of a correlated search", MOST_CORRELATED as u64);
+            let what = "the dimension of a correlated search";
+            let limit = MOST_CORRELATED as u64;
             return Err(Error::limit_exceeded(what, dimension as u64, limit));
         }
         let size = if self.correlated { dimension } else { 0 };
@@ -204,7 +205,8 @@ impl SearchFamily for NormalSearch {
     fn update(&mut self, elite: &[&NormalDraw], smoothing: f64) -> Result<(), Error> {
         let dimension = self.mean.len();
         let count = check::at_least("elite count", elite.len(), 1)? as f64;
-        let (mut steps, mut white) = (vec![0.0; elite.len() * dimension], vec![0.0; dimension]);
+        let mut steps = vec![0.0; elite.len() * dimension];
+        let mut white = vec![0.0; dimension];
         for (draw, step) in elite.iter().zip(steps.chunks_mut(dimension)) {
             check::dimension("an elite draw", dimension, draw.halves().1.len())?;
             self.correlate(draw.halves().1, step);

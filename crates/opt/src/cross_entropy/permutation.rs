@@ -85,7 +85,8 @@ impl SearchFamily for PermutationSearch {
     }
 
     fn update(&mut self, elite: &[&Vec<usize>], smoothing: f64) -> Result<(), Error> {
-        let (items, share) = (self.items, smoothing / elite.len() as f64);
+        let items = self.items;
+        let share = smoothing / elite.len() as f64;
         self.probabilities.iter_mut().for_each(|p| *p *= 1.0 - smoothing);
         for order in elite {
             for (place, &item) in order.iter().enumerate() {

@@ -117,13 +117,15 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
     }
 
     pub(super) fn start(&self, budget: u64) -> State<F> {
-        let (attempt, trace) = (self.attempt(self.population), Trace::default());
+        let attempt = self.attempt(self.population);
+        let trace = Trace::default();
         let restarts = Restarts::new(self.population, budget);
         State { attempt, restarts, best: None, undefined: 0, trace }
     }
 
     fn attempt(&self, population: u64) -> Attempt<F> {
-        let (family, records) = (self.start.clone(), (f64::INFINITY, f64::INFINITY));
+        let family = self.start.clone();
+        let records = (f64::INFINITY, f64::INFINITY);
         Attempt { family, population, generation: 0, global: 0, records, idle: 0, tied: 0 }
     }
 
@@ -133,7 +135,8 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         state: &mut State<F>,
         execution: &mut Execution,
     ) -> Result<Option<Stop>, Error> {
-        let (left, attempt) = (execution.remaining() - self.validation, &mut state.attempt);
+        let left = execution.remaining() - self.validation;
+        let attempt = &mut state.attempt;
         // A large population tapers as the budget ends, so that its basin still gets refined.
         let local = attempt.family.spread() < LOCAL;
         let wanted = if local { attempt.population / GROWTH } else { attempt.population };
@@ -159,7 +162,8 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         {
             state.best = Some(winner);
         }
-        let (sense, spread) = (self.objective.sense, attempt.family.spread());
+        let sense = self.objective.sense;
+        let spread = attempt.family.spread();
         let least = state.best.as_ref().map_or(f64::INFINITY, |best| best.1);
         state.trace.push(execution.spent(), sense.orient(least), spread, &[]);
 
@@ -205,7 +209,8 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         if !self.objective.noisy {
             return 1;
         }
-        let (now, end) = (generation as f64, self.generations as f64);
+        let now = generation as f64;
+        let end = self.generations as f64;
         let share = (now + end / 6.0) / ((end - now) * ((now + end - 1.0) / 2.0 + end / 6.0));
         self.search.replications.unwrap_or(((left as f64 * share) as u64).min(left).max(1))
     }

@@ -126,7 +126,8 @@ impl<F: Fn(&[f64], &mut Stream) -> f64 + Sync> GradientEstimator for FiniteDiffe
         stream: &mut Stream,
         gradient: &mut [f64],
     ) -> Result<f64, Error> {
-        let (mut point, mut sum) = (site.point().to_vec(), 0.0);
+        let mut point = site.point().to_vec();
+        let mut sum = 0.0;
         for (index, (low, high)) in self.probes.ends(site)?.into_iter().enumerate() {
             point[index] = low;
             let below = self.probes.value(&self.objective, &point, stream)?;

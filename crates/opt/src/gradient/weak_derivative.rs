@@ -80,11 +80,12 @@ where
         stream: &mut Stream,
         gradient: &mut [f64],
     ) -> Result<f64, Error> {
-        let (point, mut sum) = (site.point(), 0.0);
+        let point = site.point();
+        let mut sum = 0.0;
         let under = |part| replay(stream, |stream| (self.simulate)(point, part, stream));
         for (index, slope) in gradient.iter_mut().enumerate() {
-            let (positive, negative) =
-                (under(Part::Positive(index))?, under(Part::Negative(index))?);
+            let positive = under(Part::Positive(index))?;
+            let negative = under(Part::Negative(index))?;
             *slope = (self.constant)(point, index) * (positive - negative);
             sum += positive + negative;
         }

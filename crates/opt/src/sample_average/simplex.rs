@@ -109,7 +109,8 @@ impl<'a> Descent<'a> {
     fn vertices(&self) -> Result<Vec<Vec<f64>>, Error> {
         let mut vertices = vec![self.point.clone()];
         for (index, scale) in self.scales().enumerate() {
-            let (mut up, mut down) = (self.point.clone(), self.point.clone());
+            let mut up = self.point.clone();
+            let mut down = self.point.clone();
             up[index] += scale;
             down[index] -= scale;
             vertices.push(if self.project(&up)?.1 <= self.project(&down)?.1 { up } else { down });

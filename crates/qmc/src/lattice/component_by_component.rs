@@ -80,7 +80,8 @@ impl Lattice {
                 (0..period).fold(0, |best, it| if scores[it] < scores[best] { it } else { best });
             vector.push(candidates[best].min(size - candidates[best]));
 
-            let (kept, added) = (1.0 / (1.0 + weight), weight / (1.0 + weight));
+            let kept = 1.0 / (1.0 + weight);
+            let added = weight / (1.0 + weight);
             let mut largest = one * kept;
             for cycle in &mut cycles {
                 let (early, late) = cycle.kernel.split_at(best % cycle.kernel.len());

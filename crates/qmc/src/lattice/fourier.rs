@@ -41,7 +41,8 @@ impl Correlator {
     /// For each lag u below the period, the sum over t of `values[t] * fixed[t + u]`.
     pub(super) fn correlate(&self, values: impl Iterator<Item = f64>) -> Vec<f64> {
         let mut work: Vec<_> = values.map(|x| [x, 0.0]).collect();
-        let (period, size) = (work.len(), self.spectrum.len());
+        let period = work.len();
+        let size = self.spectrum.len();
         work.resize(size, [0.0; 2]);
         forward(&self.roots, &mut work);
         work.iter_mut().zip(&self.spectrum).for_each(|(x, &y)| *x = times(conjugate(*x), y));

@@ -48,7 +48,8 @@ impl Lattice {
         check_size(size, MAX_SUMMED)?;
         check::dimension("the weights", self.dimension(), weights.len())?;
         check_weights(weights)?;
-        let (mut total, mut column) = (Sum::default(), [0.0; TILE]);
+        let mut total = Sum::default();
+        let mut column = [0.0; TILE];
         for start in (0..size).step_by(TILE) {
             let column = &mut column[..(size - start).min(TILE as u64) as usize];
             // Each product less 1, so that small weights are not rounded away.
@@ -140,7 +141,8 @@ impl Lattice {
             stride += 1;
         }
         let multipliers = (1..=half).map(|step| step * stride % half + 1);
-        let (mut least, mut best) = (f64::INFINITY, 1);
+        let mut least = f64::INFINITY;
+        let mut best = 1;
         for multiplier in multipliers.filter(|&it| modular::gcd(it, size) == 1).take(candidates) {
             let p2 = Self::korobov(weights.len(), size, multiplier)?.p2(size, weights)?;
             if p2 < least {

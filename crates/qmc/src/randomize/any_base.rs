@@ -44,7 +44,8 @@ fn inside(radix: Radix, cell: u64, fraction: u64) -> f64 {
 
 /// The digits of a uniform cell, and a uniform fraction of one.
 fn random_point(radix: Radix, key: u64) -> (Digits, u64) {
-    let (mut digits, mut fraction) = ([0; DIGITS], hash(key, 0));
+    let mut digits = [0; DIGITS];
+    let mut fraction = hash(key, 0);
     digits[..radix.digits].fill_with(|| take_digit(&mut fraction, radix.base));
     (digits, hash(key, 1))
 }
@@ -58,7 +59,8 @@ fn permute(key: u64, base: u64, digit: u64) -> u64 {
     if digit == 0 || base == 2 {
         return digit;
     }
-    let (count, mut place) = (base - 1, digit - 1);
+    let count = base - 1;
+    let mut place = digit - 1;
     if count <= 16 {
         // Follow one item through a Fisher-Yates shuffle.
         let mut fraction = key;
@@ -120,7 +122,8 @@ fn write_linear(radix: Radix, key: u64, start: u64, out: &mut [f64]) {
         .iter_mut()
         .filter(|it| **it >= radix.base)
         .for_each(|it| *it %= radix.base);
-    let (odometer, weights) = (Odometer::new(radix, products, Some(shift), start), radix.weights());
+    let odometer = Odometer::new(radix, products, Some(shift), start);
+    let weights = radix.weights();
     cpu::vectorize(
         #[inline(always)]
         || {
@@ -141,12 +144,15 @@ fn write_linear(radix: Radix, key: u64, start: u64, out: &mut [f64]) {
 /// the zeros that follow it. So the digits past an index's last cost nothing.
 fn write_nested(radix: Radix, key: u64, start: u64, out: &mut [f64]) {
     let columns = radix.columns(start + out.len() as u64);
-    let (used, mut digits) = (columns.len(), [0; DIGITS]);
+    let used = columns.len();
+    let mut digits = [0; DIGITS];
     let rest = radix.weights()[used - 1];
     Odometer::new(radix, columns, None, start).write(out, |changed| {
         digits.iter_mut().zip(changed).for_each(|(digit, &new)| *digit = new);
         // Nodes are numbered by a 1 followed by the prefix.
-        let (mut node, mut cell, mut fraction) = (1, 0, hash(key, 0));
+        let mut node = 1;
+        let mut cell = 0;
+        let mut fraction = hash(key, 0);
         for &digit in &digits[..used] {
             let image = permute(hash(key, 2 * node + 1), radix.base, digit);
             let image = modular::add(image, take_digit(&mut fraction, radix.base), radix.base);

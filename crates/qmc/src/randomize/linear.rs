@@ -55,7 +55,8 @@ impl ScrambledNet {
 fn multiply<S: Simd>(simd: S, key: u64, columns: &[u64; 8]) -> u64x8<S> {
     let rows = 64 - columns.iter().fold(0, |any, column| any | column).trailing_zeros();
     let zero = u64x8::splat(simd, 0);
-    let (mut product, mut rest) = (zero, u64x8::load_array_ref(simd, columns));
+    let mut product = zero;
+    let mut rest = u64x8::load_array_ref(simd, columns);
     for row in 0..rows {
         let random = (hash(key, row.into()) | (1 << 63)) >> row;
         product ^= (zero - (rest >> 63)) & random;

@@ -79,7 +79,8 @@ impl Tree {
         while ones != 0 {
             let after = ones.trailing_zeros();
             let key = [self.middle[0].wrapping_add(1 << (32 - after)), self.middle[1]];
-            let (rest, length) = (u32x16::splat(simd, after), u32x16::splat(simd, 32 - after));
+            let rest = u32x16::splat(simd, after);
+            let length = u32x16::splat(simd, 32 - after);
             for half in 0..2 {
                 let prefixes = digits[half] >> rest;
                 let mut flips = mix(key, prefixes) >> length;
@@ -102,7 +103,8 @@ impl Tree {
         let first: u32x16<S> = top.swizzle_dyn_within_blocks(indices).bitcast();
         let heads = digits ^ (first & 0xff00_0000) ^ finish(sums);
         // The scrambled digits still identify the prefix.
-        let (high, low) = (heads.widen(), finish(mix(self.tail, heads)).widen());
+        let high = heads.widen();
+        let low = finish(mix(self.tail, heads)).widen();
         [(high.0 << 32) | low.0, (high.1 << 32) | low.1]
     }
 
@@ -132,7 +134,8 @@ impl Tree {
             out,
             #[inline(always)]
             |word| -> [f64x8<S>; 4] {
-                let (head, ones) = ((word >> 32) as u32, word | varying);
+                let head = (word >> 32) as u32;
+                let ones = word | varying;
                 let digits = [early ^ head, late ^ head];
                 let mut words =
                     self.scramble(simd, top, digits, (ones >> 32) as u32, (varying >> 32) as u32);
@@ -152,7 +155,8 @@ impl PointSet for NestedNet {
     shape_of!(net);
 
     fn write_column(&self, coordinate: usize, start: u64, out: &mut [f64]) {
-        let (tree, columns) = (&self.trees[coordinate], self.net.matrix(coordinate));
+        let tree = &self.trees[coordinate];
+        let columns = self.net.matrix(coordinate);
         dispatch!(cpu::simd_level(), simd => tree.write(simd, columns, start, out));
     }
 }

@@ -114,7 +114,8 @@ fn limits_are_errors_that_name_them() -> Result<(), Error> {
     let sobol = Sobol::new(2)?;
     assert!(message(sobol.points(u64::MAX - 1..u64::MAX).err()).contains("4503599627370496"));
     assert!(message(sobol.points(0..1 << 50).err()).contains("2147483648"));
-    let (low, high) = (1, 2);
+    let low = 1;
+    let high = 2;
     assert!(message(sobol.points(high..low).err()).contains("backwards"));
     assert!(message(sobol.fill_columns(0..4, &mut [0.0; 7]).err()).contains("expected 8"));
     assert!(message(sobol.fill_rows(0..4, &mut [0.0; 9]).err()).contains("expected 8"));

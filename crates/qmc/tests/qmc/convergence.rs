@@ -26,7 +26,9 @@ fn mean_square<P, R: Randomization<P>>(
 /// gives 1 / (12 n^2). Each band is at least five standard errors: a false-alarm rate below 1e-5.
 #[test]
 fn a_linear_integrand_has_the_exact_variance() -> Result<(), Error> {
-    let (sobol, faure, line) = (Sobol::new(1)?, Faure::with_base(1, 3)?, |u: &[f64]| u[0] - 0.5);
+    let sobol = Sobol::new(1)?;
+    let faure = Faure::with_base(1, 3)?;
+    let line = |u: &[f64]| u[0] - 0.5;
     let ratios = [
         mean_square((&sobol, NestedUniformScramble), 256, 5000, line) * 256f64.powi(3),
         mean_square((&faure, NestedUniformScramble), 81, 5000, line) * 81f64.powi(3),
@@ -52,7 +54,8 @@ fn variance_falls_at_the_known_rates() -> Result<(), Error> {
     assert!((2.7..3.1).contains(&scrambled), "{scrambled}");
     let interlaced = rate(&Interlaced::new(Sobol::new(2)?, 2)?, NestedUniformScramble);
     assert!((4.6..5.2).contains(&interlaced), "{interlaced}");
-    let (shifted, folded) = (rate(&Lattice::new(1)?, Shift), rate(&Lattice::new(1)?, Baker(Shift)));
+    let shifted = rate(&Lattice::new(1)?, Shift);
+    let folded = rate(&Lattice::new(1)?, Baker(Shift));
     assert!((1.8..2.2).contains(&shifted) && (3.8..4.2).contains(&folded), "{shifted} {folded}");
     Ok(())
 }

@@ -4,7 +4,8 @@ use lowvar_qmc::*;
 
 #[test]
 fn p2_is_the_sum_over_the_dual_lattice() -> Result<(), Error> {
-    let (lattice, weights) = (Lattice::from_vector(&[1, 8], 13)?, [0.9, 0.3]);
+    let lattice = Lattice::from_vector(&[1, 8], 13)?;
+    let weights = [0.9, 0.3];
     let factor = |h: i64, weight: f64| if h == 0 { 1.0 } else { weight / (h * h) as f64 };
     let truncated = |reach: i64| {
         let frequencies = (-reach..=reach).flat_map(|a| (-reach..=reach).map(move |b| [a, b]));

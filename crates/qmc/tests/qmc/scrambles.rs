@@ -11,7 +11,8 @@ proptest! {
 
     #[test]
     fn sobol_keeps_its_elementary_boxes(seed: u64, dimension in 1..=4usize, m in 0..=9u32, block in 0..1u64 << 40) {
-        let (sobol, size) = (Sobol::new(dimension)?, 1 << m);
+        let sobol = Sobol::new(dimension)?;
+        let size = 1 << m;
         let t = sobol.t_value(size)?;
         prop_assert!(dimension > 2 || t == 0);
         prop_assert_eq!(counted_t_value(&sobol.points(0..size)?, 2), t);
@@ -38,7 +39,8 @@ proptest! {
         (dimension, base, m) in prop::sample::select(vec![(2, 2, 7), (3, 3, 5), (5, 5, 3), (4, 17, 2), (4, 23, 2)]),
         block in 0..1000u64,
     ) {
-        let (faure, size) = (Faure::with_base(dimension, base)?, base.pow(m));
+        let faure = Faure::with_base(dimension, base)?;
+        let size = base.pow(m);
         let mut sets = randomized!(faure.clone(), &mut generator(seed); DigitalShift, DigitPermutation, LinearMatrixScramble, NestedUniformScramble);
         sets.push(("plain", Box::new(faure)));
         for (name, set) in sets {
@@ -61,8 +63,8 @@ proptest! {
 /// Pearson's test of equal cells, with a false-alarm rate of about 1e-7 (Wilson and Hilferty).
 #[track_caller]
 fn assert_uniform(counts: &[u32], what: impl std::fmt::Debug) {
-    let (mean, freedom) =
-        (f64::from(counts.iter().sum::<u32>()) / counts.len() as f64, counts.len() as f64 - 1.0);
+    let mean = f64::from(counts.iter().sum::<u32>()) / counts.len() as f64;
+    let freedom = counts.len() as f64 - 1.0;
     let statistic: f64 = counts.iter().map(|&count| (f64::from(count) - mean).powi(2) / mean).sum();
     let spread = 2.0 / (9.0 * freedom);
     let z = ((statistic / freedom).cbrt() - 1.0 + spread) / spread.sqrt();

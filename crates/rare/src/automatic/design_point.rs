@@ -61,7 +61,9 @@ impl<'a, 'run> Search<'a, 'run> {
     /// planes).
     pub(super) fn nearest(&mut self, start: &[f64], score: f64) -> Result<(Vec<f64>, bool), Error> {
         let (mut point, mut score) = self.edge(start, score, None)?;
-        let (mut best, mut cuts, mut guided) = (point.clone(), Vec::new(), false);
+        let mut best = point.clone();
+        let mut cuts = Vec::new();
+        let mut guided = false;
         for _ in 0..MOST_LINEARIZATIONS {
             if !self.affords_a_step() {
                 break;
@@ -108,8 +110,10 @@ impl<'a, 'run> Search<'a, 'run> {
         score: f64,
         slope: Option<f64>,
     ) -> Result<(Vec<f64>, f64), Error> {
-        let (radius, target) = (norm(inside), self.scorer.target);
-        let (mut low, mut high) = ((0.0, self.origin_score), (radius, score));
+        let radius = norm(inside);
+        let target = self.scorer.target;
+        let mut low = (0.0, self.origin_score);
+        let mut high = (radius, score);
         for round in 0..16 {
             let width = high.0 - low.0;
             if width <= TOLERANCE {
@@ -133,7 +137,8 @@ impl<'a, 'run> Search<'a, 'run> {
     /// The cut from forward differences at a point, and the length of the gradient.
     fn linearize(&mut self, point: &[f64], score: f64) -> Result<Option<(Cut, f64)>, Error> {
         const PART: usize = 64;
-        let (scorer, dimension) = (self.scorer, point.len());
+        let scorer = self.scorer;
+        let dimension = point.len();
         self.execution.spend(dimension as u64, "the search for regions")?;
         let part = |first: usize, scratch: &mut Scratch| {
             let rows = PART.min(dimension - first);
@@ -163,8 +168,8 @@ impl<'a, 'run> Search<'a, 'run> {
 
 /// The point nearest the origin in all the half-spaces, by Hildreth's method.
 fn nearest_in(cuts: &[Cut]) -> Vec<f64> {
-    let (mut point, mut multipliers) =
-        (vec![0.0; cuts[0].direction.len()], vec![0.0_f64; cuts.len()]);
+    let mut point = vec![0.0; cuts[0].direction.len()];
+    let mut multipliers = vec![0.0_f64; cuts.len()];
     for _ in 0..100 * (cuts.len() - 1) + 1 {
         for (cut, multiplier) in cuts.iter().zip(&mut multipliers) {
             let change = (cut.offset - dot(&cut.direction, &point)).max(-*multiplier);

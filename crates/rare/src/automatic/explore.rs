@@ -63,7 +63,8 @@ pub(super) fn regions(
     // Wide samples know nothing of the slope. First the scale grows until they hit, then it ranges
     // over those at which a region as near as the nearest is hit often.
     let size = (budget / 160).clamp(16, pilot::most_points(scorer.dimension) / 4);
-    let (mut scale, mut far) = (1.0, Vec::new());
+    let mut scale = 1.0;
+    let mut far = Vec::new();
     while explorer.known.is_empty() && climbed.is_empty() && far.len() < 10 && scale < 100.0 {
         scale *= 1.6;
         far = explorer.sample_widely(scale, size)?;
@@ -106,8 +107,8 @@ fn fitted(
     else {
         return Ok(Default::default());
     };
-    let (start, points) =
-        (Gaussian::isotropic(vec![0.0; points.dimension()], 1.0), points.dependent(redundancy));
+    let start = Gaussian::isotropic(vec![0.0; points.dimension()], 1.0);
+    let points = points.dependent(redundancy);
     let groups = clusters(&points, (particles.len() / (10 + points.dimension())).min(8));
     let parts = groups
         .iter()
@@ -145,7 +146,8 @@ impl Explorer<'_, '_> {
     /// The hits among normals of this scale, each first pulled out of the known regions so that
     /// these neither use up the sample nor hide others behind them.
     fn sample_widely(&mut self, scale: f64, size: u64) -> Result<Vec<Particle<Vec<f64>>>, Error> {
-        let (scorer, known) = (self.scorer, &self.known);
+        let scorer = self.scorer;
+        let known = &self.known;
         pilot::in_parts(self.search.execution, size, |rows, stream| {
             let mut points = vector::scaled(
                 &pilot::inputs(Space::Normal, rows * scorer.dimension, stream),
@@ -185,7 +187,8 @@ impl Explorer<'_, '_> {
             self.fruitful = false;
             let (point, guided) = self.search.nearest(&state, score)?;
             let Some(direction) = vector::unit(&point) else { continue };
-            let (distance, nearest) = (norm(&point), self.nearest().unwrap_or(f64::INFINITY));
+            let distance = norm(&point);
+            let nearest = self.nearest().unwrap_or(f64::INFINITY);
             let same = |it: &&mut Known| {
                 vector::squared_distance(&vector::scaled(&it.direction, it.distance), &point) < 0.5
             };

@@ -41,7 +41,8 @@ impl Fit {
     }
 
     fn mixture(&self, equal: f64, defensive: bool) -> Result<Mixture<'static>, Error> {
-        let (components, mut parts) = (&self.0.0, Vec::new());
+        let components = &self.0.0;
+        let mut parts = Vec::new();
         let total: f64 = components.iter().map(|(share, _)| share).sum();
         for (share, law) in components {
             let share = (1.0 - equal) * share / total + equal / components.len() as f64;
@@ -77,7 +78,8 @@ pub(super) fn mixture(
 ) -> Result<Option<(Fit, Scaled)>, Error> {
     let size = (budget / 30).clamp(50, pilot::most_points(scorer.dimension));
     let mut fit = Fit(start);
-    let (mut pooled, mut verdict) = (Vec::new(), None);
+    let mut pooled = Vec::new();
+    let mut verdict = None;
     for round in 1..=MOST_PILOTS {
         if fit.0.0.is_empty() || execution.remaining() < 4 * size {
             break;

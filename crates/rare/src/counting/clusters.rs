@@ -35,7 +35,8 @@ pub(super) fn sharpen<C: Space>(
 ) -> Result<EstimateBuilder, Error> {
     let finds = populations.iter().map(|it| &it.hits).chain([&pilot]);
     let mut labels = HashMap::with_hasher(FixedState::default());
-    let (mut clusters, mut complete) = (Vec::<Cluster>::new(), true);
+    let mut clusters = Vec::<Cluster>::new();
+    let mut complete = true;
     'listing: for (finder, solution) in
         finds.enumerate().flat_map(|(finder, hits)| hits.iter().map(move |it| (finder, it)))
     {
@@ -44,7 +45,8 @@ pub(super) fn sharpen<C: Space>(
             cluster.shared |= cluster.finder != finder;
             continue;
         }
-        let (mut frontier, mut size) = (vec![solution.clone()], 0.0);
+        let mut frontier = vec![solution.clone()];
+        let mut size = 0.0;
         labels.insert(solution.clone(), clusters.len());
         while let Some(next) = frontier.pop() {
             if labels.len() as u64 > allowance {
@@ -62,7 +64,8 @@ pub(super) fn sharpen<C: Space>(
         }
         clusters.push(Cluster { size, finder, shared: false });
     }
-    let (listed, method) = (labels.len() as f64, plain.method().to_owned());
+    let listed = labels.len() as f64;
+    let method = plain.method().to_owned();
     let lonely: Vec<f64> = clusters.iter().filter(|it| !it.shared).map(|it| it.size).collect();
     let (lower, upper) = plain.scaled_interval();
     let at_least =
@@ -79,8 +82,9 @@ pub(super) fn sharpen<C: Space>(
         };
         return Ok(builder.interval(at_least(listed, lower), at_least(listed, upper)));
     }
-    let (count, mut unseen, mut variance) =
-        (populations.len() as f64, 0.0, lonely.iter().map(|size| size * size).sum::<f64>());
+    let count = populations.len() as f64;
+    let mut unseen = 0.0;
+    let mut variance = lonely.iter().map(|size| size * size).sum::<f64>();
     for population in populations.iter().filter(|it| !it.hits.is_empty()) {
         let probability = population.probabilities.last().copied().unwrap_or_default();
         let alone = population

@@ -10,7 +10,10 @@ const FORMAT: &str = "DIMACS";
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Cnf, Error> {
     let text = text::decode(FORMAT, bytes)?;
-    let (mut header, mut clauses, mut open, mut last) = (None, Vec::new(), Vec::new(), 1);
+    let mut header = None;
+    let mut clauses = Vec::new();
+    let mut open = Vec::new();
+    let mut last = 1;
     for (number, line) in
         (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
     {

@@ -37,7 +37,8 @@ impl Reduced {
             }
         }
         let free = formula.variables() - assigned - variables.len() as u32;
-        let (mut holders, mut starts) = (Vec::new(), vec![0]);
+        let mut holders = Vec::new();
+        let mut starts = vec![0];
         for side in variables.into_values().flatten() {
             holders.extend(side);
             starts.push(holders.len());
@@ -101,8 +102,8 @@ fn propagate(mut clauses: Vec<Vec<i32>>) -> Option<(Vec<Vec<i32>>, u32)> {
     for (index, clause) in clauses.iter().enumerate() {
         clause.iter().for_each(|&literal| holders.entry(literal).or_default().push(index));
     }
-    let (mut open, mut met) =
-        (clauses.iter().map(Vec::len).collect::<Vec<_>>(), vec![false; clauses.len()]);
+    let mut open = clauses.iter().map(Vec::len).collect::<Vec<_>>();
+    let mut met = vec![false; clauses.len()];
     let mut short: Vec<usize> = (0..clauses.len()).filter(|&index| open[index] <= 1).collect();
     let mut falsified = std::collections::BTreeSet::new();
     while let Some(index) = short.pop() {

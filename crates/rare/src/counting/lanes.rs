@@ -69,7 +69,8 @@ impl Lanes {
         self.met.clear();
         self.met.resize(formula.clauses(), 0);
         self.later.resize(formula.occurrences(), 0);
-        let (met, values) = (&mut self.met[..], self.values.as_flattened());
+        let met = &mut self.met[..];
+        let values = self.values.as_flattened();
         for (variable, &value) in values[..formula.variables()].iter().enumerate().rev() {
             for (literal, holds) in [(2 * variable, value), (2 * variable + 1, !value)] {
                 let (places, clauses) = formula.holders(literal);
@@ -90,7 +91,8 @@ impl Lanes {
         stream: &mut Stream,
     ) {
         self.met.fill(0);
-        let (met, values) = (&mut self.met[..], self.values.as_flattened_mut());
+        let met = &mut self.met[..];
+        let values = self.values.as_flattened_mut();
         let mut now: [u64; BITS] = std::array::from_fn(|bit| slack[bit]);
         for (variable, value) in values[..formula.variables()].iter_mut().enumerate() {
             let sides = [formula.holders(2 * variable), formula.holders(2 * variable + 1)];
@@ -197,7 +199,8 @@ mod tests {
                 clauses.iter().filter(|clause| clause.iter().any(holds)).count() as f64
             };
             let formula = Cnf::new(variables as u32, clauses.clone()).unwrap();
-            let (formula, mut lanes) = (Reduced::new(&formula).unwrap().0, Lanes::default());
+            let formula = Reduced::new(&formula).unwrap().0;
+            let mut lanes = Lanes::default();
             let size = if count > 3000 { 2 } else { LANES };
             let mut particles: Vec<_> =
                 (0..size).map(|_| Particle { state: formula.draw(stream), score: 0.0 }).collect();
@@ -207,7 +210,8 @@ mod tests {
             particles.retain(|it| it.score >= level);
             assert!(!particles.is_empty());
 
-            let (mut expected, mut coins) = (particles.clone(), stream.clone());
+            let mut expected = particles.clone();
+            let mut coins = stream.clone();
             lanes.sweep(&formula, &mut particles, level, stream);
             for variable in 0..variables {
                 let coins = coins.next_u64();

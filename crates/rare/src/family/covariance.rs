@@ -72,13 +72,15 @@ pub(super) fn full(
     (least_along, least_across): (f64, f64),
     step: f64,
 ) -> Result<Spread, Error> {
-    let (dimension, (share, correction)) = (mean.len(), trust(points, step));
+    let dimension = mean.len();
+    let (share, correction) = trust(points, step);
     let blend = |old: f64, new: f64| old + share * (correction * new - old);
     let along = vector::unit(mean)
         .unwrap_or_else(|| (0..dimension).map(|index| f64::from(index == 0)).collect());
     let with_axes = (3..=MOST_FOR_AXES).contains(&dimension)
         && points.effective_size() >= (dimension as f64 / 2.0).max(10.0);
-    let (mut along_sum, mut across_sum) = (0.0, 0.0);
+    let mut along_sum = 0.0;
+    let mut across_sum = 0.0;
     let mut products = vec![0.0; if with_axes { dimension * dimension } else { 0 }];
     for (point, weight) in points.iter() {
         let mut offset = point.to_vec();
@@ -92,7 +94,8 @@ pub(super) fn full(
         }
     }
     let old_along = old.between(&along, &along);
-    let (mut rest, mut count) = (blend(old.trace() - old_along, across_sum), dimension - 1);
+    let mut rest = blend(old.trace() - old_along, across_sum);
+    let mut count = dimension - 1;
     let mut axes = Vec::new();
     if with_axes {
         let mut across = Array2::from_shape_fn((dimension, dimension), |(i, j)| {
@@ -118,13 +121,12 @@ pub(super) fn full(
         let spike = share * count as f64 * points.weights().iter().copied().fold(0.0, f64::max);
         let [low, high] =
             [(1.0 - noise).max(0.0), 1.0 + noise].map(|edge| 1.0 + share * (edge * edge - 1.0));
-        let (mut first, mut last) = (0, count - 1);
+        let mut first = 0;
+        let mut last = count - 1;
         while first < last && axes.len() < MOST_AXES {
             let median = eigen.values()[first.midpoint(last)];
-            let (top, bottom) = (
-                eigen.values()[first] / (median * (high + spike)),
-                median * low / eigen.values()[last].max(1e-300),
-            );
+            let top = eigen.values()[first] / (median * (high + spike));
+            let bottom = median * low / eigen.values()[last].max(1e-300);
             if top.max(bottom) <= 1.0 {
                 break;
             }

@@ -32,7 +32,8 @@ impl Gaussian {
 
     /// This law with no direction narrower than the inputs' own; `None` if it has none already.
     pub(crate) fn widened(&self) -> Option<Self> {
-        let (old, new) = (self.spread.scales[0], self.spread.scales[0].max(1.0));
+        let old = self.spread.scales[0];
+        let new = self.spread.scales[0].max(1.0);
         let wide =
             |(axis, stretch): &(Vec<f64>, f64)| (axis.clone(), (stretch * old).max(1.0) / new);
         let spread = Spread {
@@ -110,7 +111,8 @@ impl Proposal for Gaussian {
 
     fn transform(&self, inputs: &[f64], points: &mut [f64]) {
         points.copy_from_slice(inputs);
-        let (rows, mut projections) = (points.len() / self.mean.len(), Vec::new());
+        let rows = points.len() / self.mean.len();
+        let mut projections = Vec::new();
         // The first input then moves along the mean, where a quasi-random design does most good.
         if let Ok(reflection) = Reflection::onto(&self.mean) {
             reflection.apply(points, &mut projections);

@@ -124,7 +124,8 @@ pub(crate) fn clusters(points: &WeightedPoints, most: usize) -> Vec<(f64, Weight
         let farthest = gaps.max_by(|a, b| a.1.total_cmp(&b.1)).filter(|it| it.1 > 0.0);
         centres.extend(farthest.map(|(point, _)| point.to_vec()));
     }
-    let (ln_weights, mut groups) = (points.ln_weights(), Vec::new());
+    let ln_weights = points.ln_weights();
+    let mut groups = Vec::new();
     for _ in 0..6 {
         let labels: Vec<usize> = points.all().map(|point| nearest(&centres, point).0).collect();
         let group = |label| {

@@ -40,7 +40,8 @@ impl WeightedPoints {
             move |it| math::exp(it - largest),
         );
         let sum = Some(weights.iter().sum::<f64>()).filter(|it| it.is_finite())?;
-        let (points, total) = (Arc::clone(&self.points), Scaled::from_ln(largest) * sum);
+        let points = Arc::clone(&self.points);
+        let total = Scaled::from_ln(largest) * sum;
         Some(Self { points, weights: vector::scaled(&weights, 1.0 / sum), total, ..*self })
     }
 
@@ -52,7 +53,8 @@ impl WeightedPoints {
     /// Flattens the weights by a power, as little as gives an effective size of `least`. That pulls
     /// a fit towards the law that drew the points, in place of towards one lucky point.
     pub(crate) fn tempered(self, least: f64) -> Self {
-        let (ln_weights, mut flattened) = (self.ln_weights(), self.clone());
+        let ln_weights = self.ln_weights();
+        let mut flattened = self.clone();
         for power in (1..=20).map(|step| 1.0 - 0.05 * f64::from(step)) {
             if flattened.effective_size() >= least.min(0.5 * ln_weights.len() as f64) {
                 break;
@@ -77,7 +79,8 @@ impl WeightedPoints {
 
     /// The weighted mean of `statistic(index, coordinate)` for each coordinate.
     pub fn mean(&self, statistic: impl Fn(usize, f64) -> f64) -> Vec<f64> {
-        let (mut sums, mut total) = (vec![0.0; self.dimension()], 0.0);
+        let mut sums = vec![0.0; self.dimension()];
+        let mut total = 0.0;
         for (point, weight) in self.iter() {
             sums.iter_mut()
                 .zip(point)
@@ -125,7 +128,8 @@ impl WeightedPoints {
     /// What lies `along` a unit vector is kept, as are coordinates that stand out singly. The rest
     /// shrinks by James and Stein's rule, which leaves a real change spread over many coordinates.
     pub(crate) fn denoise(&self, change: &[f64], along: Option<&[f64]>) -> Vec<f64> {
-        let (noise, mut rest) = (1.0 / self.effective_size(), change.to_vec());
+        let noise = 1.0 / self.effective_size();
+        let mut rest = change.to_vec();
         let remove_along = |vector: &mut [f64]| {
             along.iter().for_each(|unit| add_scaled(vector, -dot(vector, unit), unit))
         };

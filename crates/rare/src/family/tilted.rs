@@ -44,7 +44,8 @@ impl Coordinate {
     /// A normal score that the input's own law maps to `x`: the middle of an atom's range.
     fn normal_score(&self, x: f64) -> f64 {
         let middle = |first: f64, second: f64| {
-            let (high, low) = (first.max(second), first.min(second));
+            let high = first.max(second);
+            let low = first.min(second);
             if high == f64::NEG_INFINITY {
                 -1e4
             } else {

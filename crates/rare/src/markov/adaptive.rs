@@ -109,7 +109,8 @@ impl<S: State> Fit<S> for Linear<'_, S> {
         let mut design = Array2::zeros((states.len(), (self.features)(&states[0]).len()));
         let mut response = Vec::new();
         for ((state, mean), mut row) in states.iter().zip(means).zip(design.rows_mut()) {
-            let (features, scale) = ((self.features)(state), self.value(state)?.to_f64());
+            let features = (self.features)(state);
+            let scale = self.value(state)?.to_f64();
             let scale = scale.max(mean.to_f64());
             check::dimension("the basis functions", row.len(), features.len())?;
             row.iter_mut().zip(features).for_each(|(entry, feature)| *entry = feature / scale);
@@ -210,7 +211,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
         states: &[S],
         execution: &mut Execution<'_>,
     ) -> Result<EstimateBuilder, Error> {
-        let (start, count) = (self.problem.chain().start(), states.len().max(1) as u64);
+        let start = self.problem.chain().start();
+        let count = states.len().max(1) as u64;
         let each = execution.remaining() / 2 / count;
         // Convergence needs enough paths in a round more than it needs many rounds.
         let usual = self.rounds.map_or((each / 20).max((each / 4).min(16)), |it| each / it.max(1));
@@ -251,7 +253,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
         let parts: Vec<_> = states.chunks(states.len().div_ceil(8).max(1)).collect();
         let means = self.under(values, |sampler| {
             execution.map(parts.len() as u64, |part, stream| {
-                let (mut memo, mut means) = (Memo::default(), Vec::new());
+                let mut memo = Memo::default();
+                let mut means = Vec::new();
                 for state in parts[part as usize] {
                     let totals = (0..paths).map(|_| memo.path(sampler, state, stream, |_, _| 1.0));
                     means.push(totals.sum::<Result<Scaled, Error>>()? / paths as f64);

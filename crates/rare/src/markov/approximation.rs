@@ -149,14 +149,17 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
         stream: &mut Stream,
     ) -> Result<(Vec<Scaled>, Convergence), Error> {
         let mut values: Vec<Scaled> = table.values.iter().map(|&it| it + terminal).collect();
-        let (mut rows, mut trace) = (self.rows(table, terminal, &values)?, Convergence::default());
+        let mut rows = self.rows(table, terminal, &values)?;
+        let mut trace = Convergence::default();
         for path in 1..=paths {
-            let (mut next, mut steps) = (Some(0), 0);
+            let mut next = Some(0);
+            let mut steps = 0;
             while let Some(at) = next.filter(|&at| !rows[at].is_empty()) {
                 if steps == self.options.most_steps {
                     return Err(unfinished(steps));
                 }
-                let (row, mut uniform) = (&mut rows[at], stream.uniform());
+                let row = &mut rows[at];
+                let mut uniform = stream.uniform();
                 let index = row[..row.len() - 1].iter().take_while(|it| {
                     uniform -= it.changed;
                     uniform > 0.0
@@ -182,7 +185,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
         terminal: f64,
         values: &[Scaled],
     ) -> Result<Vec<Vec<Move>>, Error> {
-        let (mut row, mut rows) = (Row::default(), Vec::new());
+        let mut row = Row::default();
+        let mut rows = Vec::new();
         for (state, least) in table.states.iter().zip(&table.least) {
             row.fill(self.problem, state)?;
             let mut moves = Vec::new();

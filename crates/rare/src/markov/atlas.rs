@@ -61,12 +61,14 @@ impl<S: State> Atlas<S> {
         let index = self.met[node] as usize;
         if !self.known.network.nodes[index].is_open {
             self.known.open(problem, index)?;
-            let (edges, first) = (self.known.network.edges(index), self.lengths.len());
+            let edges = self.known.network.edges(index);
+            let first = self.lengths.len();
             self.lengths.extend(edges.iter().map(|edge| edge.probability.min(1.0)));
             math::map_in_place(&mut self.lengths[first..], |probability| -math::ln(probability));
             self.numbers.resize(self.known.states.len(), UNMET);
         }
-        let (known, own) = (&self.known.network, self.known.network.nodes[index]);
+        let known = &self.known.network;
+        let own = self.known.network.nodes[index];
         let edges = known.edges(index).iter().zip(&self.lengths[own.edges()]);
         let first = self.network.edge_count();
         self.network.add_edges(edges.map(|(edge, more)| {

@@ -27,7 +27,8 @@ pub(super) struct Coverage {
 impl Summary for Coverage {
     fn summarize(&self, sample: &Sample) -> Result<EstimateBuilder, Error> {
         let estimate = sample.estimate(Mean::new())?;
-        let (value, (lower, upper)) = (estimate.scaled_value(), estimate.scaled_interval());
+        let value = estimate.scaled_value();
+        let (lower, upper) = estimate.scaled_interval();
         let warning = (self.doubt > TOLERATED).then(|| Warning::unexplored(self.doubt));
         let method = estimate.method().to_owned();
         if value.is_zero() {

@@ -176,7 +176,8 @@ where
         if check::at_least("pilot size", size, 1)? > MOST_PATHS {
             return Err(Error::limit_exceeded("the pilot size", size, MOST_PATHS));
         }
-        let (mut factors, mut trace) = (ByKey::default(), Convergence::default());
+        let mut factors = ByKey::default();
+        let mut trace = Convergence::default();
         let mut pooled = ByKey::<K, f64>::default();
         for _ in 0..rounds {
             execution.spend(size, "the rounds of cross-entropy")?;
@@ -204,7 +205,9 @@ where
     }
 
     fn law<'b>(&'b self, factors: &'b ByKey<K, f64>) -> impl Law<S> + 'b {
-        let (key, initial, floor) = (&self.key, &self.initial, self.floor);
+        let key = &self.key;
+        let initial = &self.initial;
+        let floor = self.floor;
         move |from: &S, row: &Row<S>, out: &mut Changed| {
             out.weights.extend(row.iter().map(|(to, step)| match factors.get(&key(from, to)) {
                 // No hit makes such a move, whatever others of its kind are worth.
@@ -226,16 +229,19 @@ where
         execution: &mut Execution<'_>,
     ) -> Result<Round<K>, Error> {
         let sampler = Sampler::new(self.problem, law, self.options.most_steps);
-        let (streams, key) = (execution.reserve(PARTS)?, &self.key);
+        let streams = execution.reserve(PARTS)?;
+        let key = &self.key;
         let paths = |part: u64| size * part / PARTS..size * (part + 1) / PARTS;
         let totals: Vec<Vec<Scaled>> = execution.map(PARTS, |part, _| {
-            let (mut stream, mut buffers) = (streams.get(part)?, Buffers::default());
+            let mut stream = streams.get(part)?;
+            let mut buffers = Buffers::default();
             paths(part).map(|_| sampler.path(&mut buffers, &mut stream, |_, _, _| ())).collect()
         })?;
         let totals = totals.concat();
         let (weights, power) = flattened(&totals);
         let parts = execution.map(PARTS, |part, _| {
-            let (mut stream, mut buffers) = (streams.get(part)?, Buffers::default());
+            let mut stream = streams.get(part)?;
+            let mut buffers = Buffers::default();
             let mut counts = ByKey::<K, Counts>::default();
             for weight in paths(part).map(|path| weights[path as usize]) {
                 sampler.path(
@@ -278,11 +284,13 @@ opaque_debug!(TransitionCrossEntropy<P: Problem, K>);
 fn flattened(totals: &[Scaled]) -> (Vec<f64>, f64) {
     let ln_totals: Vec<f64> = totals.iter().map(|total| total.ln()).collect();
     let largest = ln_totals.iter().copied().fold(f64::MIN, f64::max);
-    let (hits, mut power) = (totals.iter().filter(|total| !total.is_zero()).count() as f64, 1.0);
+    let hits = totals.iter().filter(|total| !total.is_zero()).count() as f64;
+    let mut power = 1.0;
     loop {
         let weights: Vec<f64> =
             ln_totals.iter().map(|it| math::exp(power * (it - largest))).collect();
-        let (sum, squares) = (weights.iter().sum::<f64>(), vector::dot(&weights, &weights));
+        let sum = weights.iter().sum::<f64>();
+        let squares = vector::dot(&weights, &weights);
         if sum * sum >= squares * hits / 10.0 {
             return (weights, power);
         }

@@ -118,7 +118,8 @@ impl<T: Number> Fill<T> {
 
     /// Takes in the entries of `row` from `column` on, and leaves zeros.
     fn take(&mut self, row: &mut [T], mut column: usize) -> Reduced<T> {
-        let (stretches, weights) = (self.stretches.len() as u32, self.weights.len() as u32);
+        let stretches = self.stretches.len() as u32;
+        let weights = self.weights.len() as u32;
         let zero = T::default();
         while let Some(skipped) = row[column..].iter().position(|&it| it != zero) {
             let first = column + skipped;
@@ -157,7 +158,8 @@ impl<'a> System<'a> {
             exit: outline.exits[position] + discount / network.nodes[node as usize].rate,
         };
         let mut equations: Vec<_> = outline.order.iter().enumerate().map(equation).collect();
-        let (pays, nodes) = (outline.leads_to(|it| equations[it].gain > 0.0), network.nodes.len());
+        let pays = outline.leads_to(|it| equations[it].gain > 0.0);
+        let nodes = network.nodes.len();
         if !pays.contains(&false) {
             return Self { equations, edges: Cow::Borrowed(&outline.edges), nodes };
         }
@@ -165,7 +167,8 @@ impl<'a> System<'a> {
             *count += u32::from(pays);
             Some(pays.then(|| *count - 1))
         });
-        let (positions, mut edges) = (Vec::from_iter(positions), Vec::new());
+        let positions = Vec::from_iter(positions);
+        let mut edges = Vec::new();
         let mut pays = pays.into_iter();
         equations.retain(|_| pays.next() == Some(true));
         for equation in &mut equations {
@@ -213,19 +216,25 @@ impl<'a> System<'a> {
 
     /// Eliminates from the last equation to the first. `None` if a pivot is not above `least`.
     fn eliminate_as<T: Number>(&self, most: u64, least: f64) -> Result<Option<Vec<T>>, Error> {
-        let (count, zero) = (self.equations.len(), T::default());
-        let (mut reduced, mut row) = (vec![Reduced::<T>::default(); count], vec![zero; count]);
-        let (mut operations, mut fill) = (0, Fill::<T>::default());
+        let count = self.equations.len();
+        let zero = T::default();
+        let mut reduced = vec![Reduced::<T>::default(); count];
+        let mut row = vec![zero; count];
+        let mut operations = 0;
+        let mut fill = Fill::<T>::default();
         for (index, equation) in self.equations.iter().enumerate().rev() {
-            let (mut gain, mut exit) = (T::from(equation.gain), T::from(equation.exit));
-            let (mut lowest, mut highest) = (index, index);
+            let mut gain = T::from(equation.gain);
+            let mut exit = T::from(equation.exit);
+            let mut lowest = index;
+            let mut highest = index;
             for edge in self.edges(index) {
                 let to = edge.to as usize;
                 row[to] = row[to] + edge.probability.into();
                 (lowest, highest) = (lowest.min(to), highest.max(to));
             }
             for later in (index + 1..=highest).rev() {
-                let (share, other) = (std::mem::take(&mut row[later]), &reduced[later]);
+                let share = std::mem::take(&mut row[later]);
+                let other = &reduced[later];
                 if share > zero {
                     (gain, exit) = (gain + share * other.gain, exit + share * other.exit);
                     for (first, weights) in fill.stretches(other) {

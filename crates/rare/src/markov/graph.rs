@@ -135,7 +135,8 @@ impl<S: State> Graph<S> {
     where
         P: Problem<State = S, Chain: Transitions>,
     {
-        let (mut graph, mut next) = (Self::default(), 0);
+        let mut graph = Self::default();
+        let mut next = 0;
         graph.restart(problem.chain().start());
         while next < graph.states.len() {
             graph.open(problem, next)?;
@@ -160,7 +161,9 @@ impl<S: State> Graph<S> {
     {
         self.row.fill(problem, &self.states[index])?;
         let edges = &mut self.network.edges;
-        let (first, mut gain, mut exit) = (edges.len(), 0.0, 0.0);
+        let first = edges.len();
+        let mut gain = 0.0;
+        let mut exit = 0.0;
         for (state, step) in self.row.iter() {
             gain += step.probability * step.cost;
             if step.stops {

@@ -84,7 +84,8 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
         let discount = best_discount(horizon, first.transform());
         drop(first);
         let region = Region::new(self.problem, discount, most_states)?;
-        let (law, start) = (region.law(0.0), self.problem.chain().start());
+        let law = region.law(0.0);
+        let start = self.problem.chain().start();
         let sampler = region.sampler(&law, self.options.most_steps);
         let paths = model::with_scratch(<(Memo<_>, Times)>::default).stream(
             |draws: &mut Draws, (memo, times)| {
@@ -114,14 +115,17 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
             return Ok(0.0);
         }
         let fastest = nodes.iter().map(|node| node.rate).fold(0.0, f64::max);
-        let (mean, size) = (fastest * horizon, (network.edge_count() + nodes.len() + 32) as f64);
+        let mean = fastest * horizon;
+        let size = (network.edge_count() + nodes.len() + 32) as f64;
         if mean * size > MOST_OPERATIONS as f64 {
             let what = "the number of operations in the exact solver";
             return Err(Error::limit_exceeded(what, (mean * size) as u64, MOST_OPERATIONS));
         }
         // The chance of a hit within so many ticks of a Poisson clock, from each state.
-        let (mut within, mut next) = (vec![0.0; nodes.len()], vec![0.0; nodes.len()]);
-        let (mut poisson, mut sum) = (Scaled::from_ln(-mean), Scaled::default());
+        let mut within = vec![0.0; nodes.len()];
+        let mut next = vec![0.0; nodes.len()];
+        let mut poisson = Scaled::from_ln(-mean);
+        let mut sum = Scaled::default();
         for ticks in (1_u64..).map(|ticks| ticks as f64) {
             for (index, (node, next)) in nodes.iter().zip(&mut next).enumerate() {
                 let edges = network.edges(index).iter();
@@ -159,7 +163,8 @@ opaque_debug!(FiniteHorizon<P>);
 fn best_discount(horizon: f64, mut transform: impl FnMut(f64) -> Scaled) -> f64 {
     const GOLDEN: f64 = 0.618_033_988_749_895;
     let mut point = |ln: f64| (ln, math::exp(ln) + transform(math::exp(ln) / horizon).ln());
-    let (mut near, mut far) = (math::ln(DISCOUNTS.0), math::ln(DISCOUNTS.1));
+    let mut near = math::ln(DISCOUNTS.0);
+    let mut far = math::ln(DISCOUNTS.1);
     let mut best = point(far + GOLDEN * (near - far));
     for _ in 0..13 {
         let other = point(near + GOLDEN * (far - near));
@@ -216,10 +221,12 @@ impl Times {
         if let Some(elapsed) = self.elapsed {
             return Scaled::from_ln(self.discount * elapsed);
         }
-        let (jumps, mean) = (self.rates.len() as f64, self.fastest * self.horizon);
+        let jumps = self.rates.len() as f64;
+        let mean = self.fastest * self.horizon;
         self.terms.clear();
         self.terms.resize(self.rates.len(), 1.0);
-        let (mut first, mut sum) = (1.0, 1.0);
+        let mut first = 1.0;
+        let mut sum = 1.0;
         for order in (1_u32..).map(f64::from) {
             let scale = self.horizon / (jumps + order);
             first *= self.fastest * scale;

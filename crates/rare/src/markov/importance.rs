@@ -100,8 +100,10 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
         step: impl Fn(&mut P::State, &mut Draws) -> f64 + Send + Sync + 'a,
     ) -> Self {
         let path = move |draws: &mut Draws, most_steps: u64| {
-            let (mut state, mut ln_ratio) = (problem.chain().start(), 0.0);
-            let (mut from, mut total) = (state.clone(), Scaled::default());
+            let mut state = problem.chain().start();
+            let mut ln_ratio = 0.0;
+            let mut from = state.clone();
+            let mut total = Scaled::default();
             for _ in 0..most_steps {
                 ln_ratio += step(&mut state, draws);
                 if ln_ratio.is_nan() || ln_ratio == f64::INFINITY {
@@ -250,7 +252,8 @@ fn biased<S: Debug>(
 ) -> impl Law<S> {
     move |from: &S, row: &Row<S>, out: &mut Changed| {
         check::open_probability("share of failures", share)?;
-        let (mut failures, mut repairs) = (0.0, 0.0);
+        let mut failures = 0.0;
+        let mut repairs = 0.0;
         // Until the sums are known, a negative weight marks a failure.
         out.weights.extend(row.iter().map(|(to, step)| {
             if is_failure(from, to) {

@@ -59,7 +59,8 @@ impl Entry {
     /// The index of the move that `uniform` picks by inversion, and the state that it leads to.
     #[inline(always)]
     fn choose(&self, moves: &[Move], uniform: f64) -> (usize, u32) {
-        let (first, count) = (self.first as usize, self.count as usize);
+        let first = self.first as usize;
+        let count = self.count as usize;
         if count > NARROW {
             let others = &moves[first..first + count - 1];
             let index = first + others.partition_point(|it| it.cumulative < uniform);
@@ -104,7 +105,8 @@ impl<S: State> Memo<S> {
     where
         P: Problem<State = S, Chain: Transitions> + Sync,
     {
-        let (mut at, mut total) = (number(&mut self.states, start), Total::new(sampler.negligible));
+        let mut at = number(&mut self.states, start);
+        let mut total = Total::new(sampler.negligible);
         for _ in 0..sampler.most_steps {
             let entry = match self.entries.get(at as usize) {
                 Some(entry) if entry.count > 0 => entry,
@@ -147,7 +149,8 @@ impl<S: State> Memo<S> {
             at = self.states.insert_full(state).0;
         }
         sampler.fill(&self.states[at], &mut self.buffers)?;
-        let (Buffers { row, changed }, first) = (&self.buffers, self.moves.len() as u32);
+        let Buffers { row, changed } = &self.buffers;
+        let first = self.moves.len() as u32;
         let mut sum = 0.0;
         for (index, (state, step)) in row.iter().enumerate() {
             if changed.weights[index] > 0.0 {
@@ -163,8 +166,9 @@ impl<S: State> Memo<S> {
         if changed.lost > 0.0 {
             self.moves.push(Move { cumulative: 1.0, ratio: 0.0, cost: 0.0, to: STOP });
         }
-        let (moves, ahead, rate) =
-            (&self.moves[first as usize..], changed.ahead, row.moves.total());
+        let moves = &self.moves[first as usize..];
+        let ahead = changed.ahead;
+        let rate = row.moves.total();
         let mut entry = Entry { first, count: moves.len() as u32, ahead, rate, ..Entry::UNKNOWN };
         let before = [0].into_iter().chain(moves.iter().map(|it| it.to));
         let changes = moves.iter().zip(before).map(|(it, before)| it.to ^ before);

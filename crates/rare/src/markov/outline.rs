@@ -25,8 +25,10 @@ impl Outline {
         const FRONTIER: u32 = u32::MAX - 1;
         let unseen = network.nodes.iter().map(|it| if it.is_open { UNSEEN } else { FRONTIER });
         let mut positions: Vec<u32> = unseen.collect();
-        let (mut order, mut exits, mut edges, mut starts) =
-            (vec![0], Vec::new(), Vec::new(), vec![0]);
+        let mut order = vec![0];
+        let mut exits = Vec::new();
+        let mut edges = Vec::new();
+        let mut starts = vec![0];
         positions[0] = 0;
         while let Some(&node) = order.get(exits.len()) {
             let mut exit = network.nodes[node as usize].exit;
@@ -47,7 +49,8 @@ impl Outline {
         }
 
         // Each list is filled from its end, which leaves its start.
-        let (mut sources, mut source_starts) = (vec![0; edges.len()], vec![0; starts.len()]);
+        let mut sources = vec![0; edges.len()];
+        let mut source_starts = vec![0; starts.len()];
         edges.iter().for_each(|edge| source_starts[edge.to as usize] += 1);
         (1..starts.len()).for_each(|index| source_starts[index] += source_starts[index - 1]);
         for (from, ends) in (0..).zip(starts.windows(2)) {

@@ -61,7 +61,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> PathValues<'a, P> 
         atlas.restart(root);
         search.clear();
         search.offer(0, 0.0);
-        let (mut best, mut reach) = (f64::INFINITY, f64::INFINITY);
+        let mut best = f64::INFINITY;
+        let mut reach = f64::INFINITY;
         while let Some((node, length)) = search.take().filter(|&(_, length)| length < reach) {
             if atlas.network.size() > self.most_states {
                 return Err(Error::budget_exhausted(
@@ -82,7 +83,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> PathValues<'a, P> 
                 reach = if self.paths == Paths::Dominant { end + margin } else { end };
             }
         }
-        let (single, network) = (Scaled::from_ln(-best), &atlas.network);
+        let single = Scaled::from_ln(-best);
+        let network = &atlas.network;
         if self.paths == Paths::MostProbable || single.is_zero() {
             return Ok(single);
         }

@@ -67,7 +67,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
             escape: zero,
             coverage: Coverage::default(),
         };
-        let (mut search, mut solver) = (Search::default(), Solver::default());
+        let mut search = Search::default();
+        let mut solver = Solver::default();
         region.graph.restart(problem.chain().start());
         search.offer(0, 0.0);
         region.grow(&mut search, most_states.div_ceil(2), DEPTH)?;
@@ -115,7 +116,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         search: &mut Search,
         most: usize,
     ) -> Result<bool, Error> {
-        let (network, discount) = (&self.graph.network, self.discount);
+        let network = &self.graph.network;
+        let discount = self.discount;
         // What is left of the last search is never used again.
         *search = Search::default();
         let outline = Outline::new(network);
@@ -146,7 +148,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
 
         if gap > ENOUGH {
             let visits = visits(network, &outline.order, discount);
-            let (mut inflow, mut flux) = (vec![0.0; visits.len()], vec![0.0; visits.len()]);
+            let mut inflow = vec![0.0; visits.len()];
+            let mut flux = vec![0.0; visits.len()];
             for node in (0..visits.len()).filter(|&node| leaving[node] > 0.0) {
                 let value = ((self.values[node] + self.outside) / bound).to_f64();
                 for edge in network.edges(node) {
@@ -178,7 +181,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
     /// The lower bound on the answer, as a function of the discount.
     pub(super) fn transform(&self) -> impl FnMut(f64) -> Scaled {
         let network = &self.graph.network;
-        let (outline, mut solver) = (Outline::new(network), Solver::default());
+        let outline = Outline::new(network);
+        let mut solver = Solver::default();
         move |discount| {
             let system = System::new(network, &outline, |it| network.nodes[it].gain, discount);
             solver.solve(&system, 1e-4)[0]
@@ -198,7 +202,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
 
     /// The expected cost and value of the next move, counting only what the region knows.
     fn mean(&self, row: &Row<S>) -> Scaled {
-        let (mut gain, mut later) = (0.0, Scaled::default());
+        let mut gain = 0.0;
+        let mut later = Scaled::default();
         for (to, step) in row.iter() {
             gain += step.probability * step.cost;
             if !step.stops

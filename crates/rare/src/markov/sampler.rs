@@ -70,7 +70,8 @@ impl Changed {
     /// The move that `uniform` picks by inversion; `None` for one that the chain cannot make.
     #[inline]
     fn choose(&self, uniform: f64) -> Option<usize> {
-        let (target, mut sum) = (uniform * self.total, 0.0);
+        let target = uniform * self.total;
+        let mut sum = 0.0;
         let passed = self.weights.iter().map(|weight| {
             sum += weight;
             usize::from(sum < target)
@@ -131,7 +132,8 @@ where
         if !row.steps.is_empty() {
             (self.law)(state, row, changed)?;
         }
-        let (mut total, mut doubtful) = (0.0, false);
+        let mut total = 0.0;
+        let mut doubtful = false;
         for (&weight, step) in changed.weights.iter().zip(&row.steps) {
             total += weight;
             let harmless = weight == 0.0 && step.stops && step.cost == 0.0;
@@ -181,7 +183,8 @@ where
         generator: &mut impl Generator,
         mut visit: impl FnMut(&S, &Buffers<S>, usize),
     ) -> Result<Scaled, Error> {
-        let (mut state, mut total) = (self.problem.chain().start(), Total::new(self.negligible));
+        let mut state = self.problem.chain().start();
+        let mut total = Total::new(self.negligible);
         for _ in 0..self.most_steps {
             self.fill(&state, buffers)?;
             let Buffers { row, changed } = &*buffers;

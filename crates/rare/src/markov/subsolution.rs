@@ -71,7 +71,8 @@ impl Subsolution {
     /// # Errors
     /// If there is no queue, a rate is not positive, or a queue is not stable.
     pub fn tandem(arrival: f64, services: &[f64], level: u32) -> Result<Self, Error> {
-        let (queues, level) = (services.len(), f64::from(check::at_least("level", level, 1)?));
+        let queues = services.len();
+        let level = f64::from(check::at_least("level", level, 1)?);
         check::at_least("number of queues", queues, 1)?;
         let slowest = services.iter().try_fold(f64::INFINITY, |slowest, &rate| {
             check::positive("service rate", rate).map(|rate| slowest.min(rate))
@@ -83,7 +84,8 @@ impl Subsolution {
                 "must be below every service rate",
             ));
         }
-        let (decay, margin) = (math::ln(slowest / arrival), 0.6 * math::ln(level));
+        let decay = math::ln(slowest / arrival);
+        let margin = 0.6 * math::ln(level);
         let piece = |k: usize| {
             let slopes = (0..queues).map(|queue| if queue + k < queues { -decay } else { 0.0 });
             (decay * level - k as f64 * margin, slopes.collect())

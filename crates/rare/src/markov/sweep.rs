@@ -124,9 +124,11 @@ impl RaritySweep {
     /// that, the method is efficient if ln E\[X²\] falls at least 90% as fast as 2 ln μ.
     pub fn robustness(&self) -> Robustness {
         let rarer = &self.points[(self.points.len() - 1) / 2..];
-        let (first, last) = (&rarer[0], &rarer[rarer.len() - 1]);
+        let first = &rarer[0];
+        let last = &rarer[rarer.len() - 1];
         let fall = first.estimate.ln_value() - last.estimate.ln_value();
-        let (before, after) = (first.relative_error(), last.relative_error());
+        let before = first.relative_error();
+        let after = last.relative_error();
         if rarer.iter().any(|it| it.estimate.relative_error() > UNRELIABLE) || fall < 1.0 {
             Robustness::Undetermined
         } else if after < ROUNDING || after < before / 2.0 {

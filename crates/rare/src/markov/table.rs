@@ -59,7 +59,8 @@ impl<S: State> Table<S> {
         P: Problem<State = S, Chain: Transitions>,
     {
         let graph = Graph::complete(problem, "a table of values")?;
-        let (reversed, mut search) = (graph.network.reversed(), Search::default());
+        let reversed = graph.network.reversed();
+        let mut search = Search::default();
         check_finite(&graph, &Outline::new(&graph.network))?;
         for (index, node) in graph.network.nodes.iter().enumerate() {
             search.offer(index, -math::ln(node.gain));

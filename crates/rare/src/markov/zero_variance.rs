@@ -233,7 +233,8 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
                     })
                 }
             };
-            let (mut power, most_steps) = (1.0, this.options.most_steps);
+            let mut power = 1.0;
+            let most_steps = this.options.most_steps;
             let size = (execution.remaining() / 20).clamp(2, PILOTS.1);
             for _ in 0..pilots {
                 let law = law(power);
@@ -243,7 +244,8 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
                 // One path is a lower bound, so the true power is at most 1.
                 power = if fitted.is_finite() { fitted.clamp(0.01, 1.0) } else { power };
             }
-            let (law, mut method) = (law(power), format!("zero-variance sampling from {name}"));
+            let law = law(power);
+            let mut method = format!("zero-variance sampling from {name}");
             if pilots > 0 {
                 method += &format!(" to the power {power:.3}");
             }

@@ -55,9 +55,11 @@ impl Tuning {
         execution
             .spend(check::at_least("pilot size", size, GROUP)?, "the tuning of the control")?;
         let seed = execution.reserve(1)?.get(0)?.next_u64();
-        let (run, failure) = (Run::new(seed).samples(size / GROUP).threads(1), OnceLock::new());
+        let run = Run::new(seed).samples(size / GROUP).threads(1);
+        let failure = OnceLock::new();
         let variance = |parameters: &[f64], stream: &mut Stream| {
-            let (mut room, mut totals) = (Workspace::default(), [0.0; GROUP as usize]);
+            let mut room = Workspace::default();
+            let mut totals = [0.0; GROUP as usize];
             for total in &mut totals {
                 match paths.pilot(Setting { parameters, most_steps }, stream, &mut room) {
                     Ok(plain) => *total = plain - room.martingales[0],
@@ -95,14 +97,16 @@ pub(super) fn regress(
     execution: &mut Execution<'_>,
 ) -> Result<Vec<f64>, Error> {
     let width = check::at_least("basis size", paths.functions(), 1)? + 1;
-    let (least, most) = (2 * width as u64, MOST_VALUES / width as u64);
+    let least = 2 * width as u64;
+    let most = MOST_VALUES / width as u64;
     let usual = (execution.remaining() / 10).min(100_000).min(most).max(least);
     let size = check::at_least("pilot size", size.unwrap_or(usual), least)?;
     if size > most {
         return Err(Error::limit_exceeded("the pilot size for so many functions", size, most));
     }
     let rows = pilot::in_parts(execution, size, |count, stream| {
-        let (mut room, mut rows) = (Workspace::default(), Vec::with_capacity(count * width));
+        let mut room = Workspace::default();
+        let mut rows = Vec::with_capacity(count * width);
         for _ in 0..count {
             rows.push(paths.pilot(Setting { parameters: &[], most_steps }, stream, &mut room)?);
             rows.extend_from_slice(&room.martingales);

@@ -59,7 +59,9 @@ impl<S: Steps> Counted<S> {
         generator: &mut impl Generator,
         Workspace { martingales, moves }: &mut Workspace,
     ) -> Result<f64, Error> {
-        let (mut state, moves, mut total) = (self.0.start(), moves.get_or_init(Moves::new), 0.0);
+        let mut state = self.0.start();
+        let moves = moves.get_or_init(Moves::new);
+        let mut total = 0.0;
         martingales.clear();
         martingales.resize(self.1, 0.0);
         for _ in 0..most_steps {
@@ -144,10 +146,11 @@ where
         problem.chain().moves(state, moves)?;
         let Some(chosen) = moves.choose(generator.uniform()) else { return Ok((0.0, true)) };
         let time = if problem.chain().is_continuous() { 1.0 / moves.total() } else { 1.0 };
-        let (mut mean_cost, mut ends) = (0.0, false);
+        let mut mean_cost = 0.0;
+        let mut ends = false;
         for (index, (next, weight)) in moves.states().iter().zip(moves.weights()).enumerate() {
-            let (chance, (cost, stops)) =
-                (weight / moves.total(), problem.outcome(state, next, time));
+            let chance = weight / moves.total();
+            let (cost, stops) = problem.outcome(state, next, time);
             mean_cost += chance * cost;
             ends |= stops && index == chosen;
             if !stops {
@@ -186,12 +189,14 @@ where
         generator: &mut impl Generator,
         martingales: &mut [f64],
     ) -> Result<(f64, bool), Error> {
-        let (Self(problem, functions, expectations), before) = (self, state.clone());
+        let Self(problem, functions, expectations) = self;
+        let before = state.clone();
         let time = problem.chain().step(state, moves, generator)?;
         if time == f64::INFINITY {
             return Ok((0.0, true));
         }
-        let (expected, values) = (expectations(parameters, &before), functions(parameters, state));
+        let expected = expectations(parameters, &before);
+        let values = functions(parameters, state);
         add(martingales, -1.0, ("expectation of a control function", expected.as_ref()), &before)?;
         add(martingales, 1.0, ("control function", values.as_ref()), state)?;
         Ok(problem.outcome(&before, state, time))

@@ -148,7 +148,8 @@ impl<W: Walk> Front<W> {
 /// allowance runs out the dead are no longer replaced, which keeps it unbiased.
 pub(super) fn climb<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Outcome, Error> {
     let mut front = Front::new(walker, plan.sizes[0] as usize)?;
-    let (mut weight, mut probabilities) = (Scaled::from(1.0), Vec::new());
+    let mut weight = Scaled::from(1.0);
+    let mut probabilities = Vec::new();
     let size = front.slots.len() as f64;
     while let Some(level) = front.level() {
         while probabilities.len() < plan.stages() && plan.level(probabilities.len()) <= level {
@@ -190,11 +191,14 @@ impl Profile {
             (paced as usize).clamp(LEAST_PARTICLES, MOST_PARTICLES).min(limit as usize)
         };
         let mut front = Front::new(walker, size(0, 0.0))?;
-        let (mut profile, mut depth, mut tied) = (Self::default(), 0.0, Vec::new());
+        let mut profile = Self::default();
+        let mut depth = 0.0;
+        let mut tied = Vec::new();
         while let Some(level) = front.level().filter(|&it| it < HIT && front.spent < limit) {
             let before = front.order.len() as f64;
             front.take_lowest(level);
-            let (others, mut tries) = (front.order.len(), front.lowest.len());
+            let others = front.order.len();
+            let mut tries = front.lowest.len();
             tied.clear();
             if others < LEAST_SURVIVORS {
                 tied.extend(front.lowest.iter().map(|&slot| front.slots[slot].offspring()));
@@ -231,10 +235,13 @@ impl Profile {
     pub(super) fn levels(&self, share: f64) -> Vec<f64> {
         let Some(&(top, total)) = self.depths.last() else { return Vec::new() };
         let step = total / (total / -math::ln(share)).round().max(1.0);
-        let (mut levels, mut last) = (Vec::new(), 0.0);
+        let mut levels = Vec::new();
+        let mut last = 0.0;
         for pair in self.depths.windows(2) {
-            let ((score, depth), (_, next)) = (pair[0], pair[1]);
-            let (short, over) = (step - (depth - last), next - last - step);
+            let (score, depth) = pair[0];
+            let (_, next) = pair[1];
+            let short = step - (depth - last);
+            let over = next - last - step;
             if over > short && total - depth > 0.3 * step {
                 levels.push(score);
                 last = depth;

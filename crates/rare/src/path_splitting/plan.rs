@@ -50,7 +50,8 @@ impl Plan {
     pub(super) fn new(options: &Options, profile: Option<&Profile>) -> Self {
         let chosen = || Some(profile?.levels(options.share.unwrap_or(0.2)));
         let levels = options.levels.clone().or_else(chosen).unwrap_or_default();
-        let (mut chances, mut last) = (Vec::new(), 0.0);
+        let mut chances = Vec::new();
+        let mut last = 0.0;
         if let Some(profile) = profile {
             for &level in levels.iter().chain(&[HIT]) {
                 // Where the pilot stalled, the chance is small and nothing more is known.
@@ -64,7 +65,8 @@ impl Plan {
             Some(chance) => (1.0 / chance - 1.0).sqrt().max(0.5),
             None => 1.0,
         };
-        let (mut sizes, mut factors) = (vec![1.0], vec![1.0]);
+        let mut sizes = vec![1.0];
+        let mut factors = vec![1.0];
         for stage in 1..=levels.len() {
             let arrivals = sizes[stage - 1] * chances.get(stage - 1).unwrap_or(&1.0);
             let usual = need(stage) / need(0) / arrivals;
@@ -76,12 +78,15 @@ impl Plan {
                 _ => need(stage) / need(0),
             });
         }
-        let (mut shares, mut later) = (sizes.clone(), 0.0);
+        let mut shares = sizes.clone();
+        let mut later = 0.0;
         for share in shares.iter_mut().rev() {
             later += *share;
             *share /= later;
         }
-        let (&Options { scheme, roulette, .. }, overhead, allowance) = (options, 1.0, 0);
+        let &Options { scheme, roulette, .. } = options;
+        let overhead = 1.0;
+        let allowance = 0;
         let pilot = profile.and_then(|it| it.depth(HIT));
         let pilot = pilot.map_or_else(Scaled::default, |depth| Scaled::from_ln(-depth));
         let (clones, variance) = profile.map_or((0.0, 0.0), |it| (it.clones, it.variance));
@@ -133,7 +138,8 @@ impl Plan {
 
     /// Scales a plan for one particle to the usual share of `budget`.
     pub(super) fn for_budget(&self, budget: u64) -> Self {
-        let (effort, variance) = (budget as f64 / self.cost(), self.ideal_variance(&self.chances));
+        let effort = budget as f64 / self.cost();
+        let variance = self.ideal_variance(&self.chances);
         let least = if self.chances.is_empty() { 4.0 * self.stages() as f64 } else { variance };
         let count = (effort / least.max(10.0)).clamp(2.0, POPULATIONS).floor();
         let widest = self.sizes.iter().copied().fold(1.0, f64::max);
@@ -177,7 +183,8 @@ impl Plan {
         if stage == 0 || self.scheme.has_fixed_effort() {
             return self.sizes[stage] as u64;
         }
-        let (left, share) = (self.allowance - spent, self.shares[stage]);
+        let left = self.allowance - spent;
+        let share = self.shares[stage];
         let spare = left - (self.levels.len() - stage) as u64;
         let share = times * share / (1.0 + (times - 1.0) * share);
         ((left as f64 * share) as u64).clamp(1, spare.min(MOST_PARTICLES))

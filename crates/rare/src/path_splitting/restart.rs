@@ -35,7 +35,8 @@ impl<W: Walk> Stage<'_, W> {
     /// Runs a trial, and returns whether it passed the stage's level.
     #[inline]
     fn run(&mut self, walker: &mut W, trial: &mut Trial<W>) -> Result<bool, Error> {
-        let (levels, goal) = (&self.plan.levels[..self.index], self.plan.level(self.index));
+        let levels = &self.plan.levels[..self.index];
+        let goal = self.plan.level(self.index);
         let Trial { particle, zone, birth } = trial;
         let mut splits = true;
         while particle.score < goal {
@@ -79,12 +80,15 @@ pub(super) fn climb<W: Walk>(walker: &mut W, plan: &Plan) -> Result<(Outcome, f6
     let root = Trial { particle: walker.start()?, zone: 0, birth: 0 };
     let mut stage =
         Stage { plan, index: 0, waiting: vec![(root, roots)], arrivals: Vec::new(), left: 0 };
-    let (mut outcome, mut plain) = (Outcome { spent: roots, ..Outcome::default() }, roots as f64);
+    let mut outcome = Outcome { spent: roots, ..Outcome::default() };
+    let mut plain = roots as f64;
     // The weight of a trial is `unit` over the number of trials that its zone stands for.
-    let (mut unit, mut trials) = (Scaled::from(1.0), vec![Scaled::from(roots as f64)]);
+    let mut unit = Scaled::from(1.0);
+    let mut trials = vec![Scaled::from(roots as f64)];
     let mut hits = Scaled::default();
     loop {
-        let (allowed, mut passed) = (stage.left, vec![[0.0; 2]; trials.len()]);
+        let allowed = stage.left;
+        let mut passed = vec![[0.0; 2]; trials.len()];
         while let Some(mut trial) = stage.next() {
             if stage.run(walker, &mut trial)? {
                 let is_hit = trial.particle.score == HIT;

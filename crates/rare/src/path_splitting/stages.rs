@@ -11,8 +11,10 @@ use crate::{Error, Scaled};
 /// weights. How many it draws may depend on the past without bias, so the allowance can cap them.
 pub(super) fn climb<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Outcome, Error> {
     // Each arrival has the sum of the weights up to its own, in units of `unit`.
-    let (mut arrivals, mut parents) = (vec![(walker.start()?, 1.0)], Vec::new());
-    let (mut unit, mut hits) = (Scaled::from(1.0), Scaled::default());
+    let mut arrivals = vec![(walker.start()?, 1.0)];
+    let mut parents = Vec::new();
+    let mut unit = Scaled::from(1.0);
+    let mut hits = Scaled::default();
     let mut outcome = Outcome::default();
     for stage in 0..plan.stages() {
         std::mem::swap(&mut parents, &mut arrivals);
@@ -23,9 +25,13 @@ pub(super) fn climb<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Outcome, Err
             Scheme::FixedSplitting if stage > 0 => total * plan.factors[stage],
             _ => plan.sizes[stage],
         };
-        let (count, offset) = (if total > 0.0 { wanted.min(most) } else { 0.0 }, walker.uniform());
-        let (segments, spacing) = ((count - offset).ceil() as u32, total / count);
-        let (mut arrived, mut hit, last) = (0.0, 0.0, parents.len().saturating_sub(1));
+        let count = if total > 0.0 { wanted.min(most) } else { 0.0 };
+        let offset = walker.uniform();
+        let segments = (count - offset).ceil() as u32;
+        let spacing = total / count;
+        let mut arrived = 0.0;
+        let mut hit = 0.0;
+        let last = parents.len().saturating_sub(1);
         outcome.spent += u64::from(segments);
         for index in 0..segments {
             let place = match plan.scheme {
@@ -67,7 +73,8 @@ fn segment<W: Walk>(
     plan: &Plan,
     stage: usize,
 ) -> Result<Option<f64>, Error> {
-    let (level, mut weight) = (plan.level(stage), 1.0);
+    let level = plan.level(stage);
+    let mut weight = 1.0;
     let Some((depth, survival)) = plan.roulette else {
         let arrives = particle.score >= level || walker.run(particle, |score| score < level)?;
         return Ok(arrives.then_some(weight));

@@ -93,8 +93,8 @@ impl<S: Clone> Observer<S> for &mut Tree<S> {
         let from = &self.branches[*branch];
         if *index + 1 < from.states.len() {
             let first_step = from.first_step + *index as u64;
-            let (parent, states) =
-                ((first_step > 0).then_some(*branch), vec![from.states[*index].clone()]);
+            let parent = (first_step > 0).then_some(*branch);
+            let states = vec![from.states[*index].clone()];
             (*branch, *index) = (self.branches.len(), 0);
             self.branches.push(Branch { parent, first_step, states, is_hit: false });
         }

@@ -113,7 +113,9 @@ impl<P: Problem, F: Fn(&P::State) -> f64, O: Observer<P::State>> Walk for Walker
         particle: &mut ParticleOf<Self>,
         stays: impl Fn(f64) -> bool,
     ) -> Result<bool, Error> {
-        let (problem, score, state) = (self.problem, self.score, &mut particle.state);
+        let problem = self.problem;
+        let score = self.score;
+        let state = &mut particle.state;
         for steps in particle.steps..self.most_steps {
             if !problem.chain().jump(state, &mut self.moves, &mut self.stream)? {
                 return Ok(false);

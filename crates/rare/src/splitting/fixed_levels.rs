@@ -34,7 +34,8 @@ impl<C: Climber> FixedLevels<'_, C> {
         scale: Scaled,
         execution: &mut Execution<'_>,
     ) -> Result<Outcome<C>, Error> {
-        let (levels, budget) = (self.rungs.len() + 1, execution.remaining() - self.held_back);
+        let levels = self.rungs.len() + 1;
+        let budget = execution.remaining() - self.held_back;
         // A seed costs nothing, so a particle costs less than one sample a level.
         let cost = 1.0 + self.rungs.iter().map(|rung| 1.0 - 1.0 / rung.length as f64).sum::<f64>();
         let effort = (budget as f64 / cost * (1.0 - 1e-12)) as u64;
@@ -76,10 +77,12 @@ impl<C: Climber> FixedLevels<'_, C> {
         kept: usize,
         stream: &mut Stream,
     ) -> Result<Population<C::State>, Error> {
-        let (climber, mut scratch) = (self.climber, Scratch::default());
+        let climber = self.climber;
+        let mut scratch = Scratch::default();
         let mut population =
             Population { probabilities: Vec::new(), hits: Vec::new(), spent: size as u64 };
-        let (mut alive, mut probability) = (Vec::new(), Scaled::from(1.0));
+        let mut alive = Vec::new();
+        let mut probability = Scaled::from(1.0);
         let level = |index: usize| self.rungs.get(index).map_or(climber.target(), |it| it.level);
         for first in (0..size).step_by(256) {
             let fresh = climber.fresh(256.min(size - first), stream, &mut scratch)?;
@@ -96,7 +99,8 @@ impl<C: Climber> FixedLevels<'_, C> {
             if let Some(&rung) = self.rungs.get(index) {
                 let (chains, length) = rung.chains(size);
                 population.spent += (chains * (length - 1)) as u64;
-                let (seeds, wanted) = (seeds(alive, chains, stream), (length, level(index + 1)));
+                let seeds = seeds(alive, chains, stream);
+                let wanted = (length, level(index + 1));
                 alive = regrow(climber, seeds, wanted, rung, stream, &mut scratch)?.0;
                 tried = chains * length;
             }

@@ -45,7 +45,8 @@ impl<S: Clone + Send + Sync> Ladder<S> {
         (budget, limit): (u64, u64),
         execution: &mut Execution<'_>,
     ) -> Result<Self, Error> {
-        let (start, target) = (execution.spent(), climber.target());
+        let start = execution.spent();
+        let target = climber.target();
         let full = (budget / 10).min(climber.most_particles()).max(LEAST_PARTICLES);
         let mut population = fresh(climber, full, execution)?;
         let mut ladder = Self {
@@ -54,9 +55,12 @@ impl<S: Clone + Send + Sync> Ladder<S> {
             hits: Vec::new(),
             probability: 1.0.into(),
         };
-        let (mut stalls, mut step, mut levels_left) = (0, 0.7, 4.0);
+        let mut stalls = 0;
+        let mut step = 0.7;
+        let mut levels_left = 4.0;
         loop {
-            let (size, last) = (population.len(), ladder.rungs.last().map(|rung| rung.level));
+            let size = population.len();
+            let last = ladder.rungs.last().map(|rung| rung.level);
             let next = match levels {
                 Levels::Adaptive(share) => {
                     let share = share.max((LEAST_SURVIVORS / size as f64).min(0.3));
@@ -139,14 +143,13 @@ fn grow<C: Climber>(
     rung: Rung,
     execution: &mut Execution<'_>,
 ) -> Result<(Particles<C>, f64), Error> {
-    let ((count, length), mut stream) = (rung.chains(size), execution.reserve(1)?.get(0)?);
+    let (count, length) = rung.chains(size);
+    let mut stream = execution.reserve(1)?.get(0)?;
     let seeds = seeds(survivors, count, &mut stream);
     stream.check()?;
     let moves = count * (length - 1);
-    let (groups, name) = (
-        seeds.chunks(count.div_ceil(16).max(C::GROUP)).collect::<Vec<_>>(),
-        format!("a pilot of {moves} moves"),
-    );
+    let groups = seeds.chunks(count.div_ceil(16).max(C::GROUP)).collect::<Vec<_>>();
+    let name = format!("a pilot of {moves} moves");
     let each = (groups[0].len() * (length - 1)) as u64;
     let groups = Tasks::new(name, groups.len() as u64, each, |index, stream| {
         regrow(

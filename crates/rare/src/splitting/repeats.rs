@@ -56,7 +56,8 @@ impl Repeats {
         climb: impl Fn(u64, &mut Stream) -> Result<Population<S>, Error> + Sync,
     ) -> Result<Conclusion<Vec<Population<S>>>, Error> {
         let Self { levels, particles, cost, .. } = *self;
-        let (before, level) = (execution.spent(), execution.confidence());
+        let before = execution.spent();
+        let level = execution.confidence();
         if self.planned < 2 {
             let needed = before.saturating_add(
                 particles.saturating_mul(2 * levels as u64).max(cost.saturating_mul(2)),
@@ -92,7 +93,8 @@ impl Repeats {
         confidence: f64,
     ) -> Result<EstimateBuilder, Error> {
         let Self { ref name, pilot, scale, .. } = *self;
-        let (count, last) = (populations.len() as f64, self.levels - 1);
+        let count = populations.len() as f64;
+        let last = self.levels - 1;
         let method =
             format!("{name}: {count} populations of {} on {} levels", self.particles, self.levels);
         let levels_passed = populations.iter().map(|it| it.probabilities.len()).max().unwrap_or(0);
@@ -141,23 +143,23 @@ impl Level {
     /// A product of many fractions is close to lognormal. The interval is Student's on the scale of
     /// logarithms, stretched to hold Cox's interval for a lognormal mean.
     fn new<S>(populations: &[Population<S>], level: usize, confidence: f64) -> Result<Self, Error> {
-        let (mut plain, mut logarithms) = (Moments::new(1), Moments::new(1));
+        let mut plain = Moments::new(1);
+        let mut logarithms = Moments::new(1);
         for probability in populations.iter().map(|it| it.at(level)) {
             let (mantissa, exponent) = probability.into();
             plain.extend_scaled(&[mantissa], &[exponent])?;
             logarithms.extend(Some(probability.ln()).filter(|it| it.is_finite()).as_slice())?;
         }
         let count = plain.count() as f64;
-        let (value, variance) =
-            (plain.mean(0).unwrap_or_default(), plain.covariance(0, 0).unwrap_or_default());
-        let (std_error, t) = (
-            (variance / count).sqrt(),
-            math::student_upper_quantile((1.0 - confidence) / 2.0, count - 1.0),
-        );
+        let value = plain.mean(0).unwrap_or_default();
+        let variance = plain.covariance(0, 0).unwrap_or_default();
+        let std_error = (variance / count).sqrt();
+        let t = math::student_upper_quantile((1.0 - confidence) / 2.0, count - 1.0);
         let margin = Scaled::from_ln(t * (std_error / value).to_f64());
         let mut upper = value * margin;
         if let (Some(centre), Some(spread)) = (logarithms.mean(0), logarithms.covariance(0, 0)) {
-            let (alive, spread) = (logarithms.count() as f64, spread.to_f64());
+            let alive = logarithms.count() as f64;
+            let spread = spread.to_f64();
             let error = (spread / alive + spread * spread / (2.0 * (alive - 1.0))).sqrt();
             let cox = Scaled::from_ln(centre.to_f64() + spread / 2.0 + t * error) * (alive / count);
             // Cox's end is off if the law is not lognormal, so many populations speak for themselves.

@@ -71,7 +71,8 @@ impl LogNormalSteps {
         let (first, spacing) = self.grid(date);
         let width = WIDTH * spacing;
         let variance = width * width + deviation * deviation;
-        let (height, curvature) = (width / variance.sqrt(), -0.5 / variance);
+        let height = width / variance.sqrt();
+        let curvature = -0.5 / variance;
         for (index, it) in (0..).zip(&mut *out) {
             let distance = first + f64::from(index) * spacing - mean;
             *it = curvature * distance * distance;
@@ -125,8 +126,8 @@ impl Tilts for LogNormalSteps {
         price: &mut f64,
         generator: &mut (impl Generator + ?Sized),
     ) {
-        let ((first, spacing), mean) =
-            (self.grid(date), math::ln(*price / self.start) + self.trend);
+        let (first, spacing) = self.grid(date);
+        let mean = math::ln(*price / self.start) + self.trend;
         let ratio = WIDTH * spacing / self.spread;
         let pull = 1.0 / (1.0 + ratio * ratio);
         let noise = self.spread * ratio * pull.sqrt() * math::normal_quantile(generator.uniform());

@@ -125,7 +125,8 @@ where
     }
 
     fn estimate(&self, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
-        let (problem, rule) = (self.problem, self.learn(execution)?);
+        let problem = self.problem;
+        let rule = self.learn(execution)?;
         let paths = model::with_scratch(Moves::new).stream(|draws: &mut Draws, moves| {
             let mut state = problem.chain.start();
             for (date, going_on) in (1..).zip(&rule.dates) {
@@ -177,7 +178,8 @@ where
         let paths = execution.map(size.div_ceil(PART), |part, stream| {
             let mut moves = Moves::new();
             let mut path = || {
-                let (mut state, mut path) = (chain.start(), Vec::with_capacity(dates));
+                let mut state = chain.start();
+                let mut path = Vec::with_capacity(dates);
                 for date in 1..=dates {
                     chain.jump(&mut state, &mut moves, stream)?;
                     path.push((state.clone(), problem.reward(date, &state)?));
@@ -188,9 +190,11 @@ where
         })?;
         let paths: Vec<_> = paths.into_iter().flatten().collect();
         let mut gains: Vec<f64> = paths.iter().map(|path| path[dates - 1].1).collect();
-        let (mut rule, mut floor) = (StoppingRule { dates: vec![None; dates - 1] }, f64::MAX);
+        let mut rule = StoppingRule { dates: vec![None; dates - 1] };
+        let mut floor = f64::MAX;
         for date in (1..dates).rev() {
-            let (mut columns, mut chosen) = (vec![Vec::new(); functions], Vec::new());
+            let mut columns = vec![Vec::new(); functions];
+            let mut chosen = Vec::new();
             floor = paths.iter().fold(floor, |floor, path| floor.min(path[date].1));
             for (index, path) in paths.iter().enumerate() {
                 let (state, reward) = &path[date - 1];

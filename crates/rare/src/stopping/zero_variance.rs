@@ -158,13 +158,16 @@ where
     }
 
     fn value(&self, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
-        let (&OptimalStopping { chain, dates, .. }, fit) = (self.problem, self.learn(execution)?);
+        let &OptimalStopping { chain, dates, .. } = self.problem;
+        let fit = self.learn(execution)?;
         let paths = model::with_scratch(|| self.scratch()).stream(|draws, (moves, terms)| {
-            let (mut state, mut ln_weight) = (chain.start(), 0.0);
+            let mut state = chain.start();
+            let mut ln_weight = 0.0;
             let mut going_on = fit.going_on(0, &state, terms)?;
             for date in 1..=dates {
                 let share = (Draws::uniform(draws) - DEFENSIVE) / (1.0 - DEFENSIVE);
-                let (tilted, mut sum) = (going_on > f64::MIN_POSITIVE, 0.0);
+                let tilted = going_on > f64::MIN_POSITIVE;
+                let mut sum = 0.0;
                 let chosen = terms.iter().position(|term| {
                     sum += term;
                     sum > share * going_on
@@ -190,7 +193,8 @@ where
         let estimate = final_paths::estimate(METHOD, &paths, execution)?.build(level)?;
         // Totals that nearly all agree leave a few far from the rest, which passes for a heavy tail.
         let spread = estimate.relative_error() * (estimate.evaluations() as f64).sqrt();
-        let (stays, method) = (spread > TIGHT, estimate.method().to_owned());
+        let stays = spread > TIGHT;
+        let method = estimate.method().to_owned();
         let keeps = |it: &Warning| stays || !matches!(it, Warning::HeavyTail { .. });
         estimate.into_builder(method).retain_warnings(keeps).build(level)
     }
@@ -205,9 +209,12 @@ where
     }
 
     fn dual(&self, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
-        let (&OptimalStopping { chain, dates, .. }, fit) = (self.problem, self.learn(execution)?);
+        let &OptimalStopping { chain, dates, .. } = self.problem;
+        let fit = self.learn(execution)?;
         let paths = model::with_scratch(|| self.scratch()).stream(|draws, (moves, terms)| {
-            let (mut state, mut martingale, mut best) = (chain.start(), 0.0, f64::MIN);
+            let mut state = chain.start();
+            let mut martingale = 0.0;
+            let mut best = f64::MIN;
             for date in 1..=dates {
                 martingale -= fit.going_on(date - 1, &state, terms)?;
                 chain.jump(&mut state, moves, draws)?;
@@ -251,10 +258,12 @@ where
 
     fn learn(&self, execution: &mut Execution<'_>) -> Result<Fit<'a, C>, Error> {
         let OptimalStopping { chain, dates, .. } = *self.problem;
-        let (size, functions) = (self.pilot_size(execution)? as usize, chain.functions());
+        let size = self.pilot_size(execution)? as usize;
+        let functions = chain.functions();
         // Paths of the chain's own law would miss the states that the tilts lead to.
         let mut stream = execution.reserve(1)?.get(0)?;
-        let (mut now, mut states) = (vec![chain.start(); size], Vec::new());
+        let mut now = vec![chain.start(); size];
+        let mut states = Vec::new();
         for date in 1..=dates {
             for (path, state) in now.iter_mut().enumerate() {
                 chain.tilted_step(date, path % functions, state, &mut stream);

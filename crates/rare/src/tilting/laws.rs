@@ -49,9 +49,10 @@ impl Tilting {
 
     /// The binomial law with at least one trial, and `success` strictly between 0 and 1.
     pub fn binomial(trials: u64, success: f64) -> Result<Self, Error> {
-        let (trial, count) =
-            (Self::bernoulli(success)?, check::at_least("number of trials", trials, 1)? as f64);
-        let (for_law, for_mean) = (trial.clone(), trial.clone());
+        let trial = Self::bernoulli(success)?;
+        let count = check::at_least("number of trials", trials, 1)? as f64;
+        let for_law = trial.clone();
+        let for_mean = trial.clone();
         let tilted = move |tilt| Binomial::new(trials, for_law.mean(tilt));
         Ok(Self::new(move |tilt| count * trial.cumulant(tilt), EVERYWHERE, tilted)?
             .with_mean(move |tilt| count * for_mean.mean(tilt)))
@@ -92,7 +93,9 @@ impl Tilting {
                 largest,
             )
         };
-        let (for_law, for_mean, support) = (masses.clone(), masses.clone(), values.clone());
+        let for_law = masses.clone();
+        let for_mean = masses.clone();
+        let support = values.clone();
         let cumulant = move |tilt| {
             let (masses, largest) = masses(tilt);
             largest + ln(masses.iter().sum())

@@ -62,8 +62,8 @@ impl TiltedSum {
         let least = |of: fn(&Tilting) -> f64| {
             sum.terms.iter().map(|(term, _)| of(term)).fold(f64::INFINITY, f64::min)
         };
-        let (domain, unit) =
-            (-least(|it| -it.domain.start)..least(|it| it.domain.end), least(|it| it.unit));
+        let domain = -least(|it| -it.domain.start)..least(|it| it.domain.end);
+        let unit = least(|it| it.unit);
         let excess = |tilt| sum.total(|term| term.mean(tilt)) - level;
         let tilt = if sign * excess(0.0) < 0.0 { solve(excess, 0.0, unit, &domain) } else { 0.0 };
         Ok(Self { tilt, ..sum })
@@ -113,14 +113,19 @@ impl TiltedSum {
                 "re-tilting is for like terms: give clones of one `Tilting`",
             ));
         };
-        let (term, count, level, sign) = (term.clone(), *count, self.level, self.sign);
+        let term = term.clone();
+        let count = *count;
+        let level = self.level;
+        let sign = self.sign;
         let slack = self.slack();
-        let (mean, untilted) = (term.mean(0.0), (0.0, 0.0, term.shared(0.0)?));
+        let mean = term.mean(0.0);
+        let untilted = (0.0, 0.0, term.shared(0.0)?);
         let first = (sign * (level / count as f64 - mean)).max(0.01 * term.variance(0.0).sqrt());
         let tilts: Vec<OnceLock<(f64, f64, SharedLaw)>> =
             (0..=(2.0 * PER_DOUBLING * DOUBLINGS) as usize).map(|_| OnceLock::new()).collect();
         Ok(model::uniform_slice(count, move |uniforms: &[f64]| {
-            let (mut sum, mut ln_weight) = (0.0, 0.0);
+            let mut sum = 0.0;
+            let mut ln_weight = 0.0;
             for (done, &u) in uniforms.iter().enumerate() {
                 let drift = sign * ((level - sum) / (count - done) as f64 - mean);
                 let place = (PER_DOUBLING
@@ -180,7 +185,8 @@ impl Model for Static {
         outputs: &mut Outputs<'_>,
         scratch: &mut Scratch,
     ) -> Result<(), Failure> {
-        let (values, sums) = (scratch.get_or_init(Vec::new), outputs.column(0));
+        let values = scratch.get_or_init(Vec::new);
+        let sums = outputs.column(0);
         sums.fill(0.0);
         for (column, law) in inputs
             .columns()

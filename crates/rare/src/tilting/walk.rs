@@ -112,9 +112,11 @@ impl TiltedWalk {
         outputs: fn(f64, f64, f64) -> [f64; N],
     ) -> Result<impl Model + use<N>, Error> {
         let Self { start, barriers: (lower, upper), tilt, most_steps, .. } = *self;
-        let (law, cumulant) = (self.steps.shared(tilt)?, self.steps.cumulant(tilt));
+        let law = self.steps.shared(tilt)?;
+        let cumulant = self.steps.cumulant(tilt);
         Ok(model::stream(move |draws: &mut Draws| {
-            let (mut position, mut slack) = (start, 0.0);
+            let mut position = start;
+            let mut slack = 0.0;
             for steps in (1..=most_steps).map(|steps| steps as f64) {
                 position += law.quantile(draws.uniform());
                 // Steps on a decimal lattice must reach a barrier on it, whatever their rounding.

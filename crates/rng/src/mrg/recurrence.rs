@@ -91,12 +91,14 @@ impl Recurrence {
             }
         }
         seen.sort_unstable();
-        let (leap, giants) = (self.leap(babies.into()), ((1 << 24) / (order * order)).min(babies));
+        let leap = self.leap(babies.into());
+        let giants = ((1 << 24) / (order * order)).min(babies);
         for giant in 1..=giants {
             let print = fingerprint(&state);
             let matches = seen[seen.partition_point(|&(other, _)| other < print)..].iter();
             for &(_, steps) in matches.take_while(|&&(other, _)| other == print) {
-                let (period, mut again) = (u128::from(giant * babies - steps), seed.to_vec());
+                let period = u128::from(giant * babies - steps);
+                let mut again = seed.to_vec();
                 self.jump(&self.leap(period), &mut again);
                 if again == seed {
                     return Period::Exactly(period);

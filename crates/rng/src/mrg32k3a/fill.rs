@@ -21,7 +21,8 @@ static ROWS: [[[u32; 3]; WIDE_SPAN + 3]; 2] = {
     let mut rows = [[[1, 0, 0]; WIDE_SPAN + 3]; 2];
     let mut entry = 2;
     while entry < 2 * (WIDE_SPAN + 3) {
-        let (index, component) = (entry / 2, entry % 2);
+        let index = entry / 2;
+        let component = entry % 2;
         rows[component][index] =
             row_times(component, &rows[component][index - 1], &step_matrix(component));
         entry += 1;
@@ -44,7 +45,9 @@ const fn weights<const VECTORS: usize>(first: usize, stride: usize) -> [VectorWe
     let mut weights = [VectorWeights([[[0.0; 8]; 6]; 2]); VECTORS];
     let mut entry = 0;
     while entry < 96 * VECTORS {
-        let (index, component, half) = (entry / 12, entry / 6 % 2, entry % 6);
+        let index = entry / 12;
+        let component = entry / 6 % 2;
+        let half = entry % 6;
         let weight =
             (ROWS[component][first + stride * index][half / 2] as i64) << (16 * (half % 2));
         weights[index / 8].0[component][half][index % 8] = nearest_zero(component, weight);
@@ -127,7 +130,8 @@ const CENTRE: i64 = (MODULI[1] / 2) as i64;
 /// 0.85 of its distance from a tie, so it rounds rightly; the first may round either way.
 #[inline(always)]
 fn step_lanes<S: Simd, const COMPONENT: usize>(state: &mut [f64x8<S>; 3]) -> f64x8<S> {
-    let ([a, b, c], modulus) = (MULTIPLIERS[COMPONENT], MODULI[COMPONENT] as f64);
+    let [a, b, c] = MULTIPLIERS[COMPONENT];
+    let modulus = MODULI[COMPONENT] as f64;
     let constant = const {
         let [a, b, c] = MULTIPLIERS[COMPONENT];
         nearest_zero(COMPONENT, (a + b + c - 1) * CENTRE)

@@ -13,7 +13,8 @@ pub(super) const NORM: f64 = 1.0 / (MODULI[0] + 1) as f64;
 #[inline(always)]
 const fn dot(component: usize, a: &[u32; 3], b: &[u32; 3]) -> u32 {
     let modulus = MODULI[component];
-    let (mut sum, mut place) = (0, 0);
+    let mut sum = 0;
+    let mut place = 0;
     while place < 3 {
         // 2^32 is a small residue, so folding the high half keeps the sum within a word.
         let product = a[place] as u64 * b[place] as u64;
@@ -43,7 +44,9 @@ static POWERS: [[Matrix; 2]; 191] = {
     let mut powers = [[step_matrix(0), step_matrix(1)]; 191];
     let mut entry = 6;
     while entry < 6 * powers.len() {
-        let (power, component, row) = (entry / 6, entry / 3 % 2, entry % 3);
+        let power = entry / 6;
+        let component = entry / 3 % 2;
+        let row = entry % 3;
         let half = powers[power - 1][component];
         powers[power][component][row] = row_times(component, &half[row], &half);
         entry += 1;
@@ -54,7 +57,8 @@ static POWERS: [[Matrix; 2]; 191] = {
 /// Takes a step and returns the combined value, from 1 to the first modulus.
 #[inline(always)]
 pub(super) fn step(state: &mut State) -> u64 {
-    let ([a, b, c], [d, e, f]) = (state[0].map(u64::from), state[1].map(u64::from));
+    let [a, b, c] = state[0].map(u64::from);
+    let [d, e, f] = state[1].map(u64::from);
     let x = (1_403_580 * b + 810_728 * (MODULI[0] - a)) % MODULI[0];
     let y = (527_612 * f + 1_370_589 * (MODULI[1] - d)) % MODULI[1];
     *state = [[b as u32, c as u32, x as u32], [e as u32, f as u32, y as u32]];

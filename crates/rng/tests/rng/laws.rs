@@ -14,9 +14,11 @@ use crate::{draws, each_generator, lcg_at};
 
 fn fill_equals_draws(name: &str, mut single: impl Streams, position: usize, length: usize) {
     (0..position).for_each(|_| _ = single.next_u32());
-    let (start, expected) = (single.clone(), draws(&mut single, length + 9));
+    let start = single.clone();
+    let expected = draws(&mut single, length + 9);
     for level in CpuLevel::available() {
-        let (mut bulk, mut filled) = (start.clone(), vec![0.0; length]);
+        let mut bulk = start.clone();
+        let mut filled = vec![0.0; length];
         level.scope(|| bulk.fill_uniform(&mut filled));
         filled.extend(draws(&mut bulk, 9));
         assert!(filled == expected, "{name} at {level:?}, {length} from {position}");
@@ -134,7 +136,8 @@ fn short_fills_equal_single_draws_from_every_position() {
 /// The vector fill rounds a quotient, which is hardest where a residue is 0 or the largest.
 #[test]
 fn mrg32k3a_fills_exactly_at_extreme_residues() {
-    let (m1, m2) = (4_294_967_087_u32, 4_294_944_443_u32);
+    let m1 = 4_294_967_087_u32;
+    let m2 = 4_294_944_443_u32;
     let period = |m: u32| u128::from(m).pow(3) - 1;
     for back in 1..=640 {
         // Each component on its own, taken back so that output `back` is at the extreme.
@@ -144,7 +147,8 @@ fn mrg32k3a_fills_exactly_at_extreme_residues() {
             mrg.state()
         };
         for last in [[0, 0], [1, 0], [m1 - 1, 0], [0, m2 - 1], [m2 - 1, m2 - 1], [m2, m2 - 1]] {
-            let ([a, b, c, ..], [.., d, e, f]) = (earlier(last, 0), earlier(last, 1));
+            let [a, b, c, ..] = earlier(last, 0);
+            let [.., d, e, f] = earlier(last, 1);
             let mut mrg = Mrg32k3a::from_state([a, b, c, d, e, f]).unwrap();
             fill_equals_draws("extreme", mrg.clone(), 0, 640);
             mrg.advance(back);
@@ -194,8 +198,10 @@ fn streams_lie_at_the_stated_distances() {
     check(Mrg32k3a::seed_from_u64(1), 1 << 126, 1 << 76);
 
     fn check_short(root: impl Streams + Advance) {
-        let (capacity, mut walked) = (root.capacity(), root.clone());
-        let (stream, index) = (capacity.streams() - 1, capacity.substreams() - 1);
+        let capacity = root.capacity();
+        let mut walked = root.clone();
+        let stream = capacity.streams() - 1;
+        let index = capacity.substreams() - 1;
         let substreams = u128::from(stream) * u128::from(capacity.substreams()) + u128::from(index);
         walked.advance(substreams * u128::from(capacity.substream_length()));
         assert!(draws(&mut root.stream(stream).substream(index), 9) == draws(&mut walked, 9));

@@ -35,7 +35,8 @@ fn mrg32k3a_streams_and_substreams_are_rs() {
 
 #[test]
 fn two_general_mrgs_combine_to_rs_numbers() {
-    let (m1, m2) = (4_294_967_087_u64, 4_294_944_443_u64);
+    let m1 = 4_294_967_087_u64;
+    let m2 = 4_294_944_443_u64;
     let start =
         |m: u64, multipliers: [u64; 3]| Mrg::new(m.into(), &multipliers)?.with_state(&[12345; 3]);
     let mut parts =

@@ -53,7 +53,8 @@ pub(super) fn read<'a>(
     }
     shards.sort_by_key(|it| it.0.index);
     if let Some(pair) = shards.windows(2).find(|pair| pair[0].0 == pair[1].0) {
-        let (shard, first) = (describe(Some(pair[0].0)), pair[0].1.display());
+        let shard = describe(Some(pair[0].0));
+        let first = pair[0].1.display();
         return Err(Error::checkpoint(
             pair[1].1,
             format!("{shard} is repeated: {first} holds it too"),

@@ -58,7 +58,8 @@ impl Execution<'_> {
             return Err(Error::unsupported("a method has only one last stage; `share` the others"));
         }
         let mut conclusion = Course::run(self, stage, Some(&assess))?;
-        let (tolerance, mut stop) = (self.run.tolerance, conclusion.ending.stop);
+        let tolerance = self.run.tolerance;
+        let mut stop = conclusion.ending.stop;
         let mut shortfall = None;
         if tolerance.is_set() || self.watch.is_observed() {
             let estimates = assess(&conclusion.partial, conclusion.blocks)?;
@@ -85,7 +86,8 @@ impl Execution<'_> {
         stage: &S,
         summarize: impl Fn(&S::Partial, u64) -> Result<EstimateBuilder, Error> + Sync,
     ) -> Result<Estimate, Error> {
-        let (before, level) = (self.spent, self.confidence());
+        let before = self.spent;
+        let level = self.confidence();
         let builder = |partial: &S::Partial, blocks| {
             summarize(partial, blocks)
                 .map(|it| it.evaluations(before + stage.spent(partial, blocks)))

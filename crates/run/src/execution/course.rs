@@ -70,7 +70,9 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
         stage: &'a S,
         assess: Option<Assess<'a, S::Partial>>,
     ) -> Result<Conclusion<S::Partial>, Error> {
-        let (run, all, planned) = (execution.run, 0..stage.blocks(), execution.remaining());
+        let run = execution.run;
+        let all = 0..stage.blocks();
+        let planned = execution.remaining();
         execution.afford(stage.samples(all.end), || stage.name())?;
         let streams = execution.take_streams(all.end);
         let may_end_early = run.tolerance.is_set() || run.time_limit.is_some();
@@ -111,7 +113,8 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
         // Without a tolerance, a look only keeps a result that the next block will unbalance.
         course.looks.retain(|&look| run.tolerance.is_set() || stage.next_stop(look + 1) > look + 1);
         course.restore(&streams)?;
-        let (began, left) = (Instant::now(), course.forest.end..course.blocks.end);
+        let began = Instant::now();
+        let left = course.forest.end..course.blocks.end;
         let driven = match team {
             _ if course.verdict.is_some() || left.is_empty() => Ok(()),
             Some(team) => waves::share(&mut course, team, driver, &streams),
@@ -186,7 +189,8 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
 
     /// At a look, judges the tolerance, and keeps the result if the next block will unbalance it.
     pub(super) fn look(&mut self) -> Result<(), Error> {
-        let (blocks, tolerance) = (self.forest.end, self.run.tolerance);
+        let blocks = self.forest.end;
+        let tolerance = self.run.tolerance;
         let Some(assess) = self.assess.filter(|_| self.looks.binary_search(&blocks).is_ok()) else {
             return Ok(());
         };
@@ -198,7 +202,8 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
         }
         let partial = self.forest.clone().total(self.stage)?;
         if judged && let Ok(estimates) = assess(&partial, blocks) {
-            let (samples, default_limit) = (self.stage.samples(blocks), self.run.default_limit());
+            let samples = self.stage.samples(blocks);
+            let default_limit = self.run.default_limit();
             self.watch.show(&estimates, self.before + samples);
             self.doubted.resize(estimates.len(), 0);
             let position =
@@ -218,8 +223,9 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
         if !self.watch.is_observed() {
             return;
         }
-        let (stage, end, balanced) =
-            (self.stage, self.forest.end, self.is_balanced(self.forest.end));
+        let stage = self.stage;
+        let end = self.forest.end;
+        let balanced = self.is_balanced(self.forest.end);
         let samples =
             |blocks| self.before + stage.samples(blocks) - stage.samples(self.blocks.start);
         let budget =
@@ -253,7 +259,8 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
         };
         let results =
             encoding::encode(&Results { trees: &self.forest.trees, snapshot: &self.snapshot })?;
-        let (blocks, optional) = (self.forest.end, self.assess.is_none() && self.number > 0);
+        let blocks = self.forest.end;
+        let optional = self.assess.is_none() && self.number > 0;
         let finished = began.filter(|_| optional && blocks == self.blocks.end);
         if finished.is_none_or(|began| journal.is_worth(results.len(), began.elapsed())) {
             journal.record(Record {
@@ -273,7 +280,8 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
     }
 
     fn finish(mut self) -> Result<Conclusion<S::Partial>, Error> {
-        let (blocks, verdict) = (self.forest.end, self.verdict.take().transpose()?);
+        let blocks = self.forest.end;
+        let verdict = self.verdict.take().transpose()?;
         let complete = blocks == self.blocks.end;
         if let Some(saved) =
             self.run.shard_saved.as_ref().filter(|_| complete && self.assess.is_some())

@@ -16,9 +16,11 @@ type Stored<P> = Results<Vec<Tree<P>>, Option<Snapshot<P>>>;
 
 impl<S: Stage> Course<'_, '_, S> {
     pub(super) fn restore(&mut self, streams: &StreamRange<'_>) -> Result<(), Error> {
-        let (stage, last) = (self.stage, self.assess.is_some());
+        let stage = self.stage;
+        let last = self.assess.is_some();
         let Some(journal) = self.journal.as_mut() else { return Ok(()) };
-        let (path, name) = (journal.path(), stage.name());
+        let path = journal.path();
+        let name = stage.name();
         let record = journal.recall(self.number, &name)?.cloned();
         let others = if last { std::mem::take(&mut journal.others) } else { Vec::new() };
         let merging = last && matches!(self.run.storage, Some(Storage::Shards(_)));
@@ -47,7 +49,8 @@ impl<S: Stage> Course<'_, '_, S> {
             self.witnesses.clone_from(&record.witnesses);
             self.landmarks.clone_from(&record.landmarks);
         }
-        let (all, count) = (0..stage.blocks(), others.len() as u64 + 1);
+        let all = 0..stage.blocks();
+        let count = others.len() as u64 + 1;
         for (index, (path, part)) in
             (1..).zip([(path, &record)].into_iter().chain(others.iter().map(|it| (it.0, &it.1))))
         {
@@ -83,7 +86,8 @@ impl<S: Stage> Course<'_, '_, S> {
         samples: u64,
         most: u64,
     ) -> Result<Vec<u32>, Error> {
-        let (stage, mut scratch) = (self.stage, S::Scratch::default());
+        let stage = self.stage;
+        let mut scratch = S::Scratch::default();
         let blocks = 0..most.min(stage.blocks().saturating_sub(1).max(1)).min(CHECKED_SAMPLES);
         blocks
             .take_while(|&block| block == 0 || stage.samples(block + 1) <= samples)
@@ -93,7 +97,8 @@ impl<S: Stage> Course<'_, '_, S> {
 
     /// Whether these blocks still have these digests. The last block may be cut short, and is skipped.
     fn passes(&self, landmarks: &[(u64, u32)], streams: &StreamRange<'_>) -> Result<bool, Error> {
-        let (stage, mut scratch) = (self.stage, S::Scratch::default());
+        let stage = self.stage;
+        let mut scratch = S::Scratch::default();
         for &(block, digest) in
             landmarks.iter().filter(|it| it.0 < stage.blocks().saturating_sub(1))
         {

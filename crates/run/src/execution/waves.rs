@@ -40,17 +40,21 @@ pub(super) fn share<S: Stage>(
     driver: &mut Driver,
     streams: &StreamRange<'_>,
 ) -> Result<(), Error> {
-    let (stage, (rank, ranks), mut scratches) = (course.stage, team.place(), Vec::new());
+    let stage = course.stage;
+    let (rank, ranks) = team.place();
+    let mut scratches = Vec::new();
     course.witness_cheaply(streams)?;
     // Trees end at the looks, so that every one is made on just the blocks before it.
     let mut fences = course.looks.clone();
     fences.push(stage.blocks() - 1);
-    let (mut end, name) = (course.forest.end + LEAST_BLOCKS * ranks, stage.name());
+    let mut end = course.forest.end + LEAST_BLOCKS * ranks;
+    let name = stage.name();
     while course.forest.end < stage.blocks() && course.verdict.is_none() && course.halt.is_none() {
         let wave = course.forest.end..end.min(stage.blocks());
         let own = cut(stage, &wave, rank, ranks)..cut(stage, &wave, rank + 1, ranks);
-        let (began, mut forest, mut outcome) =
-            (Instant::now(), Forest::starting_at(own.start), Ok(()));
+        let began = Instant::now();
+        let mut forest = Forest::starting_at(own.start);
+        let mut outcome = Ok(());
         driver.drive(stage, streams, own, &mut scratches, &mut |block, result| {
             if outcome.is_ok() {
                 outcome = result.and_then(|partial| {
@@ -76,7 +80,8 @@ pub(super) fn share<S: Stage>(
             course.take(Err(own.unwrap_or_else(|| Error::rank(failed, cause))));
         }
         course.halt = whole.halt;
-        let (before, after) = (stage.samples(wave.start), stage.samples(wave.end));
+        let before = stage.samples(wave.start);
+        let after = stage.samples(wave.end);
         let wanted = after.saturating_add(((after - before) as f64 * whole.growth) as u64);
         end = blocks_reaching(stage, wanted).max(wave.end + LEAST_BLOCKS * whole.threads);
     }

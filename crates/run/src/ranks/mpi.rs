@@ -95,8 +95,8 @@ impl Ranks for Mpi {
     }
 
     fn send(&self, to: usize, message: &[u8]) -> Result<(), Error> {
-        let (world, (whole, rest)) =
-            (self.reaching(to)?, message.split_at(message.len() / PIECE * PIECE));
+        let world = self.reaching(to)?;
+        let (whole, rest) = message.split_at(message.len() / PIECE * PIECE);
         for piece in whole.chunks(PIECE).chain([rest]) {
             world.process_at_rank(to as i32).send_with_tag(piece, TAG);
         }
@@ -104,7 +104,8 @@ impl Ranks for Mpi {
     }
 
     fn receive(&self, from: usize) -> Result<Vec<u8>, Error> {
-        let (world, mut message) = (self.reaching(from)?, Vec::new());
+        let world = self.reaching(from)?;
+        let mut message = Vec::new();
         loop {
             let (piece, _) = world.process_at_rank(from as i32).receive_vec_with_tag::<u8>(TAG);
             message.extend_from_slice(&piece);

@@ -82,7 +82,8 @@ impl Run {
         self.tolerance.validate()?;
         let threads = check::at_least("thread count", self.threads.unwrap_or(1), 1)?;
         if threads > MOST_THREADS {
-            let (threads, most) = (threads as u64, MOST_THREADS as u64);
+            let threads = threads as u64;
+            let most = MOST_THREADS as u64;
             return Err(Error::limit_exceeded("the thread count", threads, most));
         }
         Ok(())

@@ -79,7 +79,8 @@ impl<S> Moves<S> {
     /// The index of the move that `uniform` picks by inversion; `None` if there are no moves.
     #[inline]
     pub fn choose(&self, uniform: f64) -> Option<usize> {
-        let (target, mut sum) = (uniform * self.total, 0.0);
+        let target = uniform * self.total;
+        let mut sum = 0.0;
         // Counting has no branch for a random outcome to mispredict.
         if let [first, _] = self.weights[..] {
             return Some(usize::from(first < target));

@@ -38,7 +38,9 @@ pub struct Walk<'a, C: Chain> {
 impl<'a, C: Chain> Walk<'a, C> {
     /// A path at the chain's start.
     pub fn new(chain: &'a C) -> Self {
-        let (state, next, moves) = (chain.start(), chain.start(), Moves::new());
+        let state = chain.start();
+        let next = chain.start();
+        let moves = Moves::new();
         Self { chain, state, time: 0.0, steps: 0, due: None, next, moves, most_steps: 100_000_000 }
     }
 

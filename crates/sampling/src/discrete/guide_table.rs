@@ -76,17 +76,20 @@ impl Discrete {
     where
         D: statrs::distribution::Discrete<u64, f64> + statrs::distribution::DiscreteCDF<u64, f64>,
     {
-        let (least, most) = (distribution.min(), distribution.max());
+        let least = distribution.min();
+        let most = distribution.max();
         let mass = |k: u64| lowvar_core::math::exp(distribution.ln_pmf(k));
         let (first, masses) = if most < 1 << 16 {
             (least, (least..=most).map(mass).collect())
         } else {
-            let (mut low, mut median) = (least, most.min(1 << 53));
+            let mut low = least;
+            let mut median = most.min(1 << 53);
             while low < median {
                 let middle = low.midpoint(median);
                 if distribution.cdf(middle) < 0.5 { low = middle + 1 } else { median = middle }
             }
-            let (down, up) = ((least..median).rev().map(mass), (median..most).map(|k| mass(k + 1)));
+            let down = (least..median).rev().map(mass);
+            let up = (median..most).map(|k| mass(k + 1));
             outwards(median, mass(median), down, up)?
         };
         let total: f64 = masses.iter().sum();

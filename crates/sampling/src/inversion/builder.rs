@@ -176,7 +176,9 @@ fn extend(
     direction: f64,
 ) -> Result<(), Error> {
     let mut total: f64 = panels.iter().map(|panel| panel.mass).sum();
-    let (mut width, mut last, mut empty) = ((edge.abs() / 1024.0).max(1.0 / 1024.0), 0.0, 0);
+    let mut width = (edge.abs() / 1024.0).max(1.0 / 1024.0);
+    let mut last = 0.0;
+    let mut empty = 0;
     while empty < EMPTY_DOUBLINGS && (edge + direction * width).is_finite() {
         let next = edge + direction * width;
         let panel = match Panel::fit(source, edge.min(next), edge.max(next), anchors) {

@@ -26,7 +26,8 @@ impl PiecewiseCdf {
         panels.iter_mut().for_each(|it| (it.mass, it.error) = (it.mass / total, it.error / total));
         panels.retain(|panel| panel.mass > 0.0);
         let count = panels.len();
-        let (mut below, mut above) = (vec![0.0; count + 1], vec![0.0; count + 1]);
+        let mut below = vec![0.0; count + 1];
+        let mut above = vec![0.0; count + 1];
         for (index, back) in (0..count).zip((0..count).rev()) {
             below[index + 1] = below[index] + panels[index].mass;
             above[back] = above[back + 1] + panels[back].mass;

@@ -247,8 +247,10 @@ impl Panel {
 /// Newton's method on a fixed grid of cells, then a line through the cell. Rounding cannot make
 /// the answer fall as `share` rises, as it could if Newton's method ran to the end.
 fn solve_polynomial(terms: &[f64; NODES + 1], share: f64, newton_steps: u32) -> f64 {
-    let (mut low, mut high) = ([0.0, 0.0], [CELLS, 1.0]);
-    let (mut guess, mut steps) = (share * CELLS, 0);
+    let mut low = [0.0, 0.0];
+    let mut high = [CELLS, 1.0];
+    let mut guess = share * CELLS;
+    let mut steps = 0;
     while high[0] - low[0] > 1.0 {
         steps += 1;
         if steps > newton_steps || !(low[0] - 1.0..=high[0] + 1.0).contains(&guess) {

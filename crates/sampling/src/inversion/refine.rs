@@ -65,7 +65,8 @@ fn survey(source: Source, coarse: Vec<Panel>, anchors: &[f64]) -> Result<Vec<Pan
     let allowed = total * TOTAL_TOLERANCE / (MOST_ROUGH_PANELS as f64).sqrt();
     let is_rough = |panel: &Panel| total > 0.0 && !panel.settled && panel.error > allowed;
     let (rough, mut smooth): (Vec<_>, Vec<_>) = coarse.into_iter().partition(is_rough);
-    let (mut rough, mut forks) = (VecDeque::from(rough), 0);
+    let mut rough = VecDeque::from(rough);
+    let mut forks = 0;
     while let Some(panel) = rough.pop_front() {
         if forks >= MOST_ROUGH_PANELS || smooth.len() >= MOST_PANELS {
             return Err(too_rough(rough.len() + smooth.len()));
@@ -91,7 +92,8 @@ fn refine_to(
 ) -> Result<Option<Vec<Panel>>, Error> {
     // A pass works from estimates of the tails, which it improves; the last pass changes nothing.
     for _ in 0..100 {
-        let (count, total) = (panels.len(), panels.iter().fold(0.0, |sum, it| sum + it.mass));
+        let count = panels.len();
+        let total = panels.iter().fold(0.0, |sum, it| sum + it.mass);
         if !(total > 0.0 && total.is_finite()) {
             return Err(failure(format_args!(
                 "the total mass found is {total}; give a support or `points` near the mass, or the \

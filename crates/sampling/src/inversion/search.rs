@@ -17,7 +17,8 @@ fn double(rank: i64) -> f64 {
 
 /// Where `cdf` reaches 1/2, by bisecting the doubles between ±1e150.
 pub(super) fn median(cdf: &dyn Fn(f64) -> f64, support: &Range<f64>) -> f64 {
-    let (mut low, mut high) = (rank(support.start.max(-1e150)), rank(support.end.min(1e150)));
+    let mut low = rank(support.start.max(-1e150));
+    let mut high = rank(support.end.min(1e150));
     while low < high - 1 {
         let middle = low.midpoint(high);
         *(if cdf(double(middle)) < 0.5 { &mut low } else { &mut high }) = middle;

@@ -60,7 +60,8 @@ impl Row {
             (2..7).map(|k| k as f64 * libm::scalbn(terms[k].abs(), -4 * k as i32)).sum();
         let accurate = PLACES.windows(2).all(|pair| {
             let place = 0.5 * (pair[0] + pair[1]);
-            let (tail, x) = (start + width * place, row.at(place / 16.0));
+            let tail = start + width * place;
+            let x = row.at(place / 16.0);
             (cdf.tails(x)[usize::from(upper)] - tail).abs() <= TOLERANCE * tail
                 || (x - cdf.solve(tail, upper)).abs() <= 2.0 * f64::EPSILON * x.abs()
         });
@@ -72,7 +73,8 @@ impl Table {
     pub(super) fn new(cdf: &PiecewiseCdf) -> Self {
         let mut rows = Box::new([Row([f64::NAN; 8]); 512]);
         for bits in (EDGE.to_bits()..0.5f64.to_bits()).step_by(1 << 48) {
-            let (start, end) = (f64::from_bits(bits), f64::from_bits(bits + (1 << 48)));
+            let start = f64::from_bits(bits);
+            let end = f64::from_bits(bits + (1 << 48));
             for upper in [false, true] {
                 if let Some(row) = Row::fit(cdf, start, end - start, upper) {
                     rows[row_index(start, upper)] = row;
@@ -134,7 +136,8 @@ fn lookup_chunk<S: Simd>(
         }
         let (first, second) = folded[0].interleave(folded[2]);
         let (third, fourth) = folded[1].interleave(folded[3]);
-        let ((a, b), (c, start)) = (first.interleave(third), second.interleave(fourth));
+        let (a, b) = first.interleave(third);
+        let (c, start) = second.interleave(fourth);
         let t = f64x4::load_array_ref(simd, places);
         let x = start + t * (a + t * (b + t * c));
         total += x;

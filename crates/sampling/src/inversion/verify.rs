@@ -34,7 +34,8 @@ pub(super) fn missed_peaks(
                 if !(support.start < x && x < support.end) {
                     break;
                 }
-                let (seen, least) = (density(x) / total, 1e-13 / spacing);
+                let seen = density(x) / total;
+                let least = 1e-13 / spacing;
                 let is_missed = (least..f64::INFINITY).contains(&seen)
                     && seen > least + (1.0 + 1e-6) * cdf.density(x);
                 missed.extend((is_missed && !was_missed).then_some(x));
@@ -53,7 +54,8 @@ pub(super) fn check_tails(cdf: &PiecewiseCdf, support: &Range<f64>) -> Result<()
         let end = cdf.extent()[side];
         let beyond = |share: f64| cdf.tails(median + share * (end - median))[side];
         // The masses of the last two doublings, continued as a geometric series.
-        let (outer, inner) = (beyond(0.5), beyond(0.25) - beyond(0.5));
+        let outer = beyond(0.5);
+        let inner = beyond(0.25) - beyond(0.5);
         let is_heavy = 0.0 < inner && inner < 0.01 && outer > 0.5 * inner;
         let lost = outer / (1.0 - outer / inner).max(1e-3);
         if bound.is_infinite() && (end - median).abs() > FAR && is_heavy && lost > 1e-11 {

@@ -50,8 +50,10 @@ impl Triangular {
 impl InverseCdf for Triangular {
     #[inline(always)]
     fn quantile(&self, p: f64) -> f64 {
-        let (p, width) = (unit(p), self.high - self.low);
-        let (before, after) = ((self.mode - self.low) / width, (self.high - self.mode) / width);
+        let p = unit(p);
+        let width = self.high - self.low;
+        let before = (self.mode - self.low) / width;
+        let after = (self.high - self.mode) / width;
         let rising = (p * before).sqrt();
         // 1 - sqrt((1 - p) after), in a form that does not cancel when the mode is at `low`.
         let falling = (before + p * after) / (1.0 + ((1.0 - p) * after).sqrt());

@@ -16,7 +16,8 @@ fn ln_mass_between(a: f64, b: f64) -> f64 {
     if a == b {
         return f64::NEG_INFINITY;
     }
-    let (middle, width) = (0.5 * (a + b), b - a);
+    let middle = 0.5 * (a + b);
+    let width = b - a;
     if width * (1.0 + middle.abs()) < 1e-3 {
         // Two cdfs this close would cancel, and the midpoint rule with one correction is exact.
         let correction = (middle * middle - 1.0) * width * width / 24.0;

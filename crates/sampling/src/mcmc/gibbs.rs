@@ -61,7 +61,8 @@ impl<S, F: FnMut(&mut S, usize, &mut dyn Generator) -> Result<(), Error>> Gibbs<
     /// Unless there are from 1 to 2^28 coordinates.
     pub fn new(coordinates: usize, update: F, start: S) -> Result<Self, Error> {
         if check::at_least("number of coordinates", coordinates, 1)? > MOST_COORDINATES {
-            let (count, limit) = (coordinates as u64, MOST_COORDINATES as u64);
+            let count = coordinates as u64;
+            let limit = MOST_COORDINATES as u64;
             return Err(Error::limit_exceeded("the number of coordinates", count, limit));
         }
         Ok(Self { coordinates, update, state: start, sweep: Sweep::default(), order: Vec::new() })

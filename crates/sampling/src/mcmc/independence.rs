@@ -45,8 +45,8 @@ impl<S: Clone, F: FnMut(&S) -> f64, G: Instrumental<S>> IndependenceSampler<S, F
             "instrumental log density at the start",
             instrumental.ln_density_at(&start),
         )?;
-        let (ln_densities, candidate) =
-            ([check_start(ln_target(&start))?, proposed], start.clone());
+        let ln_densities = [check_start(ln_target(&start))?, proposed];
+        let candidate = start.clone();
         let acceptance = Acceptance::default();
         Ok(Self { ln_target, instrumental, state: start, ln_densities, candidate, acceptance })
     }

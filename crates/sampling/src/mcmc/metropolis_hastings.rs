@@ -56,7 +56,8 @@ impl<S: Clone, F: FnMut(&S) -> f64, P: FnMut(&mut S, &mut dyn Generator) -> f64>
     /// # Errors
     /// Unless the log density at `start` is finite.
     pub fn new(mut ln_target: F, propose: P, start: S) -> Result<Self, Error> {
-        let (ln_density, candidate) = (check_start(ln_target(&start))?, start.clone());
+        let ln_density = check_start(ln_target(&start))?;
+        let candidate = start.clone();
         let acceptance = Acceptance::default();
         Ok(Self { ln_target, propose, state: start, ln_density, candidate, acceptance })
     }

@@ -119,12 +119,14 @@ impl<F: FnMut(&[f64]) -> f64> RandomWalk<F> {
         generator: &mut dyn Generator,
         mut after: impl FnMut(&mut Self, f64) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let (mut noise, dimension) = (std::mem::take(&mut self.noise), self.state.len());
+        let mut noise = std::mem::take(&mut self.noise);
+        let dimension = self.state.len();
         while steps > 0 {
             let count = steps.min(Noise::most_steps(dimension));
             noise.draw(count as usize, (&self.shape, dimension), generator);
             for (increment, ln_uniform) in noise.steps(dimension) {
-                let (scale, mut finite) = (self.scale, true);
+                let scale = self.scale;
+                let mut finite = true;
                 for ((y, x), z) in self.candidate.iter_mut().zip(&self.state).zip(increment) {
                     *y = x + scale * z;
                     finite &= y.abs() < f64::INFINITY;
@@ -234,7 +236,8 @@ impl<F: FnMut(&[f64]) -> f64> Sampler for RandomWalk<F> {
             return self.advance(steps, generator, |_| ());
         }
         let dimension = self.state.len() as u64;
-        let (mut left, last) = (steps, steps / 8);
+        let mut left = steps;
+        let last = steps / 8;
         if let Shape::Diagonal(sizes) = self.shape.clone()
             && steps / 4 >= 5 * dimension
         {

@@ -71,7 +71,8 @@ impl GeometricBrownian {
     /// # Errors
     /// As [`Wiener::paths`].
     pub fn ln_paths(&self, normals: &[f64], out: &mut [f64]) -> Result<(), Error> {
-        let (len, volatility) = (block_len(self.dimension(), normals, out)?, self.volatility);
+        let len = block_len(self.dimension(), normals, out)?;
+        let volatility = self.volatility;
         if let Some(roots) = self.wiener.step_roots().filter(|_| len.is_multiple_of(TILE)) {
             cpu::vectorize(
                 #[inline(always)]

@@ -95,7 +95,8 @@ impl<A: Fn(&[f64], f64, &mut [f64]), B: Fn(&[f64], f64, &mut [f64])> EulerSystem
         out: &mut [f64],
         scratch: &mut Vec<f64>,
     ) -> Result<(), Error> {
-        let (components, noises) = (self.start.len(), self.noises);
+        let components = self.start.len();
+        let noises = self.noises;
         let len = block_len(self.dimension(), normals, normals)?;
         check::dimension("the output", len * self.path_len(), out.len())?;
         scratch.resize(normals.len() + components * (2 + noises), 0.0);

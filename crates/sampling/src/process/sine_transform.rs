@@ -34,7 +34,8 @@ impl SineTransform {
         if !(16..=MOST_STEPS).contains(&steps) || !matches!(whole % 9, 3 | 6) {
             return None;
         }
-        let (period, half) = (whole / 3, whole / 6);
+        let period = whole / 3;
+        let half = whole / 6;
         // x is odd in m, modulo N.
         let term = |a: usize, c: usize, weight: f64| match (a * period + 3 * c) % whole {
             m if m <= steps => (steps - m, weight * sizes[steps - m]),
@@ -47,7 +48,9 @@ impl SineTransform {
         let even =
             (0..=half).map(|c| [term(1, c, 1.0), term(1, period - c, f64::from(c > 0)), (0, 0.0)]);
         let unfold = (1..=steps).map(|j| {
-            let (b, d, sign) = (j % 3, j % period, if j % 2 == 1 { 1.0 } else { -1.0 });
+            let b = j % 3;
+            let d = j % period;
+            let sign = if j % 2 == 1 { 1.0 } else { -1.0 };
             let (near, side) = if d <= half { (d, f64::from(d > 0)) } else { (period - d, -1.0) };
             let sine = near.saturating_sub(1) + if b == 0 { 0 } else { half };
             [(sine, sign * side), (2 * half + near, sign * [0.0, 1.0, -1.0][b] * 0.75_f64.sqrt())]
@@ -65,7 +68,8 @@ impl SineTransform {
 
     /// Builds `len` paths, stored by columns.
     pub(super) fn apply(&self, normals: &[f64], out: &mut [f64], len: usize) {
-        let (wide, whole) = (len - len % 16, len - len % 8);
+        let wide = len - len % 16;
+        let whole = len - len % 8;
         self.lanes::<16>(normals, out, len, 0..wide);
         self.lanes::<8>(normals, out, len, wide..whole);
         self.lanes::<1>(normals, out, len, whole..len);
@@ -83,11 +87,12 @@ impl SineTransform {
         if lanes.is_empty() {
             return;
         }
-        let (mut folded, mut turned) =
-            (Tile([[0.0; WIDTH]; MOST_STEPS]), Tile([[0.0; WIDTH]; MOST_STEPS]));
-        let (steps, half) = (self.fold.len(), self.fold.len() / 3);
-        let (folded, turned) =
-            (folded.0[..steps].as_flattened_mut(), turned.0[..steps].as_flattened_mut());
+        let mut folded = Tile([[0.0; WIDTH]; MOST_STEPS]);
+        let mut turned = Tile([[0.0; WIDTH]; MOST_STEPS]);
+        let steps = self.fold.len();
+        let half = self.fold.len() / 3;
+        let folded = folded.0[..steps].as_flattened_mut();
+        let turned = turned.0[..steps].as_flattened_mut();
         for lane in lanes.step_by(WIDTH) {
             combine::<3, WIDTH>(&self.fold, (&normals[lane..], len), (folded, WIDTH));
             let parts = [

@@ -82,7 +82,8 @@ impl Wiener {
             if middle == left {
                 continue;
             }
-            let (before, after) = (time(middle) - time(left), time(right) - time(middle));
+            let before = time(middle) - time(left);
+            let after = time(right) - time(middle);
             let span = time(right) - time(left);
             midpoints.push(Midpoint {
                 index: middle - 1,
@@ -103,7 +104,8 @@ impl Wiener {
     /// # Errors
     /// If the grid has more than 2048 times; use [`bridge`](Self::bridge) then.
     pub fn principal_components(grid: &TimeGrid) -> Result<Self, Error> {
-        let (times, count) = (grid.times(), grid.times().len());
+        let times = grid.times();
+        let count = grid.times().len();
         if count > MOST_COMPONENTS {
             let what = "the number of times for principal components";
             return Err(Error::limit_exceeded(what, count as u64, MOST_COMPONENTS as u64));

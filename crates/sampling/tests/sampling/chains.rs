@@ -9,7 +9,8 @@ use crate::fit::{assert_fits, assert_mean, generator};
 
 /// The states at `time` of many paths, each of which is also looked at on the way.
 fn states_at<C: Chain<State = usize>>(chain: &C, time: f64) -> Vec<f64> {
-    let (mut walk, mut rng) = (Walk::new(chain), generator(1));
+    let mut walk = Walk::new(chain);
+    let mut rng = generator(1);
     let mut path = || {
         walk.restart(chain.start());
         walk.advance_to(time / 3.0, &mut rng).unwrap();

@@ -93,7 +93,8 @@ pub(crate) fn assert_contract(name: &str, law: &dyn Law) {
     );
     let normals: Vec<f64> = (-400..400).map(|step| f64::from(step) / 10.0).collect();
     for level in CpuLevel::available() {
-        let (mut bulk, mut from_normals) = (uniforms.clone(), normals.clone());
+        let mut bulk = uniforms.clone();
+        let mut from_normals = normals.clone();
         level.scope(|| law.quantile_in_place(&mut bulk));
         level.scope(|| {
             from_normals.chunks_mut(99).for_each(|it| law.quantile_at_normal_in_place(it))

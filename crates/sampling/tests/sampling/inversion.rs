@@ -213,7 +213,8 @@ fn a_density_that_overflows_does_not_cut_off_a_tail() {
         let law = Inversion::from_distribution(&peer).unwrap();
         for u in [1e-6, 0.1, 0.5, 0.9, 1.0 - 1e-6] {
             let odds = law.quantile(u) * f64::from(a) / f64::from(b);
-            let (mut term, mut below) = ((1.0 + odds).powi(1 - a - b), 0.0);
+            let mut term = (1.0 + odds).powi(1 - a - b);
+            let mut below = 0.0;
             for k in 0..a {
                 below += term;
                 term *= odds * f64::from(a + b - 1 - k) / f64::from(k + 1);

@@ -72,7 +72,8 @@ fn the_independence_sampler_recovers_its_target() {
 
 /// Correlation 0.999, with standard deviations 1e4 and 1e-4.
 fn ridge(x: &[f64]) -> f64 {
-    let (a, b) = (x[0] / 1e4, x[1] / 1e-4);
+    let a = x[0] / 1e4;
+    let b = x[1] / 1e-4;
     -0.5 * (a * a + (b - 0.999 * a).powi(2) / 0.001_999)
 }
 
@@ -138,8 +139,8 @@ fn each_gibbs_sweep_has_its_order_and_recovers_its_target() {
             *order = *order * 3 + i;
             Ok(())
         };
-        let (mut recorder, mut rng) =
-            (Gibbs::new(3, record, 0).unwrap().sweep(sweep), generator(4));
+        let mut recorder = Gibbs::new(3, record, 0).unwrap().sweep(sweep);
+        let mut rng = generator(4);
         let orders = (0..20_000).map(|_| {
             *recorder.state_mut() = 0;
             *recorder.step(&mut rng).unwrap()
@@ -163,11 +164,14 @@ fn many_steps_at_once_are_the_single_steps() {
         let walk = RandomWalk::new(ln_target, &vec![1.0; dimension]).unwrap();
         let mut tuned = walk.scale(0.5 / dimension as f64).unwrap();
         tuned.burn_in(burn_in, &mut generator(5)).unwrap();
-        let (mut single, mut rng) = (tuned.clone(), generator(6));
+        let mut single = tuned.clone();
+        let mut rng = generator(6);
         let expected: Vec<_> = (0..150).map(|_| single.step(&mut rng).unwrap().to_vec()).collect();
         assert_ne!(expected[0], expected[149]);
         for level in CpuLevel::available() {
-            let (mut sampler, mut rng, mut states) = (tuned.clone(), generator(6), Vec::new());
+            let mut sampler = tuned.clone();
+            let mut rng = generator(6);
+            let mut states = Vec::new();
             let rng = &mut Prefetched::new(&mut rng);
             states.push(sampler.step(rng).unwrap().to_vec());
             level.scope(|| sampler.advance(149, rng, |x| states.push(x.to_vec()))).unwrap();

@@ -41,7 +41,8 @@ fn errors(steps: usize) -> [[f64; 2]; 2] {
 /// Each measured order has a standard error below 0.015.
 #[test]
 fn euler_and_milstein_show_their_orders() {
-    let (coarse, fine) = (errors(16), errors(256));
+    let coarse = errors(16);
+    let fine = errors(256);
     let order =
         |scheme: usize, kind: usize| (coarse[scheme][kind] / fine[scheme][kind]).log2() / 4.0;
     assert!((order(0, 0) - 0.5).abs() < 0.1, "{}", order(0, 0));
@@ -55,7 +56,8 @@ fn a_system_has_the_covariance_of_its_noises_and_sees_the_time() {
         |_: &[f64], _, b: &mut [f64]| b.copy_from_slice(&[1.0, 0.0, 2.0, 0.5, 3.0, 0.0]);
     let system =
         EulerSystem::new(&[1.0, 0.0], 3, |_, time, a| a[0] = time, diffusion, wiener(4)).unwrap();
-    let (normals, mut paths) = (normals(12 * PATHS), vec![0.0; 8 * PATHS]);
+    let normals = normals(12 * PATHS);
+    let mut paths = vec![0.0; 8 * PATHS];
     system.paths(&normals, &mut paths, &mut Vec::new()).unwrap();
     for lane in 0..PATHS {
         let w = [0, 1, 2].map(|noise| normals[noise * PATHS + lane]);

@@ -63,12 +63,14 @@ fn box_muller_and_polar_give_independent_normals() {
 fn both_factors_give_the_covariance_at_any_rank_and_in_any_units() {
     let mut rng = generator(5);
     for case in 0..200 {
-        let (size, rank) = (1 + case % 9, 1 + case % 11);
+        let size = 1 + case % 9;
+        let rank = 1 + case % 11;
         let units = |i: usize| [1.0, 1e-6, 0.0, 1e5, 1.0][(i * case) % 5];
         let root = Array2::from_shape_fn((size, rank), |(i, _)| {
             units(i) * Normal::standard().sample(&mut rng)
         });
-        let (covariance, mean) = (root.dot(&root.t()), vec![0.0; size]);
+        let covariance = root.dot(&root.t());
+        let mean = vec![0.0; size];
         let lower = factor(&MultivariateNormal::cholesky(&mean, covariance.view()).unwrap());
         assert!(lower.indexed_iter().all(|((i, j), &x)| j <= i || x == 0.0));
         let rotated =
@@ -123,7 +125,8 @@ fn normal_vectors_have_their_law_and_density() {
 
 #[test]
 fn a_copula_keeps_the_marginals_and_gives_the_orthant_probability() {
-    let (first, second) = (Exponential::new(1.0).unwrap(), Gumbel::new(0.0, 1.0).unwrap());
+    let first = Exponential::new(1.0).unwrap();
+    let second = Gumbel::new(0.0, 1.0).unwrap();
     let joined = Marginals::new()
         .with(first)
         .with(second)

@@ -63,7 +63,8 @@ fn the_bridge_sets_the_end_and_then_the_middle() {
 #[test]
 fn a_path_has_the_same_bits_in_any_block_at_any_level() {
     for wiener in grids().iter().flat_map(constructions) {
-        let (count, len) = (wiener.dimension(), 43);
+        let count = wiener.dimension();
+        let len = 43;
         let [mut normals, mut paths, mut steps] = [(); 3].map(|()| vec![f64::NAN; count * len]);
         Normal::standard().fill(&mut generator(3), &mut normals);
         let lane =

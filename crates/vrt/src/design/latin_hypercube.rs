@@ -113,7 +113,8 @@ impl Shuffles {
 
     fn place(&self, points: &mut Points<'_>, classes: usize, stream: &mut Stream) {
         stream.fill_uniform(points.as_mut_slice());
-        let (units, width) = (points.units(), 1.0 / classes as f64);
+        let units = points.units();
+        let width = 1.0 / classes as f64;
         let skipped = points.members().start as usize * units;
         cpu::vectorize(
             #[inline(always)]

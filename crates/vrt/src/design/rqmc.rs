@@ -190,14 +190,15 @@ where
         };
         let (units, size) =
             sizes(&*set, coordinates, self.points, (self.randomizations, self.aim), request)?;
-        let (name, how) = (short_name::<P>(), short_name::<R>());
+        let name = short_name::<P>();
+        let how = short_name::<R>();
         let balance = if set.balanced_size(size) == size { "" } else { ", an unbalanced number" };
         let description =
             format!("{{units}} randomisations ({how}) of {{size}} {name} points{balance}");
         let growth = if self.points.is_some() { Vec::new() } else { balanced_sizes(&*set, size) };
         let mut plan = Plan::new(description, units, size, move |points, _, scratch| {
-            let (unit, slot) =
-                (points.first_unit(), scratch.get_or_init(|| None::<(u64, R::Output)>));
+            let unit = points.first_unit();
+            let slot = scratch.get_or_init(|| None::<(u64, R::Output)>);
             let (_, randomized) = match slot.take().filter(|(cached, _)| *cached == unit) {
                 Some(cached) => slot.insert(cached),
                 None => slot.insert((

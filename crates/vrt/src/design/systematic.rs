@@ -64,14 +64,18 @@ impl Design for Systematic {
         for &count in &classes {
             cells = cells.saturating_mul(check::at_least("number of classes", count, 1)?);
         }
-        let (units, placed) = (request.budget() / cells, classes.len());
+        let units = request.budget() / cells;
+        let placed = classes.len();
         let description = "{units} passes over a grid of {size} cells";
         let plan = Plan::new(description, units, cells, move |points, stream, _| {
             stream.fill_uniform(points.as_mut_slice());
-            let (first, units, mut stride) = (points.members().start, points.units(), 1);
+            let first = points.members().start;
+            let units = points.units();
+            let mut stride = 1;
             for (column, &count) in points.columns().zip(&classes) {
                 // An odometer: this input's class turns once every `stride` cells.
-                let (mut class, mut left) = (first / stride % count, stride - first % stride);
+                let mut class = first / stride % count;
+                let mut left = stride - first % stride;
                 for member in column.chunks_exact_mut(units) {
                     member
                         .iter_mut()

@@ -39,7 +39,8 @@ impl<'a> InputMaker<'a> {
         stream: &mut Stream,
         scratch: &'s mut InputScratch,
     ) -> Result<&'s [f64], Error> {
-        let (rows, coupling) = (batch.rows(), self.plan.coupling);
+        let rows = batch.rows();
+        let coupling = self.plan.coupling;
         let points = scratch.points.take(self.columns * rows);
         let (placed, padding) = points.split_at_mut(self.placed * rows);
         let mut target = Points { values: placed, batch, unit_streams: self.unit_streams };

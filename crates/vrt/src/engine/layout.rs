@@ -79,7 +79,8 @@ pub(super) fn power_of_two_below(count: u64) -> u64 {
 impl Layout {
     pub(super) fn new(plan: &Plan<'_>, setting: Setting) -> Self {
         let Setting { columns, streams, capacity, least_units, evaluations } = setting;
-        let (copies, width) = (plan.coupling.copies() as u64, columns.max(1));
+        let copies = plan.coupling.copies() as u64;
+        let width = columns.max(1);
         let rows = (CACHED_VALUES / width).clamp(64, 512).min(MOST_VALUES / width) as u64;
         let mut batch_points = power_of_two_below(rows / copies);
         if plan.unit_size <= WHOLE_UNIT {
@@ -92,8 +93,8 @@ impl Layout {
         } else {
             (LARGEST_BLOCK, capacity.stream_length())
         };
-        let (largest, rota) =
-            (largest.min(draws / (2 * width as u64)), Rota::new(plan, least_units));
+        let largest = largest.min(draws / (2 * width as u64));
+        let rota = Rota::new(plan, least_units);
         let cut = if plan.random_access {
             let largest = power_of_two_below(largest / copies);
             Cut::Spans(Spans::new(plan, rota.least(), largest, evaluations / copies))
@@ -156,7 +157,8 @@ impl Layout {
 
     /// The block that holds an evaluation.
     pub(super) fn block_of(&self, evaluation: u64) -> u64 {
-        let (mut low, mut high) = (0, self.blocks());
+        let mut low = 0;
+        let mut high = self.blocks();
         while high - low > 1 {
             let middle = low.midpoint(high);
             *if self.evaluations(middle) <= evaluation { &mut low } else { &mut high } = middle;
@@ -170,7 +172,8 @@ impl Layout {
         block: &Block,
         mut visit: impl FnMut(&Batch, u64) -> Result<(), Error>,
     ) -> Result<(), Error> {
-        let (mut first_unit, mut points) = (block.units.start, 0);
+        let mut first_unit = block.units.start;
+        let mut points = 0;
         while first_unit < block.units.end {
             let (stratum, turn_end) = self.rota.turn(first_unit);
             let units = self.together.min(block.units.end.min(turn_end) - first_unit);

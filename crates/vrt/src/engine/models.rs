@@ -96,7 +96,8 @@ impl<'a> Models<'a> {
 
     /// Adds a model on the same inputs, and returns the column of its first output.
     pub(crate) fn push(&mut self, model: &'a dyn Model) -> usize {
-        let (start, signature) = (self.columns(), model.signature());
+        let start = self.columns();
+        let signature = model.signature();
         let end = start + signature.outputs();
         self.members
             .push(Member { outputs: start..end, weight: signature.is_weighted().then_some(end) });
@@ -176,7 +177,8 @@ fn locate(failure: Failure, model: &dyn Model, inputs: &Inputs<'_>, first: u64) 
     if let Some(Error::Generator(refusal)) = failure.downcast_ref() {
         return refusal.clone().into();
     }
-    let (mut buffer, mut scratch) = (Vec::new(), Scratch::default());
+    let mut buffer = Vec::new();
+    let mut scratch = Scratch::default();
     let alone = (0..inputs.rows()).find_map(|row| {
         let mut outputs = Outputs::in_buffer(&mut buffer, &model.signature(), 1);
         let cause =

@@ -26,7 +26,8 @@ impl Rota {
         let fewest = plan.strata.iter().map(|&(_, units)| units).min().unwrap_or(0);
         let rounds = (fewest / least).min(plan.evaluations() / TURN / strata as u64);
         let rounds = rounds.clamp(1, MOST_ROUNDS);
-        let (mut ends, mut total) = (Vec::new(), 0);
+        let mut ends = Vec::new();
+        let mut total = 0;
         for round in 0..rounds {
             for &(_, units) in &plan.strata {
                 total += units / rounds + u64::from(round < units % rounds);

@@ -109,7 +109,8 @@ impl<'a> Simulation<'a> {
         if plan.random_access {
             maker.unit_streams = Some(execution.reserve_apart(layout.shape(layout.blocks()).0)?);
         }
-        let (emphases, first_replication) = (plan.emphases(), execution.spent());
+        let emphases = plan.emphases();
+        let first_replication = execution.spent();
         Ok(Self { plan, models, maker, layout, emphases, first_replication, extent })
     }
 
@@ -157,7 +158,8 @@ impl<'a> Simulation<'a> {
         else {
             return Ok(None);
         };
-        let (block, mut found) = (self.layout.block_of(in_stage), None);
+        let block = self.layout.block_of(in_stage);
+        let mut found = None;
         let mut stream = execution.reserve(block + 1)?.get(block)?;
         let block = self.layout.block(block);
         self.each_input(&block, &mut stream, &mut InputScratch::default(), |_, inputs, first| {
@@ -189,16 +191,16 @@ impl Job for Simulation<'_> {
         stream: &mut Stream,
         scratch: &mut Workspace,
     ) -> Result<Tallies, Error> {
-        let (mut tallies, slots) = (Tallies::default(), slots(self.plan.strata.len()));
-        let (block, members) = (self.layout.block(block), &self.models.members);
+        let mut tallies = Tallies::default();
+        let slots = slots(self.plan.strata.len());
+        let block = self.layout.block(block);
+        let members = &self.models.members;
         let block_rows = block.points() * self.plan.coupling.copies() as u64;
         let plain = members.iter().all(|member| member.weight.is_none());
         self.each_input(&block, stream, &mut scratch.inputs, |batch, inputs, first| {
-            let (rows, stratum, grouping) = (
-                inputs.rows(),
-                batch.stratum,
-                Grouping::of(batch, self.plan, self.layout.shared_unit()),
-            );
+            let rows = inputs.rows();
+            let stratum = batch.stratum;
+            let grouping = Grouping::of(batch, self.plan, self.layout.shared_unit());
             let origin = Origin { stratum, emphasis: self.emphases[stratum], grouping, slots };
             let raw = scratch.raw.take(self.models.columns() * rows);
             self.models.evaluate(inputs, first, raw, &mut scratch.models)?;
@@ -230,7 +232,9 @@ impl Stage for Simulation<'_> {
     /// Checkpoints store this, so it leaves out the plan's description, whose wording may change.
     fn name(&self) -> String {
         let Self { plan, extent, .. } = self;
-        let (inputs, columns, size) = (self.maker.columns, self.models.columns(), plan.unit_cost());
+        let inputs = self.maker.columns;
+        let columns = self.models.columns();
+        let size = plan.unit_cost();
         let mut name = format!("inputs {inputs}, outputs {columns}, unit size {size}");
         if plan.strata.len() > 1 {
             let allocation = lowvar_run::digest(&plan.strata).unwrap_or(0);

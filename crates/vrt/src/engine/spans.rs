@@ -41,7 +41,8 @@ impl Round {
 impl Spans {
     /// The blocks of at most `largest` points, up to the last stop within `points`.
     pub(super) fn new(plan: &Plan<'_>, least_units: u64, largest: u64, points: u64) -> Self {
-        let (units, size) = (plan.units(), plan.unit_size);
+        let units = plan.units();
+        let size = plan.unit_size;
         let first = plan.sizes.partition_point(|&it| it <= size.min(LEAST_SPAN)).saturating_sub(1);
         let sizes = plan.sizes[first..].iter().copied();
         let full = plan.sizes.last().copied().unwrap_or(size);
@@ -56,7 +57,8 @@ impl Spans {
         };
         let mut next =
             Round { first_block: 0, first_point: 0, first_unit: 0, start: 0, end: 0, span: 1 };
-        let (mut rounds, mut blocks) = (Vec::new(), 0);
+        let mut rounds = Vec::new();
+        let mut blocks = 0;
         for end in sizes.take_while(|&end| growing > 0 && end.saturating_mul(growing) <= points) {
             let round = Round { end, span: span(end - next.start, growing), ..next };
             blocks += round.blocks_a_unit() * growing;
@@ -89,8 +91,10 @@ impl Spans {
 
     pub(super) fn block(&self, index: u64) -> Block {
         let round = self.rounds[self.round_of(index)];
-        let (place, each) = (index - round.first_block, round.blocks_a_unit());
-        let (unit, offset) = (place / each, place % each * round.span);
+        let place = index - round.first_block;
+        let each = round.blocks_a_unit();
+        let unit = place / each;
+        let offset = place % each * round.span;
         let start = round.start + offset;
         Block {
             units: round.first_unit + unit..round.first_unit + unit + 1,
@@ -101,7 +105,8 @@ impl Spans {
 
     pub(super) fn next_stop(&self, blocks: u64) -> u64 {
         let place = self.round_of(blocks.saturating_sub(1));
-        let (round, each) = (self.rounds[place], self.rounds[place].blocks_a_unit());
+        let round = self.rounds[place];
+        let each = self.rounds[place].blocks_a_unit();
         let Some(next) = self.rounds.get(place + 1) else {
             let units = (blocks - round.first_block).div_ceil(each);
             return round.first_block

@@ -189,8 +189,9 @@ impl Tallies {
         members: &[Member],
         change: &dyn Fn(&mut Vec<f64>, usize),
     ) -> Result<Self, Error> {
-        let (mut tallies, mut scratch, mut raw) =
-            (Self::default(), TallyScratch::default(), Vec::new());
+        let mut tallies = Self::default();
+        let mut scratch = TallyScratch::default();
+        let mut raw = Vec::new();
         for batch in kept {
             raw.clone_from(&batch.raw);
             change(&mut raw, batch.rows);
@@ -284,13 +285,15 @@ impl Tallies {
         let slots = slots(probabilities.len());
         let groups = self.cells.chunk_by(|a, b| a.key.0 == b.key.0);
         let stratum = |(cells, probability): (&[Cell], f64)| {
-            let (first, (stratum, _)) = (&cells[0], cells[0].key);
+            let first = &cells[0];
+            let (stratum, _) = cells[0].key;
             let empty = || Cell::new((stratum, None), first.points.variables());
             let mut whole = if first.key.1.is_none() { first.clone() } else { empty() };
             for unit in cells.iter().filter(|cell| cell.key.1.is_some()) {
                 whole.add_unit(&unit.points, slots)?;
             }
-            let (sections, Cell { points, units, .. }) = (whole.sections(slots).clone(), whole);
+            let sections = whole.sections(slots).clone();
+            let Cell { points, units, .. } = whole;
             Ok(Stratum {
                 probability,
                 units: units.unwrap_or_else(|| points.clone()),
@@ -298,7 +301,8 @@ impl Tallies {
                 sections,
             })
         };
-        let (expected, strata) = (probabilities.len(), groups.zip(probabilities).map(stratum));
+        let expected = probabilities.len();
+        let strata = groups.zip(probabilities).map(stratum);
         let strata: Vec<Stratum> = strata.collect::<Result<_, Error>>()?;
         if strata.len() != expected || strata.iter().any(|it| it.units.count() < 2) {
             return Err(Error::numerical("the error bar", "a stratum has fewer than two units"));

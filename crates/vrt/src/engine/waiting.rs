@@ -46,7 +46,8 @@ impl Waiting {
 
     /// Adds the units of `later`, which are of the same stratum.
     pub(super) fn append(&mut self, later: &Self) {
-        let (own, more) = (self.units().max(1), later.units().max(1));
+        let own = self.units().max(1);
+        let more = later.units().max(1);
         if self.raw.len() == own {
             self.raw.extend_from_slice(&later.raw);
         } else {

@@ -56,10 +56,12 @@ pub(super) fn choose<'m>(
     }
     automatic.require_free_design()?;
     let estimator = Estimator { automatic: false, ..automatic.clone() };
-    let (start, signature) = (execution.spent(), estimator.model.signature());
+    let start = execution.spent();
+    let signature = estimator.model.signature();
     let (_, reading) = stages::arrange(&estimator, execution.confidence())?;
     let focus = summary.map_or(Ok(reading.targets[0]), |it| it.prepare(&reading.targets))?;
-    let (allowance, mean) = ((budget / PILOT_PART).min(MOST_PILOT), Mean::of(focus));
+    let allowance = (budget / PILOT_PART).min(MOST_PILOT);
+    let mean = Mean::of(focus);
     let all: Vec<usize> = (0..reading.controls.len()).collect();
     let mut best =
         Candidate { placement: Placement::usual(&signature), change: None, controls: all };
@@ -84,7 +86,8 @@ impl Pilots<'_, '_, '_> {
         focus: usize,
         only_mean: bool,
     ) -> Result<Candidate, Exit> {
-        let (signature, part) = (self.estimator.model.signature(), self.left() / 12);
+        let signature = self.estimator.model.signature();
+        let part = self.left() / 12;
         let budget =
             Some(part.max(8 * usual.controls.len() as u64 * signature.cost()).min(self.left()));
         let sample = stages::simulate(

@@ -90,10 +90,8 @@ impl Estimator<'_> {
             ..controlled.clone()
         };
         let on = || plain.clone();
-        let (grid, controls) = (
-            self.model.signature().dimension().is_some_and(|it| it <= GRID_INPUTS),
-            !self.controls.is_empty(),
-        );
+        let grid = self.model.signature().dimension().is_some_and(|it| it <= GRID_INPUTS);
+        let controls = !self.controls.is_empty();
         let automatic =
             Estimator { automatic: true, coefficients: Default::default(), ..controlled.clone() };
         let rivals = [
@@ -136,13 +134,12 @@ impl Comparison {
     ) -> Result<Self, Error> {
         run.require_reusable("a comparison")?;
         let start = Instant::now();
-        let (estimate, time) = (method(run)?, start.elapsed());
+        let estimate = method(run)?;
+        let time = start.elapsed();
         let (baseline, baseline_time) =
             self.techniques.first().map_or((&estimate, time), |it| (&it.estimate, it.time));
-        let (variance_reduction, time_adjusted_gain) = (
-            estimate.variance_reduction(baseline),
-            estimate.time_adjusted_gain(time, baseline, baseline_time),
-        );
+        let variance_reduction = estimate.variance_reduction(baseline);
+        let time_adjusted_gain = estimate.time_adjusted_gain(time, baseline, baseline_time);
         self.techniques.push(Technique {
             name: name.into(),
             estimate,
@@ -175,7 +172,8 @@ impl fmt::Display for Comparison {
             let text = it.estimate.to_string();
             let mut words = text.split(' ').map(String::from);
             let [value, error] = [words.next(), words.nth(1)].map(Option::unwrap_or_default);
-            let (reduction, gain) = (factor(it.variance_reduction), factor(it.time_adjusted_gain));
+            let reduction = factor(it.variance_reduction);
+            let gain = factor(it.time_adjusted_gain);
             [it.name.clone(), value, error, reduction, format!("{:.1?}", it.time), gain]
         };
         let header =

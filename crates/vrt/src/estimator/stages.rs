@@ -82,7 +82,8 @@ pub(super) fn simulate(
     summary: Option<&dyn Summary>,
     replay: Option<u64>,
 ) -> Result<Sample, Exit> {
-    let (start, last) = (execution.spent(), budget.is_none());
+    let start = execution.spent();
+    let last = budget.is_none();
     let (spent_before, budget) =
         budget.map_or((0, execution.remaining()), |budget| (start, budget));
     let choose = || auto::choose(estimator, execution, budget, summary, replay);
@@ -138,9 +139,10 @@ pub(super) fn arrange<'a>(
     if estimator.self_normalized && !signature.is_weighted() {
         return Err(Error::unsupported("only a model with weights can be self-normalised"));
     }
-    let (mut controls, mut targets) = (Vec::new(), (0..signature.outputs()).collect::<Vec<_>>());
-    let (is_kept, mut end) =
-        (|control| estimator.kept_controls.as_ref().is_none_or(|it| it.contains(&control)), 0);
+    let mut controls = Vec::new();
+    let mut targets = (0..signature.outputs()).collect::<Vec<_>>();
+    let is_kept = |control| estimator.kept_controls.as_ref().is_none_or(|it| it.contains(&control));
+    let mut end = 0;
     for (source, means) in &estimator.controls {
         let positions = end..end + means.len();
         end = positions.end;
@@ -212,7 +214,8 @@ impl Stages<'_, '_> {
 
     /// Spends up to `budget` on the design: its pilot, if it has one, and then its plan.
     fn sample(&mut self, budget: u64, last: bool, keep: bool) -> Result<Sample, Exit> {
-        let (design, signature) = (self.design, self.models.signature());
+        let design = self.design;
+        let signature = self.models.signature();
         let fitted =
             if self.reading.fixed.is_some() { 0 } else { self.reading.controls.len() as u64 };
         let mut request = Request {
@@ -249,8 +252,9 @@ impl Stages<'_, '_> {
                 None => {}
             }
         }
-        let (earlier, reading, summary) =
-            (self.execution.spent() - self.spent_before, &self.reading, self.summary);
+        let earlier = self.execution.spent() - self.spent_before;
+        let reading = &self.reading;
+        let summary = self.summary;
         let sample = |tallies: Tallies, blocks| {
             let evaluations = earlier + simulation.samples(blocks);
             Sample::new(tallies, plan, simulation.shape(blocks), reading.clone(), evaluations)

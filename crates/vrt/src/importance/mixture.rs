@@ -62,12 +62,14 @@ impl<'a> Mixture<'a> {
 
     fn from_parts(mut components: Vec<(f64, Arc<dyn Proposal + 'a>)>) -> Result<Self, Error> {
         check::at_least("number of components", components.len(), 1)?;
-        let (space, dimension) = (components[0].1.space(), components[0].1.dimension());
+        let space = components[0].1.space();
+        let dimension = components[0].1.dimension();
         check::at_least("dimension of the proposal", dimension, 1)?;
         let shares =
             components.iter().map(|(share, _)| check::positive("share of a component", *share));
         let total: f64 = shares.sum::<Result<_, _>>()?;
-        let (mut thresholds, mut below) = (Vec::new(), 0.0);
+        let mut thresholds = Vec::new();
+        let mut below = 0.0;
         for (share, proposal) in &mut components {
             require_shape(proposal.as_ref(), space, dimension)?;
             below += check::at_least("share of a component in the total", *share / total, 1e-12)?;
@@ -94,12 +96,14 @@ impl Proposal for Mixture<'_> {
     }
 
     fn transform(&self, inputs: &[f64], points: &mut [f64]) {
-        let (dimension, rows) = (self.dimension(), points.len() / self.dimension());
+        let dimension = self.dimension();
+        let rows = points.len() / self.dimension();
         let mut chosen = vec![Vec::new(); self.components.len()];
         for (row, choice) in inputs[..rows].iter().enumerate() {
             chosen[self.thresholds.partition_point(|threshold| threshold <= choice)].push(row);
         }
-        let (mut own_inputs, mut own_points) = (Vec::new(), Vec::new());
+        let mut own_inputs = Vec::new();
+        let mut own_points = Vec::new();
         for ((_, proposal), chosen) in
             self.components.iter().zip(&chosen).filter(|(_, it)| !it.is_empty())
         {
@@ -121,8 +125,8 @@ impl Proposal for Mixture<'_> {
     fn ln_ratio(&self, points: &[f64], ratios: &mut [f64]) {
         // g / f is a sum over components, taken relative to its largest term.
         let rows = ratios.len().max(1);
-        let (mut terms, mut largest) =
-            (vec![0.0; self.components.len() * rows], vec![f64::MIN; rows]);
+        let mut terms = vec![0.0; self.components.len() * rows];
+        let mut largest = vec![f64::MIN; rows];
         for ((ln_share, proposal), terms) in
             self.components.iter().zip(terms.chunks_exact_mut(rows))
         {

@@ -89,7 +89,8 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
         step: impl Fn(&mut S, u64, &mut Draws) -> Step + Send + Sync + 'a,
         payoff: impl Fn(&S, u64) -> f64 + Send + Sync + 'a,
     ) -> Self {
-        let (step, payoff) = (Box::new(step), Box::new(payoff));
+        let step = Box::new(step);
+        let payoff = Box::new(payoff);
         Self {
             start,
             step,
@@ -154,7 +155,8 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
                 ));
             }
         }
-        let (particles, workspace) = (self.particles(), model::with_scratch(Vec::new));
+        let particles = self.particles();
+        let workspace = model::with_scratch(Vec::new);
         let pooled = self.resampling.is_some() || self.running.is_some();
         let paths: Box<dyn Model + 'a> = if self.running.is_some() {
             Box::new(workspace.stream(move |draws, alive| {
@@ -189,7 +191,8 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
             self.particles(),
             Particle { state: self.start.clone(), ln_weight: 0.0, ln_auxiliary: 0.0 },
         );
-        let (mut total, mut weight) = (Scaled::default(), Scaled::default());
+        let mut total = Scaled::default();
+        let mut weight = Scaled::default();
         let mut stopped = 0;
         for time in 1..=self.most_steps {
             let mut invalid = None;
@@ -257,8 +260,11 @@ fn resample<S: Clone>(
     if sum * sum / squares >= threshold * particles as f64 {
         return;
     }
-    let (spacing, offset) = (sum / particles as f64, draws.uniform());
-    let (ln_weight, mut parent, mut reach) = (largest + math::ln(spacing), 0, weights[0]);
+    let spacing = sum / particles as f64;
+    let offset = draws.uniform();
+    let ln_weight = largest + math::ln(spacing);
+    let mut parent = 0;
+    let mut reach = weights[0];
     let child = |index: usize| {
         while reach < (index as f64 + offset) * spacing && parent + 1 < weights.len() {
             parent += 1;

@@ -106,7 +106,8 @@ impl<F: Fn(&[f64], &[f64]) -> f64> ResponseSurface<F> {
         let response = self.sample.targets()[0];
         let derivative = |index: usize| {
             let size = parameters[index].abs().max(self.reference[index].abs());
-            let (mut low, mut high) = (parameters.to_vec(), parameters.to_vec());
+            let mut low = parameters.to_vec();
+            let mut high = parameters.to_vec();
             low[index] -= 1e-6 * if size > 0.0 { size } else { 1.0 };
             high[index] += parameters[index] - low[index];
             let sample = self.reweigh(parameters, 4, &|old, new| {
@@ -115,7 +116,9 @@ impl<F: Fn(&[f64], &[f64]) -> f64> ResponseSurface<F> {
                 let score = if slope.is_finite() { slope } else { 0.0 };
                 new.copy_from_slice(&[old[response] * score, old[response], score, 1.0]);
             })?;
-            let (product, level, score) = (sample.mean(0)?, sample.mean(1)?, sample.mean(2)?);
+            let product = sample.mean(0)?;
+            let level = sample.mean(1)?;
+            let score = sample.mean(2)?;
             let builder = sample.delta_method(
                 product - level * score,
                 &[(0, 1.0.into()), (1, -score), (2, -level)],

@@ -119,7 +119,9 @@ pub(super) fn estimate(
     lengths: Lengths,
 ) -> Result<EstimateBuilder, Error> {
     let chains = traces.len() as f64;
-    let (mut draws, mut batches, mut chain_means) = (Moments::new(1), Vec::new(), Vec::new());
+    let mut draws = Moments::new(1);
+    let mut batches = Vec::new();
+    let mut chain_means = Vec::new();
     for trace in traces {
         // It may have come from a file.
         let whole =
@@ -133,7 +135,8 @@ pub(super) fn estimate(
     let r_hat = diagnostics::r_hat(&batches);
     let mixed = r_hat.is_ok_and(|r_hat| r_hat <= MOST_R_HAT);
     // The chains are independent whatever happens within them, so their spread is the fallback.
-    let (mut squared_error, mut freedom) = (variance(&chain_means)? / chains, chains - 1.0);
+    let mut squared_error = variance(&chain_means)? / chains;
+    let mut freedom = chains - 1.0;
     if let Ok(size) = diagnostics::mean_effective_size(&batches) {
         let within = variance(&batches.concat())? / size;
         if mixed || within > squared_error {
@@ -144,7 +147,8 @@ pub(super) fn estimate(
         .map(|variance| (variance / squared_error).to_f64().min(f64::MAX));
 
     let total = |count: fn(&Trace) -> u64| traces.iter().map(count).fold(0, u64::saturating_add);
-    let (proposed, accepted) = (total(|it| it.proposed), total(|it| it.accepted));
+    let proposed = total(|it| it.proposed);
+    let accepted = total(|it| it.accepted);
     let undefined = total(|it| it.undefined);
     let (skew, concern) =
         shape(&batches, draws.mean(0).unwrap_or_default().to_f64(), effective_size.unwrap_or(0.0))?;

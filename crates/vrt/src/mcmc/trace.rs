@@ -34,10 +34,12 @@ impl Trace {
         sampler.burn_in(lengths.burn_in, stream)?;
         let tuned = sampler.acceptance();
         let mut quantities = vec![(Moments::new(1), Vec::new()); K];
-        let (mut columns, mut open) = (vec![[0.0; CHUNK]; K], [OpenBatch::default(); K]);
+        let mut columns = vec![[0.0; CHUNK]; K];
+        let mut open = [OpenBatch::default(); K];
         let draws = lengths.batches * lengths.batch;
         for first in (0..draws).step_by(CHUNK) {
-            let (count, mut filled) = ((draws - first).min(CHUNK as u64), 0);
+            let count = (draws - first).min(CHUNK as u64);
+            let mut filled = 0;
             let slots = &mut columns[..K];
             sampler.advance(count, stream, |state| {
                 slots.iter_mut().zip(observe(state)).for_each(|(it, x)| it[filled % CHUNK] = x);
@@ -91,6 +93,7 @@ fn not_finite(columns: &[[f64; CHUNK]], first: u64, chain: u64) -> Error {
     let mut places = (0..CHUNK).flat_map(|row| (0..columns.len()).map(move |index| (row, index)));
     let (row, index) =
         places.find(|&(row, index)| !columns[index][row].is_finite()).unwrap_or_default();
-    let (value, draw) = (columns[index][row], first + row as u64);
+    let value = columns[index][row];
+    let draw = first + row as u64;
     Error::numerical("MCMC", format!("quantity {index} is {value} at draw {draw} of chain {chain}"))
 }

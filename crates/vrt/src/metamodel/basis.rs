@@ -55,7 +55,8 @@ impl<'a> Basis<'a> {
     }
 
     pub(super) fn named(name: Polynomial) -> Self {
-        let (products, squares) = (name != Polynomial::Linear, name == Polynomial::Quadratic);
+        let products = name != Polynomial::Linear;
+        let squares = name == Polynomial::Quadratic;
         Self(Arc::new(move |factors| polynomial(factors, products, squares)), Some(name))
     }
 

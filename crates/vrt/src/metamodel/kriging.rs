@@ -83,7 +83,8 @@ impl Conditioned {
             if i == j { entry * (1.0 + JITTER) } else { entry }
         });
         let factor = Cholesky::new(total.view())?;
-        let (mut ones, origin) = (vec![1.0; points.len()], responses.means[0]);
+        let mut ones = vec![1.0; points.len()];
+        let origin = responses.means[0];
         let mut residuals: Vec<f64> = responses.means.iter().map(|mean| mean - origin).collect();
         factor.whiten(&mut ones)?;
         factor.whiten(&mut residuals)?;
@@ -156,7 +157,8 @@ impl Kriging {
     /// If the outputs do not match the scenarios, there are more than 400 or fewer than three more
     /// than the factors, a factor never changes, or the responses are all equal and noiseless.
     pub fn fit(scenarios: &Scenarios, sample: &Sample) -> Result<Self, Error> {
-        let (points, factors) = (scenarios.points(), scenarios.points()[0].len());
+        let points = scenarios.points();
+        let factors = scenarios.points()[0].len();
         if !(factors + 3..=MOST_SCENARIOS).contains(&points.len()) {
             let requirement =
                 format!("must be from {} to {MOST_SCENARIOS} for kriging", factors + 3);
@@ -173,8 +175,8 @@ impl Kriging {
                 range(points.iter().map(|it| it[factor]).collect()),
             )
         };
-        let (spread, noise) =
-            (range(responses.means.clone()), responses.covariance.diag().iter().sum::<f64>());
+        let spread = range(responses.means.clone());
+        let noise = responses.covariance.diag().iter().sum::<f64>();
         let typical = Process {
             variance: lowvar_core::check::positive(
                 "variance of the responses",
@@ -200,8 +202,8 @@ impl Kriging {
     /// # Errors
     /// If `point` does not have a finite value for each factor.
     pub fn predict(&self, point: &[f64]) -> Result<Estimate, Error> {
-        let (scenarios, Conditioned { factor, ones, residuals, mean }) =
-            (&self.responses.scenarios, &self.conditioned);
+        let scenarios = &self.responses.scenarios;
+        let Conditioned { factor, ones, residuals, mean } = &self.conditioned;
         scenarios.require_point(point)?;
         let mut links: Vec<f64> =
             scenarios.points().iter().map(|it| self.process.covariance(point, it)).collect();

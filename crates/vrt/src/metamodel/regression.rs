@@ -65,7 +65,8 @@ impl<'a> Regression<'a> {
 
     fn fit(mut responses: Responses, basis: Basis<'a>, generalized: bool) -> Result<Self, Error> {
         let terms = basis.matrix(responses.scenarios.points())?;
-        let (count, least_squares) = (terms.nrows(), LeastSquares::new(terms.view())?);
+        let count = terms.nrows();
+        let least_squares = LeastSquares::new(terms.view())?;
         // Row i of `smoother` is what response i adds to the ordinary coefficients.
         let mut smoother = Array2::zeros(terms.dim());
         for (row, unit) in Array2::<f64>::eye(count).rows().into_iter().enumerate() {
@@ -78,7 +79,8 @@ impl<'a> Regression<'a> {
         // With fewer units than residuals, some contrasts would only seem to have no noise.
         let enough = responses.degrees_of_freedom >= (count - terms.ncols() + 1) as f64;
         let contrasts = Contrasts::new(&residual, &responses)?;
-        let (noisy, freedom) = (contrasts.whitened.len() as f64, responses.degrees_of_freedom);
+        let noisy = contrasts.whitened.len() as f64;
+        let freedom = responses.degrees_of_freedom;
         let hotelling: f64 = contrasts.whitened.iter().map(|(_, value)| value * value).sum();
         let statistic = hotelling * (freedom - noisy + 1.0) / (freedom * noisy);
         // The law's tail panics on a statistic that overflows.

@@ -34,7 +34,8 @@ impl Responses {
                 (covariance[[row, column]], covariance[[column, row]]) = (entry, entry);
             }
         }
-        let (means, mut warnings) = (sample.means()?, Vec::new());
+        let means = sample.means()?;
+        let mut warnings = Vec::new();
         Warning::gather(&mut warnings, means.iter().flat_map(Estimate::warnings));
         Ok(Self {
             scenarios: scenarios.clone(),

@@ -55,7 +55,8 @@ pub fn independent<M: Model>(systems: impl IntoIterator<Item = M>) -> Result<imp
     }
     adaptor(signature, move |inputs, outputs, inners: &mut Vec<Inner>| {
         inners.resize_with(systems.len(), Inner::default);
-        let (mut rest, mut filled) = (inputs.as_slice(), 0);
+        let mut rest = inputs.as_slice();
+        let mut filled = 0;
         for (index, (system, inner)) in systems.iter().zip(inners).enumerate() {
             let taken = system.signature().dimension().map_or(rest.len(), |it| it * inputs.rows());
             let mut own = inputs.with_values(&rest[..taken]);
@@ -126,7 +127,8 @@ fn joined(
     fits: fn(&Signature, &Signature, &str) -> Result<(), Error>,
 ) -> Result<Signature, Error> {
     check::at_least("number of systems", systems.len(), 1)?;
-    let (mut first, mut outputs) = (systems[0].signature(), 0);
+    let mut first = systems[0].signature();
+    let mut outputs = 0;
     for (index, system) in systems.iter().map(Model::signature).enumerate() {
         first = first.beside(&system);
         fits(&first, &system, &format!("system {index}"))?;

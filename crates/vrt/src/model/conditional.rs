@@ -41,7 +41,8 @@ pub fn conditional<O: Output>(
     }
     let signature = condition.signature().with_outputs(O::Value::COUNT);
     adaptor(signature, move |inputs, outputs, (given, inner): &mut (Vec<f64>, Inner)| {
-        let ((values, ln_weights), rows) = (inner.evaluate(&condition, inputs)?, inputs.rows());
+        let (values, ln_weights) = inner.evaluate(&condition, inputs)?;
+        let rows = inputs.rows();
         for row in 0..rows {
             given.clear();
             given.extend(values[row..].iter().step_by(rows));

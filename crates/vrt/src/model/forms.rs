@@ -79,7 +79,8 @@ impl<const D: usize, F: Fn([f64; D], &mut S) -> O, S, O: Output> Form<F, S> for 
         outputs: &mut Outputs<'_>,
         (state, padded): &mut (S, Self::Buffers),
     ) -> Result<(), Failure> {
-        let (inputs, targets) = (*inputs, outputs.all());
+        let inputs = *inputs;
+        let targets = outputs.all();
         let padded = pad_last_pass(&inputs, padded);
         cpu::vectorize(
             #[inline(always)]
@@ -154,7 +155,8 @@ impl<F: Fn(&[f64], &mut S) -> O, S, O: Output> Form<F, S> for Slice {
 const TILE: usize = 8;
 
 fn transpose_tile(inputs: &Inputs<'_>, first: usize, points: &mut Vec<f64>) {
-    let (rows, dimension) = (TILE.min(inputs.rows() - first), inputs.dimension());
+    let rows = TILE.min(inputs.rows() - first);
+    let dimension = inputs.dimension();
     points.resize(rows * dimension, 0.0);
     for (index, column) in inputs.columns().enumerate() {
         for (row, &value) in column[first..first + rows].iter().enumerate() {

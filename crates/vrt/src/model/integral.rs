@@ -40,7 +40,8 @@ pub fn integral<M: Model>(
     for side in sides {
         volume *= check::positive("length of a side", side.end - side.start)?;
     }
-    let (volume, sides) = (check::positive("volume of the box", volume)?, sides.to_vec());
+    let volume = check::positive("volume of the box", volume)?;
+    let sides = sides.to_vec();
     adaptor(signature, move |inputs, outputs, (points, scratch): &mut (Vec<f64>, Scratch)| {
         inputs.as_slice().clone_into(points);
         for (column, &Range { start, end }) in points.chunks_exact_mut(inputs.rows()).zip(&sides) {
@@ -73,7 +74,8 @@ pub fn integral<M: Model>(
 pub fn hit_or_miss(model: impl Model, ceiling: f64) -> Result<impl Model, Error> {
     check::positive("ceiling", ceiling)?;
     let signature = model.signature();
-    let (space, dimension) = (signature.space(), fixed_dimension(&signature, "hit-or-miss")?);
+    let space = signature.space();
+    let dimension = fixed_dimension(&signature, "hit-or-miss")?;
     let signature = signature.with_inputs(space, dimension + 1);
     adaptor(signature, move |inputs, outputs, (heights, inner): &mut (Vec<f64>, Inner)| {
         let (own, last) = inputs.as_slice().split_at(dimension * inputs.rows());

@@ -170,7 +170,8 @@ impl Lane {
         let held = self.address.left.min(MOST_AHEAD);
         self.make_room(held * self.each);
         if let Some(generator) = self.stream.as_default() {
-            let (first, rounds) = (self.address.stream, self.buffer[..self.end].as_chunks_mut().0);
+            let first = self.address.stream;
+            let rounds = self.buffer[..self.end].as_chunks_mut().0;
             generator.fill_substreams(first.saturating_add(1), self.each / ROUND, rounds);
         }
         self.transform();

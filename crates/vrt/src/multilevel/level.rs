@@ -52,8 +52,8 @@ impl<'a> Pool<'a> {
     /// A batch without variation matters only if the whole level has none, and a tail is judged by
     /// the largest batch alone.
     pub(super) fn warnings(&self) -> impl Iterator<Item = &Warning> {
-        let (varies, largest) =
-            (self.squared_error() > 0.0, self.batches.iter().map(Estimate::evaluations).max());
+        let varies = self.squared_error() > 0.0;
+        let largest = self.batches.iter().map(Estimate::evaluations).max();
         self.batches.iter().flat_map(move |batch| {
             let telling =
                 Some(batch.evaluations()) == largest && batch.evaluations() >= TELLING_BATCH;

@@ -25,11 +25,11 @@ impl Sample {
             _ => None,
         };
         let mut kept: Vec<usize> = self.regression.warnings.iter().filter_map(suspect).collect();
-        let (least, floor) =
-            (LEAST_SHARE.max(CHANCE / self.strata.units() as f64), residual(&[]) * 1e-14);
+        let least = LEAST_SHARE.max(CHANCE / self.strata.units() as f64);
+        let floor = residual(&[]) * 1e-14;
         loop {
-            let (now, unused) =
-                (residual(&kept), (0..self.reading.controls.len()).filter(|it| !kept.contains(it)));
+            let now = residual(&kept);
+            let unused = (0..self.reading.controls.len()).filter(|it| !kept.contains(it));
             let shares =
                 unused.map(|it| ((residual(&[&kept[..], &[it]].concat()) / now).to_f64(), it));
             match shares.min_by(|a, b| a.0.total_cmp(&b.0)) {

@@ -42,7 +42,8 @@ impl Sample {
         outputs: usize,
         function: &dyn Fn(&[f64], &mut [f64]) -> f64,
     ) -> Result<Self, Error> {
-        let (mut reading, shift) = (self.reading.clone(), outputs + 1);
+        let mut reading = self.reading.clone();
+        let shift = outputs + 1;
         let old = reading.members[0].clone();
         // The old columns move to the right, and are kept only for the controls among them.
         let keep_old = !reading.controls.is_empty();
@@ -56,8 +57,9 @@ impl Sample {
         (reading.targets, reading.normalizer) =
             ((0..outputs).collect(), reading.normalizer.map(|_| outputs));
         self.again(reading, &|raw, rows| {
-            let (mut columns, mut before, mut after) =
-                (vec![0.0; shift * rows], Vec::new(), vec![0.0; shift]);
+            let mut columns = vec![0.0; shift * rows];
+            let mut before = Vec::new();
+            let mut after = vec![0.0; shift];
             for row in 0..rows {
                 before.clear();
                 before.extend(old.outputs.clone().map(|column| raw[column * rows + row]));
@@ -81,8 +83,10 @@ impl Sample {
         let strata =
             Strata(tallies.strata(self.strata.0.iter().map(|stratum| stratum.probability))?);
         let regression = Regression::new(&strata, reading.controls.clone());
-        let (kept, description) = (Arc::default(), self.description.clone());
-        let (Tallies { tails, extremes, .. }, ending) = (tallies, self.ending.clone());
+        let kept = Arc::default();
+        let description = self.description.clone();
+        let Tallies { tails, extremes, .. } = tallies;
+        let ending = self.ending.clone();
         Ok(Self {
             strata,
             regression,

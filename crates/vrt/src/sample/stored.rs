@@ -45,7 +45,8 @@ impl TryFrom<Form> for Sample {
     type Error = String;
 
     fn try_from(form: Form) -> Result<Self, String> {
-        let (columns, count) = (form.reading.columns()?, form.strata.len());
+        let columns = form.reading.columns()?;
+        let count = form.strata.len();
         let fit = count > 0 && form.strata.iter().all(|it| it.fits(columns, count));
         require(fit, "strata", "each have a probability, and two units of every column")?;
         let points = |it: &Stratum| it.units.count().saturating_mul(form.unit_size);

@@ -58,7 +58,8 @@ impl Strata {
     /// The degrees of freedom of an estimated mean's variance, by Welch and Satterthwaite.
     pub(crate) fn degrees_of_freedom(&self, terms: &Terms) -> f64 {
         let most = (self.units() - self.0.len() as u64) as f64;
-        let (mut total, mut noise) = (Scaled::default(), Scaled::default());
+        let mut total = Scaled::default();
+        let mut noise = Scaled::default();
         for stratum in &self.0 {
             let share = stratum.share(terms, terms).abs();
             total = total + share;
@@ -80,9 +81,11 @@ impl Strata {
 
     /// If a column's moments are those of zeros and ones, the count of whichever is rarer.
     pub(crate) fn rarer_outcomes(&self, column: usize) -> Option<u64> {
-        let (mut ones, mut points) = (0, 0);
+        let mut ones = 0;
+        let mut points = 0;
         for Stratum { points: moments, .. } in &self.0 {
-            let (count, mean) = (moments.count() as f64, moments.mean(column)?.to_f64());
+            let count = moments.count() as f64;
+            let mean = moments.mean(column)?.to_f64();
             let squares = moments.covariance(column, column)?.to_f64() * (count - 1.0);
             let hits = (mean * count).round();
             let near = |a: f64, b: f64| (a - b).abs() <= 1e-9 * b;

@@ -55,7 +55,8 @@ impl Sample {
     ) -> Option<(Weights, Vec<Warning>)> {
         let weight = [(self.reading.members[0].weight?, Scaled::from(1.0))];
         let points = self.strata.units() * self.unit_size;
-        let (mut pareto_k, mut fewest) = (None::<f64>, f64::INFINITY);
+        let mut pareto_k = None::<f64>;
+        let mut fewest = f64::INFINITY;
         for largest in columns.iter().map(|&(column, _)| self.tails.ln_largest(column)) {
             let Some(&top) = largest.first() else { continue };
             let sum =
@@ -67,7 +68,8 @@ impl Sample {
         }
         let heavy = pareto_k.filter(|&k| k > HEAVY && rests_on_few).map(Warning::heavy_tail);
         let few = (fewest < FEW).then(|| Warning::low_effective_size(fewest));
-        let (mean, count) = (self.strata.mean(&weight), points as f64);
+        let mean = self.strata.mean(&weight);
+        let count = points as f64;
         let square = mean * mean + self.strata.point_variance(&weight) * ((count - 1.0) / count);
         let effective_size =
             if square.is_zero() { 0.0 } else { (mean * mean / square).to_f64() * count };

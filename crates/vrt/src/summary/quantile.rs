@@ -137,7 +137,8 @@ impl Summary for ExpectedShortfall {
     fn summarize(&self, sample: &Sample) -> Result<EstimateBuilder, Error> {
         let space = SampleLaw::new(self.0, sample)?;
         let (index, hits) = space.locate()?;
-        let (quantile, sign) = (space.points[index], if self.0.upper { 1.0 } else { -1.0 });
+        let quantile = space.points[index];
+        let sign = if self.0.upper { 1.0 } else { -1.0 };
         let excess =
             sample.map_output(space.output, |value| (sign * (value - quantile)).max(0.0))?;
         let slope = crate::Scaled::from(sign) / self.0.tail;
@@ -180,7 +181,8 @@ impl<'a> SampleLaw<'a> {
 
     /// The estimate of P(Y > x) or P(Y <= x), at the point with this index.
     fn tail_at(&self, index: usize) -> Result<Estimate, Error> {
-        let (point, upper) = (self.points[index], self.quantile.upper);
+        let point = self.points[index];
+        let upper = self.quantile.upper;
         let indicator =
             self.sample.map_output(self.output, |value| f64::from((value > point) == upper))?;
         indicator.estimate(Mean::of(self.output))
@@ -189,7 +191,8 @@ impl<'a> SampleLaw<'a> {
     /// The first point where the distribution function is at least `offset` above its target.
     fn first_reaching(&self, offset: f64) -> Result<usize, Error> {
         let Quantile { tail, upper, .. } = self.quantile;
-        let (mut low, mut high) = (0, self.points.len() - 1);
+        let mut low = 0;
+        let mut high = self.points.len() - 1;
         while low < high {
             let middle = low.midpoint(high);
             let gap = self.tail_at(middle)?.value() - tail;

@@ -48,17 +48,19 @@ fn delta_method(
     };
     let means = sample.targets().iter().map(|&output| sample.mean(output).map(Scaled::to_f64));
     let mut means = means.collect::<Result<Vec<_>, _>>()?;
-    let (value, mut gradient) = (finite_at(&means)?, Vec::new());
+    let value = finite_at(&means)?;
+    let mut gradient = Vec::new();
     for (index, &output) in sample.targets().iter().enumerate() {
-        let (mean, std_error) =
-            (means[index], sample.covariance(output, output)?.abs().sqrt().to_f64());
+        let mean = means[index];
+        let std_error = sample.covariance(output, output)?.abs().sqrt().to_f64();
         // Far inside the standard error, as correlated means can leave the domain within it.
         let step = (1e-4 * std_error).max(1e-9 * mean.abs());
         let mut at = |point: f64| {
             means[index] = point;
             finite_at(&means)
         };
-        let (low, high) = (mean - step, mean + step);
+        let low = mean - step;
+        let high = mean + step;
         let slope = if std_error > 0.0 && low < high {
             (at(high)? - at(low)?) / (high - low)
         } else {

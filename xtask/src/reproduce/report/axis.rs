@@ -100,7 +100,8 @@ impl Ranged for Axis {
     fn key_points<Hint: KeyPointHint>(&self, _: Hint) -> Vec<f64> {
         let Range { start, end } = self.range;
         let multiples = |step: f64| {
-            let (first, last) = ((start / step - 1e-9).ceil(), (end / step + 1e-9).floor());
+            let first = (start / step - 1e-9).ceil();
+            let last = (end / step + 1e-9).floor();
             (first as i32..=last as i32).map(move |count| f64::from(count) * step)
         };
         match self.scale {

@@ -127,7 +127,8 @@ impl Figure {
     }
 
     pub(super) fn svg(&self) -> Result<String, Error> {
-        let (mut svg, size) = (String::new(), [WIDTH, HEIGHT].map(|it| (it * PIXEL) as u32));
+        let mut svg = String::new();
+        let size = [WIDTH, HEIGHT].map(|it| (it * PIXEL) as u32);
         self.draw(&SVGBackend::with_string(&mut svg, size.into()).into_drawing_area()).map_err(
             |cause| Error::io(format!("draw {}", self.name), std::io::Error::other(cause)),
         )?;
@@ -144,7 +145,8 @@ impl Figure {
         let points = || self.series.iter().flat_map(|series| &series.points);
         let x = self.axes[0].holding(points().map(|it| it.0));
         let y = self.axes[1].holding(points().map(|it| it.1));
-        let (left, bottom) = (if y.is_named() { 158 } else { 74 }, 52);
+        let left = if y.is_named() { 158 } else { 74 };
+        let bottom = 52;
         let spare = if self.square { (WIDTH - left) - (HEIGHT - top - bottom) } else { 0 };
         let right = if self.square { (spare + left) / 2 } else { 22 };
         let mut chart = ChartBuilder::on(canvas)
@@ -188,7 +190,8 @@ impl Figure {
                 _ => rows.push(vec![series]),
             }
         }
-        let (style, mut y) = (font(13).pos(Pos::new(HPos::Left, VPos::Center)), 42);
+        let style = font(13).pos(Pos::new(HPos::Left, VPos::Center));
+        let mut y = 42;
         for row in rows {
             let mut x = (WIDTH - length(&row)) / 2 + 10;
             for series in row {
@@ -222,7 +225,8 @@ impl Series {
             Mark::Joined => line(2 * PIXEL).and_then(|()| dots(3 * PIXEL, self.colour.filled())),
             Mark::Path => line(PIXEL),
             Mark::Guide => {
-                let (dash, gap) = (6 * PIXEL, 4 * PIXEL);
+                let dash = 6 * PIXEL;
+                let gap = 4 * PIXEL;
                 canvas.draw(&plotters::element::DashedPathElement::new(
                     places,
                     dash,

@@ -27,7 +27,8 @@ pub(crate) fn write(report: &Report<'_>, folder: &Path) -> Result<PathBuf, Error
     };
     save("results.json", &format!("{:#}\n", results(report)))?;
     let mut markdown = format!("# lowvar against the papers\n\n{}.\n\n", report.summary());
-    let (mut tex, mut sections) = (PREAMBLE.to_owned(), String::new());
+    let mut tex = PREAMBLE.to_owned();
+    let mut sections = String::new();
     for chapter in report.chapters() {
         markdown += &format!("## {}\n\n", chapter.paper.title);
         tex += &format!("\\section*{{{}}}\n\n", latex(chapter.paper.title));

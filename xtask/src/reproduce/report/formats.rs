@@ -18,7 +18,8 @@ impl Table {
         header: [&str; N],
         rows: impl IntoIterator<Item = [String; N]>,
     ) -> Self {
-        let (header, rows) = (header.map(String::from).into(), rows.into_iter().map(Vec::from));
+        let header = header.map(String::from).into();
+        let rows = rows.into_iter().map(Vec::from);
         Self { name, title, caption: String::new(), header, rows: rows.collect() }
     }
 

@@ -8,7 +8,8 @@ const STYLE: &str = include_str!("page.css");
 pub(super) fn page(report: &Report<'_>, sections: &str) -> String {
     let link = |paper: &Paper| format!("<li><a href=\"#{}\">{}</a>\n", paper.name, paper.title);
     let links: String = report.chapters().map(|chapter| link(chapter.paper)).collect();
-    let (class, summary) = (if report.passes() { "pass" } else { "fail" }, report.summary());
+    let class = if report.passes() { "pass" } else { "fail" };
+    let summary = report.summary();
     let summary = escape(&summary);
     format!(
         r#"<!doctype html>

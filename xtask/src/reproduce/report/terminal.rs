@@ -30,7 +30,8 @@ fn rows(chapter: &Chapter<'_>) -> String {
     let lines = chapter.rows.iter().map(|row| {
         let [ours, printed, truth, tolerance, mut verdict] = row.cells();
         if let Some(misprint) = row.reference.misprint() {
-            let (mark, source) = (format!("[{}]", notes.len() + 1), row.reference.source);
+            let mark = format!("[{}]", notes.len() + 1);
+            let source = row.reference.source;
             notes.push(wrap(&format!("{mark} Misprint ({source}): {misprint}.")) + "\n");
             verdict += &format!(" {mark}");
         }

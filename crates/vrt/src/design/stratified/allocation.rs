@@ -62,7 +62,8 @@ impl Allocation {
 /// Fills in each spread of zero from its neighbours, on a grid whose sides have these `lengths`. It
 /// is units that carry over, so that a vast stratum where nothing happens cannot take them all.
 pub(super) fn smooth(spreads: &[f64], probabilities: &[f64], lengths: &[usize]) -> Vec<f64> {
-    let (mut smoothed, mut stride) = (spreads.to_vec(), 1);
+    let mut smoothed = spreads.to_vec();
+    let mut stride = 1;
     for &length in lengths {
         let pairs = (stride..spreads.len())
             .filter(|it| it / stride % length > 0)
@@ -88,7 +89,8 @@ pub(super) fn round(shares: &[f64], units: u64, least: u64) -> Vec<u64> {
     for (position, &stratum) in order.iter().enumerate().rev() {
         totals[position] = totals[position + 1] + shares[stratum];
     }
-    let (mut counts, mut left) = (vec![0; shares.len()], units);
+    let mut counts = vec![0; shares.len()];
+    let mut left = units;
     for (position, &stratum) in order.iter().enumerate() {
         let fair = (left as f64 * (shares[stratum] / totals[position])).round() as u64;
         counts[stratum] =

@@ -51,8 +51,8 @@ impl Change {
         &self,
         inner: Arc<dyn Model + 'm>,
     ) -> Result<Arc<dyn Model + 'm>, Error> {
-        let (signature, turn) =
-            (inner.signature(), self.direction.as_deref().map(Reflection::onto).transpose()?);
+        let signature = inner.signature();
+        let turn = self.direction.as_deref().map(Reflection::onto).transpose()?;
         let normal = signature.with_inputs(Space::Normal, signature.dimension().unwrap_or(1));
         let turned = adaptor(
             normal,
@@ -74,7 +74,8 @@ impl Change {
 
     /// ln(f / g) at a point of the model's inputs.
     fn ln_ratio(&self, mixture: &Mixture<'_>, point: &[f64]) -> f64 {
-        let (mut ratio, mut turned) = ([0.0], point.to_vec());
+        let mut ratio = [0.0];
+        let mut turned = point.to_vec();
         if let Some(direction) = &self.direction {
             // Only the first coordinate's law is changed, so the others do not matter.
             turned[0] = direction.iter().zip(point).map(|(a, z)| a * z).sum();
@@ -96,10 +97,8 @@ pub(super) fn changes(
     let signature = pilots.estimator.model.signature();
     let plain = !signature.is_weighted() && signature.strata().is_none() && signature.cost() == 1;
     let Some(dimension) = signature.dimension().filter(|_| plain) else { return Ok(Vec::new()) };
-    let (size, turns) = (
-        (pilots.left() / 6).min(MOST_VALUES / dimension as u64),
-        signature.space() == Space::Normal && dimension > 1,
-    );
+    let size = (pilots.left() / 6).min(MOST_VALUES / dimension as u64);
+    let turns = signature.space() == Space::Normal && dimension > 1;
     if !(turns || concentrated) || size < 4 * dimension as u64 {
         return Ok(Vec::new());
     }
@@ -135,15 +134,17 @@ fn draw(
     focus: usize,
     count: u64,
 ) -> Result<Vec<Draw>, Error> {
-    let (model, mixture, part) =
-        (&pilots.estimator.model, change.mixture()?, count.div_ceil(16).min(256));
-    let (signature, turn) =
-        (model.signature(), change.direction.as_deref().map(Reflection::onto).transpose()?);
+    let model = &pilots.estimator.model;
+    let mixture = change.mixture()?;
+    let part = count.div_ceil(16).min(256);
+    let signature = model.signature();
+    let turn = change.direction.as_deref().map(Reflection::onto).transpose()?;
     let dimension = signature.dimension().unwrap_or(1);
     let parts =
         Tasks::new(format!("a pilot of {count}"), count.div_ceil(part), part, |index, stream| {
             let rows = part.min(count - index * part) as usize;
-            let (mut inputs, mut ln_ratios) = (vec![0.0; (dimension + 1) * rows], vec![0.0; rows]);
+            let mut inputs = vec![0.0; (dimension + 1) * rows];
+            let mut ln_ratios = vec![0.0; rows];
             stream.fill_uniform(&mut inputs);
             Space::Uniform.convert(Space::Normal, &mut inputs);
             let mut points = inputs[rows..].to_vec();
@@ -175,7 +176,8 @@ fn draw(
 
 /// One output at each point, or the error of the first point that has none.
 fn evaluate(model: &dyn Model, inputs: &Inputs<'_>, output: usize) -> Result<Vec<f64>, Error> {
-    let (mut inner, rows) = (Inner::default(), inputs.rows());
+    let mut inner = Inner::default();
+    let rows = inputs.rows();
     let failure: crate::Failure = match inner.evaluate(model, inputs) {
         Ok((values, _)) if values.iter().all(|it| it.is_finite()) => {
             return Ok(values[output * rows..][..rows].to_vec());
@@ -217,8 +219,8 @@ fn steepest(draws: &[Draw]) -> Option<Change> {
         let mean = values.iter().sum::<f64>() / count;
         values.into_iter().map(|it| it - mean).collect::<Vec<_>>()
     };
-    let (outputs, mut slope) =
-        (centred(draws.iter().map(|it| it.1).collect()), vec![0.0; draws[0].0.len()]);
+    let outputs = centred(draws.iter().map(|it| it.1).collect());
+    let mut slope = vec![0.0; draws[0].0.len()];
     let mut residuals = outputs.clone();
     for _ in 0..6 {
         let step = weighted_means(draws, &residuals, |_, z| 0.7 * z / count);
@@ -228,7 +230,8 @@ fn steepest(draws: &[Draw]) -> Option<Change> {
             draws.iter().zip(&outputs).map(|(it, output)| output - fitted(&it.0)).collect(),
         );
     }
-    let (size, noise) = (length(&slope), length(&residuals) / count * (slope.len() as f64).sqrt());
+    let size = length(&slope);
+    let noise = length(&residuals) / count * (slope.len() as f64).sqrt();
     (size > 2.0 * noise && slope[0].abs() < 0.999 * size).then(|| Change {
         direction: Some(slope.iter().map(|it| it / size).collect()),
         proposal: None,
@@ -263,8 +266,8 @@ fn fit(draws: &[Draw]) -> Result<(Option<Change>, f64), Error> {
     let mut rivals = vec![Change { direction: None, proposal: Some(axes) }];
     let shift = length(&means);
     if means.len() > 1 && shift > 0.0 {
-        let (mut along, direction) =
-            (vec![0.0; means.len()], means.iter().map(|it| it / shift).collect());
+        let mut along = vec![0.0; means.len()];
+        let direction = means.iter().map(|it| it / shift).collect();
         along[0] = shift;
         rivals.insert(
             0,
@@ -285,7 +288,8 @@ fn fit(draws: &[Draw]) -> Result<(Option<Change>, f64), Error> {
 /// The second moment of the output over that of the weighted output, as `draws` estimate them.
 fn gain(change: &Change, draws: &[Draw]) -> Result<f64, Error> {
     let Some(mixture) = change.mixture()? else { return Ok(1.0) };
-    let (mut plain, mut weighted) = (0.0, f64::MIN_POSITIVE);
+    let mut plain = 0.0;
+    let mut weighted = f64::MIN_POSITIVE;
     for (point, output, ratio) in draws.iter().filter(|it| it.1 != 0.0) {
         plain += output * output * ratio;
         weighted += output * output * ratio * math::exp(change.ln_ratio(&mixture, point));

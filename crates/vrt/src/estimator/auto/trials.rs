@@ -92,7 +92,8 @@ pub(super) fn best(
     rivals: Vec<Candidate>,
     crude: &Estimate,
 ) -> Result<Option<Candidate>, Exit> {
-    let (mut scored, each) = (Vec::new(), pilots.left() / 4 / rivals.len() as u64);
+    let mut scored = Vec::new();
+    let each = pilots.left() / 4 / rivals.len() as u64;
     for rival in &rivals {
         scored.extend(trial(pilots, rival, each)?.map(|score| (score, rival)));
     }
@@ -122,7 +123,8 @@ fn trial(
     let estimator = rival.apply(pilots.estimator, Some(replicates))?;
     let is_usual = rival.placement == Placement::usual(&pilots.estimator.model.signature());
     let handicap = if is_usual { 0.0 } else { math::ln(HANDICAP) };
-    let (summary, replay) = (pilots.summary, pilots.replay);
+    let summary = pilots.summary;
+    let replay = pilots.replay;
     match stages::simulate(&estimator, pilots.execution, Some(budget), Some(summary), replay) {
         Err(Exit::Failed(Error::BudgetTooSmall { .. })) => Ok(None),
         sample => Ok(sample?.estimate(summary).ok().map(|it| ln_variance(&it) + handicap)),
