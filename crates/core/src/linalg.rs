@@ -22,6 +22,7 @@ mod cholesky;
 mod eigen;
 mod least_squares;
 mod reflection;
+pub mod vector;
 
 pub use basis::{fit_basis, fit_non_negative};
 pub use bordered::Bordered;

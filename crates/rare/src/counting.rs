@@ -18,8 +18,8 @@ use lowvar_run::{Execution, Reach, Stop};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-use crate::splitting::{Climber, FixedLevels, Ladder, Levels, Particle, Repeats, Rung};
-use crate::subset::LEAST_BUDGET;
+use crate::populations::Repeats;
+use crate::static_splitting::{Climber, FixedLevels, LEAST_BUDGET, Ladder, Levels, Particle, Rung};
 use crate::{Error, Estimate, Run, Scaled, Stream};
 
 /// About how many solutions are kept to look for repeats among, and the most that are listed.

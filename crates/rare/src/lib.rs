@@ -1,9 +1,10 @@
-//! Rare-event probabilities and counting.
+//! Rare-event probabilities, counting, and rare events of Markov chains.
 //!
-//! [`Event::probability`] needs no tuning. [`AdaptiveImportance`] learns a proposal from a
-//! [`family`], [`SubsetSimulation`] needs only a score that leads to the event, [`tilting`] serves
-//! sums and random walks, and [`counting`] turns splitting to sets such as a formula's solutions.
-//! For Markov chains, see [`markov`] and [`Splitting`].
+//! | Subject | Start with | Then |
+//! |---|---|---|
+//! | Static events | [`Event::probability`], which needs no tuning | [`AdaptiveImportance`] with a [`family`], [`SubsetSimulation`], and [`tilting`] for sums and random walks |
+//! | Counting | [`Cnf`], for a formula's solutions | [`counting`], for any finite set |
+//! | Chains | [`Hitting`] or [`TotalCost`], and [`ZeroVariance`] | [`markov`] for other changes of measure, [`Splitting`], [`martingale`] controls, optimal [`stopping`] |
 //!
 //! ```
 //! use lowvar_rare::{Event, Run, model};
@@ -14,34 +15,28 @@
 //! # Ok::<(), lowvar_rare::Error>(())
 //! ```
 
-mod adaptive;
-mod automatic;
+// The three subjects.
+mod chains;
 pub mod counting;
-mod event;
-pub mod family;
-mod final_paths;
-pub mod markov;
-pub mod martingale;
-pub mod path_splitting;
-mod pilot;
-mod splitting;
-pub mod stopping;
-mod subset;
-pub mod tilting;
-mod vector;
+mod events;
 
-pub use adaptive::{AdaptiveImportance, ProposalFit};
-pub use automatic::{Approach, Component};
+// What more than one of them uses.
+mod model_errors;
+mod populations;
+mod static_splitting;
+
+pub use chains::markov::{self, Hitting, TotalCost, ZeroVariance};
+pub use chains::martingale::{self, MartingaleControl};
+pub use chains::splitting::{self as path_splitting, Splitting};
+pub use chains::stopping;
 pub use counting::Cnf;
-pub use event::Event;
-pub use family::Family;
+pub use events::family::{self, Family};
+pub use events::{
+    AdaptiveImportance, Approach, Component, Event, ProposalFit, SubsetSimulation, Subsets, tilting,
+};
 pub use lowvar_opt as opt;
 pub use lowvar_vrt as vrt;
 pub use lowvar_vrt::{
     Design, Detail, Draws, Error, Estimate, Estimator, Generator, Model, Run, Scaled, Stream,
     Warning, importance, math, model, sampling,
 };
-pub use markov::{Hitting, TotalCost, ZeroVariance};
-pub use martingale::MartingaleControl;
-pub use path_splitting::Splitting;
-pub use subset::{SubsetSimulation, Subsets};

@@ -3,6 +3,7 @@
 //! | To | Use |
 //! |---|---|
 //! | change the law of a model's inputs | [`importance()`], with a [`Proposal`] |
+//! | fit a proposal to pilot points | a [`Family`](family::Family) |
 //! | bound the weights | [`Mixture::defensive`] |
 //! | weight by hand, in any form of model | [`Weighted`](crate::model::Weighted) |
 //! | use weights known up to a constant | [`Estimator::self_normalized`](crate::Estimator::self_normalized) |
@@ -13,6 +14,7 @@
 //! estimate carries [`Weights`](crate::Weights), and warns when its largest terms are heavy-tailed
 //! or few. No diagnostic can see a region that the proposal never visits.
 
+pub mod family;
 mod mixture;
 mod normal;
 mod product;

@@ -7,7 +7,7 @@ use lowvar_core::EstimateBuilder;
 use lowvar_run::Execution;
 
 use super::Space;
-use crate::splitting::Population;
+use crate::populations::Population;
 use crate::{Error, Estimate, Scaled, Warning, math};
 
 /// The listing is used if no more than this share of it was found by one population alone.

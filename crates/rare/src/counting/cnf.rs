@@ -4,7 +4,6 @@ use std::path::Path;
 use std::str::FromStr;
 
 use lowvar_core::text;
-
 use lowvar_run::Reach;
 
 use super::dimacs;

@@ -8,7 +8,7 @@ use lowvar_vrt::Scratch;
 
 use super::lanes::{LANES, Lanes};
 use super::{Cnf, MOST_PARTICLES, Space};
-use crate::splitting::{Climber, Particle, Rung};
+use crate::static_splitting::{Climber, Particle, Rung};
 use crate::{Error, Scaled, Stream};
 
 /// A formula without unit clauses, repeats, tautologies or unused variables.

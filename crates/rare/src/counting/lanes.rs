@@ -7,7 +7,7 @@ use lowvar_core::rng::Rng;
 
 use super::gibbs::Reduced;
 use crate::Stream;
-use crate::splitting::Particle;
+use crate::static_splitting::Particle;
 
 pub(super) const LANES: usize = 64;
 

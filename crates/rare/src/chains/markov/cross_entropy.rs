@@ -1,0 +1,311 @@
+//! The cross-entropy method on transition probabilities.
+
+use foldhash::fast::FixedState;
+use indexmap::IndexMap;
+use lowvar_core::check;
+use lowvar_core::linalg::vector;
+use lowvar_run::Execution;
+use lowvar_sampling::chain::Transitions;
+use lowvar_vrt::EstimateBuilder;
+
+use super::memo;
+use super::options::{Options, opaque_debug, shared_options};
+use super::row::Row;
+use super::sampler::{Buffers, Changed, Law, Sampler};
+use super::table::Convergence;
+use super::{Problem, State};
+use crate::{Error, Estimate, Run, Scaled, math};
+
+const DEFAULT_ROUNDS: u64 = 20;
+const MOST_PATHS: u64 = 1 << 22;
+const MOST_PARAMETERS: usize = 1 << 20;
+/// A round's paths are done in this many parts.
+const PARTS: u64 = 8;
+/// A parameter that was met this often, in effect, moves half as far as it otherwise would.
+const PRIOR_VISITS: f64 = 10.0;
+/// The share of a parameter's visits that still count a round later, so that the noise of single
+/// rounds averages out. Flattened weights aim at another law, and are forgotten sooner.
+const MEMORY: f64 = 0.95;
+const FLATTENED_MEMORY: f64 = 0.4;
+
+type ByKey<K, T> = IndexMap<K, T, FixedState>;
+type OfMove<'a, S, T> = Box<dyn Fn(&S, &S) -> T + Send + Sync + 'a>;
+type Initial<'a, S> = Box<dyn Fn(&S, &S, f64) -> f64 + Send + Sync + 'a>;
+
+/// Learns a transition law from the weighted counts of the moves on paths that hit the target.
+///
+/// Each kind of move in each group of states gets one factor on its probability, fitted by weighted
+/// maximum likelihood. Groups are what make this work on large chains: for queues, group by which
+/// are empty or nearly so (de Boer and Nicola, 2002). Too few groups cannot express a good law, and
+/// too many are each seen too seldom. Weights are flattened while only a few paths carry them. After
+/// that the rounds are pooled, so that one which happens to miss a route does not starve it.
+///
+/// The first round makes all moves equally likely, and must hit the target now and then. The
+/// estimate comes from fresh paths, and its [`Convergence`] has each round's own estimate.
+///
+/// ```
+/// use lowvar_rare::markov::TransitionCrossEntropy;
+/// use lowvar_rare::sampling::chain::{self, Moves};
+/// use lowvar_rare::{Hitting, Run};
+///
+/// let queue = chain::from_rates(1u32, |&jobs: &u32, moves: &mut Moves<u32>| {
+///     moves.add(jobs + 1, 1.0);
+///     moves.add(jobs - 1, 2.0);
+/// });
+/// let overflow = Hitting::new(&queue, |&jobs: &u32| jobs >= 30, |&jobs: &u32| jobs == 0);
+/// let method = TransitionCrossEntropy::grouped(&overflow, |&jobs| jobs.min(5), |from, to| to > from);
+/// let estimate = method.run(&Run::new(1).samples(20_000))?;
+/// assert!((estimate.value() / overflow.solve()? - 1.0).abs() < 0.02);
+/// # Ok::<(), lowvar_rare::Error>(())
+/// ```
+#[must_use]
+pub struct TransitionCrossEntropy<'a, P: Problem, K> {
+    problem: &'a P,
+    key: OfMove<'a, P::State, K>,
+    initial: Initial<'a, P::State>,
+    rounds: u64,
+    pilot: Option<u64>,
+    smoothing: f64,
+    floor: f64,
+    options: Options<'a>,
+}
+
+/// Sums over the times that a kind of move could be made, each with the weight of its path.
+#[derive(Clone, Copy, Default)]
+struct Counts {
+    made: f64,
+    /// How often it should have been made under the round's law, and if its factor were 1.
+    expected: f64,
+    plain: f64,
+    weights: f64,
+    squares: f64,
+}
+
+impl Counts {
+    fn add(&mut self, other: Self) {
+        self.made += other.made;
+        self.expected += other.expected;
+        self.plain += other.plain;
+        self.weights += other.weights;
+        self.squares += other.squares;
+    }
+}
+
+/// What the paths of one round showed.
+struct Round<K> {
+    mean: Scaled,
+    counts: ByKey<K, Counts>,
+    is_flattened: bool,
+}
+
+impl<'a, S: State, P: Problem<State = S>> TransitionCrossEntropy<'a, P, (S, S)> {
+    /// Learns every transition on its own, which suits small chains.
+    pub fn new(problem: &'a P) -> Self {
+        Self::grouped(problem, S::clone, |_, to| to.clone())
+    }
+}
+
+impl<'a, P: Problem, G: State, M: State> TransitionCrossEntropy<'a, P, (G, M)> {
+    /// Learns one factor for each `group(from)` and `kind(from, to)`.
+    pub fn grouped(
+        problem: &'a P,
+        group: impl Fn(&P::State) -> G + Send + Sync + 'a,
+        kind: impl Fn(&P::State, &P::State) -> M + Send + Sync + 'a,
+    ) -> Self {
+        Self {
+            problem,
+            key: Box::new(move |from, to| (group(from), kind(from, to))),
+            initial: Box::new(|_, _, _| 1.0),
+            rounds: DEFAULT_ROUNDS,
+            pilot: None,
+            smoothing: 0.8,
+            floor: 0.01,
+            options: Options::default(),
+        }
+    }
+}
+
+impl<'a, S: State, K: State, P> TransitionCrossEntropy<'a, P, K>
+where
+    P: Problem<State = S, Chain: Transitions> + Sync,
+{
+    /// Sets the law of the first round, and of groups that no hit has visited: each move is drawn
+    /// in proportion to `weight(from, to, probability)`.
+    pub fn initial(self, weight: impl Fn(&S, &S, f64) -> f64 + Send + Sync + 'a) -> Self {
+        Self { initial: Box::new(weight), ..self }
+    }
+
+    /// Sets the number of rounds. The default is 20.
+    pub fn rounds(self, rounds: u64) -> Self {
+        Self { rounds, ..self }
+    }
+
+    /// Sets the paths in a round. By default the rounds share half the budget, up to 10,000 each.
+    pub fn pilot(self, paths: u64) -> Self {
+        Self { pilot: Some(paths), ..self }
+    }
+
+    /// Sets the weight of a round's fit against the last law, in (0, 1). The default is 0.8. It is
+    /// multiplied by the round's share of the pooled visits.
+    pub fn smoothing(self, smoothing: f64) -> Self {
+        Self { smoothing, ..self }
+    }
+
+    /// Sets the least probability of a move that a hit can make. The default is 0.01. A lower one
+    /// lets the law forget routes that the rounds happened to miss, and hides their variance.
+    pub fn floor(self, floor: f64) -> Self {
+        Self { floor, ..self }
+    }
+
+    shared_options!('a);
+
+    /// Learns, and spends the rest of the budget on fresh paths.
+    ///
+    /// # Errors
+    /// [`Error::LimitExceeded`] past 2^20 factors or 2^22 paths a round, or as
+    /// [`ChainImportance::run`](super::ChainImportance::run).
+    pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
+        check::open_probability("smoothing", self.smoothing)?;
+        check::open_probability("floor", self.floor)?;
+        self.options
+            .execute("cross-entropy on transitions", run, |execution| self.stages(execution))
+    }
+
+    fn stages(&self, execution: &mut Execution<'_>) -> Result<EstimateBuilder, Error> {
+        let rounds = check::at_least("rounds", self.rounds, 1)?;
+        let size = self.pilot.unwrap_or((execution.remaining() / 2 / rounds).clamp(10, 10_000));
+        if check::at_least("pilot size", size, 1)? > MOST_PATHS {
+            return Err(Error::limit_exceeded("the pilot size", size, MOST_PATHS));
+        }
+        let mut factors = ByKey::default();
+        let mut trace = Convergence::default();
+        let mut pooled = ByKey::<K, f64>::default();
+        for _ in 0..rounds {
+            execution.spend(size, "the rounds of cross-entropy")?;
+            let Round { mean, counts, is_flattened } =
+                self.round(&self.law(&factors), size, execution)?;
+            trace.push(execution.spent(), mean);
+            for (key, it) in counts {
+                let visits = it.weights * it.weights / it.squares;
+                let earlier = pooled.get(&key).copied().unwrap_or(0.0);
+                let trust = self.smoothing * visits / (visits + earlier + PRIOR_VISITS);
+                let factor = (trust * it.made + (1.0 - trust) * it.expected) / it.plain;
+                if factor.is_normal() {
+                    let memory = if is_flattened { FLATTENED_MEMORY } else { MEMORY };
+                    pooled.insert(key.clone(), memory * (earlier + visits));
+                    factors.insert(key, factor);
+                }
+            }
+            check_size(&factors)?;
+        }
+        let law = self.law(&factors);
+        let sampler = Sampler::new(self.problem, &law as &dyn Law<S>, self.options.most_steps);
+        let method = format!("cross-entropy on {} transition factors", factors.len());
+        let stage = self.options.finish(&method, &memo::model(&sampler), execution)?;
+        Ok(stage.detail(&trace))
+    }
+
+    fn law<'b>(&'b self, factors: &'b ByKey<K, f64>) -> impl Law<S> + 'b {
+        let key = &self.key;
+        let initial = &self.initial;
+        let floor = self.floor;
+        move |from: &S, row: &Row<S>, out: &mut Changed| {
+            out.weights.extend(row.iter().map(|(to, step)| match factors.get(&key(from, to)) {
+                // No hit makes such a move, whatever others of its kind are worth.
+                Some(_) if P::IS_PROBABILITY && step.stops && step.cost == 0.0 => 0.0,
+                Some(factor) => (step.probability * factor).max(f64::MIN_POSITIVE),
+                None => initial(from, to, step.probability),
+            }));
+            out.floor(floor);
+            Ok(())
+        }
+    }
+
+    /// Runs `size` paths. None is stored: once all weights are known, the same streams make the
+    /// paths again.
+    fn round(
+        &self,
+        law: &dyn Law<S>,
+        size: u64,
+        execution: &mut Execution<'_>,
+    ) -> Result<Round<K>, Error> {
+        let sampler = Sampler::new(self.problem, law, self.options.most_steps);
+        let streams = execution.reserve(PARTS)?;
+        let key = &self.key;
+        let paths = |part: u64| size * part / PARTS..size * (part + 1) / PARTS;
+        let totals: Vec<Vec<Scaled>> = execution.map(PARTS, |part, _| {
+            let mut stream = streams.get(part)?;
+            let mut buffers = Buffers::default();
+            paths(part).map(|_| sampler.path(&mut buffers, &mut stream, |_, _, _| ())).collect()
+        })?;
+        let totals = totals.concat();
+        let (weights, power) = flattened(&totals);
+        let parts = execution.map(PARTS, |part, _| {
+            let mut stream = streams.get(part)?;
+            let mut buffers = Buffers::default();
+            let mut counts = ByKey::<K, Counts>::default();
+            for weight in paths(part).map(|path| weights[path as usize]) {
+                sampler.path(
+                    &mut buffers,
+                    &mut stream,
+                    |from, Buffers { row, changed }, made| {
+                        if weight == 0.0 || counts.len() > MOST_PARAMETERS {
+                            return;
+                        }
+                        for (index, (to, step)) in row.iter().enumerate() {
+                            let share = changed.weights[index] / changed.total;
+                            counts.entry(key(from, to)).or_default().add(Counts {
+                                made: if index == made { weight } else { 0.0 },
+                                expected: weight * share,
+                                plain: if share > 0.0 {
+                                    weight * step.probability / changed.total
+                                } else {
+                                    0.0
+                                },
+                                weights: weight,
+                                squares: weight * weight,
+                            });
+                        }
+                    },
+                )?;
+            }
+            check_size(&counts).map(|()| counts)
+        })?;
+        let mut counts = ByKey::<K, Counts>::default();
+        parts.into_iter().flatten().for_each(|(key, it)| counts.entry(key).or_default().add(it));
+        let mean = totals.into_iter().sum::<Scaled>() / size as f64;
+        Ok(Round { mean, counts, is_flattened: power < 1.0 })
+    }
+}
+
+opaque_debug!(TransitionCrossEntropy<P: Problem, K>);
+
+/// The totals over the largest, raised to a power that leaves a tenth of the hits effective, and that
+/// power.
+fn flattened(totals: &[Scaled]) -> (Vec<f64>, f64) {
+    let ln_totals: Vec<f64> = totals.iter().map(|total| total.ln()).collect();
+    let largest = ln_totals.iter().copied().fold(f64::MIN, f64::max);
+    let hits = totals.iter().filter(|total| !total.is_zero()).count() as f64;
+    let mut power = 1.0;
+    loop {
+        let weights: Vec<f64> =
+            ln_totals.iter().map(|it| math::exp(power * (it - largest))).collect();
+        let sum = weights.iter().sum::<f64>();
+        let squares = vector::dot(&weights, &weights);
+        if sum * sum >= squares * hits / 10.0 {
+            return (weights, power);
+        }
+        power *= 0.8;
+    }
+}
+
+fn check_size<K, T>(parameters: &ByKey<K, T>) -> Result<(), Error> {
+    match parameters.len() {
+        ..=MOST_PARAMETERS => Ok(()),
+        count => Err(Error::limit_exceeded(
+            "the number of transition factors, which larger groups would cut,",
+            count as u64,
+            MOST_PARAMETERS as u64,
+        )),
+    }
+}

@@ -1,0 +1,98 @@
+//! What every method has: its options, and a last stage of fresh paths that the estimator runs.
+
+use std::sync::Arc;
+
+use lowvar_core::check;
+use lowvar_run::{Execution, Reach};
+use lowvar_vrt::{EstimateBuilder, Independent};
+
+use super::coverage::Coverage;
+use crate::model_errors::at_inputs;
+use crate::{Design, Error, Estimate, Estimator, Model, Run};
+
+/// The options that all methods have.
+#[derive(Clone)]
+pub(super) struct Options<'a> {
+    pub(super) design: Arc<dyn Design + 'a>,
+    pub(super) most_steps: u64,
+}
+
+impl Default for Options<'_> {
+    fn default() -> Self {
+        Self { design: Arc::new(Independent::new()), most_steps: 10_000_000 }
+    }
+}
+
+impl Options<'_> {
+    /// Runs the stages of the method of this `name`.
+    pub(super) fn execute(
+        &self,
+        name: &str,
+        run: &Run,
+        stages: impl FnOnce(&mut Execution<'_>) -> Result<EstimateBuilder, Error>,
+    ) -> Result<Estimate, Error> {
+        check::at_least("most steps of a path", self.most_steps, 1)?;
+        run.execute(name, Reach::Open, |execution| stages(execution)?.build(execution.confidence()))
+    }
+
+    /// Samples `paths` until the run stops.
+    pub(super) fn finish(
+        &self,
+        method: &str,
+        paths: &dyn Model,
+        execution: &mut Execution<'_>,
+    ) -> Result<EstimateBuilder, Error> {
+        self.finish_with(Coverage::default(), method, paths, execution)
+    }
+
+    pub(super) fn finish_with(
+        &self,
+        coverage: Coverage,
+        method: &str,
+        paths: &dyn Model,
+        execution: &mut Execution<'_>,
+    ) -> Result<EstimateBuilder, Error> {
+        let estimator = Estimator::new(paths).design(&self.design).summary(coverage);
+        let estimate = estimator.conclude(execution).map_err(at_inputs)?;
+        let method = format!("{method}, {}", estimate.method());
+        Ok(estimate.into_builder(method))
+    }
+}
+
+#[cold]
+pub(super) fn unfinished(most_steps: u64) -> Error {
+    let advice = "give the chain a stopping set that it must reach, use a law that leads there, or \
+                  raise `most_steps`";
+    Error::budget_exhausted("a path", most_steps, advice)
+}
+
+/// The builder methods for the field `options`, in an `impl` block with the lifetime `$life`.
+macro_rules! shared_options {
+    ($life:lifetime) => {
+        /// Sets the design of the final paths, whose first steps take its coordinates.
+        pub fn design(mut self, design: impl $crate::Design + $life) -> Self {
+            self.options.design = std::sync::Arc::new(design);
+            self
+        }
+
+        /// Sets the steps after which a path that has not stopped is an error. The default is 10^7.
+        pub fn most_steps(mut self, steps: u64) -> Self {
+            self.options.most_steps = steps;
+            self
+        }
+    };
+}
+
+/// `Debug` for a method that holds closures.
+macro_rules! opaque_debug {
+    ($name:ident $(<$($parameter:ident $(: $bound:path)?),*>)?) => {
+        impl$(<$($parameter $(: $bound)?),*>)? std::fmt::Debug for $name<'_ $($(, $parameter)*)?> {
+            fn fmt(&self, formatter: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+                let mut method = formatter.debug_struct(stringify!($name));
+                method.field("most_steps", &self.options.most_steps).finish_non_exhaustive()
+            }
+        }
+    };
+}
+
+pub(super) use {opaque_debug, shared_options};

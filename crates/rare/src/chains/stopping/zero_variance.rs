@@ -1,0 +1,303 @@
+//! Optimal stopping under an approximation of the zero-variance change of measure.
+
+use std::fmt;
+use std::sync::Arc;
+
+use lowvar_core::check;
+use lowvar_run::{Execution, Reach};
+use lowvar_vrt::model::Weighted;
+use lowvar_vrt::{Draws, Independent};
+
+use super::{MOST_KEPT, OptimalStopping, refused};
+use crate::chains::final_paths;
+use crate::sampling::chain::{Chain, Moves};
+use crate::{Design, Error, Estimate, Estimator, Generator, Run, Warning, math, model};
+
+const METHOD: &str = "zero-variance stopping";
+const DUAL: &str = "dual bound on stopping";
+/// Below this relative deviation of a path's total, the shape of their tail says nothing.
+const TIGHT: f64 = 0.1;
+/// The share of steps that follow the chain's own law, so that no path is lost.
+const DEFENSIVE: f64 = 0.002;
+/// Values below this share of the mean are weighted alike in the fit.
+const FLOOR: f64 = 0.05;
+const MOST_FUNCTIONS: u64 = 1000;
+
+/// A chain with basis functions v ≥ 0 whose one-step expectations are known, and whose steps can
+/// be drawn from the law p(x, y) v(y), normalised.
+///
+/// A combination of them with no negative coefficient must be able to follow the value function.
+/// Each method is given the date of the state that the functions are taken at.
+pub trait Tilts: Chain {
+    /// The number of functions.
+    fn functions(&self) -> usize;
+
+    /// Writes each function's value in `state`.
+    fn values(&self, date: usize, state: &Self::State, out: &mut [f64]);
+
+    /// Writes each function's expected value one step after the state `before`.
+    fn expectations(&self, date: usize, before: &Self::State, out: &mut [f64]);
+
+    /// Makes the step to `date` under the law tilted by one function.
+    fn tilted_step(
+        &self,
+        date: usize,
+        function: usize,
+        state: &mut Self::State,
+        generator: &mut (impl Generator + ?Sized),
+    );
+}
+
+/// Fits the value function at each date by least squares, stops by it, and draws each step in
+/// proportion to it, as a mixture of the chain's [`Tilts`]. An exact fit would leave no variance.
+///
+/// It follows Bolia, Juneja and Glasserman, as L'Ecuyer and Tuffin's *Approximate Zero-Variance
+/// Simulation* describes them in Example 5, but gets the value of going on from the next date's fit
+/// in closed form. A reward with features narrower than the functions is fitted poorly, which
+/// costs variance and adds to the [low bias](super); [`upper_bound`](Self::upper_bound) shows how
+/// much bias there can be. A sample is one path.
+///
+/// ```
+/// use lowvar_rare::stopping::{LogNormalSteps, OptimalStopping, ZeroVarianceStopping};
+/// use lowvar_rare::Run;
+///
+/// let asset = LogNormalSteps::new(36.0, 0.06, 0.2, 0.02)?;
+/// let put = OptimalStopping::new(&asset, 50, |date, &price| {
+///     (-0.06 * 0.02 * date as f64).exp() * (40.0 - price).max(0.0)
+/// });
+/// let (method, run) = (ZeroVarianceStopping::new(&put), Run::new(1).samples(10_000));
+/// assert!((method.run(&run)?.value() - 4.4778).abs() < 0.01);
+/// assert!((method.upper_bound(&run)?.value() - 4.4778).abs() < 0.02);
+/// # Ok::<(), lowvar_rare::Error>(())
+/// ```
+#[derive(Clone)]
+#[must_use]
+pub struct ZeroVarianceStopping<'a, C, R> {
+    problem: &'a OptimalStopping<'a, C, R>,
+    pilot: Option<u64>,
+    design: Arc<dyn Design + 'a>,
+}
+
+/// The fitted value function: the coefficients of each date, from date 1.
+struct Fit<'a, C> {
+    chain: &'a C,
+    coefficients: Vec<Vec<f64>>,
+}
+
+impl<C: Tilts> Fit<'_, C> {
+    /// The value at `date`.
+    #[inline]
+    fn value(&self, date: usize, state: &C::State, terms: &mut [f64]) -> Result<f64, Error> {
+        self.chain.values(date, state, terms);
+        self.combine("tilting function", date, state, terms)
+    }
+
+    /// The value of going on from `date`. It leaves each function's part in `terms`.
+    #[inline]
+    fn going_on(&self, date: usize, state: &C::State, terms: &mut [f64]) -> Result<f64, Error> {
+        self.chain.expectations(date + 1, state, terms);
+        self.combine("expectation of a tilting function", date + 1, state, terms)
+    }
+
+    #[inline]
+    fn combine(
+        &self,
+        name: &'static str,
+        date: usize,
+        state: &C::State,
+        terms: &mut [f64],
+    ) -> Result<f64, Error> {
+        check_terms(name, date, state, terms)?;
+        terms.iter_mut().zip(&self.coefficients[date - 1]).for_each(|(term, it)| *term *= it);
+        Ok(terms.iter().sum())
+    }
+}
+
+#[inline]
+fn check_terms(
+    name: &'static str,
+    date: usize,
+    state: &impl fmt::Debug,
+    terms: &[f64],
+) -> Result<(), Error> {
+    match terms.iter().find(|it| !(0.0..f64::INFINITY).contains(*it)) {
+        Some(&bad) => Err(refused(name, bad, "finite and not negative", date, state)),
+        None => Ok(()),
+    }
+}
+
+impl<'a, C, R> ZeroVarianceStopping<'a, C, R>
+where
+    C: Tilts<State: Send + 'static> + Sync,
+    R: Fn(usize, &C::State) -> f64 + Sync,
+{
+    /// The method for a problem whose rewards are not negative.
+    pub fn new(problem: &'a OptimalStopping<'a, C, R>) -> Self {
+        Self { problem, pilot: None, design: Arc::new(Independent::new()) }
+    }
+
+    /// Sets the paths at whose states the value is fitted. Each follows one function's tilt
+    /// throughout. The default is a quarter of the budget, but from 4 to 32 for each function.
+    pub fn pilot(self, paths: u64) -> Self {
+        Self { pilot: Some(paths), ..self }
+    }
+
+    /// Sets the design of the final paths.
+    pub fn design(self, design: impl Design + 'a) -> Self {
+        Self { design: Arc::new(design), ..self }
+    }
+
+    /// Learns a rule and estimates its value.
+    ///
+    /// # Errors
+    /// If there are no dates or functions; a reward, function or expectation is negative or not
+    /// finite; or the pilot is too small for the functions or too large for the budget.
+    pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
+        run.execute(METHOD, Reach::Open, |execution| self.value(execution))
+    }
+
+    fn value(&self, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
+        let &OptimalStopping { chain, dates, .. } = self.problem;
+        let fit = self.learn(execution)?;
+        let paths = model::with_scratch(|| self.scratch()).stream(|draws, (moves, terms)| {
+            let mut state = chain.start();
+            let mut ln_weight = 0.0;
+            let mut going_on = fit.going_on(0, &state, terms)?;
+            for date in 1..=dates {
+                let share = (Draws::uniform(draws) - DEFENSIVE) / (1.0 - DEFENSIVE);
+                let tilted = going_on > f64::MIN_POSITIVE;
+                let mut sum = 0.0;
+                let chosen = terms.iter().position(|term| {
+                    sum += term;
+                    sum > share * going_on
+                });
+                match chosen.filter(|_| tilted && share >= 0.0) {
+                    Some(function) => chain.tilted_step(date, function, &mut state, draws),
+                    None => drop(chain.jump(&mut state, moves, draws)?),
+                }
+                if tilted {
+                    let ratio = fit.value(date, &state, terms)? / going_on;
+                    ln_weight -= math::ln(DEFENSIVE + (1.0 - DEFENSIVE) * ratio);
+                }
+                let reward = self.reward(date, &state)?;
+                going_on = if date < dates { fit.going_on(date, &state, terms)? } else { 0.0 };
+                if reward > going_on {
+                    return Ok(Weighted::new(reward, ln_weight));
+                }
+            }
+            Ok::<_, Error>(Weighted::new(0.0, ln_weight))
+        });
+        let paths = Estimator::new(paths).design(&self.design);
+        let level = execution.confidence();
+        let estimate = final_paths::estimate(METHOD, &paths, execution)?.build(level)?;
+        // Totals that nearly all agree leave a few far from the rest, which passes for a heavy tail.
+        let spread = estimate.relative_error() * (estimate.evaluations() as f64).sqrt();
+        let stays = spread > TIGHT;
+        let method = estimate.method().to_owned();
+        let keeps = |it: &Warning| stays || !matches!(it, Warning::HeavyTail { .. });
+        estimate.into_builder(method).retain_warnings(keeps).build(level)
+    }
+
+    /// Estimates a number that no rule's value exceeds: the mean of the largest reward along a
+    /// path, less the martingale of the fitted value (the dual of Rogers, and of Haugh and Kogan).
+    ///
+    /// # Errors
+    /// As [`run`](Self::run).
+    pub fn upper_bound(&self, run: &Run) -> Result<Estimate, Error> {
+        run.execute(DUAL, Reach::Open, |execution| self.dual(execution))
+    }
+
+    fn dual(&self, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
+        let &OptimalStopping { chain, dates, .. } = self.problem;
+        let fit = self.learn(execution)?;
+        let paths = model::with_scratch(|| self.scratch()).stream(|draws, (moves, terms)| {
+            let mut state = chain.start();
+            let mut martingale = 0.0;
+            let mut best = f64::MIN;
+            for date in 1..=dates {
+                martingale -= fit.going_on(date - 1, &state, terms)?;
+                chain.jump(&mut state, moves, draws)?;
+                martingale += fit.value(date, &state, terms)?;
+                // With no reward below zero, the best rule never stops early for nothing.
+                let reward = self.reward(date, &state)?;
+                if reward > 0.0 || date == dates {
+                    best = best.max(reward - martingale);
+                }
+            }
+            Ok::<_, Error>(best)
+        });
+        let paths = Estimator::new(paths).design(&self.design);
+        final_paths::estimate(DUAL, &paths, execution)?.build(execution.confidence())
+    }
+
+    fn scratch(&self) -> (Moves<C::State>, Vec<f64>) {
+        (Moves::new(), vec![0.0; self.problem.chain.functions()])
+    }
+
+    #[inline]
+    fn reward(&self, date: usize, state: &C::State) -> Result<f64, Error> {
+        let reward = self.problem.reward(date, state)?;
+        check_terms("reward", date, state, &[reward]).map(|()| reward)
+    }
+
+    fn pilot_size(&self, execution: &mut Execution<'_>) -> Result<u64, Error> {
+        let functions = check::at_least("basis size", self.problem.chain.functions() as u64, 1)?;
+        if functions > MOST_FUNCTIONS {
+            return Err(Error::limit_exceeded("the basis size", functions, MOST_FUNCTIONS));
+        }
+        let most = MOST_KEPT / self.problem.checked_dates()?.max(functions);
+        let usual = (execution.remaining() / 4).min(32 * functions).min(most).max(4 * functions);
+        let size = check::at_least("pilot size", self.pilot.unwrap_or(usual), 4 * functions)?;
+        if size > most {
+            return Err(Error::limit_exceeded("the pilot size for so many dates", size, most));
+        }
+        execution.spend(size, "the pilot of the value function")?;
+        Ok(size)
+    }
+
+    fn learn(&self, execution: &mut Execution<'_>) -> Result<Fit<'a, C>, Error> {
+        let OptimalStopping { chain, dates, .. } = *self.problem;
+        let size = self.pilot_size(execution)? as usize;
+        let functions = chain.functions();
+        // Paths of the chain's own law would miss the states that the tilts lead to.
+        let mut stream = execution.reserve(1)?.get(0)?;
+        let mut now = vec![chain.start(); size];
+        let mut states = Vec::new();
+        for date in 1..=dates {
+            for (path, state) in now.iter_mut().enumerate() {
+                chain.tilted_step(date, path % functions, state, &mut stream);
+            }
+            states.push(now.clone());
+        }
+        stream.check()?;
+        let mut fit = Fit { chain, coefficients: vec![Vec::new(); dates] };
+        let mut terms = vec![0.0; functions];
+        for (date, states) in (1..dates + 1).zip(states).rev() {
+            let mut values = Vec::with_capacity(size);
+            for state in &states {
+                let going_on =
+                    if date < dates { fit.going_on(date, state, &mut terms)? } else { 0.0 };
+                values.push(self.reward(date, state)?.max(going_on));
+            }
+            // A misfit costs variance in inverse proportion to the value there.
+            let floor = (FLOOR * values.iter().sum::<f64>() / size as f64).max(f64::MIN_POSITIVE);
+            let mut columns = vec![Vec::with_capacity(size); functions];
+            for (state, value) in states.iter().zip(&mut values) {
+                let weight = (floor / (*value + floor)).sqrt();
+                chain.values(date, state, &mut terms);
+                check_terms("tilting function", date, state, &terms)?;
+                columns.iter_mut().zip(&terms).for_each(|(it, term)| it.push(weight * term));
+                *value *= weight;
+            }
+            fit.coefficients[date - 1] = lowvar_core::linalg::fit_non_negative(columns, values);
+        }
+        Ok(fit)
+    }
+}
+
+impl<C, R> fmt::Debug for ZeroVarianceStopping<'_, C, R> {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let mut method = formatter.debug_struct("ZeroVarianceStopping");
+        method.field("problem", self.problem).field("pilot", &self.pilot).finish_non_exhaustive()
+    }
+}

@@ -1,0 +1,19 @@
+//! Static events: the output of a model of fixed inputs passes a threshold.
+//!
+//! [`Event`] states the problem, and a `Scorer` evaluates it. The methods build on those two, and
+//! `auto` on the methods; nothing here imports upwards.
+
+mod adaptive_importance;
+mod auto;
+mod crank_nicolson;
+mod event;
+pub mod family;
+mod scored_pilot;
+mod scorer;
+mod subset_simulation;
+pub mod tilting;
+
+pub use adaptive_importance::{AdaptiveImportance, ProposalFit};
+pub use auto::{Approach, Component};
+pub use event::Event;
+pub use subset_simulation::{SubsetSimulation, Subsets};

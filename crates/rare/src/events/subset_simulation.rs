@@ -1,0 +1,199 @@
+//! Subset simulation.
+
+use lowvar_core::{Detail, EstimateBuilder, check};
+use lowvar_run::{Execution, Reach};
+use serde::{Deserialize, Serialize};
+
+use crate::events::scorer::Scorer;
+use crate::model::Space;
+use crate::static_splitting::{Climber, FixedLevels, LEAST_BUDGET, Ladder, Levels};
+use crate::{Error, Estimate, Event, Run, Scaled};
+
+/// About how many points of the event a result keeps.
+const KEPT_POINTS: usize = 200;
+/// The samples with which a level is passed reliably.
+const SOUND_LEVEL: u64 = 2000;
+
+/// Subset simulation, or generalised splitting: a rare event as the last of a chain of nested ones,
+/// each likely given the one before (Au and Beck, 2001; Botev and Kroese, 2012).
+///
+/// It needs no proposal, and its moves (preconditioned Crank-Nicolson, in normal space) work in any
+/// dimension. Its error is several times that of good importance sampling, and grows with the number
+/// of levels. It follows the output's slope, so it misses a region that the slope leads away from.
+///
+/// A pilot fixes the levels and the moves. The estimate is the mean of independent populations on
+/// those levels, so it is unbiased, and its interval comes from their spread and allows for skew. If
+/// none reaches the event, the value is the pilot's and the interval an upper bound.
+/// **Each thread holds a population.**
+///
+/// ```
+/// use lowvar_rare::{Event, Run, SubsetSimulation, Subsets, model};
+///
+/// let margin = model::normal_slice(100, |z: &[f64]| 40.0 - z.iter().sum::<f64>());
+/// let estimate = SubsetSimulation::new().probability(&Event::below(&margin, 0.0), &Run::new(1))?;
+/// assert!((estimate.value() / 3.167e-5 - 1.0).abs() < 0.4);
+/// assert!(estimate.detail::<Subsets>().is_some_and(|it| it.levels().len() == 5));
+/// # Ok::<(), lowvar_rare::Error>(())
+/// ```
+#[derive(Clone, Debug, Default)]
+#[must_use]
+pub struct SubsetSimulation {
+    share: Option<f64>,
+    levels: Option<Vec<f64>>,
+    particles: Option<u64>,
+}
+
+/// The [`Detail`] of an estimate by [`SubsetSimulation`].
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub struct Subsets {
+    levels: Vec<f64>,
+    probabilities: Vec<Scaled>,
+    points: Vec<Vec<f64>>,
+}
+
+impl Detail for Subsets {
+    const KEY: &str = "subsets";
+}
+
+impl Subsets {
+    /// The levels of the output, ending with the event's threshold.
+    pub fn levels(&self) -> &[f64] {
+        &self.levels
+    }
+
+    /// The estimated probability of reaching each level.
+    pub fn probabilities(&self) -> &[Scaled] {
+        &self.probabilities
+    }
+
+    /// Up to about 200 of the model's inputs inside the event. They roughly follow the inputs' law
+    /// given the event, and are not independent.
+    pub fn points(&self) -> &[Vec<f64>] {
+        &self.points
+    }
+}
+
+impl SubsetSimulation {
+    /// Adaptive levels, each a tenth as likely as the one before, and 20 populations.
+    pub fn new() -> Self {
+        Self::default()
+    }
+
+    /// Sets the conditional probability of each adaptive level, from 0.01 to 0.5.
+    pub fn level_probability(mut self, share: f64) -> Self {
+        self.share = Some(share);
+        self
+    }
+
+    /// Fixes the levels of the output, in order towards the event's threshold and short of it. The
+    /// pilot then only tunes the moves.
+    pub fn levels(mut self, levels: &[f64]) -> Self {
+        self.levels = Some(levels.to_vec());
+        self
+    }
+
+    /// Sets the particles in a population; the budget then decides how many populations there are.
+    pub fn particles(mut self, particles: u64) -> Self {
+        self.particles = Some(particles);
+        self
+    }
+
+    /// The probability of an event. A sample is one evaluation of the model.
+    ///
+    /// # Errors
+    /// If an option is out of range, the budget is below 1,000 or does not pay for two populations,
+    /// or as [`Event::probability`].
+    pub fn probability(&self, event: &Event<'_>, run: &Run) -> Result<Estimate, Error> {
+        run.execute("subset simulation", Reach::Open, |execution| {
+            self.estimate(&event.scorer(Space::Normal)?, execution)?.build(execution.confidence())
+        })
+    }
+
+    fn estimate(
+        &self,
+        scorer: &Scorer<'_>,
+        execution: &mut Execution<'_>,
+    ) -> Result<EstimateBuilder, Error> {
+        let budget = execution.remaining();
+        if budget < LEAST_BUDGET {
+            return Err(Error::budget_too_small("subset simulation", LEAST_BUDGET, budget));
+        }
+        if let Some(particles) = self.particles.filter(|&it| it > scorer.most_particles()) {
+            return Err(Error::limit_exceeded(
+                "the number of particles in this dimension",
+                particles,
+                scorer.most_particles(),
+            ));
+        }
+        check::at_least("number of particles", self.particles.unwrap_or(2), 2)?;
+        let fixed = self
+            .levels
+            .as_ref()
+            .map(|levels| levels.iter().map(|&level| scorer.score(level)).collect::<Vec<_>>());
+        let levels = match (&fixed, self.share.unwrap_or(0.1)) {
+            (Some(_), _) if self.share.is_some() => {
+                return Err(Error::unsupported(
+                    "fixed levels have no level probability to adapt to",
+                ));
+            }
+            (Some(fixed), _) if fixed.iter().chain([&scorer.target]).is_sorted_by(|a, b| a < b) => {
+                Levels::Fixed(fixed)
+            }
+            (Some(_), _) => {
+                return Err(Error::invalid(
+                    "levels",
+                    &self.levels,
+                    "must run strictly towards the threshold",
+                ));
+            }
+            (None, share @ 0.01..=0.5) => Levels::Adaptive(share),
+            (None, share) => {
+                return Err(Error::invalid("level probability", share, "must be from 0.01 to 0.5"));
+            }
+        };
+        let ladder = Ladder::climb(scorer, levels, (budget / 10, budget / 3), execution)?;
+        on_ladder(scorer, &ladder, self.particles, execution)
+    }
+}
+
+/// Spends the rest of the budget on populations that climb the ladder.
+pub(crate) fn on_ladder(
+    scorer: &Scorer<'_>,
+    ladder: &Ladder<Vec<f64>>,
+    particles: Option<u64>,
+    execution: &mut Execution<'_>,
+) -> Result<EstimateBuilder, Error> {
+    // If the pilot never arrived, the likely result is a bound, which a few sound levels give better
+    // than many starved ones.
+    let affordable = if ladder.hits.is_empty() && !ladder.is_fixed {
+        (execution.remaining() / SOUND_LEVEL) as usize
+    } else {
+        usize::MAX
+    };
+    let rungs = &ladder.rungs[..ladder.rungs.len().min(affordable)];
+    let populations =
+        FixedLevels { climber: scorer, rungs, particles, kept: KEPT_POINTS, held_back: 0 };
+    let (repeats, done) =
+        populations.run("subset simulation", ladder.probability, 1.0.into(), execution)?;
+    let report = Subsets {
+        levels: rungs
+            .iter()
+            .map(|rung| rung.level)
+            .chain([scorer.target])
+            .map(|it| scorer.output(it))
+            .collect(),
+        probabilities: repeats.probabilities(&done.partial),
+        points: done
+            .partial
+            .iter()
+            .flat_map(|it| &it.hits)
+            .take(KEPT_POINTS)
+            .map(|it| scorer.inputs(it))
+            .collect(),
+    };
+    Ok(done
+        .ending
+        .apply(repeats.estimate(&done.partial, execution.confidence())?)
+        .evaluations(execution.spent())
+        .detail(&report))
+}

@@ -1,0 +1,131 @@
+//! Generalised splitting of a static law, shared by subset simulation and counting.
+//!
+//! A pilot finds levels and tunes the moves. Independent populations then climb those fixed levels
+//! with fixed effort, so each gives an unbiased estimate, and their spread is the error bar.
+
+mod fixed_levels;
+mod level_pilot;
+
+pub(crate) use fixed_levels::FixedLevels;
+pub(crate) use level_pilot::{Ladder, Levels, next_level};
+use lowvar_vrt::Scratch;
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Generator, Stream};
+
+/// The least budget of a method that splits. Derived: less leaves too little for a pilot and two
+/// populations on a few levels.
+pub(crate) const LEAST_BUDGET: u64 = 1000;
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Particle<S> {
+    pub(crate) state: S,
+    pub(crate) score: f64,
+}
+
+type Particles<C> = Vec<Particle<<C as Climber>::State>>;
+
+/// A law with a score, and moves that keep the law conditioned on any level of the score.
+pub(crate) trait Climber: Sync {
+    type State: Clone + Send + Sync + Serialize + DeserializeOwned;
+
+    /// The fewest particles that are worth moving together.
+    const GROUP: usize = 16;
+
+    /// Whether a state that may have come from a file can be moved.
+    fn fits(&self, _: &Self::State) -> bool {
+        true
+    }
+
+    /// The score that the last level asks for.
+    fn target(&self) -> f64;
+
+    /// The most particles that one population may hold.
+    fn most_particles(&self) -> u64;
+
+    /// Independent draws from the law, at one sample each.
+    fn fresh(
+        &self,
+        count: usize,
+        stream: &mut Stream,
+        scratch: &mut Scratch,
+    ) -> Result<Vec<Particle<Self::State>>, Error>;
+
+    /// Moves each particle once, at one sample each, and returns how many changed.
+    fn advance(
+        &self,
+        particles: &mut [Particle<Self::State>],
+        rung: Rung,
+        stream: &mut Stream,
+        scratch: &mut Scratch,
+    ) -> Result<usize, Error>;
+}
+
+/// A level, and the Markov chains that are run above it.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct Rung {
+    pub(crate) level: f64,
+    /// The size of a move.
+    pub(crate) step: f64,
+    /// The states in a chain, its seed included. This must not depend on how many particles
+    /// survive: with the states of a chain all kept, that would bias the estimate.
+    pub(crate) length: usize,
+}
+
+impl Rung {
+    /// The chains, and the states in each, that make a population of at most `size`.
+    fn chains(&self, size: usize) -> (usize, usize) {
+        let length = self.length.min(size / 2).max(1);
+        (size / length, length)
+    }
+}
+
+/// Checks the states of a `stage`, which may have come from a file. `counted` says whether there
+/// are as many as there should be.
+fn require_fit<'a, C: Climber<State: 'a>>(
+    stage: &'static str,
+    climber: &C,
+    mut states: impl Iterator<Item = &'a C::State>,
+    counted: bool,
+) -> Result<(), Error> {
+    if counted && states.all(|it| climber.fits(it)) {
+        return Ok(());
+    }
+    Err(Error::numerical(stage, "its stored particles do not fit the problem"))
+}
+
+/// `count` seeds, with each survivor equally likely and chosen as evenly as can be.
+fn seeds<T: Clone>(mut survivors: Vec<T>, count: usize, stream: &mut Stream) -> Vec<T> {
+    for last in 1..survivors.len() {
+        survivors.swap(last, ((stream.uniform() * (last + 1) as f64) as usize).min(last));
+    }
+    let distinct = survivors.len();
+    survivors.truncate(count);
+    for index in distinct..count {
+        survivors.extend(survivors.get(index - distinct).cloned());
+    }
+    survivors
+}
+
+/// Every state of a chain of `length` from each seed (Dau and Chopin's waste-free scheme) that
+/// scores at least `least`, and how many moves changed their particle.
+fn regrow<C: Climber>(
+    climber: &C,
+    mut chains: Particles<C>,
+    (length, least): (usize, f64),
+    rung: Rung,
+    stream: &mut Stream,
+    scratch: &mut Scratch,
+) -> Result<(Particles<C>, usize), Error> {
+    let passes = |particle: &&Particle<C::State>| particle.score >= least;
+    let mut population = Vec::from_iter(chains.iter().filter(passes).cloned());
+    let mut changed = 0;
+    for _ in 1..length {
+        for part in chains.chunks_mut(256) {
+            changed += climber.advance(part, rung, stream, scratch)?;
+        }
+        population.extend(chains.iter().filter(passes).cloned());
+    }
+    Ok((population, changed))
+}
