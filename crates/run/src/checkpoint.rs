@@ -4,6 +4,7 @@
 //! results from the journal in place of computing them.
 
 mod file;
+mod revisions;
 mod shards;
 
 use std::path::{Path, PathBuf};
@@ -12,12 +13,16 @@ use std::time::{Duration, Instant};
 pub(crate) use file::{Bytes, Content, Record, Shard, damaged};
 pub(crate) use shards::unfinished;
 
-use crate::watch::Pace;
+use crate::monitor::Pace;
 use crate::{Error, Generator, Reach, Run, digest};
 
+/// The time between saves. Chosen, not tuned: a crash loses no more than a user would notice.
 const DEFAULT_INTERVAL: Duration = Duration::from_secs(1);
-/// Past this many bytes, a finished stage is kept only if it took longer than `WORTH` a byte.
+/// Finished stages are stored whatever they cost, up to this many bytes in all. Chosen, not tuned: a
+/// file of this size is written in about a millisecond.
 const FREE_BYTES: usize = 1 << 18;
+/// Beyond that, a finished stage is stored only if it took this long for each byte. Chosen, not
+/// tuned: a quicker one costs less to redo than to rewrite at every save of a long run.
 const WORTH: Duration = Duration::from_micros(2);
 
 /// Where a run's results are stored.
@@ -37,9 +42,11 @@ pub(crate) struct Journal<'run> {
     pub(crate) others: Vec<(&'run Path, Record)>,
     /// When to write; `None` if this process does not.
     pace: Option<Pace>,
+    /// Whether slow saves may be spaced out, as they may if the user set no interval.
     elastic: bool,
     /// Whether stages may differ from the stored ones because the budget has grown.
     replanned: bool,
+    /// The size of all stored results.
     bytes: usize,
     unsaved: bool,
     /// The latest write that failed, until it is reported.
@@ -54,6 +61,7 @@ impl Content {
             generator: run.source.name(),
             seed: digest(&[(); 8].map(|()| stream.uniform()))?,
             method: method.into(),
+            revisions: Some(revisions::Revisions::default()),
             planned: run.planned(),
             budget: run.limit(),
             shard: if let Some(Storage::Shard(_, shard)) = run.storage {
@@ -66,7 +74,7 @@ impl Content {
     }
 
     /// Checks that `stored` is from the same seed and method.
-    fn require_kin(&self, stored: &Self, path: &Path) -> Result<(), Error> {
+    fn require_same_method(&self, stored: &Self, path: &Path) -> Result<(), Error> {
         let cause = if stored.generator != self.generator {
             format!("another generator, {}", stored.generator)
         } else if stored.seed != self.seed {
@@ -115,7 +123,7 @@ impl<'run> Journal<'run> {
             }
         };
         if let Some(stored) = stored {
-            content.require_kin(&stored, path)?;
+            content.require_same_method(&stored, path)?;
             shards::require_same_part(&content, &stored, path)?;
             let same_plan = stored.planned == content.planned;
             if stored.planned > content.budget {
@@ -124,12 +132,15 @@ impl<'run> Journal<'run> {
                     format!("a run with a larger budget, {}", stored.planned),
                 ));
             } else if reach != Reach::Open {
+                // Such a method sizes every stage for its budget, so later stages may now differ.
                 replanned = !same_plan;
             } else if run.plan.is_some() && !same_plan {
                 return Err(foreign(path, format!("a run planned for {} samples", stored.planned)));
             } else {
+                // A larger budget only lengthens the last stage.
                 content.planned = stored.planned;
             }
+            content.revisions = stored.revisions;
             content.stages = stored.stages;
         }
         Ok(Self {
@@ -152,6 +163,16 @@ impl<'run> Journal<'run> {
     /// The budget that the stored stages were sized for.
     pub(crate) fn planned(&self) -> u64 {
         self.content.planned
+    }
+
+    /// The revision of `name` that this file is computed by, asked for before stage `next_stage`.
+    pub(crate) fn revision(
+        &mut self,
+        name: &str,
+        latest: u32,
+        next_stage: u64,
+    ) -> Result<u32, Error> {
+        self.content.settle_revision(name, latest, next_stage, self.path)
     }
 
     pub(crate) fn writes(&self) -> bool {

@@ -11,9 +11,10 @@ use lowvar_core::rng::cpu::CpuLevel;
 use crate::{Error, Job, StreamRange};
 
 /// A job stays on the calling thread for this long, about the cost of waking another. The clock
-/// decides only where a block runs, never what it computes.
+/// decides only where a block runs, never what it computes. Chosen, not tuned.
 const ALONE: Duration = Duration::from_micros(100);
 /// Threads meet after this many blocks each, which bounds the results waiting for their turn.
+/// Chosen, not tuned: a meeting idles a thread for about one block in these.
 const WAVE: u64 = 128;
 
 /// Receives a block's index and result, and says whether more blocks should start.

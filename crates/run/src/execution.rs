@@ -1,22 +1,23 @@
 //! A run in progress: what is left of its budget and its streams.
 
 mod conclusion;
-mod course;
-mod life;
+mod lifecycle;
 mod restore;
+mod stage_runner;
 mod waves;
 
 use std::fmt;
 
 pub use conclusion::{Conclusion, Ending};
+use lowvar_core::check;
 use lowvar_core::rng::Capacity;
 
-use self::course::Course;
+use self::stage_runner::StageRunner;
 use crate::checkpoint::Journal;
 use crate::driver::Driver;
-use crate::forest::{Forest, Tree};
+use crate::merge_tree::{MergeTree, Subtree};
+use crate::monitor::Monitor;
 use crate::ranks::Team;
-use crate::watch::Watch;
 use crate::{Error, Job, Reach, Run, Stage, Stream, StreamRange, Tasks};
 
 /// A started [`Run`], through which a method does all of its stages.
@@ -32,7 +33,7 @@ pub struct Execution<'run> {
     run: &'run Run,
     reach: Reach,
     driver: Driver,
-    watch: Watch<'run>,
+    monitor: Monitor<'run>,
     journal: Option<Journal<'run>>,
     team: Option<Team<'run>>,
     streams_used: u64,
@@ -43,6 +44,8 @@ pub struct Execution<'run> {
     /// The stored stages that have started.
     stages: u64,
     concluded: bool,
+    /// The revision of the method that is being computed.
+    revision: u32,
 }
 
 impl<'run> Execution<'run> {
@@ -51,7 +54,7 @@ impl<'run> Execution<'run> {
             run,
             reach,
             driver: Driver::new(run.threads),
-            watch: Watch::new(run),
+            monitor: Monitor::new(run),
             journal: None,
             team: None,
             streams_used: 0,
@@ -60,12 +63,34 @@ impl<'run> Execution<'run> {
             spent: 0,
             stages: 0,
             concluded: false,
+            revision: 1,
         }
     }
 
     /// The confidence level that intervals should have.
     pub fn confidence(&self) -> f64 {
         self.run.confidence
+    }
+
+    /// The revision of the method to compute by: the latest, unless the run resumes a file of an
+    /// earlier one. See [`Run::execute_revision`].
+    pub fn revision(&self) -> u32 {
+        self.revision
+    }
+
+    /// As [`revision`](Self::revision), for a named `part` that runs inside other methods and whose
+    /// `latest` revision is its own affair. Ask before the part's first stage.
+    ///
+    /// A file that went past this point without the question being asked is of revision 1.
+    ///
+    /// # Errors
+    /// If `latest` is 0, or the file is of a later revision.
+    pub fn revision_of(&mut self, part: &str, latest: u32) -> Result<u32, Error> {
+        check::at_least("latest revision", latest, 1)?;
+        match &mut self.journal {
+            Some(journal) => journal.revision(part, latest, self.stages),
+            None => Ok(latest),
+        }
     }
 
     /// The samples charged so far.
@@ -136,7 +161,6 @@ impl<'run> Execution<'run> {
     ///
     /// # Errors
     /// [`Error::Generator`], if earlier stages have reached that half.
-    #[doc(hidden)]
     pub fn reserve_apart(&mut self, count: u64) -> Result<StreamRange<'run>, Error> {
         let source = &self.run.source;
         let first = self.streams_apart.unwrap_or(self.apart());
@@ -155,25 +179,25 @@ impl<'run> Execution<'run> {
         let streams = self.reserve(job.blocks())?;
         let spent = self.spent;
         let budget = self.run.limit();
-        let Self { driver, watch, .. } = self;
-        let interruption = |watch: &Watch<'_>| match watch.halt() {
+        let Self { driver, monitor, .. } = self;
+        let interruption = |monitor: &Monitor<'_>| match monitor.halt() {
             Some(stop) => Err(Error::interrupted(stop, spent)),
             None => Ok(()),
         };
-        interruption(watch)?;
-        let mut forest = Forest::starting_at(0);
+        interruption(monitor)?;
+        let mut merged = MergeTree::starting_at(0);
         let mut outcome = Ok(());
         driver.drive(job, &streams, 0..job.blocks(), &mut Vec::new(), &mut |block, result| {
             if outcome.is_ok() {
-                outcome = result.and_then(|it| forest.push(job, Tree::leaf(block, it), &[]));
-                watch.report(spent, budget, |_| {});
+                outcome = result.and_then(|it| merged.push(job, Subtree::leaf(block, it), &[]));
+                monitor.report(spent, budget, |_| {});
             }
-            if outcome.is_ok() && forest.end < job.blocks() {
-                outcome = interruption(watch);
+            if outcome.is_ok() && merged.end < job.blocks() {
+                outcome = interruption(monitor);
             }
             outcome.is_ok()
         })?;
-        outcome.and_then(|()| forest.total(job))
+        outcome.and_then(|()| merged.total(job))
     }
 
     /// Does `count` tasks in this process, each with a stream of its own, and returns their results
@@ -198,7 +222,7 @@ impl<'run> Execution<'run> {
     /// As [`fold`](Self::fold), or if the budget is too small, the checkpoint does not fit, or
     /// another rank fails.
     pub fn share<S: Stage>(&mut self, stage: &S) -> Result<S::Partial, Error> {
-        Course::run(self, stage, None).map(|outcome| outcome.partial)
+        StageRunner::run(self, stage, None).map(|outcome| outcome.partial)
     }
 }
 

@@ -21,8 +21,9 @@ mod checkpoint;
 mod driver;
 mod encoding;
 mod execution;
-mod forest;
 mod job;
+mod merge_tree;
+mod monitor;
 mod progress;
 mod ranks;
 mod run;
@@ -31,14 +32,13 @@ mod stage;
 mod stream;
 mod tasks;
 mod tolerance;
-mod watch;
 
 pub use cancel::Cancellation;
 pub use execution::{Conclusion, Ending, Execution};
 pub use job::Job;
 pub use lowvar_core::rng::{self, Generator};
 pub use lowvar_core::{
-    Error, Estimate, EstimateBuilder, Moments, Observations, Scaled, Stop, Warning,
+    Error, Estimate, EstimateBuilder, Moments, Observations, Scaled, Stop, Warning, check,
 };
 #[cfg(feature = "progress")]
 pub use progress::ProgressBar;

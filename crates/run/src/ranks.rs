@@ -79,6 +79,8 @@ impl<'run> Team<'run> {
             Ok(value) => (Ok(value), None),
             Err(error) => (Err(blame(&error)), Some(error)),
         };
+        // In a binomial tree, the lowest set bit of a rank is the distance to its parent, and its
+        // children lie at each smaller power of two.
         let reach = if rank == 0 { size } else { 1 << rank.trailing_zeros() };
         let distances = (0..usize::BITS).map(|bit| 1 << bit);
         let children: Vec<usize> =
@@ -90,6 +92,7 @@ impl<'run> Team<'run> {
         let sealed = |held: Result<&T, _>| encoding::encode(&held.map(|value| (step, value)));
         let mut bytes = sealed(held.as_ref().map_err(Clone::clone))
             .or_else(|error| sealed(Err(blame(&error))))?;
+        // The joined value goes up to the root, and the whole comes back down.
         if rank > 0 {
             self.ranks.send(rank - reach, &bytes)?;
             bytes = self.ranks.receive(rank - reach)?;

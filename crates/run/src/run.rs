@@ -15,10 +15,12 @@ use crate::stream::Source;
 use crate::tolerance::Tolerance;
 use crate::{Cancellation, Error, Execution, Observer, Ranks};
 
+/// Chosen, not tuned: it gives a cheap model three digits in about a millisecond.
 const DEFAULT_SAMPLES: u64 = 100_000;
-/// The budget of a run with a tolerance and no other limit.
+/// The budget of a run with a tolerance and no other limit. Chosen, not tuned: a cheap model spends
+/// it in seconds.
 const TOLERANCE_SAMPLES: u64 = 1_000_000_000;
-/// Far past any real budget, and low enough that sums of counts cannot overflow.
+/// Derived: far past any real budget, and low enough that sums of counts cannot overflow.
 const MOST_SAMPLES: u64 = 1 << 62;
 
 /// The seed of a computation, when it stops, and where it runs and is saved.
@@ -258,14 +260,55 @@ impl Run {
         reach: Reach,
         stages: impl FnOnce(&mut Execution<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
-        Execution::conduct(self, method, reach, stages)
+        self.execute_revision(method, 1, reach, stages)
+    }
+
+    /// As [`execute`](Self::execute), for a method whose computation has changed since its first
+    /// revision. `latest` counts the revisions from 1.
+    ///
+    /// A checkpoint records the revision that it was started with, and [`Execution::revision`]
+    /// gives that back on resuming. The stages must then compute as that revision did, so that the
+    /// file is recognised, and ends with the value that it was heading for.
+    ///
+    /// ```
+    /// use lowvar_run::{Error, Generator, Reach, Run, Tasks};
+    ///
+    /// fn total(run: &Run, latest: u32) -> Result<f64, Error> {
+    ///     run.execute_revision("a total", latest, Reach::Shared, |execution| {
+    ///         let antithetic = execution.revision() >= 2;
+    ///         let pairs = Tasks::new("pairs", 10, 2, |_, stream| {
+    ///             let first = stream.uniform();
+    ///             Ok(first + if antithetic { 1.0 - first } else { stream.uniform() })
+    ///         });
+    ///         Ok(execution.share(&pairs)?.iter().sum())
+    ///     })
+    /// }
+    ///
+    /// # let folder = tempfile::tempdir().unwrap();
+    /// # let path = folder.path().join("total.json");
+    /// let saved = Run::new(1).checkpoint(path);
+    /// let old = total(&saved, 1)?;
+    /// assert_eq!(total(&saved, 2)?, old);
+    /// assert_eq!(total(&Run::new(1), 2)?, 10.0);
+    /// # Ok::<(), Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`execute`](Self::execute), or if `latest` is 0 or the file is of a later revision.
+    pub fn execute_revision<T>(
+        &self,
+        method: &str,
+        latest: u32,
+        reach: Reach,
+        stages: impl FnOnce(&mut Execution<'_>) -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        Execution::run_method(self, method, latest, reach, stages)
     }
 
     /// Checks that the run can serve several methods in turn, on behalf of `user`, which does that.
     ///
     /// # Errors
     /// If it has a checkpoint or shards, as their files hold one method.
-    #[doc(hidden)]
     pub fn require_reusable(&self, user: &str) -> Result<(), Error> {
         let refusal =
             || format!("{user} makes several runs, so it cannot honour a checkpoint or shards");

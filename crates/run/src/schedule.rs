@@ -2,7 +2,7 @@
 
 use std::ops::Range;
 
-/// Blocks of one size before it doubles.
+/// Blocks of one size before it doubles. Chosen, not tuned: it keeps 16 threads busy at every size.
 const BLOCKS_PER_SIZE: u64 = 16;
 
 /// Blocks that start small and double in size every 16 blocks, up to a limit.

@@ -5,8 +5,12 @@ use lowvar_core::{Error, Estimate, Scaled, Stop, Warning, check};
 use crate::Stage;
 use crate::stage::blocks_reaching;
 
-/// Looks are this far apart in samples, so a run overshoots by a tenth on average.
+/// Looks are this far apart in samples. Derived: four to a doubling, so a run overshoots by a tenth
+/// on average.
 const LOOK_RATIO: f64 = 1.19;
+
+// The rest were tuned on the problems of `cargo xtask audit`, run to a tolerance.
+
 /// A standard error from fewer degrees of freedom is too often small by chance. A design that still
 /// has fewer at the end of its plan may never get more, so its interval is taken as one in doubt.
 const LEAST_FREEDOM: f64 = 10.0;
@@ -20,9 +24,12 @@ const PROBATION: u64 = 4;
 const LOPSIDED: f64 = 1.12;
 /// Few units have a noisy skew, and are in doubt only past this ratio.
 const VERY_LOPSIDED: f64 = 1.5;
+/// The degrees of freedom above which units count as many.
 const MANY_UNITS: f64 = 400.0;
-/// The first look comes after this part of the plan, and not before this many samples.
-const FIRST_LOOK: (u64, u64) = (25, 1000);
+/// The first look comes after this part of the plan.
+const FIRST_LOOK_PART: u64 = 25;
+/// It does not come before this many samples, or half the plan if that is less.
+const FIRST_LOOK_SAMPLES: u64 = 1000;
 /// No estimate is given up as too near zero before this many times the planned samples.
 const PATIENCE: u64 = 10;
 
@@ -70,8 +77,8 @@ impl Tolerance {
         estimates.iter().map(|it| self.excess_at(it, it.scaled_value().abs())).fold(0.0, f64::max)
     }
 
-    /// Whether to stop at a look. The position does not depend on the tolerance, so a resumed run stops where an
-    /// unbroken one does, and one with a tighter tolerance never stops sooner.
+    /// Whether to stop at a look. The position does not depend on the tolerance, so a resumed run
+    /// stops where an unbroken one does, and one with a tighter tolerance never stops sooner.
     pub(crate) fn verdict(&self, estimates: &[Estimate], at: Position<'_>) -> Option<Stop> {
         let met = |(estimate, &doubted): (&Estimate, &u64)| {
             let excess = self.excess(std::slice::from_ref(estimate));
@@ -114,7 +121,7 @@ fn is_in_doubt(estimate: &Estimate) -> bool {
 
 /// The samples that a tolerance is first judged at.
 pub(crate) fn first_look(planned: u64) -> u64 {
-    (planned / FIRST_LOOK.0).max(FIRST_LOOK.1.min(planned / 2))
+    (planned / FIRST_LOOK_PART).max(FIRST_LOOK_SAMPLES.min(planned / 2))
 }
 
 /// The block counts at which the estimate is looked at, short of the last. They depend on the stage

@@ -34,22 +34,6 @@ fn stored_runs() -> impl Iterator<Item = (String, Run, methods::Method)> {
     })
 }
 
-/// Never replace a fixture once its format is released: add one for the new version.
-#[test]
-#[ignore = "writes any fixtures that are missing"]
-fn write_fixtures() {
-    for (name, run, method) in stored_runs().filter(|it| !fixture(&it.0).exists()) {
-        method(&run.checkpoint(fixture(&name)), &Calls::default()).unwrap();
-    }
-    for index in 0..2 {
-        let path = fixture(&format!("shard-{index}-v1.json"));
-        Run::new(7)
-            .samples(2000)
-            .save_shard(index, 2, path, |run| CRUDE(run, &Calls::default()))
-            .unwrap();
-    }
-}
-
 #[test]
 fn version_1_checkpoints_and_shards_open() {
     let folder = Folder::new();
@@ -98,8 +82,8 @@ fn every_truncation_and_changed_byte_is_refused() {
 
 #[test]
 fn a_newer_version_is_refused_by_its_number() {
-    let newer = br#"{"format": "lowvar checkpoint", "version": 2, "anything": []}"#;
-    assert_error(resume(&Folder::new(), newer), "format version 2");
+    let newer = br#"{"format": "lowvar checkpoint", "version": 3, "anything": []}"#;
+    assert_error(resume(&Folder::new(), newer), "format version 3");
 }
 
 #[test]

@@ -10,10 +10,12 @@ use base64::Engine;
 use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+use super::revisions::Revisions;
 use crate::Error;
 
 const FORMAT: &str = "lowvar checkpoint";
-const VERSION: u64 = 1;
+/// Version 2 adds the revisions. A file keeps the version that it was started in.
+const VERSION: u64 = 2;
 
 #[derive(Serialize, Deserialize)]
 struct Envelope<C> {
@@ -38,6 +40,9 @@ pub(crate) struct Content {
     /// A checksum of the generator's first outputs.
     pub(crate) seed: u32,
     pub(crate) method: String,
+    /// `None` in a file of version 1.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) revisions: Option<Revisions>,
     pub(crate) planned: u64,
     pub(crate) budget: u64,
     pub(crate) shard: Option<Shard>,
@@ -66,11 +71,13 @@ pub(crate) struct Record {
     /// The same for each estimate after the first.
     #[serde(default, skip_serializing_if = "Vec::is_empty")]
     pub(crate) others_doubted: Vec<u64>,
-    /// The digests of the first blocks.
-    pub(crate) witnesses: Vec<u32>,
-    /// The first blocks that follow a flat one and are not flat, with their digests.
-    #[serde(default, skip_serializing_if = "Vec::is_empty")]
-    pub(crate) landmarks: Vec<(u64, u32)>,
+    /// The digests of the first blocks, by which the model is recognised.
+    #[serde(rename = "witnesses")]
+    pub(crate) prefix_digests: Vec<u32>,
+    /// The first few blocks that held a rare outcome, with their digests. Such a block is not
+    /// [flat](crate::Stage::is_flat), and follows one that is.
+    #[serde(rename = "landmarks", default, skip_serializing_if = "Vec::is_empty")]
+    pub(crate) rare_block_digests: Vec<(u64, u32)>,
     pub(crate) results: Bytes,
 }
 
@@ -132,8 +139,8 @@ impl Content {
     /// Replaces the file, so that a crash at any moment leaves the old one or the new.
     pub(crate) fn write(&self, path: &Path) -> io::Result<()> {
         let checksum = self.checksum()?;
-        let envelope =
-            Envelope { format: FORMAT.into(), version: VERSION, checksum, content: self };
+        let version = if self.revisions.is_some() { VERSION } else { 1 };
+        let envelope = Envelope { format: FORMAT.into(), version, checksum, content: self };
         let mut text = serde_json::to_vec(&envelope)?;
         text.push(b'\n');
         // A link keeps pointing at the file that it names.

@@ -38,14 +38,19 @@ pub(super) fn read<'a>(
     for path in paths {
         let missing = || Error::checkpoint(path, "the shard is missing: there is no such file");
         let mut stored = Content::read(path)?.ok_or_else(missing)?;
-        own.require_kin(&stored, path)?;
+        own.require_same_method(&stored, path)?;
         require_same_budget(own, &stored, path)?;
+        if shards.is_empty() {
+            own.revisions.clone_from(&stored.revisions);
+        }
+        own.require_same_revisions(&stored, path)?;
         let count = shards.first().map(|it| it.0.count);
         let Some(shard) = stored.shard.filter(|it| count.is_none_or(|count| count == it.count))
         else {
             let wanted = count.map_or("a shard".into(), |count| format!("one of {count} shards"));
             return Err(foreign(path, format!("{}, not {wanted}", describe(stored.shard))));
         };
+        // Every shard repeats the pilots, so only the first one's are kept.
         if shard.index > 0 {
             stored.stages.drain(..stored.stages.len().saturating_sub(1));
         }

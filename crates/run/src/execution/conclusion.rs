@@ -6,7 +6,7 @@ use lowvar_core::{Estimate, EstimateBuilder, Stop, Warning};
 use serde::{Deserialize, Serialize};
 
 use super::Execution;
-use super::course::Course;
+use super::stage_runner::StageRunner;
 use crate::{Error, Reach, Stage};
 
 /// What the last stage gave, from [`Execution::conclude`].
@@ -57,13 +57,13 @@ impl Execution<'_> {
         if self.reach == Reach::Open && std::mem::replace(&mut self.concluded, true) {
             return Err(Error::unsupported("a method has only one last stage; `share` the others"));
         }
-        let mut conclusion = Course::run(self, stage, Some(&assess))?;
+        let mut conclusion = StageRunner::run(self, stage, Some(&assess))?;
         let tolerance = self.run.tolerance;
         let mut stop = conclusion.ending.stop;
         let mut shortfall = None;
-        if tolerance.is_set() || self.watch.is_observed() {
+        if tolerance.is_set() || self.monitor.is_observed() {
             let estimates = assess(&conclusion.partial, conclusion.blocks)?;
-            self.watch.show(&estimates, self.spent);
+            self.monitor.show(&estimates, self.spent);
             match tolerance.excess(&estimates) {
                 _ if !tolerance.is_set() => {}
                 ..=1.0 if stop == Stop::Budget => stop = Stop::Tolerance,

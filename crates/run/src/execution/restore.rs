@@ -2,19 +2,21 @@
 
 use std::path::Path;
 
-use super::course::{Course, Results, Snapshot};
+use super::stage_runner::{Results, Snapshot, StageRunner};
 use crate::checkpoint::{Record, Storage, damaged, foreign, unfinished};
-use crate::forest::Tree;
+use crate::merge_tree::Subtree;
 use crate::stage::cut;
 use crate::{Error, Stage, StreamRange, driver, encoding};
 
-/// The model is checked on the first block, and on more up to this many samples or a hundredth of
-/// those stored.
+/// The model is checked on the first block, and on more up to this many samples or one
+/// `CHECKED_PART` of those stored. Chosen, not tuned: the check adds at most 1% to a long run.
 const CHECKED_SAMPLES: u64 = 128;
+const CHECKED_PART: u64 = 100;
 
-type Stored<P> = Results<Vec<Tree<P>>, Option<Snapshot<P>>>;
+type Stored<P> = Results<Vec<Subtree<P>>, Option<Snapshot<P>>>;
 
-impl<S: Stage> Course<'_, '_, S> {
+impl<S: Stage> StageRunner<'_, '_, S> {
+    /// Takes what the journal holds of this stage, having redone some blocks to check the model.
     pub(super) fn restore(&mut self, streams: &StreamRange<'_>) -> Result<(), Error> {
         let stage = self.stage;
         let last = self.assess.is_some();
@@ -27,7 +29,7 @@ impl<S: Stage> Course<'_, '_, S> {
         let Some(record) = record else {
             if last && self.run.shard_saved.is_some() {
                 // Every shard does the same first blocks, by which the merge compares their models.
-                (self.witnesses, self.fresh) =
+                (self.prefix_digests, self.fresh) =
                     (self.digests(streams, CHECKED_SAMPLES, u64::MAX)?, true);
             }
             return if merging { Err(unfinished(path)) } else { Ok(()) };
@@ -36,19 +38,20 @@ impl<S: Stage> Course<'_, '_, S> {
         let comparable =
             record.blocks > 1 || record.samples == stage.samples(record.blocks.min(stage.blocks()));
         if comparable && record.samples <= stage.samples(stage.blocks()) {
-            let allowance = CHECKED_SAMPLES.max(record.samples / 100);
-            let digests = self.digests(streams, allowance, record.witnesses.len() as u64)?;
-            if !(record.witnesses.starts_with(&digests)
-                && self.passes(&record.landmarks, streams)?)
+            let allowance = CHECKED_SAMPLES.max(record.samples / CHECKED_PART);
+            let digests = self.digests(streams, allowance, record.prefix_digests.len() as u64)?;
+            if !(record.prefix_digests.starts_with(&digests)
+                && self.passes(&record.rare_block_digests, streams)?)
             {
                 return self
                     .journal
                     .iter_mut()
                     .try_for_each(|it| it.diverge(self.number, other_model(path)));
             }
-            self.witnesses.clone_from(&record.witnesses);
-            self.landmarks.clone_from(&record.landmarks);
+            self.prefix_digests.clone_from(&record.prefix_digests);
+            self.rare_block_digests.clone_from(&record.rare_block_digests);
         }
+        // The record is the whole stage so far, or the first of the shards, which the others follow.
         let all = 0..stage.blocks();
         let count = others.len() as u64 + 1;
         for (index, (path, part)) in
@@ -59,22 +62,22 @@ impl<S: Stage> Course<'_, '_, S> {
             {
                 return Err(unfinished(path));
             }
-            if part.name != name || part.witnesses != record.witnesses {
+            if part.name != name || part.prefix_digests != record.prefix_digests {
                 return Err(other_model(path));
             }
             self.read(path, part)?;
         }
         self.doubted = [&[record.doubted], &record.others_doubted[..]].concat();
-        self.watch.restored += stage.samples(self.forest.end) - stage.samples(self.blocks.start);
+        self.monitor.restored += stage.samples(self.merged.end) - stage.samples(self.blocks.start);
         self.look()
     }
 
     /// Under ranks, few of the first blocks fall to the one that saves, so it does them again if
     /// they are small.
-    pub(super) fn witness_cheaply(&mut self, streams: &StreamRange<'_>) -> Result<(), Error> {
+    pub(super) fn digest_first_blocks(&mut self, streams: &StreamRange<'_>) -> Result<(), Error> {
         let saves = self.journal.as_ref().is_some_and(|it| it.writes());
-        if saves && self.witnesses.is_empty() && self.stage.samples(1) <= CHECKED_SAMPLES / 4 {
-            self.witnesses = self.digests(streams, CHECKED_SAMPLES, u64::MAX)?;
+        if saves && self.prefix_digests.is_empty() && self.stage.samples(1) <= CHECKED_SAMPLES / 4 {
+            self.prefix_digests = self.digests(streams, CHECKED_SAMPLES, u64::MAX)?;
         }
         Ok(())
     }
@@ -96,11 +99,15 @@ impl<S: Stage> Course<'_, '_, S> {
     }
 
     /// Whether these blocks still have these digests. The last block may be cut short, and is skipped.
-    fn passes(&self, landmarks: &[(u64, u32)], streams: &StreamRange<'_>) -> Result<bool, Error> {
+    fn passes(
+        &self,
+        rare_block_digests: &[(u64, u32)],
+        streams: &StreamRange<'_>,
+    ) -> Result<bool, Error> {
         let stage = self.stage;
         let mut scratch = S::Scratch::default();
         for &(block, digest) in
-            landmarks.iter().filter(|it| it.0 < stage.blocks().saturating_sub(1))
+            rare_block_digests.iter().filter(|it| it.0 < stage.blocks().saturating_sub(1))
         {
             if stage.digest(&driver::work(stage, streams, block, &mut scratch)?)? != digest {
                 return Ok(false);
@@ -109,6 +116,7 @@ impl<S: Stage> Course<'_, '_, S> {
         Ok(true)
     }
 
+    /// Appends a record's results, once their sizes and counts are known to fit the stage.
     fn read(&mut self, path: &Path, record: &Record) -> Result<(), Error> {
         let stage = self.stage;
         if record.blocks > stage.blocks() || record.samples > stage.samples(stage.blocks()) {
@@ -135,7 +143,7 @@ impl<S: Stage> Course<'_, '_, S> {
         }
         trees
             .into_iter()
-            .try_for_each(|tree| self.plant(tree))
+            .try_for_each(|tree| self.append(tree))
             .map_err(|cause| damaged(path, cause))
     }
 }

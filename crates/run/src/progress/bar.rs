@@ -6,6 +6,7 @@ use indicatif::{HumanCount, HumanDuration, ProgressStyle};
 
 use crate::{Observer, Progress};
 
+/// The bar's resolution. Chosen, not tuned: finer than any terminal is wide.
 const STEPS: f64 = 1000.0;
 
 /// A bar on standard error with the running estimate and the time left. It clears itself at the

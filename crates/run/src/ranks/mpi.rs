@@ -10,9 +10,10 @@ use mpi::traits::{Communicator, Destination, Source};
 
 use crate::{Error, Ranks};
 
-/// Keeps these messages apart from the program's own. MPI allows tags up to at least 32,767.
+/// An arbitrary tag, which keeps these messages apart from the program's own. MPI allows tags up to
+/// at least 32,767.
 const TAG: i32 = 27_766;
-/// MPI counts in 32 bits, so a longer message goes in pieces. A shorter piece ends it.
+/// Derived: MPI counts in 32 bits, so a longer message goes in pieces. A shorter piece ends it.
 const PIECE: usize = 1 << 30;
 
 /// All the processes of an MPI job. It needs the feature `mpi`.

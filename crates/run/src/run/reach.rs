@@ -6,6 +6,7 @@ use super::{MOST_SAMPLES, Run};
 use crate::Error;
 use crate::checkpoint::Storage;
 
+/// Chosen, not tuned: past any machine's cores, so a larger count is a mistake.
 const MOST_THREADS: usize = 4096;
 
 /// Which of a [`Run`]'s settings a method honours. The run refuses the rest on its behalf.

@@ -6,9 +6,10 @@ use lowvar_core::{Estimate, Stop};
 
 use crate::{Observer, Progress, Run};
 
+/// Chosen, not tuned: about as often as a person can read a number.
 const REPORT_INTERVAL: Duration = Duration::from_millis(100);
-/// A chore waits at least this many times as long as it last took, which holds it under 1% of the
-/// run.
+/// A chore waits at least this many times as long as it last took. Derived: that holds it under 1%
+/// of the run.
 const REST: u32 = 150;
 
 /// Says when a chore, such as a report or a save, is due.
@@ -37,7 +38,8 @@ impl Pace {
     }
 }
 
-pub(crate) struct Watch<'run> {
+/// Keeps a run's time, halts it, and reports to its observer.
+pub(crate) struct Monitor<'run> {
     run: &'run Run,
     observer: Option<&'run dyn Observer>,
     started: Instant,
@@ -48,7 +50,7 @@ pub(crate) struct Watch<'run> {
     latest: Option<(Estimate, f64)>,
 }
 
-impl<'run> Watch<'run> {
+impl<'run> Monitor<'run> {
     pub(crate) fn new(run: &'run Run) -> Self {
         let observer = run.observer.as_deref().filter(|_| run.rank() == 0);
         let reports = Pace::new(Duration::ZERO, REPORT_INTERVAL);

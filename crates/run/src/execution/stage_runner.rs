@@ -1,4 +1,7 @@
-//! The course of one stored stage: results come in order, and are looked at, reported and saved.
+//! Running one stored stage: its results come in order, and are looked at, reported and saved.
+//!
+//! A *look* is a block count at which the running estimate is judged against a tolerance. A count is
+//! *balanced* if the design gives a sound estimate there, as RQMC does only after whole point sets.
 
 use std::ops::Range;
 use std::time::Instant;
@@ -8,16 +11,18 @@ use serde::{Deserialize, Serialize};
 
 use super::{Conclusion, Execution, waves};
 use crate::checkpoint::{Bytes, Journal, Record, Storage};
-use crate::forest::{Forest, Tree};
+use crate::merge_tree::{MergeTree, Subtree};
+use crate::monitor::Monitor;
 use crate::stage::cut;
 use crate::tolerance::{self, Position};
-use crate::watch::Watch;
 use crate::{Error, Run, Stage, encoding};
 
-/// The most blocks whose digests are kept to recognise the model by.
-const WITNESSES: u64 = 64;
-/// The most further blocks, with a rare outcome in them, whose digests are kept.
-const LANDMARKS: usize = 8;
+/// The most blocks whose digests are kept to recognise the model by. Chosen, not tuned: more than
+/// a resumed run can afford to redo.
+const MOST_PREFIX_DIGESTS: u64 = 64;
+/// The most further blocks, with a rare outcome in them, whose digests are kept. Chosen, not tuned:
+/// each is redone on resuming.
+const MOST_RARE_BLOCK_DIGESTS: usize = 8;
 
 pub(super) type Assess<'a, P> = &'a (dyn Fn(&P, u64) -> Result<Vec<Estimate>, Error> + Sync);
 
@@ -35,12 +40,12 @@ pub(super) struct Results<T, S> {
     pub(super) snapshot: S,
 }
 
-pub(super) struct Course<'a, 'run, S: Stage> {
+pub(super) struct StageRunner<'a, 'run, S: Stage> {
     pub(super) stage: &'a S,
     /// Present in a last stage.
     pub(super) assess: Option<Assess<'a, S::Partial>>,
     pub(super) run: &'run Run,
-    pub(super) watch: &'a mut Watch<'run>,
+    pub(super) monitor: &'a mut Monitor<'run>,
     pub(super) journal: Option<&'a mut Journal<'run>>,
     pub(super) number: u64,
     /// The samples of earlier stages.
@@ -49,22 +54,23 @@ pub(super) struct Course<'a, 'run, S: Stage> {
     /// The blocks that this process or team is to do.
     pub(super) blocks: Range<u64>,
     pub(super) looks: Vec<u64>,
-    pub(super) forest: Forest<S::Partial>,
+    pub(super) merged: MergeTree<S::Partial>,
     pub(super) snapshot: Option<Snapshot<S::Partial>>,
-    pub(super) witnesses: Vec<u32>,
-    pub(super) landmarks: Vec<(u64, u32)>,
+    pub(super) prefix_digests: Vec<u32>,
+    pub(super) rare_block_digests: Vec<(u64, u32)>,
     /// Whether the latest block that this process did was flat.
     after_flat: bool,
     /// For each estimate, the samples at the latest look that raised a doubt about it.
     pub(super) doubted: Vec<u64>,
-    /// Whether the forest holds blocks that the journal lacks.
+    /// Whether there are blocks that the journal lacks.
     pub(super) fresh: bool,
     /// Set when further results are of no use: by a look, or by an error.
     pub(super) verdict: Option<Result<Stop, Error>>,
     pub(super) halt: Option<Stop>,
 }
 
-impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
+impl<'a, 'run, S: Stage> StageRunner<'a, 'run, S> {
+    /// Does the stage, or what a file lacks of it. `assess` is given for a method's last stage.
     pub(super) fn run(
         execution: &'a mut Execution<'run>,
         stage: &'a S,
@@ -76,10 +82,12 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
         execution.afford(stage.samples(all.end), || stage.name())?;
         let streams = execution.take_streams(all.end);
         let may_end_early = run.tolerance.is_set() || run.time_limit.is_some();
+        // A stage that may stop early need not have streams for blocks that it never reaches.
         if assess.is_none() || !may_end_early {
             streams.require(all.end)?;
         }
-        let Execution { driver, watch, journal, team, spent, stages, .. } = execution;
+        let Execution { driver, monitor, journal, team, spent, stages, .. } = execution;
+        // A shard does all of every pilot, and its own part of the last stage.
         let blocks = match run.storage {
             Some(Storage::Shard(_, it)) if assess.is_some() => {
                 cut(stage, &all, it.index, it.count)..cut(stage, &all, it.index + 1, it.count)
@@ -87,48 +95,50 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
             _ => all,
         };
         let watched =
-            may_end_early || run.cancellation.is_some() || watch.is_observed() || team.is_some();
+            may_end_early || run.cancellation.is_some() || monitor.is_observed() || team.is_some();
         let looked_at = assess.is_some() && watched && run.shard_saved.is_none();
-        let mut course = Self {
+        let mut runner = Self {
             stage,
             assess,
             run,
-            watch,
+            monitor,
             journal: journal.as_mut(),
             number: std::mem::replace(stages, *stages + 1),
             before: *spent,
             planned,
             looks: if looked_at { tolerance::looks(stage, planned) } else { Vec::new() },
-            forest: Forest::starting_at(blocks.start),
+            merged: MergeTree::starting_at(blocks.start),
             blocks,
             snapshot: None,
-            witnesses: Vec::new(),
-            landmarks: Vec::new(),
+            prefix_digests: Vec::new(),
+            rare_block_digests: Vec::new(),
             after_flat: false,
             doubted: Vec::new(),
             fresh: false,
             verdict: None,
             halt: None,
         };
-        // Without a tolerance, a look only keeps a result that the next block will unbalance.
-        course.looks.retain(|&look| run.tolerance.is_set() || stage.next_stop(look + 1) > look + 1);
-        course.restore(&streams)?;
+        // Without a tolerance, a look has one use: to keep the result for a run that is halted while
+        // out of balance. So only those that the next block would unbalance are needed.
+        runner.looks.retain(|&look| run.tolerance.is_set() || stage.next_stop(look + 1) > look + 1);
+        runner.restore(&streams)?;
         let began = Instant::now();
-        let left = course.forest.end..course.blocks.end;
+        let left = runner.merged.end..runner.blocks.end;
         let driven = match team {
-            _ if course.verdict.is_some() || left.is_empty() => Ok(()),
-            Some(team) => waves::share(&mut course, team, driver, &streams),
-            None if course.halts_at_once() => Ok(()),
+            _ if runner.verdict.is_some() || left.is_empty() => Ok(()),
+            Some(team) => waves::share(&mut runner, team, driver, &streams),
+            None if runner.halts_at_once() => Ok(()),
             None => driver.drive(stage, &streams, left, &mut Vec::new(), &mut |block, result| {
-                let result = result.and_then(|it| course.witness(block, &it).map(|()| it));
-                course.take(result.map(|it| Tree::leaf(block, it)));
-                course.halt = course.halt.or(course.watch.halt());
-                course.verdict.is_none() && course.halt.is_none()
+                let result = result.and_then(|it| runner.note_digest(block, &it).map(|()| it));
+                runner.take(result.map(|it| Subtree::leaf(block, it)));
+                runner.halt = runner.halt.or(runner.monitor.halt());
+                runner.verdict.is_none() && runner.halt.is_none()
             }),
         };
-        course.record(Some(began))?;
+        // What was done is recorded even if the stage failed.
+        runner.record(Some(began))?;
         driven?;
-        let conclusion = course.finish()?;
+        let conclusion = runner.finish()?;
         *spent += stage
             .spent(&conclusion.partial, conclusion.blocks)
             .min(stage.samples(conclusion.blocks));
@@ -137,42 +147,47 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
 
     /// A time limit lets the last stage do one block, so that even a short one tends to give a result.
     fn halts_at_once(&mut self) -> bool {
-        self.halt = self.watch.halt().filter(|&it| it == Stop::Cancelled || self.assess.is_none());
+        self.halt =
+            self.monitor.halt().filter(|&it| it == Stop::Cancelled || self.assess.is_none());
         self.halt.is_some()
     }
 
     /// Notes the digest of a block that this process did, if it is one of the first, or one of the
     /// first to show a rare outcome.
-    pub(super) fn witness(&mut self, block: u64, partial: &S::Partial) -> Result<(), Error> {
+    pub(super) fn note_digest(&mut self, block: u64, partial: &S::Partial) -> Result<(), Error> {
         let writes = self.journal.as_ref().is_some_and(|it| it.writes());
         let wanted = writes && self.run.shard_saved.is_none();
-        let most = if self.assess.is_some() { WITNESSES } else { 1 };
+        let most = if self.assess.is_some() { MOST_PREFIX_DIGESTS } else { 1 };
         // The last block may be cut short by the budget, and differ under a larger one.
         let whole = block == 0 || block + 1 < self.stage.blocks();
-        if wanted && whole && block < most && block == self.witnesses.len() as u64 {
-            self.witnesses.push(self.stage.digest(partial)?);
+        if wanted && whole && block < most && block == self.prefix_digests.len() as u64 {
+            self.prefix_digests.push(self.stage.digest(partial)?);
         }
-        if writes && whole && self.assess.is_some() && self.landmarks.len() < LANDMARKS {
+        if writes
+            && whole
+            && self.assess.is_some()
+            && self.rare_block_digests.len() < MOST_RARE_BLOCK_DIGESTS
+        {
             let after_flat = std::mem::replace(&mut self.after_flat, self.stage.is_flat(partial));
-            let is_new = self.landmarks.last().is_none_or(|it| it.0 < block);
+            let is_new = self.rare_block_digests.last().is_none_or(|it| it.0 < block);
             if after_flat && !self.after_flat && is_new {
-                self.landmarks.push((block, self.stage.digest(partial)?));
+                self.rare_block_digests.push((block, self.stage.digest(partial)?));
             }
         }
         Ok(())
     }
 
-    /// Adds a tree to the forest. The last block stays apart, for a larger budget to do again.
-    pub(super) fn plant(&mut self, tree: Tree<S::Partial>) -> Result<(), Error> {
-        self.forest.push(self.stage, tree, &[self.stage.blocks().saturating_sub(1)])
+    /// Adds a subtree of results. The last block stays apart, for a larger budget to do again.
+    pub(super) fn append(&mut self, tree: Subtree<S::Partial>) -> Result<(), Error> {
+        self.merged.push(self.stage, tree, &[self.stage.blocks().saturating_sub(1)])
     }
 
     /// Takes the next result, and does what is due.
-    pub(super) fn take(&mut self, tree: Result<Tree<S::Partial>, Error>) {
+    pub(super) fn take(&mut self, tree: Result<Subtree<S::Partial>, Error>) {
         if self.verdict.is_some() {
             return;
         }
-        let taken = tree.and_then(|tree| self.plant(tree)).and_then(|()| {
+        let taken = tree.and_then(|tree| self.append(tree)).and_then(|()| {
             self.fresh = true;
             self.look()?;
             self.report();
@@ -189,7 +204,7 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
 
     /// At a look, judges the tolerance, and keeps the result if the next block will unbalance it.
     pub(super) fn look(&mut self) -> Result<(), Error> {
-        let blocks = self.forest.end;
+        let blocks = self.merged.end;
         let tolerance = self.run.tolerance;
         let Some(assess) = self.assess.filter(|_| self.looks.binary_search(&blocks).is_ok()) else {
             return Ok(());
@@ -200,11 +215,11 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
         if !(keep || judged) {
             return Ok(());
         }
-        let partial = self.forest.clone().total(self.stage)?;
+        let partial = self.merged.clone().total(self.stage)?;
         if judged && let Ok(estimates) = assess(&partial, blocks) {
             let samples = self.stage.samples(blocks);
             let default_limit = self.run.default_limit();
-            self.watch.show(&estimates, self.before + samples);
+            self.monitor.show(&estimates, self.before + samples);
             self.doubted.resize(estimates.len(), 0);
             let position =
                 Position { samples, doubted: &self.doubted, planned: self.planned, default_limit };
@@ -220,26 +235,26 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
     }
 
     fn report(&mut self) {
-        if !self.watch.is_observed() {
+        if !self.monitor.is_observed() {
             return;
         }
         let stage = self.stage;
-        let end = self.forest.end;
-        let balanced = self.is_balanced(self.forest.end);
+        let end = self.merged.end;
+        let balanced = self.is_balanced(self.merged.end);
         let samples =
             |blocks| self.before + stage.samples(blocks) - stage.samples(self.blocks.start);
         let budget =
             if self.assess.is_some() { samples(self.blocks.end) } else { self.run.limit() };
-        self.watch.report(samples(end), budget, |watch| {
+        self.monitor.report(samples(end), budget, |monitor| {
             let Some(assess) = self.assess else { return };
             let (blocks, estimates) = match &self.snapshot {
                 _ if balanced => {
-                    (end, self.forest.clone().total(stage).and_then(|it| assess(&it, end)))
+                    (end, self.merged.clone().total(stage).and_then(|it| assess(&it, end)))
                 }
                 Some(Snapshot { blocks, partial }) => (*blocks, assess(partial, *blocks)),
                 None => return,
             };
-            estimates.iter().for_each(|estimates| watch.show(estimates, samples(blocks)));
+            estimates.iter().for_each(|estimates| monitor.show(estimates, samples(blocks)));
         });
     }
 
@@ -258,8 +273,8 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
             return Ok(());
         };
         let results =
-            encoding::encode(&Results { trees: &self.forest.trees, snapshot: &self.snapshot })?;
-        let blocks = self.forest.end;
+            encoding::encode(&Results { trees: &self.merged.trees, snapshot: &self.snapshot })?;
+        let blocks = self.merged.end;
         let optional = self.assess.is_none() && self.number > 0;
         let finished = began.filter(|_| optional && blocks == self.blocks.end);
         if finished.is_none_or(|began| journal.is_worth(results.len(), began.elapsed())) {
@@ -270,8 +285,8 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
                 samples: self.stage.samples(blocks),
                 doubted: self.doubted.first().copied().unwrap_or(0),
                 others_doubted: self.doubted.iter().skip(1).copied().collect(),
-                witnesses: self.witnesses.clone(),
-                landmarks: self.landmarks.clone(),
+                prefix_digests: self.prefix_digests.clone(),
+                rare_block_digests: self.rare_block_digests.clone(),
                 results: Bytes(results),
             });
         }
@@ -279,8 +294,9 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
         Ok(())
     }
 
+    /// The result so far if it is balanced, or else the snapshot from the last look.
     fn finish(mut self) -> Result<Conclusion<S::Partial>, Error> {
-        let blocks = self.forest.end;
+        let blocks = self.merged.end;
         let verdict = self.verdict.take().transpose()?;
         let complete = blocks == self.blocks.end;
         if let Some(saved) =
@@ -292,13 +308,14 @@ impl<'a, 'run, S: Stage> Course<'a, 'run, S> {
             {
                 return Err(failure);
             }
+            // The error unwinds the method, and this tells `save_shard` that it is no failure.
             saved.cancel();
             return Err(Error::unsupported("a shard has no estimate; merge it with the others"));
         }
         let stop = verdict.or(self.halt.filter(|_| !complete)).unwrap_or_default();
         let early = self.assess.is_some() && self.run.shard_saved.is_none();
         if complete || early && self.is_balanced(blocks) {
-            return Ok(Conclusion::new(self.forest.total(self.stage)?, blocks, stop));
+            return Ok(Conclusion::new(self.merged.total(self.stage)?, blocks, stop));
         }
         match self.snapshot {
             Some(Snapshot { blocks, partial }) => Ok(Conclusion::new(partial, blocks, stop)),

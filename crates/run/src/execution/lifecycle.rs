@@ -10,15 +10,17 @@ use crate::ranks::Team;
 use crate::{Error, Reach, Run};
 
 impl<'run> Execution<'run> {
-    pub(crate) fn conduct<T>(
+    pub(crate) fn run_method<T>(
         run: &'run Run,
         method: &str,
+        latest: u32,
         reach: Reach,
         stages: impl FnOnce(&mut Execution<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let mut execution = Self::new(run, reach);
-        let whole =
-            AssertUnwindSafe(|| execution.open(method).and_then(|()| stages(&mut execution)));
+        let whole = AssertUnwindSafe(|| {
+            execution.open(method, latest).and_then(|()| stages(&mut execution))
+        });
         match panic::catch_unwind(whole) {
             Ok(Ok(value)) => execution.close(Ok(())).map(|()| value),
             Ok(Err(error)) => Err(execution.fail(error)),
@@ -30,7 +32,8 @@ impl<'run> Execution<'run> {
         }
     }
 
-    fn open(&mut self, method: &str) -> Result<(), Error> {
+    /// Checks the settings, reads any file, and has the ranks agree on both.
+    fn open(&mut self, method: &str, latest: u32) -> Result<(), Error> {
         let run = self.run;
         if let Some(ranks) = run.ranks.as_deref() {
             if ranks.rank() >= ranks.size() {
@@ -47,8 +50,8 @@ impl<'run> Execution<'run> {
         if let Some(team) = &mut self.team {
             let Content { generator, seed, planned, budget, .. } = Content::of(run, method)?;
             let step = format!(
-                "the start of {method} on {generator}, seed checksum {seed}, with {budget} samples \
-                 planned as {planned}, level {}, {:?}, checkpoint {}",
+                "the start of {method}, revision {latest}, on {generator}, seed checksum {seed}, \
+                 with {budget} samples planned as {planned}, level {}, {:?}, checkpoint {}",
                 run.confidence,
                 run.tolerance,
                 run.storage.is_some()
@@ -59,6 +62,7 @@ impl<'run> Execution<'run> {
             let journal = Journal::open(run, storage, (method, self.reach), stored)?;
             self.planned = self.journal.insert(journal).planned();
         }
+        self.revision = self.revision_of(method, latest)?;
         Ok(())
     }
 
@@ -69,8 +73,10 @@ impl<'run> Execution<'run> {
         }
     }
 
+    /// Saves what is unsaved, gives the last report, and tells the other ranks the outcome.
     fn close(&mut self, mut outcome: Result<(), Error>) -> Result<(), Error> {
         if let Some(journal) = &mut self.journal {
+            // A file that was refused is left as it is, and a conclusion has saved already.
             let refused = matches!(outcome, Err(Error::Checkpoint { .. }));
             let saved =
                 refused || self.concluded && outcome.is_ok() || journal.save(Instant::now());
@@ -81,7 +87,7 @@ impl<'run> Execution<'run> {
                 outcome = Err(failure);
             }
         }
-        self.watch.finish(self.spent);
+        self.monitor.finish(self.spent);
         match &mut self.team {
             Some(team) if !team.has_failed() => team.combine("the end", outcome, |(), ()| Ok(())),
             _ => outcome,
