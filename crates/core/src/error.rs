@@ -260,8 +260,7 @@ impl Error {
         Self::Interrupted { stop, samples }
     }
 
-    /// An [`Error::Rank`].
-    #[doc(hidden)]
+    /// An [`Error::Rank`], for a transport that has lost that rank.
     pub fn rank(rank: usize, cause: impl Display) -> Self {
         Self::Rank { rank, cause: cause.to_string() }
     }

@@ -13,7 +13,6 @@
 //! # Ok::<(), lowvar_core::Error>(())
 //! ```
 
-#[doc(hidden)]
 pub mod check;
 pub mod diagnostics;
 mod error;

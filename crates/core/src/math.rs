@@ -51,7 +51,6 @@ pub fn inside_unit(u: f64) -> f64 {
 /// // The rule of three.
 /// assert!((lowvar_core::math::no_hit_bound(1000.0, 0.95) - 0.003).abs() < 1e-5);
 /// ```
-#[doc(hidden)]
 pub fn no_hit_bound(trials: f64, level: f64) -> f64 {
     -libm::expm1(libm::log1p(-level) / trials)
 }

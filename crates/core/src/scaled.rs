@@ -1,9 +1,12 @@
 //! Numbers with a separate binary exponent.
 
+mod numeric;
+
 use std::f64::consts::{LN_2, LOG2_E, LOG10_2};
 use std::fmt;
 use std::ops::{Add, Div, Mul, Neg, Sub};
 
+use num_traits::Pow;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 use crate::math;
@@ -13,7 +16,8 @@ use crate::stored::Float;
 ///
 /// The variance of a probability of 1e-250, or a count of 2^2000, does not fit an `f64`. Within
 /// the normal range of an `f64`, arithmetic gives the same bits as `f64` arithmetic. It is stored
-/// as a number and a binary exponent, which is 0 within that range.
+/// as a number and a binary exponent, which is 0 within that range. It implements `Zero`, `One`,
+/// `Inv`, `Pow<i32>` and `FromPrimitive` of `num-traits`, so it can fill an `ndarray` or a generic sum.
 ///
 /// ```
 /// use lowvar_core::Scaled;
@@ -31,8 +35,12 @@ pub struct Scaled {
 }
 
 impl Scaled {
-    /// Exponents saturate here, so that the sum of two never overflows.
+    /// Exponents saturate here. Derived: the sum of two never overflows.
     const LIMIT: i32 = 1 << 29;
+    /// A number with a smaller exponent than this is a normal `f64`. Derived: those end at 2^-1022.
+    const PLAIN_EXPONENT: i32 = 1000;
+    /// The same bound for natural logarithms. Derived: e^700 is about 2^1010.
+    const PLAIN_LN: f64 = 700.0;
 
     /// `value * 2^exponent`.
     pub fn new(value: f64, exponent: i32) -> Self {
@@ -45,7 +53,7 @@ impl Scaled {
 
     /// e^`ln_value`.
     pub fn from_ln(ln_value: f64) -> Self {
-        if ln_value.abs() < 700.0 || !ln_value.is_finite() {
+        if ln_value.abs() < Self::PLAIN_LN || !ln_value.is_finite() {
             return math::exp(ln_value).into();
         }
         let power = (ln_value * LOG2_E).round();
@@ -59,7 +67,7 @@ impl Scaled {
 
     /// The natural logarithm: minus infinity for zero, and NaN for a negative number.
     pub fn ln(self) -> f64 {
-        if self.exponent.abs() < 1000 {
+        if self.exponent.abs() < Scaled::PLAIN_EXPONENT {
             return math::ln(self.to_f64());
         }
         math::ln(self.mantissa) + f64::from(self.exponent) * LN_2
@@ -104,15 +112,7 @@ impl Scaled {
     }
 
     pub(crate) fn power_of_ten(power: i32) -> Self {
-        let mut result = Self::from(1.0);
-        let mut square = Self::from(10.0);
-        for bit in 0..32 - power.unsigned_abs().leading_zeros() {
-            if power.unsigned_abs() >> bit & 1 == 1 {
-                result = result * square;
-            }
-            square = square * square;
-        }
-        if power < 0 { Self::from(1.0) / result } else { result }
+        Self::from(10.0).pow(power)
     }
 }
 
@@ -131,7 +131,11 @@ impl From<(f64, i32)> for Scaled {
 /// A value and a binary exponent, which is 0 for numbers well inside the range of an `f64`.
 impl From<Scaled> for (f64, i32) {
     fn from(it: Scaled) -> Self {
-        if it.exponent.abs() < 1000 { (it.to_f64(), 0) } else { (it.mantissa, it.exponent) }
+        if it.exponent.abs() < Scaled::PLAIN_EXPONENT {
+            (it.to_f64(), 0)
+        } else {
+            (it.mantissa, it.exponent)
+        }
     }
 }
 

@@ -1,5 +1,7 @@
 //! Reasons to distrust an interval, or to change the set-up.
 
+mod display;
+
 use std::fmt;
 
 use serde::{Deserialize, Serialize};
@@ -142,6 +144,16 @@ pub enum Warning {
         /// The fitted tail shape of the points.
         pareto_k: f64,
     },
+    /// A warning that a method outside this library defines.
+    #[non_exhaustive]
+    Custom {
+        /// A short name to match on, such as `"my_crate::no_root"`.
+        kind: String,
+        /// What happened, and what to try.
+        message: String,
+        /// Whether the interval may fail to cover.
+        doubts_interval: bool,
+    },
 }
 
 /// The nearest finite number, or the largest for NaN, so that every format can store a warning.
@@ -152,13 +164,18 @@ fn finite(value: f64) -> f64 {
 impl Warning {
     /// Adds to `list` the first of each kind of warning in `more` that it lacks, for a method that
     /// combines many estimates.
-    #[doc(hidden)]
     pub fn gather<'a>(list: &mut Vec<Self>, more: impl IntoIterator<Item = &'a Self>) {
         for warning in more {
-            if !list.iter().any(|it| std::mem::discriminant(it) == std::mem::discriminant(warning))
-            {
+            if !list.iter().any(|it| it.is_same_kind(warning)) {
                 list.push(warning.clone());
             }
+        }
+    }
+
+    fn is_same_kind(&self, other: &Self) -> bool {
+        match (self, other) {
+            (Self::Custom { kind, .. }, Self::Custom { kind: other, .. }) => kind == other,
+            _ => std::mem::discriminant(self) == std::mem::discriminant(other),
         }
     }
 
@@ -170,6 +187,7 @@ impl Warning {
                 | Self::RedundantControl { .. }
                 | Self::ToleranceNotReached { .. }
                 | Self::CheckpointNotSaved { .. }
+                | Self::Custom { doubts_interval: false, .. }
         )
     }
 
@@ -277,131 +295,25 @@ impl Warning {
     pub fn singular(pareto_k: f64) -> Self {
         Self::Singular { pareto_k: finite(pareto_k) }
     }
-}
 
-impl fmt::Display for Warning {
-    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        match self {
-            Self::NoHits { units } => write!(
-                formatter,
-                "no hits: the output was zero in all {units} independent units, so the interval \
-                 only bounds the chance of any other value; raise the budget or use a rare-event \
-                 method"
-            ),
-            Self::NoVariation { units } => write!(
-                formatter,
-                "no variation seen: all {units} independent units agreed, so either the method is \
-                 exact here or it missed a rare outcome; unless you expect the first, raise the \
-                 budget"
-            ),
-            Self::ConstantControl { control } => write!(
-                formatter,
-                "control {control} was dropped: it is constant, or the design already integrates \
-                 it exactly; remove it"
-            ),
-            Self::RedundantControl { control } => write!(
-                formatter,
-                "control {control} was dropped: it is a linear function of earlier controls; \
-                 remove it"
-            ),
-            Self::ControlMeanMismatch { control, standard_errors } => write!(
-                formatter,
-                "the sample mean of control {control} is {standard_errors:.1} standard errors from \
-                 its stated mean; check that mean, as a wrong one biases the estimate"
-            ),
-            Self::FewHits { hits } => write!(
-                formatter,
-                "few hits: only {hits} samples fell where the answer is decided, so the interval may \
-                 be too short; raise the budget or use importance sampling"
-            ),
-            Self::UnstableRatio { relative_error } => write!(
-                formatter,
-                "the denominator has a relative error of {relative_error:.2}, so the ratio is biased and \
-                 its interval unreliable; raise the budget"
-            ),
-            Self::ChainsNotMixed { r_hat: Ok(r_hat) } => write!(
-                formatter,
-                "chains not mixed: R-hat is {r_hat:.3}, above 1.01, so the estimate depends on the \
-                 starts; run longer, or use moves that cross between modes"
-            ),
-            Self::ChainsNotMixed { r_hat: Err(reason) } => write!(
-                formatter,
-                "chains not mixed: R-hat has no value, as {reason}; check that the sampler moves \
-                 and that the quantity can vary"
-            ),
-            Self::ShortChains { effective_size } => write!(
-                formatter,
-                "low effective sample size: the chains are worth {effective_size:.0} independent \
-                 draws, too few to judge their error; raise the budget or improve the moves"
-            ),
-            Self::UndefinedDensity { proposals } => write!(
-                formatter,
-                "the log density was NaN or infinite at {proposals} proposals, which were rejected \
-                 as outside the support; if they are, return minus infinity there"
-            ),
-            Self::HeavyTail { pareto_k } => write!(
-                formatter,
-                "heavy-tailed terms: their Pareto k is {pareto_k:.2}, so the variance may be infinite and \
-                 both value and error too small; sample the extremes more often by importance \
-                 sampling, give a proposal heavier tails or a defensive mixture, or widen a finite \
-                 difference"
-            ),
-            Self::LowEffectiveSize { effective_size } => write!(
-                formatter,
-                "low effective sample size: the estimate rests on the equivalent of {effective_size:.0} \
-                 independent samples; raise the budget or improve the proposal"
-            ),
-            Self::LostMass { standard_errors } => write!(
-                formatter,
-                "the likelihood ratio or its derivative is {standard_errors:.1} standard errors from its \
-                 known mean, so the sample misses part of this law or the support moves with the \
-                 parameter; simulate nearer to it"
-            ),
-            Self::LackOfFit { statistic } => write!(
-                formatter,
-                "lack of fit: the residuals have an F statistic of {statistic:.1}, so the interval omits \
-                 the metamodel's own error; add terms, or use kriging"
-            ),
-            Self::ToleranceNotReached { error } => write!(
-                formatter,
-                "tolerance not reached: the error is {error:.2} times the target; raise the budget or \
-                 the method's limits"
-            ),
-            Self::Unexplored { share } => write!(
-                formatter,
-                "unexplored states: about {:.1}% of the answer may lie beyond the states that were \
-                 solved, where paths have little guidance, so value and error may be too low; raise \
-                 `most_states`, give a value function, or use splitting",
-                100.0 * share
-            ),
-            Self::Extinct { levels_passed } => write!(
-                formatter,
-                "population extinct or stalled: none got past {levels_passed} levels, so the interval is \
-                 only an upper bound; the target may be empty, or need a larger budget or a score \
-                 that leads to it"
-            ),
-            Self::PoorScore { excess } => write!(
-                formatter,
-                "poor score: the variance is {excess:.0} times what the levels explain, so a few paths \
-                 decide the answer and both value and error may be too low; use a score closer to the \
-                 chance of a hit, or a milder roulette"
-            ),
-            Self::OverfittedControls { controls } => write!(
-                formatter,
-                "the {controls} fitted controls rest on too few units, so the error may be understated; \
-                 give the strata that vary most more units, or use `Coefficients::Pilot`"
-            ),
-            Self::CheckpointNotSaved { cause } => write!(
-                formatter,
-                "checkpoint not saved: {cause}; the last good file was kept, so free some space or \
-                 choose another path"
-            ),
-            Self::Singular { pareto_k } => write!(
-                formatter,
-                "singular model: the error comes from the few most extreme points (Pareto k \
-                 {pareto_k:.2}), so the value tends to be too near zero and the interval too short; remove \
-                 the singularity by a change of variable or a proposal, or use over 100 randomisations"
-            ),
-        }
+    /// A [`Warning::Custom`] that doubts the interval, so that a run is slow to stop at a tolerance
+    /// while it stands.
+    ///
+    /// ```
+    /// use lowvar_core::{Estimate, Warning};
+    ///
+    /// let warning = Warning::custom("lines::no_root", "3 lines never met the event; search further");
+    /// let estimate = Estimate::builder("line sampling", 1e-6, 1e-8).warnings([warning]).build(0.95)?;
+    /// assert!(estimate.to_string().contains("3 lines never met the event"));
+    /// assert!(matches!(estimate.warnings(), [Warning::Custom { kind, .. }] if kind == "lines::no_root"));
+    /// # Ok::<(), lowvar_core::Error>(())
+    /// ```
+    pub fn custom(kind: impl Into<String>, message: impl fmt::Display) -> Self {
+        Self::Custom { kind: kind.into(), message: message.to_string(), doubts_interval: true }
+    }
+
+    /// A [`Warning::Custom`] about the set-up alone, which leaves the interval trusted.
+    pub fn custom_advice(kind: impl Into<String>, message: impl fmt::Display) -> Self {
+        Self::Custom { kind: kind.into(), message: message.to_string(), doubts_interval: false }
     }
 }

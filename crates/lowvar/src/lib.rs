@@ -17,7 +17,7 @@
 
 pub use lowvar_core::{
     Detail, Error, Estimate, EstimateBuilder, Failure, Moments, Observations, Scaled, Stop,
-    Warning, diagnostics, math,
+    Warning, check, diagnostics, math,
 };
 pub use lowvar_opt as opt;
 pub use lowvar_qmc as qmc;
@@ -31,7 +31,8 @@ pub use lowvar_sampling::chain;
 
 pub use lowvar_vrt as vrt;
 pub use lowvar_vrt::{
-    ArrayRqmc, Estimator, Mcmc, Multilevel, design, importance, metamodel, model, planning, summary,
+    ArrayRqmc, Estimator, Mcmc, Multilevel, design, importance, metamodel, model, pilot, planning,
+    summary,
 };
 
 /// What most programs need: `use lowvar::prelude::*`.

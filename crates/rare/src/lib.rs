@@ -32,7 +32,8 @@ pub use chains::stopping;
 pub use counting::Cnf;
 pub use events::family::{self, Family};
 pub use events::{
-    AdaptiveImportance, Approach, Component, Event, ProposalFit, SubsetSimulation, Subsets, tilting,
+    AdaptiveImportance, Approach, Component, Event, Margin, ProposalFit, SubsetSimulation, Subsets,
+    tilting,
 };
 pub use lowvar_opt as opt;
 pub use lowvar_vrt as vrt;

@@ -147,7 +147,6 @@ impl EstimateBuilder {
     }
 
     /// Keeps only some of the warnings so far, for a method that knows a stage's to be groundless.
-    #[doc(hidden)]
     pub fn retain_warnings(mut self, keep: impl FnMut(&Warning) -> bool) -> Self {
         self.warnings.retain(keep);
         self
@@ -175,12 +174,14 @@ impl EstimateBuilder {
         }
         let t = math::student_upper_quantile((1.0 - confidence) / 2.0, self.degrees_of_freedom);
         let skew = check::finite("skewness", self.skew)?.clamp(-1.0, 1.0);
+        // A run that stops as soon as its interval is short enough favours short ones.
         let widens = self.stop == Stop::Tolerance && !self.is_widened;
         let widening = widens.then(|| Stop::widening(self.degrees_of_freedom, skew));
         let t = t * widening.unwrap_or(1.0);
         let mut below = t;
         let mut above = t;
         if skew != 0.0 {
+            // The root of x² = 1 + z |skew| x, which is the far end of the score interval.
             let z = math::student_upper_quantile((1.0 - confidence) / 2.0, f64::INFINITY);
             let half = z * skew.abs() / 2.0;
             *if skew > 0.0 { &mut above } else { &mut below } *= half + (1.0 + half * half).sqrt();
@@ -191,6 +192,7 @@ impl EstimateBuilder {
                 .unwrap_or(self.least_margin)
         };
         let mut interval = (value - margin(below), value + margin(above));
+        // Units that all agree say nothing of their spread, so only the binomial bound is left.
         if let Some(units) = self.units.filter(|_| std_error.is_zero()) {
             let unseen = math::no_hit_bound(units as f64, confidence);
             if value.is_zero() {

@@ -12,6 +12,7 @@ use crate::model::Space;
 /// dimension. Methods use the output as a guide to the event, so give the margin itself, not an
 /// indicator. An infinite output is allowed; NaN is an error.
 #[derive(Clone)]
+#[doc(alias = "failure probability", alias = "structural reliability")]
 pub struct Event<'a> {
     pub(super) model: Arc<dyn Model + 'a>,
     pub(super) threshold: f64,
