@@ -2,6 +2,7 @@
 
 mod auto;
 mod comparison;
+mod exit;
 mod stages;
 
 use std::fmt;
@@ -9,9 +10,10 @@ use std::sync::Arc;
 
 pub use auto::Choice;
 pub use comparison::{Comparison, Technique};
+pub(crate) use exit::Exit;
 use lowvar_run::{Execution, Reach};
-pub(crate) use stages::Exit;
 
+use self::stages::Order;
 use crate::{Coefficients, Design, Error, Estimate, Mean, Model, Replay, Run, Sample, Summary};
 
 const METHOD: &str = "an estimator";
@@ -106,6 +108,7 @@ impl<'a> Estimator<'a> {
     /// is not charged to the budget. A constant or repeated control is dropped with a warning, and
     /// one whose sample mean contradicts `mean` gets a warning. The estimate's
     /// [`ControlFit`](crate::ControlFit) has the coefficients.
+    #[doc(alias = "control variate")]
     pub fn control(self, model: impl Model + 'a, mean: f64) -> Self {
         self.controls(model, &[mean])
     }
@@ -139,6 +142,7 @@ impl<'a> Estimator<'a> {
     /// constant (*Handbook of Monte Carlo Methods*, section 9.7.4).
     ///
     /// The result is a ratio: it has a bias of order 1/n, and a delta-method interval.
+    #[doc(alias = "SNIS", alias = "weighted sampling")]
     pub fn self_normalized(mut self) -> Self {
         self.self_normalized = true;
         self
@@ -232,7 +236,8 @@ impl<'a> Estimator<'a> {
         replay: Option<u64>,
     ) -> Result<Estimate, Exit> {
         let summary = self.summary.as_deref().unwrap_or(&Mean::DEFAULT);
-        Ok(stages::simulate(self, execution, budget, Some(summary), replay)?.estimate(summary)?)
+        let order = Order::new(execution, budget, Some(summary), replay);
+        Ok(self.choose_and_simulate(execution, order)?.estimate(summary)?)
     }
 
     pub(crate) fn sample(
@@ -242,8 +247,22 @@ impl<'a> Estimator<'a> {
         replay: Option<u64>,
     ) -> Result<Sample, Exit> {
         Exit::execute(run, METHOD, Reach::Open, |execution| {
-            stages::simulate(self, execution, None, summary, replay)
+            let order = Order::new(execution, None, summary, replay);
+            self.choose_and_simulate(execution, order)
         })
+    }
+
+    /// Lets pilots choose the technique, if they are to, and then runs it.
+    fn choose_and_simulate(
+        &self,
+        execution: &mut Execution<'_>,
+        order: Order<'_>,
+    ) -> Result<Sample, Exit> {
+        if !self.automatic {
+            return stages::simulate(self, None, execution, order);
+        }
+        let (chosen, choice) = auto::choose(self, execution, order)?;
+        stages::simulate(&chosen, Some(choice), execution, order)
     }
 }
 

@@ -138,6 +138,7 @@ proposal_through!(&P, Box<P>, std::sync::Arc<P>);
 /// # Errors
 /// If the proposal's space or dimension is not the model's, or the model is a stream model, which
 /// returns [`Weighted`](crate::model::Weighted) values instead.
+#[doc(alias = "IS", alias = "change of measure", alias = "likelihood ratio")]
 pub fn importance(model: impl Model, proposal: impl Proposal) -> Result<impl Model, Error> {
     let signature = model.signature();
     let space = signature.space();

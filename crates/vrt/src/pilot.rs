@@ -31,11 +31,12 @@ use crate::{Error, Generator, Stream};
 
 /// A pilot holds at most this many coordinates. Derived: 128 MB.
 const MOST_VALUES: u64 = 1 << 24;
-/// A pilot is cut into this many parts where its size allows. Chosen to keep 16 threads busy.
+/// A pilot is cut into this many parts where its size allows. Chosen, not tuned, to keep 16 threads busy.
 const PARTS: u64 = 16;
-/// The sizes of a part. Chosen so that its columns fill the vector lanes, and stay in the cache.
+/// The sizes of a part. Chosen, not tuned, so that its columns fill the vector lanes and stay in
+/// the cache.
 const SMALLEST_PART: u64 = 32;
-pub(crate) const LARGEST_PART: u64 = 256;
+const LARGEST_PART: u64 = 256;
 
 /// The most points of this dimension that a pilot should keep, for about 128 MB of memory.
 pub fn most_points(dimension: usize) -> u64 {

@@ -1,6 +1,8 @@
 //! Choosing the technique from a pilot.
 
+mod change;
 mod choice;
+mod draws;
 mod learning;
 mod trials;
 
@@ -9,17 +11,25 @@ use std::sync::Arc;
 pub use choice::Choice;
 use lowvar_run::Execution;
 
-use self::learning::Change;
+use self::change::Change;
 use self::trials::{Candidate, Placement};
-use super::{ControlSource, Estimator, Exit, stages};
-use crate::{Coefficients, Error, Mean, Summary, Warning};
+use super::stages::{self, Order};
+use super::{ControlSource, Estimator, Exit};
+use crate::{Coefficients, Error, Mean, Sample, Summary, Warning};
 
-/// The pilots take up to this part of the plan, which costs 7% in error if nothing helps.
+/// The pilots take up to this part of the plan. Derived: that costs 7% in error if nothing helps.
 const PILOT_PART: u64 = 8;
-/// Larger pilots would learn little more, and their learning keeps every point.
+/// Chosen, not tuned: larger pilots would learn little more, and their learning keeps every point.
 const MOST_PILOT: u64 = 1 << 20;
+
+// The rest were tuned on the integrands of `cargo xtask audit --auto`.
+
 /// A smaller pilot says too little to pay for itself.
 const LEAST_PILOT: u64 = 500;
+/// The part of the pilots that is crude sampling, which ranks the controls and sets the mark to beat.
+const CRUDE_PART: u64 = 12;
+/// The crude pilot has at least this many samples for each control.
+const SAMPLES_A_CONTROL: u64 = 8;
 /// Fewer samples make point sets too small to gain anything.
 const LEAST_FOR_POINT_SETS: u64 = 256;
 /// More controls than this would need more, and so smaller, point sets.
@@ -39,16 +49,22 @@ impl Pilots<'_, '_, '_> {
     fn left(&self) -> u64 {
         self.limit.saturating_sub(self.execution.spent())
     }
+
+    /// Spends up to `budget` on a pilot of `estimator`.
+    fn simulate(&mut self, estimator: &Estimator<'_>, budget: u64) -> Result<Sample, Exit> {
+        let order = Order::new(self.execution, Some(budget), Some(self.summary), self.replay);
+        stages::simulate(estimator, None, self.execution, order)
+    }
 }
 
-/// Spends part of `budget` on pilots, and returns the estimator for the rest.
+/// Spends part of the budget on pilots, and returns the estimator for the rest.
 pub(super) fn choose<'m>(
     automatic: &Estimator<'m>,
     execution: &mut Execution<'_>,
-    budget: u64,
-    summary: Option<&dyn Summary>,
-    replay: Option<u64>,
+    order: Order<'_>,
 ) -> Result<(Estimator<'m>, Choice), Exit> {
+    let Order { summary, replay, .. } = order;
+    let budget = order.left(execution);
     if !automatic.designs.is_empty() || automatic.coefficients != Coefficients::InSample {
         Err(Error::unsupported(
             "`Estimator::auto` chooses the design and fits the controls; to set either, use `Estimator::new`",
@@ -87,16 +103,9 @@ impl Pilots<'_, '_, '_> {
         only_mean: bool,
     ) -> Result<Candidate, Exit> {
         let signature = self.estimator.model.signature();
-        let part = self.left() / 12;
-        let budget =
-            Some(part.max(8 * usual.controls.len() as u64 * signature.cost()).min(self.left()));
-        let sample = stages::simulate(
-            self.estimator,
-            self.execution,
-            budget,
-            Some(self.summary),
-            self.replay,
-        )?;
+        let part = self.left() / CRUDE_PART;
+        let for_controls = SAMPLES_A_CONTROL * usual.controls.len() as u64 * signature.cost();
+        let sample = self.simulate(self.estimator, part.max(for_controls).min(self.left()))?;
         let crude = sample.estimate(self.summary).ok();
         // What a few hits say of controls and designs is mostly noise.
         let unsure = |it: &Warning| {
@@ -111,6 +120,7 @@ impl Pilots<'_, '_, '_> {
             focus,
             only_mean && (crude.is_none() || sample.is_concentrated(focus)),
         )?;
+        // If the crude pilot is unsure, trials would be too, so any proposal is taken on trust.
         let few = controls[..controls.len().min(CONTROLS_ON_POINT_SETS)].to_vec();
         let Some(crude) = crude else {
             let change = changes.into_iter().find(Change::is_proposal);

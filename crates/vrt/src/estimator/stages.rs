@@ -1,63 +1,17 @@
-//! An estimator's checks, its pilots and its main stage, in order.
+//! Running an estimator whose technique is settled: its checks, its pilots and its main stage.
 
 use lowvar_core::check;
-use lowvar_run::{Execution, Job, Reach, Stage};
+use lowvar_run::{Execution, Job, Stage};
 
-use super::{ControlSource, Estimator, auto};
+use super::exit::{Exit, unknown};
+use super::{ControlSource, Estimator};
 use crate::control::Control;
 use crate::design::{Plan, Request};
 use crate::engine::{Extent, Models, Simulation, Tallies};
 use crate::model::Signature;
 use crate::sample::Reading;
 use crate::summary::choose_output;
-use crate::{Coefficients, Design, Error, Independent, Replay, Run, Sample, Scaled, Summary};
-
-/// Why the stages ended without a sample.
-pub(crate) enum Exit {
-    Failed(Error),
-    Replayed(Replay),
-}
-
-impl From<Error> for Exit {
-    fn from(error: Error) -> Self {
-        Self::Failed(error)
-    }
-}
-
-impl Exit {
-    /// As [`Run::execute`], for stages that may end with a replay.
-    pub(crate) fn execute<T>(
-        run: &Run,
-        method: &str,
-        reach: Reach,
-        stages: impl FnOnce(&mut Execution<'_>) -> Result<T, Self>,
-    ) -> Result<T, Self> {
-        run.execute(method, reach, |execution| match stages(execution) {
-            Err(Self::Failed(error)) => Err(error),
-            other => Ok(other),
-        })?
-    }
-
-    /// The error that ended stages in which no replay was asked for.
-    pub(crate) fn into_error(self) -> Error {
-        match self {
-            Self::Failed(error) => error,
-            Self::Replayed(_) => unreachable!("no replication was named"),
-        }
-    }
-
-    /// The replay that ended some stages, given how they ended.
-    pub(crate) fn into_replay<T>(
-        outcome: Result<T, Self>,
-        replication: u64,
-    ) -> Result<Replay, Error> {
-        match outcome {
-            Err(Self::Replayed(replay)) => Ok(replay),
-            Err(Self::Failed(error)) => Err(error),
-            Ok(_) => Err(unknown(replication)),
-        }
-    }
-}
+use crate::{Choice, Coefficients, Design, Error, Independent, Sample, Scaled, Summary};
 
 struct Stages<'a, 'run> {
     execution: &'a mut Execution<'run>,
@@ -72,23 +26,56 @@ struct Stages<'a, 'run> {
     replay: Option<u64>,
 }
 
-/// Runs the stages, or stops at the one that holds the replication to `replay`.
-///
-/// With no `budget` they conclude the execution, and count all of its samples.
+/// What is asked of an estimator's stages.
+#[derive(Clone, Copy)]
+pub(super) struct Order<'a> {
+    /// What the execution will have spent when the stages' budget is gone.
+    pub(super) limit: u64,
+    /// Whether they conclude the execution.
+    pub(super) is_last: bool,
+    /// What the execution had spent at the point from which their evaluations count.
+    pub(super) spent_before: u64,
+    /// What is to be estimated; `None` for every mean.
+    pub(super) summary: Option<&'a dyn Summary>,
+    /// The replication at which to stop, and evaluate it alone.
+    pub(super) replay: Option<u64>,
+}
+
+impl<'a> Order<'a> {
+    /// Stages that spend up to `budget`, or with none conclude the execution and count all of its
+    /// samples.
+    pub(super) fn new(
+        execution: &Execution<'_>,
+        budget: Option<u64>,
+        summary: Option<&'a dyn Summary>,
+        replay: Option<u64>,
+    ) -> Self {
+        let spent = execution.spent();
+        Self {
+            limit: spent.saturating_add(budget.unwrap_or(execution.remaining())),
+            is_last: budget.is_none(),
+            spent_before: if budget.is_some() { spent } else { 0 },
+            summary,
+            replay,
+        }
+    }
+
+    /// The samples left of the stages' budget.
+    pub(super) fn left(&self, execution: &Execution<'_>) -> u64 {
+        self.limit.saturating_sub(execution.spent())
+    }
+}
+
+/// Runs the stages, or stops at the one that holds the replication to replay. `choice` reports how
+/// the estimator was chosen, if pilots chose it.
 pub(super) fn simulate(
     estimator: &Estimator<'_>,
+    choice: Option<Choice>,
     execution: &mut Execution<'_>,
-    budget: Option<u64>,
-    summary: Option<&dyn Summary>,
-    replay: Option<u64>,
+    order: Order<'_>,
 ) -> Result<Sample, Exit> {
-    let start = execution.spent();
-    let last = budget.is_none();
-    let (spent_before, budget) =
-        budget.map_or((0, execution.remaining()), |budget| (start, budget));
-    let choose = || auto::choose(estimator, execution, budget, summary, replay);
-    let (chosen, choice) = estimator.automatic.then(choose).transpose()?.unzip();
-    let estimator = chosen.as_ref().unwrap_or(estimator);
+    let Order { spent_before, summary, replay, .. } = order;
+    let budget = order.left(execution);
     let design = match estimator.designs.as_slice() {
         [] => &Independent,
         [design] => design.as_ref(),
@@ -105,6 +92,7 @@ pub(super) fn simulate(
     }
     let mut stages =
         Stages { execution, spent_before, models, design, reading, focus, summary, replay };
+    // Coefficients that are not fitted in-sample are fixed before the main stage.
     let fixed = match &estimator.coefficients {
         Coefficients::InSample => None,
         _ if stages.reading.controls.is_empty() => {
@@ -126,7 +114,7 @@ pub(super) fn simulate(
         }
     };
     stages.reading.fixed = fixed;
-    stages.sample(budget - (stages.execution.spent() - start), last, keep)
+    stages.sample(order.left(stages.execution), order.is_last, keep)
 }
 
 /// Lays the model and its controls out in columns.
@@ -144,8 +132,10 @@ pub(super) fn arrange<'a>(
     let is_kept = |control| estimator.kept_controls.as_ref().is_none_or(|it| it.contains(&control));
     let mut end = 0;
     for (source, means) in &estimator.controls {
+        // Controls are numbered through all sources, in the order in which they were added.
         let positions = end..end + means.len();
         end = positions.end;
+        // The first column that holds this source's controls, and the model that writes it.
         let (first, member) = match source {
             ControlSource::Model(_) if !means.is_empty() && !positions.clone().any(is_kept) => {
                 continue;
@@ -270,8 +260,4 @@ impl Stages<'_, '_> {
         sample.ending = conclusion.ending;
         Ok(sample)
     }
-}
-
-fn unknown(replication: u64) -> Error {
-    Error::invalid("replication", replication, "must be one that the run evaluates")
 }

@@ -3,24 +3,34 @@
 use std::sync::Arc;
 
 use super::Pilots;
-use super::learning::Change;
-use crate::estimator::{Exit, stages};
+use super::change::Change;
+use crate::estimator::Exit;
 use crate::model::Signature;
 use crate::{Antithetic, Design, Error, Estimate, Independent, LatinHypercube, Rqmc, math};
 
-/// The most coordinates of the built-in point sets.
+/// The most coordinates of the built-in point sets. Published: the sizes of Joe and Kuo's tables.
 const SOBOL_COORDINATES: usize = 21_201;
 const LATTICE_COORDINATES: usize = 9125;
+/// Derived: the pilots take at most an eighth of the budget, so this many replicates leave the point
+/// sets as large as the usual 16 would without them.
+const FINAL_REPLICATES: u64 = 14;
+/// Derived: the logarithm of an `f64`'s precision, below which no relative error is believed.
+const LN_EPSILON: f64 = -36.0;
+/// Stands for the logarithm of an error of zero, so that scores can be averaged.
+const LN_OF_ZERO: f64 = -1e9;
+
+// The rest were tuned on the integrands of `cargo xtask audit --auto`.
+
 /// The replicates of a trial, beyond one for each control. It may have up to twice as many.
 const TRIAL_REPLICATES: u64 = 4;
-/// The pilots take at most an eighth of the budget, so this many replicates leave the point sets as
-/// large as the usual 16 would without them.
-const FINAL_REPLICATES: u64 = 14;
+/// The part of the trials' samples that the first round takes.
+const FIRST_ROUND_PART: u64 = 4;
 /// A rival whose variance is this many times the best in the first round is out.
 const BEATEN: f64 = 8.0;
 /// Another design must seem this many times better than the usual one. Small trials are noisy, and
 /// a lattice's merit at one size says little about the next.
 const HANDICAP: f64 = 1.4;
+/// The most rivals in the second round.
 const FINALISTS: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -82,7 +92,8 @@ impl Placement {
 
 /// The logarithm of the variance for each evaluation, which rounding keeps finite.
 fn ln_variance(estimate: &Estimate) -> f64 {
-    let error = estimate.scaled_std_error().ln().max(estimate.ln_value() - 36.0).max(-1e9);
+    let rounding = estimate.ln_value() + LN_EPSILON;
+    let error = estimate.scaled_std_error().ln().max(rounding).max(LN_OF_ZERO);
     2.0 * error + math::ln(estimate.evaluations() as f64)
 }
 
@@ -93,7 +104,7 @@ pub(super) fn best(
     crude: &Estimate,
 ) -> Result<Option<Candidate>, Exit> {
     let mut scored = Vec::new();
-    let each = pilots.left() / 4 / rivals.len() as u64;
+    let each = pilots.left() / FIRST_ROUND_PART / rivals.len() as u64;
     for rival in &rivals {
         scored.extend(trial(pilots, rival, each)?.map(|score| (score, rival)));
     }
@@ -124,8 +135,7 @@ fn trial(
     let is_usual = rival.placement == Placement::usual(&pilots.estimator.model.signature());
     let handicap = if is_usual { 0.0 } else { math::ln(HANDICAP) };
     let summary = pilots.summary;
-    let replay = pilots.replay;
-    match stages::simulate(&estimator, pilots.execution, Some(budget), Some(summary), replay) {
+    match pilots.simulate(&estimator, budget) {
         Err(Exit::Failed(Error::BudgetTooSmall { .. })) => Ok(None),
         sample => Ok(sample?.estimate(summary).ok().map(|it| ln_variance(&it) + handicap)),
     }
