@@ -19,12 +19,23 @@ use serde::Serialize;
 use serde::de::DeserializeOwned;
 
 use crate::populations::Repeats;
-use crate::static_splitting::{Climber, FixedLevels, LEAST_BUDGET, Ladder, Levels, Particle, Rung};
+use crate::static_splitting::{
+    FixedLevels, LEAST_BUDGET, LEVEL_PROBABILITY, Level, LevelPilot, Levels, Particle, ScoredLaw,
+    pilot_allowance,
+};
 use crate::{Error, Estimate, Run, Scaled, Stream};
 
-/// About how many solutions are kept to look for repeats among, and the most that are listed.
+/// About how many solutions are kept to look for repeats among. Chosen, not tuned: more find
+/// smaller groups, and make checkpoints larger.
 const KEPT_SOLUTIONS: usize = 4000;
+/// The most solutions that are listed. Chosen, not tuned: they are all held in memory.
 const MOST_LISTED: u64 = 1 << 20;
+/// Listing may spend the budget over this. Chosen, not tuned: the populations lose little if it
+/// fails.
+const LISTING_DIVISOR: u64 = 10;
+/// Listing is tried unless the pilot's count is this multiple of what can be listed, or more.
+/// Chosen, not tuned: the pilot's count can be far too high.
+const PILOT_ERROR: f64 = 20.0;
 
 /// A finite space that can be sampled uniformly, whose solutions are the states of full score.
 ///
@@ -64,6 +75,7 @@ const MOST_LISTED: u64 = 1 << 20;
 /// assert!((Sparse.count(&Run::new(1))?.value() / 4_052_739_537_881.0 - 1.0).abs() < 0.2);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
+#[doc(alias = "approximate counting")]
 pub trait Countable: Sync {
     /// An element of the space. Checkpoints and ranks need its stored form.
     type State: Clone + Eq + Hash + Send + Sync + Serialize + DeserializeOwned;
@@ -110,11 +122,11 @@ pub trait Countable: Sync {
 
 const METHOD: &str = "counting by splitting";
 
-/// A population may hold this many states.
+/// A population may hold this many states. Chosen, not tuned: it bounds the memory of each thread.
 const MOST_PARTICLES: u64 = 1 << 18;
 
 /// What the count needs of a [`Countable`], with moves made for many states at a time.
-trait Space: Climber<State: Eq + Hash> {
+trait Space: ScoredLaw<State: Eq + Hash> {
     fn size(&self) -> Scaled;
 
     fn neighbors(&self, solution: &Self::State) -> Vec<Self::State>;
@@ -136,42 +148,54 @@ fn count(
         return Err(Error::invalid("size of the space", size.to_f64(), "must be at least 1"));
     }
     check::finite("full score", problem.target())?;
-    let ladder =
-        Ladder::climb(problem, Levels::Adaptive(0.1), (budget / 10, budget / 3), execution)?;
-    let listing = (budget / 10).min(MOST_LISTED);
-    let listing =
-        if ladder.probability * size < Scaled::from(20.0 * listing as f64) { listing } else { 0 };
+    let pilot = LevelPilot::climb(
+        problem,
+        Levels::Adaptive(LEVEL_PROBABILITY),
+        pilot_allowance(budget),
+        execution,
+    )?;
+    // Samples are held back for listing only if the solutions may be few enough to list.
+    let listing = (budget / LISTING_DIVISOR).min(MOST_LISTED);
+    let listing = if pilot.probability * size < Scaled::from(PILOT_ERROR * listing as f64) {
+        listing
+    } else {
+        0
+    };
 
     let populations = FixedLevels {
-        climber: problem,
-        rungs: &ladder.rungs,
+        law: problem,
+        levels: &pilot.levels,
         particles: None,
         kept: KEPT_SOLUTIONS,
         held_back: listing,
     };
-    let (repeats, done) = populations.run(METHOD, ladder.probability, size * factor, execution)?;
+    let (repeats, done) = populations.run(METHOD, pilot.probability, size * factor, execution)?;
+    // Listing deals in the problem's own solutions, so `factor` is left out until the end.
     let plain = Repeats { scale: size, ..repeats }.estimate(&done.partial, level)?.build(level)?;
+    // Only the planned populations kept their solutions.
     let finders = &done.partial[..done.partial.len().min(repeats.planned as usize)];
-    let pilot = ladder.hits.into_iter().map(|it| it.state).collect();
-    let sharp = clusters::sharpen(problem, plain.clone(), finders, pilot, listing, execution)?
-        .build(level)?;
+    let pilot_hits = pilot.hits.into_iter().map(|it| it.state).collect();
+    let with_listing =
+        clusters::sharpen(problem, plain.clone(), finders, pilot_hits, listing, execution)?
+            .build(level)?;
     // A tolerance was judged on the plain estimate, so listing may not widen that.
     let widened = done.ending.stop() == Stop::Tolerance
-        && sharp.margin_at_tolerance() > plain.margin_at_tolerance();
-    let core = if widened { plain } else { sharp };
-    let (lower, upper) = core.scaled_interval();
+        && with_listing.margin_at_tolerance() > plain.margin_at_tolerance();
+    let chosen = if widened { plain } else { with_listing };
+    let (lower, upper) = chosen.scaled_interval();
     let builder = Estimate::builder(
-        core.method(),
-        core.scaled_value() * factor,
-        core.scaled_std_error() * factor,
+        chosen.method(),
+        chosen.scaled_value() * factor,
+        chosen.scaled_std_error() * factor,
     )
     .interval(lower * factor, upper * factor)
-    .degrees_of_freedom(core.degrees_of_freedom())
+    .degrees_of_freedom(chosen.degrees_of_freedom())
     .evaluations(execution.spent())
-    .warnings(core.warnings().iter().cloned());
+    .warnings(chosen.warnings().iter().cloned());
     done.ending.apply(builder).build(level)
 }
 
+/// A [`Countable`] as a law to split, whose moves are its sweeps.
 struct Sweeps<'a, C: ?Sized>(&'a C);
 
 impl<C: Countable + ?Sized> Space for Sweeps<'_, C> {
@@ -184,7 +208,7 @@ impl<C: Countable + ?Sized> Space for Sweeps<'_, C> {
     }
 }
 
-impl<C: Countable + ?Sized> Climber for Sweeps<'_, C> {
+impl<C: Countable + ?Sized> ScoredLaw for Sweeps<'_, C> {
     type State = C::State;
 
     fn target(&self) -> f64 {
@@ -214,15 +238,15 @@ impl<C: Countable + ?Sized> Climber for Sweeps<'_, C> {
     fn advance(
         &self,
         particles: &mut [Particle<C::State>],
-        rung: Rung,
+        level: Level,
         stream: &mut Stream,
         _: &mut Scratch,
     ) -> Result<usize, Error> {
         for particle in &mut *particles {
             particle.score = check::at_least(
                 "score after a sweep",
-                self.0.sweep(&mut particle.state, rung.level, stream),
-                rung.level,
+                self.0.sweep(&mut particle.state, level.threshold, stream),
+                level.threshold,
             )?;
         }
         Ok(particles.len())

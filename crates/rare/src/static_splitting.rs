@@ -7,7 +7,7 @@ mod fixed_levels;
 mod level_pilot;
 
 pub(crate) use fixed_levels::FixedLevels;
-pub(crate) use level_pilot::{Ladder, Levels, next_level};
+pub(crate) use level_pilot::{LevelPilot, Levels, next_level, pilot_allowance};
 use lowvar_vrt::Scratch;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -17,20 +17,28 @@ use crate::{Error, Generator, Stream};
 /// The least budget of a method that splits. Derived: less leaves too little for a pilot and two
 /// populations on a few levels.
 pub(crate) const LEAST_BUDGET: u64 = 1000;
+/// The share of particles that pass each adaptive level, by default. Chosen, not tuned: it is the
+/// customary value in subset simulation.
+pub(crate) const LEVEL_PROBABILITY: f64 = 0.1;
+/// The particles that are drawn or moved in one call. It fixes the order of the random draws.
+/// Chosen, not tuned: enough for a model's vector loops, and few enough to stay in cache.
+const BATCH: usize = 256;
 
+/// A state with its score.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub(crate) struct Particle<S> {
     pub(crate) state: S,
     pub(crate) score: f64,
 }
 
-type Particles<C> = Vec<Particle<<C as Climber>::State>>;
+type Particles<C> = Vec<Particle<<C as ScoredLaw>::State>>;
 
 /// A law with a score, and moves that keep the law conditioned on any level of the score.
-pub(crate) trait Climber: Sync {
+pub(crate) trait ScoredLaw: Sync {
     type State: Clone + Send + Sync + Serialize + DeserializeOwned;
 
-    /// The fewest particles that are worth moving together.
+    /// The fewest particles that are worth moving together. Chosen, not tuned: a smaller task would
+    /// be mostly overhead.
     const GROUP: usize = 16;
 
     /// Whether a state that may have come from a file can be moved.
@@ -56,7 +64,7 @@ pub(crate) trait Climber: Sync {
     fn advance(
         &self,
         particles: &mut [Particle<Self::State>],
-        rung: Rung,
+        level: Level,
         stream: &mut Stream,
         scratch: &mut Scratch,
     ) -> Result<usize, Error>;
@@ -64,8 +72,9 @@ pub(crate) trait Climber: Sync {
 
 /// A level, and the Markov chains that are run above it.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Rung {
-    pub(crate) level: f64,
+pub(crate) struct Level {
+    /// The score that a particle must reach.
+    pub(crate) threshold: f64,
     /// The size of a move.
     pub(crate) step: f64,
     /// The states in a chain, its seed included. This must not depend on how many particles
@@ -73,7 +82,7 @@ pub(crate) struct Rung {
     pub(crate) length: usize,
 }
 
-impl Rung {
+impl Level {
     /// The chains, and the states in each, that make a population of at most `size`.
     fn chains(&self, size: usize) -> (usize, usize) {
         let length = self.length.min(size / 2).max(1);
@@ -83,13 +92,13 @@ impl Rung {
 
 /// Checks the states of a `stage`, which may have come from a file. `counted` says whether there
 /// are as many as there should be.
-fn require_fit<'a, C: Climber<State: 'a>>(
+fn require_fit<'a, C: ScoredLaw<State: 'a>>(
     stage: &'static str,
-    climber: &C,
+    law: &C,
     mut states: impl Iterator<Item = &'a C::State>,
     counted: bool,
 ) -> Result<(), Error> {
-    if counted && states.all(|it| climber.fits(it)) {
+    if counted && states.all(|it| law.fits(it)) {
         return Ok(());
     }
     Err(Error::numerical(stage, "its stored particles do not fit the problem"))
@@ -97,11 +106,13 @@ fn require_fit<'a, C: Climber<State: 'a>>(
 
 /// `count` seeds, with each survivor equally likely and chosen as evenly as can be.
 fn seeds<T: Clone>(mut survivors: Vec<T>, count: usize, stream: &mut Stream) -> Vec<T> {
+    // A Fisher-Yates shuffle decides which survivors are dropped, or used once more than the rest.
     for last in 1..survivors.len() {
         survivors.swap(last, ((stream.uniform() * (last + 1) as f64) as usize).min(last));
     }
     let distinct = survivors.len();
     survivors.truncate(count);
+    // If there are too few, go round them again.
     for index in distinct..count {
         survivors.extend(survivors.get(index - distinct).cloned());
     }
@@ -110,11 +121,12 @@ fn seeds<T: Clone>(mut survivors: Vec<T>, count: usize, stream: &mut Stream) -> 
 
 /// Every state of a chain of `length` from each seed (Dau and Chopin's waste-free scheme) that
 /// scores at least `least`, and how many moves changed their particle.
-fn regrow<C: Climber>(
-    climber: &C,
+fn regrow<C: ScoredLaw>(
+    law: &C,
     mut chains: Particles<C>,
-    (length, least): (usize, f64),
-    rung: Rung,
+    length: usize,
+    least: f64,
+    level: Level,
     stream: &mut Stream,
     scratch: &mut Scratch,
 ) -> Result<(Particles<C>, usize), Error> {
@@ -122,8 +134,8 @@ fn regrow<C: Climber>(
     let mut population = Vec::from_iter(chains.iter().filter(passes).cloned());
     let mut changed = 0;
     for _ in 1..length {
-        for part in chains.chunks_mut(256) {
-            changed += climber.advance(part, rung, stream, scratch)?;
+        for part in chains.chunks_mut(BATCH) {
+            changed += law.advance(part, level, stream, scratch)?;
         }
         population.extend(chains.iter().filter(passes).cloned());
     }

@@ -8,7 +8,7 @@ use lowvar_vrt::Scratch;
 
 use super::lanes::{LANES, Lanes};
 use super::{Cnf, MOST_PARTICLES, Space};
-use crate::static_splitting::{Climber, Particle, Rung};
+use crate::static_splitting::{Level, Particle, ScoredLaw};
 use crate::{Error, Scaled, Stream};
 
 /// A formula without unit clauses, repeats, tautologies or unused variables.
@@ -29,6 +29,8 @@ impl Reduced {
         let (mut clauses, assigned) = propagate(formula.clauses().to_vec())?;
         clauses.sort_unstable();
         clauses.dedup();
+        // The clauses that hold each variable, and those that hold its negation. Variables are
+        // numbered afresh in this map's order.
         let mut variables = BTreeMap::<u32, [Vec<u32>; 2]>::new();
         for (index, clause) in (0..).zip(&clauses) {
             for literal in clause {
@@ -76,7 +78,7 @@ impl Reduced {
         (places.clone(), &self.holders[places])
     }
 
-    /// A uniform assignment.
+    /// A uniform assignment, with 64 variables to a word and the spare bits zero.
     pub(super) fn draw(&self, stream: &mut Stream) -> Vec<u64> {
         let firsts = (0..self.variables()).step_by(64);
         firsts
@@ -92,16 +94,20 @@ impl Reduced {
 }
 
 /// The clauses left by unit propagation, each sorted, and the number of variables that it fixed.
+/// `None` if it empties a clause.
 fn propagate(mut clauses: Vec<Vec<i32>>) -> Option<(Vec<Vec<i32>>, u32)> {
     for clause in &mut clauses {
         clause.sort_unstable();
         clause.dedup();
     }
+    // A clause with both a literal and its negation is always satisfied.
     clauses.retain(|clause| !clause.iter().any(|literal| clause.binary_search(&-literal).is_ok()));
     let mut holders = BTreeMap::<i32, Vec<usize>>::new();
     for (index, clause) in clauses.iter().enumerate() {
         clause.iter().for_each(|&literal| holders.entry(literal).or_default().push(index));
     }
+    // `open` counts each clause's literals that are not yet false, and `short` lists the clauses
+    // that have at most one.
     let mut open = clauses.iter().map(Vec::len).collect::<Vec<_>>();
     let mut met = vec![false; clauses.len()];
     let mut short: Vec<usize> = (0..clauses.len()).filter(|&index| open[index] <= 1).collect();
@@ -125,7 +131,7 @@ fn propagate(mut clauses: Vec<Vec<i32>>) -> Option<(Vec<Vec<i32>>, u32)> {
     Some((left.map(trim).collect(), falsified.len() as u32))
 }
 
-impl Climber for Reduced {
+impl ScoredLaw for Reduced {
     type State = Vec<u64>;
 
     const GROUP: usize = LANES;
@@ -158,12 +164,14 @@ impl Climber for Reduced {
     fn advance(
         &self,
         particles: &mut [Particle<Vec<u64>>],
-        rung: Rung,
+        level: Level,
         stream: &mut Stream,
         scratch: &mut Scratch,
     ) -> Result<usize, Error> {
         let lanes = scratch.get_or_init(Lanes::default);
-        particles.chunks_mut(LANES).for_each(|group| lanes.sweep(self, group, rung.level, stream));
+        particles
+            .chunks_mut(LANES)
+            .for_each(|group| lanes.sweep(self, group, level.threshold, stream));
         Ok(particles.len())
     }
 }
@@ -179,6 +187,7 @@ impl Space for Reduced {
         (0..self.variables())
             .flat_map(|variable| self.supported(bits, variable))
             .for_each(|clause| supports[clause] += 1);
+        // A variable may flip if every clause that it satisfies has another true literal.
         let flip = |variable: usize| {
             let mut neighbour = bits.clone();
             neighbour[variable / 64] ^= 1 << (variable % 64);

@@ -14,7 +14,7 @@ use crate::events::scorer::{Indicator, Scorer};
 use crate::importance::Proposal;
 use crate::model::Space;
 use crate::model_errors::at_inputs;
-use crate::static_splitting::{LEAST_BUDGET, Ladder, Levels};
+use crate::static_splitting::{LEAST_BUDGET, LevelPilot, Levels};
 use crate::{Error, Estimate, Estimator, Event, Model, Run, Scaled, model};
 
 /// A pilot's probability above which a proposal gains too little to learn one.
@@ -72,14 +72,15 @@ fn probability(scorer: &Scorer<'_>, execution: &mut Execution<'_>) -> Result<Est
     }
     // Past a million samples the pilots have nothing more to learn.
     let scale = budget.min(1_000_000);
-    let ladder = Ladder::climb(scorer, Levels::Adaptive(0.1), (scale / 10, scale / 8), execution)?;
-    let (builder, approach) = if ladder.probability >= Scaled::from(NOT_RARE) {
+    let level_pilot =
+        LevelPilot::climb(scorer, Levels::Adaptive(0.1), (scale / 10, scale / 8), execution)?;
+    let (builder, approach) = if level_pilot.probability >= Scaled::from(NOT_RARE) {
         (sample(Indicator(scorer.clone()), "direct sampling", execution)?, Approach::Direct)
     } else {
         // A failure that matters will come up again in the final sample.
         let lenient = scorer.excusing(|_| true);
-        let start = explore::regions(&lenient, &ladder.hits, scale, execution)?;
-        match refine::mixture(&lenient, start, &ladder, scale, execution)? {
+        let start = explore::regions(&lenient, &level_pilot.hits, scale, execution)?;
+        match refine::mixture(&lenient, start, &level_pilot, scale, execution)? {
             Some((fit, probability)) => {
                 let components = fit.components(scorer);
                 let name =
@@ -94,7 +95,7 @@ fn probability(scorer: &Scorer<'_>, execution: &mut Execution<'_>) -> Result<Est
                     model::importance(Indicator(scorer.excusing(negligible)), &proposal)?;
                 (sample(weighted, &name, execution)?, Approach::Mixture(components))
             }
-            None => (fall_back(scorer, ladder, execution)?, Approach::Subsets),
+            None => (fall_back(scorer, level_pilot, execution)?, Approach::Subsets),
         }
     };
     builder.evaluations(execution.spent()).detail(&approach).build(execution.confidence())
@@ -119,14 +120,15 @@ fn sample(
 /// Subset simulation, on the first pilot's levels if they reached the event.
 fn fall_back(
     scorer: &Scorer<'_>,
-    mut ladder: Ladder<Vec<f64>>,
+    mut level_pilot: LevelPilot<Vec<f64>>,
     execution: &mut Execution<'_>,
 ) -> Result<EstimateBuilder, Error> {
-    if ladder.hits.is_empty() {
+    if level_pilot.hits.is_empty() {
         let budget = execution.remaining();
-        ladder = Ladder::climb(scorer, Levels::Adaptive(0.1), (budget / 5, budget / 3), execution)?;
+        level_pilot =
+            LevelPilot::climb(scorer, Levels::Adaptive(0.1), (budget / 5, budget / 3), execution)?;
     }
-    subset_simulation::on_ladder(scorer, &ladder, None, execution)
+    subset_simulation::on_levels(scorer, &level_pilot, None, execution)
 }
 
 impl Event<'_> {

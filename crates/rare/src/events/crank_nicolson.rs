@@ -5,10 +5,20 @@ use lowvar_vrt::{Scratch, pilot};
 
 use super::scorer::Scorer;
 use crate::model::Space;
-use crate::static_splitting::{Climber, Particle, Rung};
+use crate::static_splitting::{Level, Particle, ScoredLaw};
 use crate::{Error, Stream, math};
 
-impl Climber for Scorer<'_> {
+/// A population holds at most what a pilot may, over this. Chosen, not tuned: each thread holds a
+/// population.
+const MEMORY_DIVISOR: u64 = 4;
+/// The range of that limit. Chosen, not tuned: the level pilot needs the least, and the most bounds
+/// a population in few dimensions.
+const LEAST_PARTICLES: u64 = 30;
+const MOST_PARTICLES: u64 = 1 << 20;
+/// The logarithm of a move's step lies within this of the level's. Derived: it is about ln 2.
+const LN_STEP_SPREAD: f64 = 0.7;
+
+impl ScoredLaw for Scorer<'_> {
     type State = Vec<f64>;
 
     fn fits(&self, point: &Vec<f64>) -> bool {
@@ -20,7 +30,7 @@ impl Climber for Scorer<'_> {
     }
 
     fn most_particles(&self) -> u64 {
-        (pilot::most_points(self.dimension) / 4).clamp(30, 1 << 20)
+        (pilot::most_points(self.dimension) / MEMORY_DIVISOR).clamp(LEAST_PARTICLES, MOST_PARTICLES)
     }
 
     fn fresh(
@@ -39,31 +49,35 @@ impl Climber for Scorer<'_> {
     }
 
     /// The move z -> sqrt(1 - s²) z + s ξ keeps the normal law, so only the level can reject it. Each
-    /// takes a step s from half to twice the rung's, which makes the tuning less critical.
+    /// takes a step s from half to twice the level's, which makes the tuning less critical.
     fn advance(
         &self,
         particles: &mut [Particle<Vec<f64>>],
-        rung: Rung,
+        level: Level,
         stream: &mut Stream,
         scratch: &mut Scratch,
     ) -> Result<usize, Error> {
         let rows = particles.len();
         let mut columns = pilot::inputs(Space::Normal, rows * self.dimension, stream);
         let mut steps = pilot::inputs(Space::Uniform, rows, stream);
-        math::map_in_place(&mut steps, |it| (rung.step * math::exp(1.4 * it - 0.7)).min(1.0));
+        math::map_in_place(&mut steps, |it| {
+            (level.step * math::exp(2.0 * LN_STEP_SPREAD * it - LN_STEP_SPREAD)).min(1.0)
+        });
         let keeps: Vec<f64> = steps.iter().map(|step| (1.0 - step * step).sqrt()).collect();
+        // Each column of noise ξ becomes that coordinate of the proposed points.
         for (index, column) in columns.chunks_exact_mut(rows).enumerate() {
             let moves = particles.iter().zip(keeps.iter().zip(&steps));
             for (new, (particle, (keep, step))) in column.iter_mut().zip(moves) {
                 *new = keep * particle.state[index] + step * *new;
             }
         }
+        // A particle moves only if its proposed point still reaches the level.
         let mut accepted = 0;
         for (row, score) in self
             .scores(&columns, scratch)?
             .into_iter()
             .enumerate()
-            .filter(|&(_, score)| score >= rung.level)
+            .filter(|&(_, score)| score >= level.threshold)
         {
             let moved = columns.chunks_exact(rows).map(|column| column[row]);
             particles[row].state.iter_mut().zip(moved).for_each(|(old, new)| *old = new);

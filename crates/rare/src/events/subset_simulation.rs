@@ -6,12 +6,20 @@ use serde::{Deserialize, Serialize};
 
 use crate::events::scorer::Scorer;
 use crate::model::Space;
-use crate::static_splitting::{Climber, FixedLevels, LEAST_BUDGET, Ladder, Levels};
+use crate::static_splitting::{
+    FixedLevels, LEAST_BUDGET, LEVEL_PROBABILITY, LevelPilot, Levels, ScoredLaw, pilot_allowance,
+};
 use crate::{Error, Estimate, Event, Run, Scaled};
 
-/// About how many points of the event a result keeps.
+/// About how many points of the event a result keeps. Chosen, not tuned: enough to plot, and few
+/// enough to store with the estimate.
 const KEPT_POINTS: usize = 200;
-/// The samples with which a level is passed reliably.
+/// The range of an adaptive level's probability. Chosen, not tuned: below it few particles survive,
+/// and above it the levels are needlessly many.
+const LEAST_SHARE: f64 = 0.01;
+const MOST_SHARE: f64 = 0.5;
+/// The samples with which a level is passed reliably. Chosen, not tuned: each of 20 populations
+/// then has about ten survivors.
 const SOUND_LEVEL: u64 = 2000;
 
 /// Subset simulation, or generalised splitting: a rare event as the last of a chain of nested ones,
@@ -37,6 +45,7 @@ const SOUND_LEVEL: u64 = 2000;
 /// ```
 #[derive(Clone, Debug, Default)]
 #[must_use]
+#[doc(alias("SuS", "generalized splitting", "sequential Monte Carlo", "pCN"))]
 pub struct SubsetSimulation {
     share: Option<f64>,
     levels: Option<Vec<f64>>,
@@ -126,11 +135,12 @@ impl SubsetSimulation {
             ));
         }
         check::at_least("number of particles", self.particles.unwrap_or(2), 2)?;
+        // Levels are given as outputs, and used as scores, which rise towards the event.
         let fixed = self
             .levels
             .as_ref()
             .map(|levels| levels.iter().map(|&level| scorer.score(level)).collect::<Vec<_>>());
-        let levels = match (&fixed, self.share.unwrap_or(0.1)) {
+        let levels = match (&fixed, self.share.unwrap_or(LEVEL_PROBABILITY)) {
             (Some(_), _) if self.share.is_some() => {
                 return Err(Error::unsupported(
                     "fixed levels have no level probability to adapt to",
@@ -146,39 +156,39 @@ impl SubsetSimulation {
                     "must run strictly towards the threshold",
                 ));
             }
-            (None, share @ 0.01..=0.5) => Levels::Adaptive(share),
+            (None, share @ LEAST_SHARE..=MOST_SHARE) => Levels::Adaptive(share),
             (None, share) => {
                 return Err(Error::invalid("level probability", share, "must be from 0.01 to 0.5"));
             }
         };
-        let ladder = Ladder::climb(scorer, levels, (budget / 10, budget / 3), execution)?;
-        on_ladder(scorer, &ladder, self.particles, execution)
+        let pilot = LevelPilot::climb(scorer, levels, pilot_allowance(budget), execution)?;
+        on_levels(scorer, &pilot, self.particles, execution)
     }
 }
 
-/// Spends the rest of the budget on populations that climb the ladder.
-pub(crate) fn on_ladder(
+/// Spends the rest of the budget on populations that climb the pilot's levels.
+pub(crate) fn on_levels(
     scorer: &Scorer<'_>,
-    ladder: &Ladder<Vec<f64>>,
+    pilot: &LevelPilot<Vec<f64>>,
     particles: Option<u64>,
     execution: &mut Execution<'_>,
 ) -> Result<EstimateBuilder, Error> {
     // If the pilot never arrived, the likely result is a bound, which a few sound levels give better
     // than many starved ones.
-    let affordable = if ladder.hits.is_empty() && !ladder.is_fixed {
+    let affordable = if pilot.hits.is_empty() && !pilot.is_fixed {
         (execution.remaining() / SOUND_LEVEL) as usize
     } else {
         usize::MAX
     };
-    let rungs = &ladder.rungs[..ladder.rungs.len().min(affordable)];
+    let levels = &pilot.levels[..pilot.levels.len().min(affordable)];
     let populations =
-        FixedLevels { climber: scorer, rungs, particles, kept: KEPT_POINTS, held_back: 0 };
+        FixedLevels { law: scorer, levels, particles, kept: KEPT_POINTS, held_back: 0 };
     let (repeats, done) =
-        populations.run("subset simulation", ladder.probability, 1.0.into(), execution)?;
+        populations.run("subset simulation", pilot.probability, 1.0.into(), execution)?;
     let report = Subsets {
-        levels: rungs
+        levels: levels
             .iter()
-            .map(|rung| rung.level)
+            .map(|level| level.threshold)
             .chain([scorer.target])
             .map(|it| scorer.output(it))
             .collect(),

@@ -13,28 +13,35 @@ use crate::{Error, math};
 /// Which part of the covariance is fitted, with the least variance that is allowed.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Shape {
+    /// The covariance stays as it is.
     Fixed,
+    /// Each coordinate's variance is fitted, and is at least this.
     Diagonal(f64),
-    /// The least variance along the mean, and that across it.
+    /// The whole covariance is fitted, with these least variances: along the mean, and across it.
     Full(f64, f64),
 }
 
 /// A mean, a scale for each coordinate, and a further stretch along a few orthogonal axes.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Gaussian {
+    /// The mean, in normal space.
     pub mean: Vec<f64>,
     pub(super) spread: Spread,
 }
 
 impl Gaussian {
+    /// The law with this mean, and the standard deviation `scale` in every direction.
     pub fn isotropic(mean: Vec<f64>, scale: f64) -> Self {
         Self { spread: Spread { scales: vec![scale; mean.len()], axes: Vec::new() }, mean }
     }
 
     /// This law with no direction narrower than the inputs' own; `None` if it has none already.
+    ///
+    /// The coordinates' scales must be equal, as they are unless the shape was diagonal.
     pub fn widened(&self) -> Option<Self> {
         let old = self.spread.scales[0];
         let new = self.spread.scales[0].max(1.0);
+        // An axis's standard deviation is its stretch times the common scale.
         let wide =
             |(axis, stretch): &(Vec<f64>, f64)| (axis.clone(), (stretch * old).max(1.0) / new);
         let spread = Spread {
@@ -45,6 +52,11 @@ impl Gaussian {
         narrow.then(|| Self { mean: self.mean.clone(), spread })
     }
 
+    /// The law that lies the share `step` of the way to the fit to `points`, which must have this
+    /// law's dimension. Changes that the points cannot tell from noise are left out.
+    ///
+    /// # Errors
+    /// If the eigenvalues of the points' covariance cannot be found.
     pub fn fit(&self, points: &WeightedPoints, shape: Shape, step: f64) -> Result<Self, Error> {
         let centre = points.mean(|_, x| x);
         let scales = &self.spread.scales;
@@ -56,6 +68,7 @@ impl Gaussian {
             .zip(&units)
             .map(|((new, old), unit)| (new - old) / unit)
             .collect();
+        // A move along the old mean, which points at the event, is always believed.
         let change = points.denoise(&change, vector::unit(&self.mean).as_deref());
         let mean: Vec<f64> = self
             .mean
@@ -89,6 +102,7 @@ impl Gaussian {
     }
 }
 
+/// Adds to each point's projection the sum of its coordinates times `weights`.
 #[inline(always)]
 fn project(columns: &[f64], weights: impl Iterator<Item = f64>, projections: &mut [f64]) {
     for (column, weight) in columns.chunks_exact(projections.len()).zip(weights) {
@@ -116,6 +130,7 @@ impl Proposal for Gaussian {
         cpu::vectorize(
             #[inline(always)]
             move || {
+                // Stretch along each axis a: x += (stretch - 1) (a · x) a.
                 for (axis, stretch) in &self.spread.axes {
                     projections.clear();
                     projections.resize(rows, 0.0);
@@ -127,6 +142,7 @@ impl Proposal for Gaussian {
                             .for_each(|(x, along)| *x += component * along);
                     }
                 }
+                // Then scale and shift each coordinate.
                 for ((column, mean), scale) in
                     points.chunks_exact_mut(rows).zip(&self.mean).zip(&self.spread.scales)
                 {
@@ -137,6 +153,8 @@ impl Proposal for Gaussian {
     }
 
     fn ln_ratio(&self, points: &[f64], ratios: &mut [f64]) {
+        // With z the point standardised by this law, ln(f / g) is the logarithm of the determinant
+        // of the scaling, plus (|z|² - |x|²) / 2.
         let Spread { scales, axes } = &self.spread;
         let stretches = axes.iter().map(|(_, stretch)| stretch);
         ratios.fill(
@@ -155,6 +173,7 @@ impl Proposal for Gaussian {
                         *ratio += 0.5 * (z - x) * (z + x);
                     }
                 }
+                // That took every stretch as 1. Each axis corrects the square of z's part along it.
                 for (axis, stretch) in axes {
                     let weights =
                         axis.iter().zip(scales).map(|(component, scale)| component / scale);

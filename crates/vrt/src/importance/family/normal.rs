@@ -5,7 +5,8 @@ use lowvar_core::check;
 use super::{Family, Gaussian, Shape, WeightedPoints, proposal_from_field, require_dimension};
 use crate::Error;
 
-/// Just above the 1/2 at which the weights lose their variance.
+/// The least variance of a proposal by default. Derived: it is just above the 1/2 at which the
+/// weights' variance becomes infinite.
 pub(super) const LEAST_VARIANCE: f64 = 0.6;
 
 /// Normal proposals for a normal or physical model, starting from the inputs' own law.
@@ -13,8 +14,18 @@ pub(super) const LEAST_VARIANCE: f64 = 0.6;
 /// A plain fit to a rare event narrows until the weights have infinite variance, so no variance
 /// falls below 0.6 unless [`least_variance`](Self::least_variance) says so. The
 /// [parameters](Family::parameters) are the means, and then the standard deviations.
-/// [`AdaptiveImportance`](crate::AdaptiveImportance) has an example.
+///
+/// ```
+/// use lowvar_vrt::importance::family::{Family, NormalFamily, WeightedPoints};
+///
+/// // Half a step from 0 towards the points' mean, 3. The standard deviation stays 1.
+/// let points = WeightedPoints::new([(vec![2.0], 0.0), (vec![4.0], 0.0)]).unwrap();
+/// let parameters = NormalFamily::mean(1)?.fit(&points, 0.5)?.parameters();
+/// assert!((parameters[0] - 1.5).abs() < 1e-12 && parameters[1] == 1.0);
+/// # Ok::<(), lowvar_vrt::Error>(())
+/// ```
 #[derive(Clone, Debug, PartialEq)]
+#[doc(alias = "Gaussian proposal")]
 pub struct NormalFamily {
     law: Gaussian,
     shape: Shape,

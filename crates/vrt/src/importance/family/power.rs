@@ -7,21 +7,27 @@ use crate::importance::ProductProposal;
 use crate::model::Space;
 use crate::{Error, math};
 
+/// The range of a fitted shape. Chosen, not tuned: it is wide, and keeps a fit to points at an end
+/// of the interval positive and finite.
+const LEAST_SHAPE: f64 = 1e-2;
+const MOST_SHAPE: f64 = 1e9;
+
 /// Independent Beta(ν, 1) inputs for a uniform model, starting from the uniform law, ν = 1.
 ///
 /// The [parameters](Family::parameters) are the shapes ν. From 2 up, the weights have infinite
 /// variance unless the output vanishes at 0, as a rare event's indicator does.
 ///
 /// ```
-/// use lowvar_rare::family::PowerFamily;
-/// use lowvar_rare::{AdaptiveImportance, ProposalFit, Run, model};
+/// use lowvar_vrt::importance::family::{Family, PowerFamily, WeightedPoints};
 ///
-/// let root = model::uniform(|[u]: [f64; 1]| u.sqrt());
-/// let estimate = AdaptiveImportance::variance_minimization(PowerFamily::new(1)?).mean(&root, &Run::new(1))?;
-/// assert!(estimate.detail::<ProposalFit>().is_some_and(|it| (it.parameters()[0] - 1.5).abs() < 0.05));
-/// # Ok::<(), lowvar_rare::Error>(())
+/// // The mean of -ln U is 1/4, and the likeliest shape is one over that.
+/// let points = [-0.1_f64, -0.4].map(|ln_u| (vec![ln_u.exp()], 0.0));
+/// let fitted = PowerFamily::new(1)?.fit(&WeightedPoints::new(points).unwrap(), 1.0)?;
+/// assert!((fitted.parameters()[0] - 4.0).abs() < 1e-9);
+/// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias = "beta proposal")]
 pub struct PowerFamily {
     shapes: Vec<f64>,
     by_means: bool,
@@ -54,18 +60,22 @@ proposal_from_field!(PowerFamily, proposal);
 
 impl Family for PowerFamily {
     fn fit(&self, points: &WeightedPoints, step: f64) -> Result<Self, Error> {
-        // Both fits give 1 / ν: the mean of -ln U, whose noise is 1 / ν a point.
+        // Both fits estimate 1 / ν, as E[U] = ν / (ν + 1) and E[-ln U] = 1 / ν.
         let inverses = if self.by_means {
             points.mean(|_, u| u).iter().map(|mean| 1.0 / mean - 1.0).collect()
         } else {
             points.mean(|_, u| -math::ln(u.max(f64::MIN_POSITIVE)))
         };
+        // One point's -ln U has a standard deviation of 1 / ν, so the relative change in 1 / ν is
+        // in the units that `denoise` takes.
         let change: Vec<f64> = inverses
             .iter()
             .zip(&self.shapes)
             .map(|(inverse, shape)| inverse * shape - 1.0)
             .collect();
-        let shape = |(shape, change): (&f64, f64)| (shape / (1.0 + step * change)).clamp(1e-2, 1e9);
+        let shape = |(shape, change): (&f64, f64)| {
+            (shape / (1.0 + step * change)).clamp(LEAST_SHAPE, MOST_SHAPE)
+        };
         Self::of(
             self.shapes.iter().zip(points.denoise(&change, None)).map(shape).collect(),
             self.by_means,
