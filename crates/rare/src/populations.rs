@@ -7,8 +7,20 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Estimate, Scaled, Stream, Warning, math};
 
+/// The most populations in a run. Chosen, not tuned: each one's result is kept, and stored in
+/// checkpoints.
 const MOST_POPULATIONS: u64 = 1 << 16;
+/// From this many populations, Cox's interval no longer stretches Student's. Chosen, not tuned: so
+/// many show their own skew.
 const MANY_POPULATIONS: f64 = 100.0;
+/// A level bounds the target if its effective size is at least the populations over this. Chosen,
+/// not tuned: the interval of a level that few populations carry is not to be trusted.
+const BOUNDING_DIVISOR: f64 = 3.0;
+/// An estimate gets a warning if its effective size is below the populations over this, kept within
+/// the range that follows. Tuned on the problems of `cargo xtask audit`.
+const WARNING_DIVISOR: f64 = 4.0;
+const LEAST_WARNING_SIZE: f64 = 5.0;
+const MOST_WARNING_SIZE: f64 = 25.0;
 
 /// What one population found.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -17,6 +29,7 @@ pub(crate) struct Population<S> {
     pub(crate) probabilities: Vec<Scaled>,
     /// Some of its particles that reached the target, evenly chosen.
     pub(crate) hits: Vec<S>,
+    /// The samples that it took.
     pub(crate) spent: u64,
 }
 
@@ -31,6 +44,7 @@ impl<S> Population<S> {
 /// larger budget takes fewer than were planned, or more.
 #[derive(Debug)]
 pub(crate) struct Repeats {
+    /// The method's name, which begins the estimate's description.
     pub(crate) name: String,
     /// The levels, the target's included.
     pub(crate) levels: usize,
@@ -65,6 +79,7 @@ impl Repeats {
             let purpose = format!("two populations on {levels} levels");
             return Err(Error::budget_too_small(purpose, needed, before + execution.remaining()));
         }
+        // A run that may go past its planned samples takes as many populations as it can pay for.
         let longer = execution.available() > execution.remaining();
         let count = if longer {
             (execution.available() - self.held_back) / cost.max(1)
@@ -98,30 +113,29 @@ impl Repeats {
         let method =
             format!("{name}: {count} populations of {} on {} levels", self.particles, self.levels);
         let levels_passed = populations.iter().map(|it| it.probabilities.len()).max().unwrap_or(0);
+        // An upper bound on the probability of what none of the first particles did.
         let untried = math::no_hit_bound(count * self.particles as f64, confidence).into();
         if levels_passed < self.levels {
             // The target lies inside every level, so one that is well estimated bounds it.
             let mut bound = if levels_passed == 0 { untried } else { Scaled::from(1.0) };
             for level in 0..levels_passed {
-                let it = Level::new(populations, level, confidence)?;
-                bound = if it.effective_size >= count / 3.0 && it.upper < bound {
-                    it.upper
-                } else {
-                    bound
-                };
+                let it = LevelEstimate::new(populations, level, confidence)?;
+                if it.effective_size >= count / BOUNDING_DIVISOR && it.upper < bound {
+                    bound = it.upper;
+                }
             }
             return Ok(Estimate::builder(method, pilot * scale, pilot * scale)
                 .interval(0.0, if bound > pilot { bound } else { pilot } * scale)
                 .warnings([Warning::extinct(levels_passed)]));
         }
-        let Level { value, std_error, mut lower, upper, effective_size } =
-            Level::new(populations, last, confidence)?;
+        let LevelEstimate { value, std_error, mut lower, upper, effective_size } =
+            LevelEstimate::new(populations, last, confidence)?;
         let mut warnings = Vec::new();
         if std_error.is_zero() {
             lower = value * (Scaled::from(1.0) - untried);
             warnings.push(Warning::no_variation(populations.len() as u64));
         }
-        if effective_size < (count / 4.0).clamp(5.0, 25.0) {
+        if effective_size < (count / WARNING_DIVISOR).clamp(LEAST_WARNING_SIZE, MOST_WARNING_SIZE) {
             warnings.push(Warning::low_effective_size(effective_size));
         }
         let builder = Estimate::builder(method, value * scale, std_error * scale)
@@ -130,7 +144,8 @@ impl Repeats {
     }
 }
 
-struct Level {
+/// The probability of one level, from all the populations.
+struct LevelEstimate {
     value: Scaled,
     std_error: Scaled,
     lower: Scaled,
@@ -139,7 +154,7 @@ struct Level {
     effective_size: f64,
 }
 
-impl Level {
+impl LevelEstimate {
     /// A product of many fractions is close to lognormal. The interval is Student's on the scale of
     /// logarithms, stretched to hold Cox's interval for a lognormal mean.
     fn new<S>(populations: &[Population<S>], level: usize, confidence: f64) -> Result<Self, Error> {
@@ -158,6 +173,8 @@ impl Level {
         let margin = Scaled::from_ln(t * (std_error / value).to_f64());
         let mut upper = value * margin;
         if let (Some(centre), Some(spread)) = (logarithms.mean(0), logarithms.covariance(0, 0)) {
+            // A lognormal mean is e^(μ + σ² / 2). Cox's interval is for that exponent, here from
+            // the populations that reached the level, and is scaled by their share.
             let alive = logarithms.count() as f64;
             let spread = spread.to_f64();
             let error = (spread / alive + spread * spread / (2.0 * (alive - 1.0))).sqrt();
@@ -168,6 +185,7 @@ impl Level {
             let cox = if cox > most { most } else { cox };
             upper = if cox > upper { cox } else { upper };
         }
+        // This is (Σ p)² / Σ p², in terms of the mean and the sample variance.
         let effective_size =
             count / (1.0 + (variance / value / value).to_f64() * (count - 1.0) / count);
         Ok(Self {

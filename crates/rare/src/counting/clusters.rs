@@ -10,7 +10,8 @@ use super::Space;
 use crate::populations::Population;
 use crate::{Error, Estimate, Scaled, Warning, math};
 
-/// The listing is used if no more than this share of it was found by one population alone.
+/// The listing is used if no more than this share of it was found by one population alone. Chosen,
+/// not tuned: beyond it, much is likely to have been missed by all.
 const SATURATED: f64 = 0.25;
 
 /// A set of solutions connected by neighbours.
@@ -19,6 +20,55 @@ struct Cluster {
     /// The first finder, and whether there was another.
     finder: usize,
     shared: bool,
+}
+
+/// The solutions that were listed, grouped into clusters.
+struct Listing<S> {
+    /// The index of each solution's cluster.
+    labels: HashMap<S, usize, FixedState>,
+    clusters: Vec<Cluster>,
+    /// Whether every cluster was listed in full, within the allowance.
+    complete: bool,
+}
+
+/// Lists the cluster of each solution that was found, by a search through its neighbours. `finds`
+/// has the solutions of one finder after another.
+fn list<C: Space>(
+    problem: &C,
+    finds: &[&[C::State]],
+    allowance: u64,
+    execution: &mut Execution<'_>,
+) -> Result<Listing<C::State>, Error> {
+    let mut labels: HashMap<C::State, usize, FixedState> =
+        HashMap::with_hasher(FixedState::default());
+    let mut clusters = Vec::<Cluster>::new();
+    for (finder, &hits) in finds.iter().enumerate() {
+        for solution in hits {
+            if let Some(&label) = labels.get(solution) {
+                let cluster = &mut clusters[label];
+                cluster.shared |= cluster.finder != finder;
+                continue;
+            }
+            let label = clusters.len();
+            let mut frontier = vec![solution.clone()];
+            let mut size = 0.0;
+            labels.insert(solution.clone(), label);
+            while let Some(next) = frontier.pop() {
+                if labels.len() as u64 > allowance {
+                    return Ok(Listing { labels, clusters, complete: false });
+                }
+                execution.spend(1, "listing solutions")?;
+                size += 1.0;
+                for neighbor in problem.neighbors(&next) {
+                    if labels.insert(neighbor.clone(), label).is_none() {
+                        frontier.push(neighbor);
+                    }
+                }
+            }
+            clusters.push(Cluster { size, finder, shared: false });
+        }
+    }
+    Ok(Listing { labels, clusters, complete: true })
 }
 
 /// The listed count with an estimate of the rest, or else `plain`, the splitting estimate.
@@ -33,39 +83,12 @@ pub(super) fn sharpen<C: Space>(
     allowance: u64,
     execution: &mut Execution<'_>,
 ) -> Result<EstimateBuilder, Error> {
-    let finds = populations.iter().map(|it| &it.hits).chain([&pilot]);
-    let mut labels = HashMap::with_hasher(FixedState::default());
-    let mut clusters = Vec::<Cluster>::new();
-    let mut complete = true;
-    'listing: for (finder, solution) in
-        finds.enumerate().flat_map(|(finder, hits)| hits.iter().map(move |it| (finder, it)))
-    {
-        if let Some(&label) = labels.get(solution) {
-            let cluster: &mut Cluster = &mut clusters[label];
-            cluster.shared |= cluster.finder != finder;
-            continue;
-        }
-        let mut frontier = vec![solution.clone()];
-        let mut size = 0.0;
-        labels.insert(solution.clone(), clusters.len());
-        while let Some(next) = frontier.pop() {
-            if labels.len() as u64 > allowance {
-                complete = false;
-                break 'listing;
-            }
-            execution.spend(1, "listing solutions")?;
-            size += 1.0;
-            frontier.extend(
-                problem
-                    .neighbors(&next)
-                    .into_iter()
-                    .filter(|it| labels.insert(it.clone(), clusters.len()).is_none()),
-            );
-        }
-        clusters.push(Cluster { size, finder, shared: false });
-    }
+    let mut finds: Vec<&[C::State]> = populations.iter().map(|it| it.hits.as_slice()).collect();
+    finds.push(pilot.as_slice());
+    let Listing { labels, clusters, complete } = list(problem, &finds, allowance, execution)?;
     let listed = labels.len() as f64;
     let method = plain.method().to_owned();
+    // The sizes of the clusters that only one finder found.
     let lonely: Vec<f64> = clusters.iter().filter(|it| !it.shared).map(|it| it.size).collect();
     let (lower, upper) = plain.scaled_interval();
     let at_least =
@@ -82,6 +105,8 @@ pub(super) fn sharpen<C: Space>(
         };
         return Ok(builder.interval(at_least(listed, lower), at_least(listed, upper)));
     }
+    // Each population's estimate of the count, times the share of its hits that no other found,
+    // estimates the solutions that the others missed.
     let count = populations.len() as f64;
     let mut unseen = 0.0;
     let mut variance = lonely.iter().map(|size| size * size).sum::<f64>();
@@ -95,8 +120,10 @@ pub(super) fn sharpen<C: Space>(
         let part = (probability * problem.size()).to_f64() * alone as f64
             / population.hits.len() as f64
             / count;
-        (unseen, variance) = (unseen + part, variance + part * part);
+        unseen += part;
+        variance += part * part;
     }
+    // Of what the others missed, a population's own clusters are in the list already.
     let value = listed + (unseen - lonely.iter().sum::<f64>() / count).max(0.0);
     // A cluster that is hard to reach may have escaped every population, so the splitting
     // interval's upper end still stands.

@@ -10,7 +10,10 @@ use super::dimacs;
 use super::gibbs::Reduced;
 use crate::{Error, Estimate, Run, Scaled};
 
+/// The most variables. Chosen, not tuned: literals, and the exponent of a count, then fit an `i32`
+/// with room to spare.
 pub(super) const MOST_VARIABLES: u64 = 100_000_000;
+/// The largest file that is read. Chosen, not tuned: it is held in memory whole.
 const MOST_BYTES: u64 = 1 << 30;
 
 /// A Boolean formula in conjunctive normal form, whose solutions can be counted (#SAT).
@@ -27,6 +30,7 @@ const MOST_BYTES: u64 = 1 << 30;
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[doc(alias("#SAT", "model counting", "DIMACS"))]
 pub struct Cnf {
     variables: u32,
     clauses: Vec<Vec<i32>>,

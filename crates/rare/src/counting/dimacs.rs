@@ -7,18 +7,22 @@ use super::cnf::MOST_VARIABLES;
 use crate::Error;
 
 const FORMAT: &str = "DIMACS";
+/// The most characters of a file that an error quotes. Chosen, not tuned: enough to recognise, on
+/// one line.
+const EXCERPT_CHARACTERS: usize = 40;
 
 pub(super) fn parse(bytes: &[u8]) -> Result<Cnf, Error> {
     let text = text::decode(FORMAT, bytes)?;
     let mut header = None;
     let mut clauses = Vec::new();
+    // The literals of the clause that is being read, which may run over several lines.
     let mut open = Vec::new();
-    let mut last = 1;
+    let mut last_line = 1;
     for (number, line) in
         (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
     {
         let fail = |cause: String| Error::parse(FORMAT, number, cause);
-        last = number;
+        last_line = number;
         match (line.as_bytes()[0], header) {
             // SATLIB's end mark, and DOS's.
             (b'%' | 0x1a, Some(_)) => break,
@@ -59,7 +63,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Cnf, Error> {
             }
         }
     }
-    let fail = |cause: String| Error::parse(FORMAT, last, cause);
+    let fail = |cause: String| Error::parse(FORMAT, last_line, cause);
     let (variables, expected) =
         header.ok_or_else(|| fail("there is no header `p cnf VARIABLES CLAUSES`".into()))?;
     // An open clause may have been cut short, which would change the count.
@@ -75,7 +79,9 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Cnf, Error> {
     Cnf::new(variables, clauses)
 }
 
+/// The numbers of variables and of clauses, from the header of a file of `bytes` bytes.
 fn read_header(line: &str, bytes: usize) -> Result<(u32, usize), String> {
+    // A header has four words, so a fifth is enough to show that there are too many.
     let words: Vec<&str> =
         line.split_whitespace().take_while(|&word| word != "c").take(5).collect();
     let counts = match words[..] {
@@ -112,5 +118,5 @@ fn refuse_extensions(comment: &str) -> Result<(), String> {
 }
 
 fn excerpt(text: &str) -> String {
-    text.chars().take(40).flat_map(char::escape_debug).collect()
+    text.chars().take(EXCERPT_CHARACTERS).flat_map(char::escape_debug).collect()
 }

@@ -9,7 +9,13 @@ use super::gibbs::Reduced;
 use crate::Stream;
 use crate::static_splitting::Particle;
 
+/// The assignments in a group. Derived: one for each bit of a word.
 pub(super) const LANES: usize = 64;
+/// The bits of the counter in a sweep's inner loop. Chosen, not tuned: each costs two operations a
+/// clause, and fewer need more additions to the slack.
+const COUNTER_BITS: usize = 4;
+/// The clauses that are counted at a time. Derived: the most that the counter holds.
+const COUNTER_MOST: usize = (1 << COUNTER_BITS) - 1;
 
 /// A thread's space for one group of assignments.
 #[derive(Debug, Default)]
@@ -46,6 +52,7 @@ impl Lanes {
         let level = level.ceil().max(0.0);
         let mut slack = transposed(particles.iter().map(|it| (it.score - level) as u64));
         // A flip can leave the slack anywhere from minus its clauses to the most that there is.
+        // Each arm's width holds its range with a sign bit, and a narrower one is faster.
         match formula.most_occurrences().max(formula.clauses() - level as usize) {
             ..32 => self.scan::<6>(formula, &mut slack, stream),
             32..256 => self.scan::<9>(formula, &mut slack, stream),
@@ -96,12 +103,14 @@ impl Lanes {
         let mut now: [u64; BITS] = std::array::from_fn(|bit| slack[bit]);
         for (variable, value) in values[..formula.variables()].iter_mut().enumerate() {
             let sides = [formula.holders(2 * variable), formula.holders(2 * variable + 1)];
+            // Work out the slack that each lane would have if this variable flipped.
             let mut flipped = now;
             for ((places, clauses), holds) in sides.iter().zip([*value, !*value]) {
                 let later = &self.later[places.clone()];
-                for (clauses, later) in clauses.chunks(15).zip(later.chunks(15)) {
+                for (clauses, later) in clauses.chunks(COUNTER_MOST).zip(later.chunks(COUNTER_MOST))
+                {
                     // The clauses that no other variable satisfies are all lost, or all gained.
-                    let mut count = [0; 4];
+                    let mut count = [0; COUNTER_BITS];
                     for (&clause, later) in clauses.iter().zip(later) {
                         let mut carry = !(met[clause as usize] | later);
                         for bit in &mut count {
@@ -115,6 +124,7 @@ impl Lanes {
             let flips = stream.next_u64() & !flipped[BITS - 1];
             *value ^= flips;
             now.iter_mut().zip(flipped).for_each(|(bit, other)| *bit ^= (*bit ^ other) & flips);
+            // Record the clauses that the variable's final value satisfies.
             for ((_, clauses), holds) in sides.iter().zip([*value, !*value]) {
                 clauses.iter().for_each(|&clause| met[clause as usize] |= holds);
             }
@@ -125,7 +135,8 @@ impl Lanes {
 
 /// Adds `count` to `sum`, or in the lanes of `negated` takes it away.
 #[inline(always)]
-fn add<const BITS: usize>(sum: &mut [u64; BITS], count: [u64; 4], negated: u64) {
+fn add<const BITS: usize>(sum: &mut [u64; BITS], count: [u64; COUNTER_BITS], negated: u64) {
+    // A ripple-carry adder. To subtract, it adds the complement, with a first carry of 1.
     let mut carry = negated;
     for (index, bit) in sum.iter_mut().enumerate() {
         let term = count.get(index).map_or(negated, |it| it ^ negated);

@@ -17,11 +17,43 @@ use crate::static_splitting::next_level;
 use crate::{Design, Error, Estimate, Estimator, Event, Family, Model, Run, math, model};
 
 const METHOD: &str = "adaptive importance sampling";
-/// Pilots at the event itself, once the levels have reached it.
+/// Pilots at the event itself, once the levels have reached it. Chosen, not tuned: the first is
+/// drawn from a proposal for a lower level, so a second refines its fit.
 const FINAL_PILOTS: usize = 2;
-/// A fit on the way to the event rests on at least this many effective points.
+/// A fit on the way to the event rests on at least this many effective points. Chosen, not tuned:
+/// fewer make the fit noisy, and more hold it back.
 const LEAST_EFFECTIVE: f64 = 30.0;
+/// The share of a pilot that reaches each level, by default. Chosen, not tuned: it is the customary
+/// value, and gains a factor of ten a level.
+const LEVEL_PROBABILITY: f64 = 0.1;
+
+/// By default, a mean's one pilot is the budget over this. Chosen, not tuned: most of the budget is
+/// left for the estimate.
+const MEAN_PILOT_DIVISOR: u64 = 10;
+/// By default, each pilot of an event is the budget over this. Chosen, not tuned: ten levels then
+/// take a quarter of the budget.
+const EVENT_PILOT_DIVISOR: u64 = 40;
+/// An event's pilots stop at this many fifths of the budget. Chosen, not tuned: a proposal that
+/// falls short of the event is of little use, so they may take more than half.
+const PILOT_FIFTHS: u64 = 3;
+/// A default pilot takes at most what is left for pilots, over this. Chosen, not tuned: sizes then
+/// fall slowly enough for dozens of levels.
+const LEFT_DIVISOR: u64 = 16;
+/// The least size of a default pilot. Chosen, not tuned: ten points then reach each level.
+const LEAST_DEFAULT_PILOT: u64 = 100;
+/// The least size that a user may ask for. Chosen, not tuned: one point then reaches each level.
+const LEAST_PILOT: u64 = 10;
+
+/// The most steps of variance minimisation. Chosen, not tuned: they cost no evaluations of the
+/// model, and this only bounds the time.
 const MOST_STEPS: usize = 60;
+/// Its first step. Derived: see [`minimize_second_moment`].
+const FIRST_STEP: f64 = 0.5;
+/// It stops when a step below this fails. Chosen, not tuned: that allows three halvings.
+const LEAST_STEP: f64 = 0.1;
+/// A step must lower the second moment by this share. Chosen, not tuned: it is far below a pilot's
+/// noise, and far above rounding.
+const LEAST_GAIN: f64 = 1e-7;
 
 /// Importance sampling with the best proposal of a [`Family`], learned on pilots.
 ///
@@ -46,6 +78,7 @@ const MOST_STEPS: usize = 60;
 /// ```
 #[derive(Clone)]
 #[must_use]
+#[doc(alias("cross-entropy method", "CE", "AIS", "variance minimization"))]
 pub struct AdaptiveImportance<'a, F> {
     start: F,
     minimize_variance: bool,
@@ -152,9 +185,10 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
         model: &dyn Model,
         execution: &mut Execution<'_>,
     ) -> Result<Estimate, Error> {
+        // The score of this event is the output itself. Its threshold plays no part.
         let event = Event::above(model, 0.0);
         let scorer = event.scorer(event.space())?;
-        let size = self.pilot_size(&scorer, execution.remaining() / 10)?;
+        let size = self.pilot_size(&scorer, execution.remaining() / MEAN_PILOT_DIVISOR)?;
         let draws = scored_pilot::draw(execution, &scorer, &self.start, size)?;
         if let Some(draw) = draws.iter().find(|draw| draw.score.is_infinite()) {
             return Err(Error::model_at(draw.point.clone(), "its output is infinite"));
@@ -181,19 +215,25 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
         run.execute(METHOD, Reach::Open, |execution| self.climb(event, execution))
     }
 
+    /// Fits the proposal to one level after another, and then samples from it.
     fn climb(&self, event: &Event<'_>, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
         let scorer = event.scorer(event.space())?;
-        let elite = check::open_probability("elite share", self.elite.unwrap_or(0.1))?;
+        let elite =
+            check::open_probability("elite share", self.elite.unwrap_or(LEVEL_PROBABILITY))?;
         let budget = execution.remaining();
         let mut proposal = self.start.clone();
         let mut levels = Vec::new();
-        let full = self.pilot_size(&scorer, budget / 40)?;
-        let limit = budget / 5 * 3;
+        let full = self.pilot_size(&scorer, budget / EVENT_PILOT_DIVISOR)?;
+        let limit = budget / 5 * PILOT_FIFTHS;
         let mut arrivals = 0;
         while arrivals < FINAL_PILOTS {
             // Many levels get smaller pilots, so that they still fit.
             let left = limit.saturating_sub(execution.spent());
-            let size = if self.pilot.is_some() { full } else { full.min((left / 16).max(100)) };
+            let size = if self.pilot.is_some() {
+                full
+            } else {
+                full.min((left / LEFT_DIVISOR).max(LEAST_DEFAULT_PILOT))
+            };
             if size > left && !levels.is_empty() {
                 break;
             }
@@ -201,10 +241,12 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
             let Some(level) =
                 next_level(draws.iter().map(|it| it.score).collect(), elite, scorer.target)
             else {
+                // Every score was the same, so there is nothing to fit to. Try another pilot.
                 levels.push(scorer.output(draws[0].score));
                 continue;
             };
             arrivals += usize::from(level == scorer.target);
+            // The output to fit to is the level's indicator, and this is its logarithm.
             let weigh = |draw: &Draw| if draw.score >= level { 0.0 } else { f64::NEG_INFINITY };
             let minimize = self.minimize_variance && arrivals == FINAL_PILOTS;
             proposal =
@@ -220,7 +262,8 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
         check::open_probability("defensive share", self.defensive.unwrap_or(0.5))?;
         model::importance(Indicator(scorer.clone()), &self.start)?;
         let most = pilot::most_points(scorer.dimension);
-        match check::at_least("pilot size", self.pilot.unwrap_or(default.max(100).min(most)), 10)? {
+        let size = self.pilot.unwrap_or(default.max(LEAST_DEFAULT_PILOT).min(most));
+        match check::at_least("pilot size", size, LEAST_PILOT)? {
             size if size > most => {
                 Err(Error::limit_exceeded("the pilot size in this dimension", size, most))
             }
@@ -229,7 +272,8 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
     }
 
     /// The member fitted to `draws`, whose outputs have the logarithms `ln_output`; `None` if they
-    /// are all zero.
+    /// are all zero. The weights are tempered to the effective size `least`, and `minimize` goes on
+    /// from the cross-entropy fit to the least variance.
     fn fit(
         &self,
         from: &F,
@@ -251,6 +295,7 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
         }
     }
 
+    /// Spends the rest of the budget on fresh samples from the learned proposal.
     fn finish(
         &self,
         model: &dyn Model,
@@ -279,18 +324,20 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
 /// that fit overshoots by about as much again, so half a step is close to Newton's.
 fn minimize_second_moment<F: Family>(mut member: F, squares: &WeightedPoints) -> Result<F, Error> {
     let ln_weights = squares.ln_weights();
+    // The terms of the second moment under a member, whose total is what is minimised.
     let under = |member: &F| {
         let ratios = squares.ln_ratios(&[member]).concat();
         squares.with_ln_weights(
             ratios.iter().zip(&ln_weights).map(|(ratio, weight)| ratio + weight).collect(),
         )
     };
-    let (Some(mut terms), mut step) = (under(&member), 0.5) else { return Ok(member) };
+    let Some(mut terms) = under(&member) else { return Ok(member) };
+    let mut step = FIRST_STEP;
     for _ in 0..MOST_STEPS {
         let candidate = member.fit(&terms, step)?;
-        match under(&candidate).filter(|it| it.total() < terms.total() * (1.0 - 1e-7)) {
+        match under(&candidate).filter(|it| it.total() < terms.total() * (1.0 - LEAST_GAIN)) {
             Some(better) => (member, terms) = (candidate, better),
-            None if step < 0.1 => break,
+            None if step < LEAST_STEP => break,
             None => step /= 2.0,
         }
     }

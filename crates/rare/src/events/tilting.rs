@@ -33,6 +33,28 @@ use crate::Error;
 pub(crate) type SharedLaw = Arc<dyn Law + Send + Sync>;
 type OfTilt<T> = Arc<dyn Fn(f64) -> T + Send + Sync>;
 
+/// The scale of a law is sought among the powers of two up to this, either way. Chosen, not tuned:
+/// that is about 10^±100, whose squares are still far from overflow.
+const MOST_SCALE_POWER: i32 = 330;
+/// How far from 0 a cumulant function may be at 0. Chosen, not tuned: it allows for rounding, and
+/// catches a law that is not normalised.
+const CUMULANT_TOLERANCE: f64 = 1e-9;
+/// The relative step of the central difference that gives a mean. Derived: about the cube root of
+/// the machine's precision, which balances truncation and rounding.
+const MEAN_STEP: f64 = 1e-5;
+/// The same for a variance. Chosen, not tuned: it is wide, as the mean may itself be a difference,
+/// and a variance only sets scales.
+const VARIANCE_STEP: f64 = 1e-2;
+/// A difference's step is relative to at least this share of the tilt. Chosen, not tuned: it keeps
+/// the step from being lost in rounding at a large tilt.
+const LEAST_SCALE_OF_TILT: f64 = 0.01;
+/// The most steps in bracketing a root. Chosen, not tuned: doubling, they span 60 orders of
+/// magnitude.
+const MOST_BRACKET_STEPS: usize = 200;
+/// The bisections of a bracket. Chosen, not tuned: well over the 53 bits of a number, for a root
+/// near an end at 0.
+const BISECTIONS: usize = 80;
+
 /// A law and all its exponential tilts: a one-parameter exponential family.
 ///
 /// ```
@@ -46,6 +68,7 @@ type OfTilt<T> = Arc<dyn Fn(f64) -> T + Send + Sync>;
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
 #[derive(Clone)]
+#[doc(alias("exponential twisting", "exponential change of measure", "Esscher transform"))]
 pub struct Tilting {
     cumulant: OfTilt<f64>,
     /// The cumulant function's derivative, where it is known in closed form.
@@ -70,14 +93,16 @@ impl Tilting {
         if !(domain.start < 0.0 && 0.0 < domain.end) {
             return Err(Error::invalid("domain of tilts", domain, "must hold 0 strictly inside"));
         }
+        // ψ(θ) + ψ(-θ) is about (σθ)², so the largest power of two that keeps it below 1 is about
+        // 1 / σ.
         let curvature = |tilt: &f64| cumulant(*tilt) + cumulant(-*tilt);
-        let sizes = (-330..330).map(|power| libm::scalbn(1.0, power));
+        let sizes = (-MOST_SCALE_POWER..MOST_SCALE_POWER).map(|power| libm::scalbn(1.0, power));
         let inside = sizes.take_while(|&tilt| 2.0 * tilt <= domain.end.min(-domain.start));
         let unit = inside
             .take_while(|tilt| curvature(tilt) < 1.0)
             .last()
             .filter(|tilt| curvature(tilt) > 0.0);
-        let Some(unit) = unit.filter(|_| cumulant(0.0).abs() < 1e-9) else {
+        let Some(unit) = unit.filter(|_| cumulant(0.0).abs() < CUMULANT_TOLERANCE) else {
             return Err(Error::invalid(
                 "cumulant function at 0",
                 cumulant(0.0),
@@ -138,27 +163,27 @@ impl Tilting {
         (self.tilted)(tilt)
     }
 
+    /// The mean at a tilt, ψ'(θ).
     pub(crate) fn mean(&self, tilt: f64) -> f64 {
         self.mean
             .as_ref()
-            .map_or_else(|| self.derivative(&*self.cumulant, tilt, 1e-5), |mean| mean(tilt))
+            .map_or_else(|| self.derivative(&*self.cumulant, tilt, MEAN_STEP), |mean| mean(tilt))
     }
 
+    /// The variance at a tilt, ψ''(θ).
     pub(crate) fn variance(&self, tilt: f64) -> f64 {
-        self.derivative(&|tilt| self.mean(tilt), tilt, 1e-2).max(0.0)
+        self.derivative(&|tilt| self.mean(tilt), tilt, VARIANCE_STEP).max(0.0)
     }
 
     fn holds(&self, tilt: f64) -> bool {
         self.domain.start < tilt && tilt < self.domain.end
     }
 
+    /// A central difference, whose step is `share` of a scale that keeps it inside the domain.
     fn derivative(&self, function: &dyn Fn(f64) -> f64, tilt: f64, share: f64) -> f64 {
-        let step = share
-            * self
-                .unit
-                .max(0.01 * tilt.abs())
-                .min(self.domain.end - tilt)
-                .min(tilt - self.domain.start);
+        let scale = self.unit.max(LEAST_SCALE_OF_TILT * tilt.abs());
+        let step = share * scale.min(self.domain.end - tilt).min(tilt - self.domain.start);
+        // The divisor is the step as it was rounded.
         (function(tilt + step) - function(tilt - step)) / ((tilt + step) - (tilt - step))
     }
 
@@ -173,22 +198,33 @@ fn solve(function: impl Fn(f64) -> f64, start: f64, unit: f64, domain: &Range<f6
     let mut near = start;
     let mut value = function(start);
     let (mut step, end) = if value < 0.0 { (unit, domain.end) } else { (-unit, domain.start) };
-    for _ in 0..200 {
-        let mut far =
-            if step.abs() < (end - near).abs() { near + step } else { near.midpoint(end) };
+    for _ in 0..MOST_BRACKET_STEPS {
+        // A step that would leave the domain goes half way to its end.
+        let far = if step.abs() < (end - near).abs() { near + step } else { near.midpoint(end) };
         let next = function(far);
         if value == 0.0 || far == end || next == value || next.is_nan() {
             break;
         }
         if (next < 0.0) != (value < 0.0) {
-            for _ in 0..80 {
-                let middle = near.midpoint(far);
-                *if (function(middle) < 0.0) == (value < 0.0) { &mut near } else { &mut far } =
-                    middle;
-            }
-            break;
+            return bisect(&function, near, far, value < 0.0);
         }
-        (near, value, step) = (far, next, 2.0 * step);
+        near = far;
+        value = next;
+        step *= 2.0;
+    }
+    near
+}
+
+/// Narrows a bracket of a root, and returns its end on the side of `near`. `negative` says whether
+/// the function is negative on that side.
+fn bisect(function: &dyn Fn(f64) -> f64, mut near: f64, mut far: f64, negative: bool) -> f64 {
+    for _ in 0..BISECTIONS {
+        let middle = near.midpoint(far);
+        if (function(middle) < 0.0) == negative {
+            near = middle;
+        } else {
+            far = middle;
+        }
     }
     near
 }

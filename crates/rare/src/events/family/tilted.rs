@@ -11,6 +11,16 @@ use crate::model::{Signature, Space};
 use crate::tilting::{SharedLaw, Tilting};
 use crate::{Error, math};
 
+/// Stands in for the logarithm of a tail of probability zero. Chosen, not tuned: it gives a finite
+/// normal score, far beyond any that matters.
+const LN_EMPTY_TAIL: f64 = -1e4;
+/// Stands in for a standard deviation of zero. Chosen, not tuned: a change can be divided by it,
+/// and squared, without overflow.
+const TINY_SPREAD: f64 = 1e-150;
+/// In a fit, the old law keeps the weight of one point among the effective size plus this. Derived:
+/// it is the denominator of Laplace's rule of succession.
+const PRIOR_POINTS: f64 = 2.0;
+
 /// Each physical input tilted within its own exponential family, starting from no tilt.
 ///
 /// The model is a [physical](crate::model::physical) one on this family's
@@ -33,6 +43,7 @@ use crate::{Error, math};
 #[derive(Clone)]
 pub struct TiltedFamily(Vec<Coordinate>);
 
+/// One input: its family, its own untilted law, and the proposal's tilt and law.
 #[derive(Clone)]
 struct Coordinate {
     family: Tilting,
@@ -44,15 +55,17 @@ struct Coordinate {
 impl Coordinate {
     /// A normal score that the input's own law maps to `x`: the middle of an atom's range.
     fn normal_score(&self, x: f64) -> f64 {
+        // The logarithm of the mean of two probabilities, from their logarithms.
         let middle = |first: f64, second: f64| {
             let high = first.max(second);
             let low = first.min(second);
             if high == f64::NEG_INFINITY {
-                -1e4
+                LN_EMPTY_TAIL
             } else {
                 high + math::ln(0.5 + 0.5 * math::exp(low - high))
             }
         };
+        // The nearer tail is the one that keeps its precision.
         if self.own.cdf(x.next_down()) < 0.5 {
             math::normal_quantile_from_ln(middle(
                 self.own.ln_cdf(x),
@@ -107,6 +120,7 @@ impl Proposal for TiltedFamily {
     }
 
     fn ln_ratio(&self, points: &[f64], ratios: &mut [f64]) {
+        // Each input adds ψ(θ) - θ x, where x is its physical value.
         ratios.fill(self.0.iter().map(|it| it.family.cumulant(it.tilt)).sum());
         let mut values = Vec::new();
         for (column, coordinate) in points.chunks_exact(ratios.len()).zip(&self.0) {
@@ -120,7 +134,8 @@ impl Proposal for TiltedFamily {
 impl Family for TiltedFamily {
     fn fit(&self, points: &WeightedPoints, step: f64) -> Result<Self, Error> {
         let means = points.mean(|index, z| self.0[index].own.quantile_at_normal(z));
-        let spread = |it: &Coordinate| it.family.variance(it.tilt).sqrt().max(1e-150);
+        let spread = |it: &Coordinate| it.family.variance(it.tilt).sqrt().max(TINY_SPREAD);
+        // Changes are in standard deviations, which is how `denoise` takes them.
         let change: Vec<f64> = self
             .0
             .iter()
@@ -128,7 +143,7 @@ impl Family for TiltedFamily {
             .map(|(it, mean)| (mean - it.family.mean(it.tilt)) / spread(it))
             .collect();
         // Never all the way, so that no value of a discrete input loses all its probability.
-        let step = step.min(1.0 - 1.0 / (points.effective_size() + 2.0));
+        let step = step.min(1.0 - 1.0 / (points.effective_size() + PRIOR_POINTS));
         let moved = |(old, change): (&Coordinate, f64)| {
             let tilt = old
                 .family

@@ -32,11 +32,12 @@ impl Tilting {
     /// The gamma law with a positive `shape` and `rate`. A tilt is subtracted from the rate.
     pub fn gamma(shape: f64, rate: f64) -> Result<Self, Error> {
         check::positive("shape", shape)?;
+        // Every tilt only rescales the law, so one table for a rate of 1 serves them all.
         let standard = Arc::new(Inversion::from_ln_density(
             |x| (shape - 1.0) * ln(x) - x,
             0.0..f64::INFINITY,
         )?);
-        Self::of_rate(shape, rate, move |rate| Ok(AtRate(Arc::clone(&standard), rate)))
+        Self::of_rate(shape, rate, move |rate| Ok(AtRate { standard: Arc::clone(&standard), rate }))
     }
 
     /// The law that is 1 with probability `success`, strictly between 0 and 1, and otherwise 0.
@@ -85,13 +86,9 @@ impl Tilting {
             let largest = table
                 .iter()
                 .fold(f64::MIN, |largest, (x, ln_mass)| largest.max(tilt * x + ln_mass));
-            (
-                table
-                    .iter()
-                    .map(|(x, ln_mass)| exp(tilt * x + ln_mass - largest))
-                    .collect::<Vec<_>>(),
-                largest,
-            )
+            let relative: Vec<f64> =
+                table.iter().map(|(x, ln_mass)| exp(tilt * x + ln_mass - largest)).collect();
+            (relative, largest)
         };
         let for_law = masses.clone();
         let for_mean = masses.clone();
@@ -101,15 +98,17 @@ impl Tilting {
             largest + ln(masses.iter().sum())
         };
         let mean = move |tilt| {
-            let masses = for_mean(tilt).0;
+            let (masses, _) = for_mean(tilt);
             lowvar_core::linalg::dot(&masses, &support) / masses.iter().sum::<f64>()
         };
-        Ok(Self::new(cumulant, EVERYWHERE, move |tilt| {
-            Discrete::with_values(&values, &for_law(tilt).0)
-        })?
-        .with_mean(mean))
+        let tilted = move |tilt| {
+            let (masses, _) = for_law(tilt);
+            Discrete::with_values(&values, &masses)
+        };
+        Ok(Self::new(cumulant, EVERYWHERE, tilted)?.with_mean(mean))
     }
 
+    /// The gamma family, with ψ(θ) = -shape ln(1 - θ / rate). `law` gives its member at any rate.
     fn of_rate<L: Law + Send + Sync + 'static>(
         shape: f64,
         rate: f64,
@@ -126,33 +125,36 @@ impl Tilting {
 }
 
 /// A law divided by a rate.
-struct AtRate(Arc<Inversion>, f64);
+struct AtRate {
+    standard: Arc<Inversion>,
+    rate: f64,
+}
 
 impl InverseCdf for AtRate {
     fn quantile(&self, p: f64) -> f64 {
-        self.0.quantile(p) / self.1
+        self.standard.quantile(p) / self.rate
     }
 
     fn upper_quantile(&self, q: f64) -> f64 {
-        self.0.upper_quantile(q) / self.1
+        self.standard.upper_quantile(q) / self.rate
     }
 
     fn quantile_in_place(&self, values: &mut [f64]) {
-        self.0.quantile_in_place(values);
-        values.iter_mut().for_each(|x| *x /= self.1);
+        self.standard.quantile_in_place(values);
+        values.iter_mut().for_each(|x| *x /= self.rate);
     }
 }
 
 impl Law for AtRate {
     fn ln_density(&self, x: f64) -> f64 {
-        self.0.ln_density(x * self.1) + ln(self.1)
+        self.standard.ln_density(x * self.rate) + ln(self.rate)
     }
 
     fn cdf(&self, x: f64) -> f64 {
-        self.0.cdf(x * self.1)
+        self.standard.cdf(x * self.rate)
     }
 
     fn survival(&self, x: f64) -> f64 {
-        self.0.survival(x * self.1)
+        self.standard.survival(x * self.rate)
     }
 }

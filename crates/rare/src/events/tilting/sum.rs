@@ -10,10 +10,19 @@ use lowvar_vrt::{Failure, Scratch};
 use super::{SharedLaw, Tilting, solve};
 use crate::{Error, Model, model};
 
-/// Re-tilting picks from tilts whose drifts are this many to a doubling, over this many doublings
-/// either side of the first drift.
+/// Re-tilting picks from tilts whose drifts are this many to a doubling. Chosen, not tuned:
+/// neighbours then differ by about 2%, and few laws need building.
 const PER_DOUBLING: f64 = 32.0;
+/// They span this many doublings either side of the first drift. Chosen, not tuned: a smaller drift
+/// is as good as none, and a larger one is hardly ever needed.
 const DOUBLINGS: f64 = 16.0;
+/// The index of the largest drift. Derived: it ends the span above.
+const LAST_PLACE: f64 = 2.0 * PER_DOUBLING * DOUBLINGS;
+/// The first drift is taken to be at least this share of a term's standard deviation. Chosen, not
+/// tuned: it gives the drifts a scale when the level is not rare.
+const LEAST_DRIFT: f64 = 0.01;
+/// The most terms. Chosen, not tuned: each is an input of the model, and an endless iterator must
+/// be refused.
 const MOST_TERMS: usize = 1 << 24;
 
 /// The chance that a sum of independent terms, alike or not, reaches a level.
@@ -22,6 +31,7 @@ const MOST_TERMS: usize = 1 << 24;
 /// and is logarithmically efficient. A level that is not rare gets no tilt. The [module](super) has
 /// an example.
 #[derive(Clone, Debug)]
+#[doc(alias("Chernoff", "large deviations"))]
 pub struct TiltedSum {
     /// Runs of like terms, with their lengths.
     terms: Vec<(Tilting, usize)>,
@@ -60,6 +70,7 @@ impl TiltedSum {
         if !(1..=MOST_TERMS).contains(&sum.count()) {
             return Err(Error::invalid("number of terms", sum.count(), "must be from 1 to 2^24"));
         }
+        // The common tilt must lie in every term's domain.
         let least = |of: fn(&Tilting) -> f64| {
             sum.terms.iter().map(|(term, _)| of(term)).fold(f64::INFINITY, f64::min)
         };
@@ -91,7 +102,7 @@ impl TiltedSum {
             .iter()
             .map(|(term, count)| Ok((term.shared(self.tilt)?, *count)))
             .collect::<Result<_, Error>>()?;
-        Ok(Static {
+        Ok(FixedTilt {
             laws,
             cumulant: self.total(|term| term.cumulant(self.tilt)),
             slack: self.slack(),
@@ -120,33 +131,36 @@ impl TiltedSum {
         let sign = self.sign;
         let slack = self.slack();
         let mean = term.mean(0.0);
-        let untilted = (0.0, 0.0, term.shared(0.0)?);
-        let first = (sign * (level / count as f64 - mean)).max(0.01 * term.variance(0.0).sqrt());
-        let tilts: Vec<OnceLock<(f64, f64, SharedLaw)>> =
-            (0..=(2.0 * PER_DOUBLING * DOUBLINGS) as usize).map(|_| OnceLock::new()).collect();
+        let untilted = TiltedTerm { tilt: 0.0, cumulant: 0.0, law: term.shared(0.0)? };
+        // A drift is how far past its own mean each term that is left must go, on average.
+        let least_drift = LEAST_DRIFT * term.variance(0.0).sqrt();
+        let first = (sign * (level / count as f64 - mean)).max(least_drift);
+        // Drifts are rounded to a geometric grid about the first, whose laws are built on demand.
+        let grid: Vec<OnceLock<TiltedTerm>> =
+            (0..=LAST_PLACE as usize).map(|_| OnceLock::new()).collect();
         Ok(model::uniform_slice(count, move |uniforms: &[f64]| {
             let mut sum = 0.0;
             let mut ln_weight = 0.0;
             for (done, &u) in uniforms.iter().enumerate() {
                 let drift = sign * ((level - sum) / (count - done) as f64 - mean);
-                let place = (PER_DOUBLING
-                    * (crate::math::ln(drift / first) * std::f64::consts::LOG2_E + DOUBLINGS))
-                    .floor();
-                let (tilt, cumulant, law) = if place >= 0.0 {
-                    let place = place.min(2.0 * PER_DOUBLING * DOUBLINGS);
-                    // Any tilt keeps the estimate right, so one whose law cannot be built is skipped.
-                    tilts[place as usize].get_or_init(|| {
+                let doublings = crate::math::ln(drift / first) * std::f64::consts::LOG2_E;
+                let place = (PER_DOUBLING * (doublings + DOUBLINGS)).floor();
+                // A negative drift has a place of NaN, so it gets no tilt either.
+                let TiltedTerm { tilt, cumulant, law } = if place >= 0.0 {
+                    let place = place.min(LAST_PLACE);
+                    // Any tilt keeps the estimate right, so one whose law cannot be built is
+                    // skipped.
+                    grid[place as usize].get_or_init(|| {
                         let drift = first * libm::exp2(place / PER_DOUBLING - DOUBLINGS);
-                        let built = term
-                            .tilt_for_mean(mean + sign * drift)
-                            .and_then(|tilt| Ok((tilt, term.cumulant(tilt), term.shared(tilt)?)));
-                        built.unwrap_or_else(|_| untilted.clone())
+                        TiltedTerm::with_mean(&term, mean + sign * drift)
+                            .unwrap_or_else(|_| untilted.clone())
                     })
                 } else {
                     &untilted
                 };
                 let value = law.quantile(u);
-                (sum, ln_weight) = (sum + value, ln_weight + cumulant - tilt * value);
+                sum += value;
+                ln_weight = ln_weight + cumulant - tilt * value;
             }
             Weighted::new(sign * (sum - level) >= -slack, ln_weight)
         }))
@@ -162,20 +176,36 @@ impl TiltedSum {
         self.terms.iter().map(|(_, count)| count).sum()
     }
 
+    /// The sum of a quantity over all the terms.
     fn total(&self, of: impl Fn(&Tilting) -> f64) -> f64 {
         self.terms.iter().map(|(term, count)| *count as f64 * of(term)).sum()
     }
 }
 
+/// One term's law at a tilt, with what its likelihood ratio needs.
+#[derive(Clone)]
+struct TiltedTerm {
+    tilt: f64,
+    cumulant: f64,
+    law: SharedLaw,
+}
+
+impl TiltedTerm {
+    fn with_mean(term: &Tilting, mean: f64) -> Result<Self, Error> {
+        let tilt = term.tilt_for_mean(mean)?;
+        Ok(Self { tilt, cumulant: term.cumulant(tilt), law: term.shared(tilt)? })
+    }
+}
+
 /// The sum under one tilt.
-struct Static {
+struct FixedTilt {
     sum: TiltedSum,
     laws: Vec<(SharedLaw, usize)>,
     cumulant: f64,
     slack: f64,
 }
 
-impl Model for Static {
+impl Model for FixedTilt {
     fn signature(&self) -> Signature {
         Signature::new(Space::Uniform, self.sum.count()).with_weights(true)
     }
@@ -197,6 +227,8 @@ impl Model for Static {
             law.quantile_in_place(values);
             vector::add_scaled(sums, 1.0, values);
         }
+        // The output becomes the indicator, and a copy of each sum S gives its weight, e^(Σψ - θ
+        // S).
         sums.clone_into(values);
         sums.iter_mut().for_each(|sum| {
             *sum = f64::from(self.sum.sign * (*sum - self.sum.level) >= -self.slack)

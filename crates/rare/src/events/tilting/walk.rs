@@ -7,7 +7,12 @@ use lowvar_vrt::{Draws, Ratio};
 use super::{Tilting, solve};
 use crate::{Error, Estimator, Model, Run, model};
 
+/// The steps after which a path is an error, by default. Chosen, not tuned: a walk that never stops
+/// is then reported soon.
 const DEFAULT_STEPS: u64 = 10_000_000;
+/// How near 0 the cumulant function must be at Siegmund's tilt. Chosen, not tuned: it allows for
+/// rounding, and catches a search that ended without a root.
+const ROOT_TOLERANCE: f64 = 1e-6;
 
 /// The chance that a random walk reaches an upper barrier before a lower one, or at all: the ruin
 /// probability of insurance and the overflow probability of a queue.
@@ -28,6 +33,7 @@ const DEFAULT_STEPS: u64 = 10_000_000;
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias("Siegmund", "ruin probability"))]
 pub struct TiltedWalk {
     steps: Tilting,
     start: f64,
@@ -53,9 +59,11 @@ impl TiltedWalk {
         }
         let mut tilt = 0.0;
         if steps.mean(0.0) < 0.0 {
+            // ψ is convex and least where the mean is 0, so it rises from there to its positive
+            // root.
             let lowest = steps.tilt_for_mean(0.0)?;
             tilt = solve(|tilt| steps.cumulant(tilt), lowest, steps.unit, &steps.domain);
-            if !(steps.cumulant(tilt).abs() < 1e-6 && steps.mean(tilt) > 0.0) {
+            if !(steps.cumulant(tilt).abs() < ROOT_TOLERANCE && steps.mean(tilt) > 0.0) {
                 return Err(Error::numerical(
                     "Siegmund's tilt",
                     "the steps' cumulant function has no positive root",
@@ -123,6 +131,7 @@ impl TiltedWalk {
                 slack += 2.0 * f64::EPSILON * position.abs().max(start.abs());
                 if position <= lower + slack || position >= upper - slack {
                     let rise = position - start;
+                    // The likelihood ratio of n steps that add up to S is e^(n ψ(θ) - θ S).
                     return Ok(Weighted::new(
                         outputs(f64::from(position >= upper - slack), rise, steps),
                         steps * cumulant - tilt * rise,
