@@ -34,6 +34,7 @@ use crate::objective::{Function, Objective, Sense};
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias("simulated annealing", "Metropolis"))]
 pub struct Annealing<S, M> {
     start: S,
     change: M,

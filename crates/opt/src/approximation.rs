@@ -16,7 +16,15 @@ use crate::{GradientEstimator, Optimum, Projection, Site, Stop};
 
 const METHOD: &str = "stochastic approximation";
 /// Past this many iterations, more budget makes larger batches by default, which threads can share.
+/// Chosen, not tuned: iterations cannot run side by side, and this many leave room to converge.
 const ITERATIONS: u64 = 20_000;
+/// The share of the iterates that are averaged by default. Chosen, not tuned: it leaves out the way
+/// to the optimum, and at most doubles the variance.
+const AVERAGING: f64 = 0.5;
+/// The length of the first adaptive step, relative to the size of the start or of the feasible set.
+/// Chosen, not tuned: too short a first step costs a few dozen iterations, and too long a one may
+/// never heal.
+const FIRST_STEP: f64 = 1e-4;
 
 /// Projected descent along noisy gradients (Kroese and Rubinstein, *Monte Carlo Methods*,
 /// Algorithm 10).
@@ -38,6 +46,7 @@ const ITERATIONS: u64 = 20_000;
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias("SGD", "stochastic gradient descent", "Robbins-Monro", "Kiefer-Wolfowitz"))]
 pub struct StochasticApproximation {
     start: Vec<f64>,
     steps: Steps,
@@ -66,7 +75,7 @@ struct State {
     point: Vec<f64>,
     average: Vec<f64>,
     /// The farthest distance from the origin, and the root of the sum of squared gradients.
-    reach: f64,
+    farthest: f64,
     gradients: f64,
     trace: Trace,
 }
@@ -77,7 +86,7 @@ impl StochasticApproximation {
         let start = start.to_vec();
         let steps = Steps::default();
         let projection = Projection::default();
-        Self { start, steps, projection, averaging: 0.5, batch: None, validation: None }
+        Self { start, steps, projection, averaging: AVERAGING, batch: None, validation: None }
     }
 
     /// Sets the step sizes, in place of [`Steps::adaptive`].
@@ -93,6 +102,7 @@ impl StochasticApproximation {
 
     /// Sets the share of the iterates, counted from the last, whose mean is the answer
     /// (Polyak-Ruppert averaging). The default is a half; zero gives the last iterate.
+    #[doc(alias = "Polyak-Ruppert")]
     pub fn averaging(self, share: f64) -> Self {
         Self { averaging: share, ..self }
     }
@@ -152,6 +162,7 @@ impl StochasticApproximation {
         self.projection.apply(&mut origin)?;
         check::probability("averaging share", self.averaging)?;
         let cost = checked_cost(estimator, origin.len())?;
+        // Divide what validation leaves of the budget into iterations of one batch each.
         let budget = execution.remaining();
         let validation = validation_size(self.validation, budget)?;
         let observations = budget.saturating_sub(validation) / cost;
@@ -170,8 +181,7 @@ impl StochasticApproximation {
         let mut state = State {
             iteration: 0,
             point: origin.clone(),
-            // Too short a first step costs a few dozen iterations; too long a one may never heal.
-            reach: 1e-4 * (1.0 + distance(&origin, &zeros)).min(diameter),
+            farthest: FIRST_STEP * (1.0 + distance(&origin, &zeros)).min(diameter),
             average: zeros,
             gradients: 0.0,
             trace: Trace::default(),
@@ -180,6 +190,7 @@ impl StochasticApproximation {
         while state.iteration < iterations {
             plan.advance(&mut state, execution)?;
         }
+        // The mean of feasible points can lie outside the set, by rounding or if it is not convex.
         let mut point = state.average;
         self.projection.apply(&mut point)?;
         let value = fresh_estimate(execution, validation, &|it| estimator.value(&point, it))?;
@@ -188,11 +199,13 @@ impl StochasticApproximation {
 }
 
 impl Plan<'_> {
+    /// Takes one step along the mean gradient of a batch, and projects it on the feasible set.
     fn advance(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
         state.iteration += 1;
         let iteration = Some(state.iteration);
         let bounds = self.bounds.as_ref();
         let site = Site { point: &state.point, iteration, bounds };
+        // An observation is the objective's value, and then its gradient.
         let means = blocks::means(
             execution,
             Items { count: self.batch, cost: self.cost },
@@ -206,7 +219,7 @@ impl Plan<'_> {
         let gradient = &means[1..];
 
         state.gradients = gradient.iter().copied().fold(state.gradients, libm::hypot);
-        let size = self.method.steps.size(state.iteration, state.reach, state.gradients)?;
+        let size = self.method.steps.size(state.iteration, state.farthest, state.gradients)?;
         for (x, &slope) in state.point.iter_mut().zip(gradient) {
             *x -= size * self.sense.orient(slope);
             if !x.is_finite() {
@@ -218,7 +231,7 @@ impl Plan<'_> {
             }
         }
         self.method.projection.apply(&mut state.point)?;
-        state.reach = state.reach.max(distance(&state.point, &self.origin));
+        state.farthest = state.farthest.max(distance(&state.point, &self.origin));
         if state.iteration > self.burn_in {
             let count = (state.iteration - self.burn_in) as f64;
             state.average.iter_mut().zip(&state.point).for_each(|(m, x)| *m += (x - *m) / count);

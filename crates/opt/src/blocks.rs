@@ -7,8 +7,22 @@ use lowvar_run::{Execution, Job, Replications, Schedule, Stage, Stream};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
 
-/// The most numbers that a block buffers.
+// These sizes decide which random numbers each item gets, so they are part of every result.
+
+/// The most numbers that a block buffers. Chosen, not tuned: half a megabyte for each thread.
 const BUFFER: usize = 1 << 16;
+/// The first block of [`collect`] has the items over this. Chosen, not tuned: even a small
+/// generation then has blocks for threads to share.
+const COLLECT_DIVISOR: u64 = 32;
+/// Its largest block. Chosen, not tuned: an item may be a slow call of the objective.
+const LARGEST_COLLECTED_BLOCK: u64 = 256;
+/// The first block of observations has the planned number over this, up to the limit that follows.
+/// Chosen, not tuned: even a small batch then has blocks for threads to share.
+const OBSERVE_DIVISOR: u64 = 4;
+const LARGEST_FIRST_BLOCK: u64 = 8;
+/// The largest block of observations. Chosen, not tuned: a block's overhead is small beside so many
+/// calls.
+const LARGEST_OBSERVED_BLOCK: usize = 1024;
 
 type Work<'a, T> = Box<dyn Fn(Range<u64>, &mut Stream) -> Result<T, Error> + Sync + 'a>;
 type Fits<T> = Box<dyn Fn(&T, u64) -> bool + Sync>;
@@ -20,6 +34,7 @@ pub(crate) struct Items {
     pub(crate) cost: u64,
 }
 
+/// A loop over items, cut into blocks whose results of type `T` are merged in order.
 pub(crate) struct Blocks<'a, T> {
     schedule: Schedule,
     /// The items that were planned; a last stage may have more.
@@ -72,7 +87,11 @@ pub(crate) fn collect<'a, T: Send>(
     item: impl Fn(u64, &mut Stream) -> Result<T, Error> + Sync + 'a,
 ) -> Blocks<'a, Vec<T>> {
     Blocks {
-        schedule: Schedule::new(items.count, items.count.div_ceil(32), 256),
+        schedule: Schedule::new(
+            items.count,
+            items.count.div_ceil(COLLECT_DIVISOR),
+            LARGEST_COLLECTED_BLOCK,
+        ),
         planned: items,
         work: Box::new(move |range, stream| range.map(|index| item(index, stream)).collect()),
         fits: Box::new(|all, items| all.len() as u64 == items),
@@ -111,9 +130,10 @@ fn observe_block(
 
 /// Blocks for `count` items that suit the `planned` number.
 fn schedule(execution: &Execution, planned: u64, count: u64, width: usize) -> Schedule {
+    // Each item of a block takes a substream of its own.
     let substreams = execution.capacity().substreams().saturating_sub(1);
-    let largest = ((BUFFER / width).min(1024) as u64).min(substreams);
-    Schedule::new(count, planned.div_ceil(4).min(8), largest)
+    let largest = ((BUFFER / width).min(LARGEST_OBSERVED_BLOCK) as u64).min(substreams);
+    Schedule::new(count, planned.div_ceil(OBSERVE_DIVISOR).min(LARGEST_FIRST_BLOCK), largest)
 }
 
 /// Spends on observations of `width` variables, and returns their means.

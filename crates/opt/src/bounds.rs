@@ -60,6 +60,7 @@ impl Bounds {
             _ if value > high => (high, -1.0),
             _ => return value,
         };
+        // Between two mirrors, the images repeat at twice the width.
         let period = 2.0 * (high - low);
         let past = (value - end).abs() % period;
         self.clamp(index, end + inwards * past.min(period - past))

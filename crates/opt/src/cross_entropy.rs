@@ -1,9 +1,11 @@
 //! The cross-entropy method for optimisation.
 
+mod attempt;
 mod categorical;
 mod family;
 mod normal;
 mod permutation;
+mod rates;
 mod restarts;
 mod state;
 
@@ -16,6 +18,10 @@ pub use permutation::PermutationSearch;
 
 use crate::Optimum;
 use crate::objective::{Function, Objective, Sense};
+
+/// The spread at which an attempt ends, by default. Tuned on the test functions of
+/// `lowvar_models::multimodal`.
+const TOLERANCE: f64 = 1e-9;
 
 /// Global search that draws a population from a family of laws, refits the family to the best
 /// draws (the elite), and repeats (Kroese and Rubinstein, *Monte Carlo Methods*, Algorithm 13).
@@ -43,6 +49,7 @@ use crate::objective::{Function, Objective, Sense};
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias("CEM", "cross-entropy method", "global optimization"))]
 pub struct CrossEntropySearch<F> {
     family: F,
     population: Option<usize>,
@@ -110,7 +117,7 @@ impl<F: SearchFamily> CrossEntropySearch<F> {
             population: None,
             elite_fraction: None,
             smoothing: None,
-            tolerance: 1e-9,
+            tolerance: TOLERANCE,
             restarts: None,
             target: None,
             replications: None,

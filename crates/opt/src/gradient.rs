@@ -35,6 +35,7 @@ use crate::objective::{check_point, finite_at};
     message = "`{Self}` is not a gradient estimator",
     note = "wrap the objective, as in `FiniteDifference::new(|x, stream| ..)` or `Pathwise::new(|x, stream, gradient| ..)`"
 )]
+#[doc(alias("sensitivity", "Greeks"))]
 pub trait GradientEstimator: Sync {
     /// One draw of the objective at `point`.
     fn value(&self, point: &[f64], stream: &mut Stream) -> f64;
@@ -81,6 +82,7 @@ pub trait GradientEstimator: Sync {
                     execution.remaining(),
                 ));
             }
+            // A run with a tolerance may go on past the planned observations.
             let stage = blocks::observations(
                 execution,
                 planned,
@@ -105,6 +107,7 @@ pub trait GradientEstimator: Sync {
     }
 }
 
+/// The cost of an observation, which must be at least 1.
 pub(crate) fn checked_cost(
     estimator: &(impl GradientEstimator + ?Sized),
     dimension: usize,
@@ -112,6 +115,7 @@ pub(crate) fn checked_cost(
     check::at_least("cost of an observation", estimator.cost(dimension)?, 1)
 }
 
+/// One observation, whose value and gradient must be finite.
 pub(crate) fn observe_finite(
     estimator: &(impl GradientEstimator + ?Sized),
     site: &Site,

@@ -7,6 +7,13 @@ use lowvar_run::{Execution, Replications, Stream};
 
 use crate::blocks::{self, Items};
 
+/// By default, the final estimate gets the budget over this. Chosen, not tuned: most of the budget
+/// is left for the search.
+pub(crate) const VALIDATION_DIVISOR: u64 = 10;
+/// The most coordinates of a point that an error shows. Chosen, not tuned: they fit on a line or
+/// two.
+const SHOWN_COORDINATES: usize = 8;
+
 /// Which way is better.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub(crate) enum Sense {
@@ -60,6 +67,7 @@ impl<P: ?Sized> Objective<'_, P> {
     }
 }
 
+/// The error of a search that found no allowed point.
 pub(crate) fn nothing_finite(method: &'static str, evaluations: u64) -> Error {
     let cause = format!(
         "the objective was NaN or infinite at every point tried, in {evaluations} evaluations; \
@@ -73,12 +81,17 @@ pub(crate) fn finite_at(what: &str, value: f64, point: &[f64]) -> Result<f64, Er
     if value.is_finite() {
         return Ok(value);
     }
-    let shown = &point[..point.len().min(8)];
-    let more = if shown.len() < point.len() { " (its first 8 coordinates)" } else { "" };
+    let shown = &point[..point.len().min(SHOWN_COORDINATES)];
+    let more = if shown.len() < point.len() {
+        format!(" (its first {SHOWN_COORDINATES} coordinates)")
+    } else {
+        String::new()
+    };
     let cause = format!("{what} is {value} at or next to the point {shown:?}{more}");
     Err(Error::numerical("the evaluation", cause))
 }
 
+/// Requires at least one coordinate, and that all are finite.
 pub(crate) fn check_point(name: &'static str, point: &[f64]) -> Result<(), Error> {
     check::at_least("dimension", point.len(), 1)?;
     point.iter().try_for_each(|&coordinate| check::finite(name, coordinate).map(drop))
@@ -86,7 +99,7 @@ pub(crate) fn check_point(name: &'static str, point: &[f64]) -> Result<(), Error
 
 /// The evaluations to keep back for [`fresh_estimate`]: a tenth of the budget unless `chosen`.
 pub(crate) fn validation_size(chosen: Option<u64>, budget: u64) -> Result<u64, Error> {
-    check::at_least("validation size", chosen.unwrap_or((budget / 10).max(2)), 2)
+    check::at_least("validation size", chosen.unwrap_or((budget / VALIDATION_DIVISOR).max(2)), 2)
 }
 
 /// Estimates the value of the chosen point from draws that had no part in choosing it.

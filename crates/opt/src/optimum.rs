@@ -89,6 +89,7 @@ impl<P: ?Sized> Optimum<P> {
 
     /// From [`SampleAverage`](crate::SampleAverage), how much worse the point is than the true
     /// optimum. The value errs on the high side, and the interval starts at zero.
+    #[doc(alias = "optimality gap")]
     pub fn gap(&self) -> Option<&Estimate> {
         self.gap.as_ref()
     }

@@ -17,6 +17,7 @@ use crate::objective::check_point;
 /// # Ok::<(), lowvar_opt::Error>(())
 /// ```
 #[derive(Clone, Debug, Default)]
+#[doc(alias("constraint", "feasible set"))]
 pub struct Projection(Set);
 
 #[derive(Clone, Debug, Default)]
@@ -103,6 +104,7 @@ impl Projection {
     }
 }
 
+/// The Euclidean distance, without overflow in the squares.
 pub(crate) fn distance(from: &[f64], to: &[f64]) -> f64 {
     from.iter().zip(to).fold(0.0, |length, (a, b)| libm::hypot(length, a - b))
 }
@@ -112,6 +114,8 @@ fn onto_simplex(point: &mut [f64], total: f64) {
     // Measuring from the largest coordinate keeps `total` from being lost beside huge ones.
     let largest = point.iter().copied().fold(f64::NEG_INFINITY, f64::max);
     point.iter_mut().for_each(|x| *x -= largest);
+    // If the k largest stay positive, the amount is (their sum - total) / k. The right k is the one
+    // that makes it greatest.
     let mut sorted = point.to_vec();
     sorted.sort_by(|a, b| b.total_cmp(a));
     let mut sum = 0.0;

@@ -9,12 +9,37 @@ use lowvar_run::{Execution, Reach, Run, Stream};
 use simplex::{Descent, Scales};
 
 use crate::blocks::{self, Items};
-use crate::objective::{Function, Sense, finite_at, fresh_estimate, validation_size};
+use crate::objective::{
+    Function, Sense, VALIDATION_DIVISOR, finite_at, fresh_estimate, validation_size,
+};
 use crate::trace::Trace;
 use crate::{Optimum, Projection, Stop};
 
 const METHOD: &str = "sample average approximation";
+/// The most dimensions. Chosen, not tuned: a simplex holds their square in numbers, and the solver
+/// is of little use long before this.
 const MOST_DIMENSIONS: u64 = 1000;
+/// The fresh samples behind the gap, by default. Chosen, not tuned: enough for Student's interval,
+/// and few enough that each is large.
+const REPEATS: u64 = 10;
+/// The step at which the solver stops by default, as a share of each scale. Chosen, not tuned: a
+/// sample's optimum is itself only near the true one.
+const TOLERANCE: f64 = 1e-3;
+/// A default scale, as a share of a coordinate's size or of its bounds. Chosen, not tuned: the
+/// first simplex is then wide, and still fits the feasible set.
+const SCALE_SHARE: f64 = 0.2;
+/// The least share of a coordinate's size that the user's scale is raised to. Chosen, not tuned: a
+/// thousandth of it is still well above rounding.
+const LEAST_SCALE_SHARE: f64 = 1e-9;
+/// A restarted solver has stayed put if it moved at most this many tolerances. Chosen, not tuned:
+/// two solves of one optimum differ by a few.
+const RESTART_TOLERANCES: f64 = 10.0;
+
+/// The sample averages that a solve is expected to need at most. Chosen, not tuned: the solver's
+/// need grows about as the square of the dimension, and a solve that falls short is reported.
+fn expected_calls(dimension: u64) -> u64 {
+    30 + 40 * dimension + 15 * dimension * dimension
+}
 
 /// Minimises the mean over one fixed sample of scenarios, as an exact function: the stochastic
 /// counterpart method.
@@ -41,6 +66,7 @@ const MOST_DIMENSIONS: u64 = 1000;
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias("SAA", "sample average approximation", "stochastic counterpart", "Nelder-Mead"))]
 pub struct SampleAverage {
     start: Vec<f64>,
     scales: Option<Vec<f64>>,
@@ -82,8 +108,8 @@ impl SampleAverage {
             scales: None,
             projection: Projection::default(),
             scenarios: None,
-            repeats: 10,
-            tolerance: 1e-3,
+            repeats: REPEATS,
+            tolerance: TOLERANCE,
             validation: None,
         }
     }
@@ -193,21 +219,25 @@ impl<'a> Plan<'a> {
             return Err(Error::limit_exceeded("the dimension", dimension, MOST_DIMENSIONS));
         }
         let bounds = method.projection.enclosure(start.len()).filter(|_| method.scales.is_none());
-        let limit = |index| bounds.as_ref().map_or(f64::INFINITY, |it| 0.2 * it.extent(index));
+        let limit =
+            |index| bounds.as_ref().map_or(f64::INFINITY, |it| SCALE_SHARE * it.extent(index));
         let most: Vec<f64> = (0..start.len()).map(limit).collect();
-        let first_step = |(x, most): (&f64, &f64)| (0.2 * x.abs().max(1.0)).min(*most);
+        let first_step = |(x, most): (&f64, &f64)| (SCALE_SHARE * x.abs().max(1.0)).min(*most);
         let usual = || start.iter().zip(&most).map(first_step).collect();
         let scales: Vec<f64> = method.scales.clone().unwrap_or_else(usual);
         check::dimension("the scales", start.len(), scales.len())?;
         scales.iter().try_for_each(|&scale| check::positive("scale", scale).map(drop))?;
         // The user's scales stand, unless rounding would lose them.
-        let relative = if method.scales.is_some() { 1e-9 } else { 0.2 };
+        let relative = if method.scales.is_some() { LEAST_SCALE_SHARE } else { SCALE_SHARE };
         let scales = Scales { least: scales, most, relative };
         check::positive("tolerance", method.tolerance)?;
         if method.repeats == 1 {
             return Err(Error::invalid("repeats", 1, "must be at least 2, or 0 for no gap"));
         }
-        let calls = 30 + 40 * dimension + 15 * dimension * dimension;
+
+        // The budget must pay for choosing the point, and as much again for the gap. With a chosen
+        // sample size, that means at least a first simplex and one step.
+        let calls = expected_calls(dimension);
         let validation = validation_size(method.validation, budget)?;
         let first = match method.scenarios {
             Some(count) => check::at_least("scenarios", count, 1)?.saturating_mul(dimension + 2),
@@ -216,7 +246,12 @@ impl<'a> Plan<'a> {
         let stages = if method.repeats == 0 { 1 } else { 2 };
         let needed = first.max(calls.saturating_mul(method.repeats)).saturating_mul(stages);
         if budget.saturating_sub(validation) < needed {
-            let tenth = if method.validation.is_none() { needed.div_ceil(9) } else { 0 };
+            // Default validation grows with the budget, so the budget asked for allows for that.
+            let tenth = if method.validation.is_none() {
+                needed.div_ceil(VALIDATION_DIVISOR - 1)
+            } else {
+                0
+            };
             let needed = needed.saturating_add(validation.max(tenth));
             return Err(Error::budget_too_small(METHOD, needed, budget));
         }
@@ -241,6 +276,7 @@ impl<'a> Plan<'a> {
         })
     }
 
+    /// Chooses the point, by minimising the first sample's average.
     fn choose(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
         let SampleAverage { projection, tolerance, repeats, scenarios, .. } = self.method;
         let share = (execution.remaining() - self.validation) / if *repeats == 0 { 1 } else { 2 };
@@ -257,7 +293,7 @@ impl<'a> Plan<'a> {
         while converged && descent.point.len() > 1 {
             let before = descent.point.clone();
             let size = descent.descend(&mut loss, *tolerance, &mut report)?;
-            if descent.offset(&before) <= 10.0 * tolerance {
+            if descent.offset(&before) <= RESTART_TOLERANCES * tolerance {
                 break;
             }
             converged = size <= *tolerance;
@@ -267,6 +303,8 @@ impl<'a> Plan<'a> {
         Ok(())
     }
 
+    /// Adds one gap: how far a fresh sample's average falls from the chosen point to its own
+    /// optimum.
     fn replicate(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
         let SampleAverage { projection, tolerance, repeats, .. } = self.method;
         let left = execution.remaining() - self.validation;

@@ -3,6 +3,8 @@
 use lowvar_core::stored;
 use serde::{Deserialize, Serialize};
 
+/// The most iterations that a trace keeps. Chosen, not tuned: enough for a plot. It must be even,
+/// so that halving keeps the spacing regular.
 const MOST_ENTRIES: usize = 1024;
 
 /// Where a method stood after one of its iterations.
@@ -45,11 +47,13 @@ impl Iteration {
 pub(crate) struct Trace {
     entries: Vec<Iteration>,
     seen: u64,
+    /// The entries are 2^`halvings` iterations apart.
     halvings: u32,
 }
 
 impl Trace {
     pub(crate) fn push(&mut self, evaluations: u64, value: f64, scale: f64, point: &[f64]) {
+        // The last entry is off that spacing if it was kept only for being the latest.
         if self.seen > 0 && (self.seen - 1).trailing_zeros() < self.halvings {
             self.entries.pop();
         }

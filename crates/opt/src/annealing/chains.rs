@@ -9,11 +9,33 @@ use crate::trace::Trace;
 use crate::{Optimum, Stop, blocks};
 
 const METHOD: &str = "simulated annealing";
+/// The most chains. Chosen, not tuned: each holds two states in memory.
 const MOST_CHAINS: u64 = 1 << 16;
+/// The pilot walk gets the affordable moves over this, up to the limit that follows. Chosen, not
+/// tuned: it only has to find the scale of the objective's changes.
+const PILOT_DIVISOR: u64 = 20;
 const PILOT_MOVES: u64 = 400;
-/// The chains meet this often, to record the trace and look at the target.
+/// The chains meet this often, to record the trace and look at the target. Chosen, not tuned:
+/// enough for a plot, at little cost in waiting.
 const ROUNDS: u64 = 256;
+/// The most moves in a round. Chosen, not tuned: a long run still notices its target soon.
 const LONGEST_ROUND: u64 = 1 << 14;
+/// A noisy chain's mean replications are the root of its budget, over this. Chosen, not tuned: more
+/// moves and more replications both help, so they share any extra budget.
+const REPLICATION_DIVISOR: f64 = 8.0;
+/// Automatic cooling ends at the pilot's smallest rise over this. Derived: that rise is then
+/// accepted with probability e^-20, so the walk is frozen.
+const FREEZING_DIVISOR: f64 = 20.0;
+/// The range of the last temperature, as a share of the first. Chosen, not tuned: the walk always
+/// cools, and one tiny rise cannot make it cool at once.
+const LEAST_FALL: f64 = 1e-12;
+const MOST_FALL: f64 = 0.02;
+/// At this multiple of the largest rise, over half of all rises are accepted. Derived: it exceeds 1
+/// / ln 2.
+const HOT_ENOUGH: f64 = 1.5;
+/// The bisections that find the starting temperature. Chosen, not tuned: far more precise than the
+/// pilot.
+const BISECTIONS: usize = 30;
 
 type Change<'a, S> = &'a (dyn Fn(&mut S, &mut Stream) + Sync);
 
@@ -54,6 +76,15 @@ struct Chain<S> {
     undefined: u64,
 }
 
+/// The settings of one move.
+#[derive(Clone, Copy)]
+struct Move {
+    /// Its number in its round, which picks its scenarios.
+    step: u64,
+    temperature: f64,
+    replications: u64,
+}
+
 impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
     pub(super) fn new(
         options: &'a Options,
@@ -69,17 +100,20 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         }
         let stage_length = check::at_least("stage length", options.stage_length.unwrap_or(1), 1)?;
         let validation = if noisy { validation_size(options.validation, budget)? } else { 0 };
+        // Several noisy chains need evaluations at the end, to choose among them.
         let choice = if noisy && chains > 1 { validation.max(chains) } else { 0 };
         let kept = validation.saturating_add(choice);
         // An exact search also evaluates its start.
         let fixed = kept.saturating_add(u64::from(!noisy));
         let free = budget.saturating_sub(fixed);
-        let usual = if noisy { (((free / chains) as f64).sqrt() / 8.0) as u64 } else { 1 };
+        let usual =
+            if noisy { (((free / chains) as f64).sqrt() / REPLICATION_DIVISOR) as u64 } else { 1 };
         let replications = options.replications.unwrap_or(usual.max(1));
         let cost =
             check::at_least("replications", replications, 1)?.saturating_mul(1 + u64::from(noisy));
         let piloted = options.temperature.is_none() || options.cooling.is_automatic();
-        let pilot_moves = if piloted { (free / cost / 20).clamp(2, PILOT_MOVES) } else { 0 };
+        let pilot_moves =
+            if piloted { (free / cost / PILOT_DIVISOR).clamp(2, PILOT_MOVES) } else { 0 };
         let moves = (free / cost).saturating_sub(pilot_moves) / chains;
         if moves == 0 {
             let needed = cost.saturating_mul(chains + pilot_moves).saturating_add(fixed);
@@ -99,6 +133,7 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         })
     }
 
+    /// The evaluations of one move. A noisy one evaluates both states.
     fn cost(&self, replications: u64) -> u64 {
         if self.objective.noisy { 2 * replications } else { 1 }
     }
@@ -110,6 +145,7 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
             .spend(u64::from(exact) + self.pilot_moves * self.cost(self.replications), METHOD)?;
         let mut stream = execution.reserve(1)?.get(0)?;
         let first = if exact { self.objective.loss(start, &mut stream)? } else { f64::INFINITY };
+        // Taking the minimum with infinity turns NaN into infinity: undefined counts as forbidden.
         let loss = first.min(f64::INFINITY);
         let undefined = u64::from(first.is_nan());
         let current = start.clone();
@@ -118,16 +154,17 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         let mut trial = start.clone();
         let mut rises = Vec::new();
         for step in 0..self.pilot_moves {
-            let at = (step, f64::INFINITY, self.replications);
+            let at = Move { step, temperature: f64::INFINITY, replications: self.replications };
             rises.push(self.step(&mut pilot, &mut trial, at, &mut stream)?.abs());
         }
         stream.check()?;
         rises.retain(|rise| rise.is_finite() && *rise > 0.0);
         let temperature = self.options.temperature.unwrap_or_else(|| half_accepting(&rises));
         let smallest = rises.iter().copied().fold(f64::INFINITY, f64::min);
-        let fall = (smallest / 20.0 / temperature).clamp(1e-12, 0.02);
+        let fall = (smallest / FREEZING_DIVISOR / temperature).clamp(LEAST_FALL, MOST_FALL);
         let rate = math::ln(fall) / ((self.moves - 1) / self.stage_length).max(1) as f64;
 
+        // Every chain begins at the start, and remembers the best state that the pilot saw.
         let undefined = pilot.undefined;
         let chain = Chain { current: start.clone(), loss, undefined: 0, ..pilot };
         let mut chains = vec![chain; self.chains as usize];
@@ -135,12 +172,12 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         Ok(State { chains, moves: 0, temperature, rate, trace: Trace::default() })
     }
 
-    /// Tries the move numbered `step` in its round, and returns the rise in loss that it offered.
+    /// Tries one move, and returns the rise in loss that it offered.
     fn step(
         &self,
         chain: &mut Chain<S>,
         trial: &mut S,
-        (step, temperature, replications): (u64, f64, u64),
+        Move { step, temperature, replications }: Move,
         stream: &mut Stream,
     ) -> Result<f64, Error> {
         trial.clone_from(&chain.current);
@@ -156,8 +193,10 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         };
         chain.undefined += u64::from(loss.is_nan());
         let rise = loss - chain.loss;
-        let lost = chain.loss == f64::INFINITY;
-        if lost || rise <= 0.0 || rise < -temperature * math::ln(stream.uniform()) {
+        // Metropolis's rule accepts a rise with probability e^(-rise / temperature). A chain in a
+        // forbidden state takes any move.
+        let forbidden = chain.loss == f64::INFINITY;
+        if forbidden || rise <= 0.0 || rise < -temperature * math::ln(stream.uniform()) {
             std::mem::swap(&mut chain.current, trial);
             chain.loss = loss.min(f64::INFINITY);
             if !self.objective.noisy && loss < chain.least {
@@ -193,12 +232,8 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
             let mut chain = state.chains[index as usize].clone();
             let mut trial = chain.current.clone();
             for step in 0..length {
-                self.step(
-                    &mut chain,
-                    &mut trial,
-                    (step, temperature(step)?, replications),
-                    stream,
-                )?;
+                let at = Move { step, temperature: temperature(step)?, replications };
+                self.step(&mut chain, &mut trial, at, stream)?;
             }
             Ok(chain)
         })?;
@@ -214,6 +249,8 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         Ok((state.moves == self.moves).then_some(Stop::Budget))
     }
 
+    /// Picks the best chain. Noisy ones are compared on common scenarios, and the winner is then
+    /// measured afresh.
     pub(super) fn finish(
         &self,
         state: State<S>,
@@ -254,11 +291,15 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
 fn half_accepting(rises: &[f64]) -> f64 {
     let Some(largest) = rises.iter().copied().reduce(f64::max) else { return 1.0 };
     let mut cold = rises.iter().copied().fold(largest, f64::min);
-    let mut hot = 1.5 * largest;
-    for _ in 0..30 {
+    let mut hot = HOT_ENOUGH * largest;
+    for _ in 0..BISECTIONS {
         let middle = cold.sqrt() * hot.sqrt();
         let accepted: f64 = rises.iter().map(|rise| math::exp(-rise / middle)).sum();
-        *(if 2.0 * accepted < rises.len() as f64 { &mut cold } else { &mut hot }) = middle;
+        if 2.0 * accepted < rises.len() as f64 {
+            cold = middle;
+        } else {
+            hot = middle;
+        }
     }
     cold
 }

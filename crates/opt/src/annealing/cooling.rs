@@ -11,6 +11,7 @@ use lowvar_core::{Error, check, math};
 /// let logarithmic = lowvar_opt::Cooling::custom(|start, stage| start / (stage as f64 + 2.0).log2());
 /// ```
 #[derive(Clone, Default)]
+#[doc(alias = "annealing schedule")]
 pub struct Cooling(Rule);
 
 #[derive(Clone, Default)]

@@ -6,9 +6,16 @@ use lowvar_run::{Generator, Stream};
 use serde::{Deserialize, Serialize};
 
 use super::SearchFamily;
+use super::family::POPULATION;
 
-/// The most probabilities that a family holds.
+/// The most probabilities that a family holds. Chosen, not tuned: they take 128 MiB.
 const MOST_PARAMETERS: u64 = 1 << 24;
+/// The greatest chance that a coordinate is drawn blindly. Chosen, not tuned: a short vector is
+/// still mostly drawn from the fitted law.
+const MOST_EXPLORATION: f64 = 0.1;
+/// The first population of a search over bits, for each bit. Chosen, not tuned: one draw for each
+/// value, as in a categorical search.
+const DRAWS_PER_BIT: usize = 2;
 
 pub(super) fn check_size(parameters: u64) -> Result<(), Error> {
     if parameters <= MOST_PARAMETERS {
@@ -20,7 +27,7 @@ pub(super) fn check_size(parameters: u64) -> Result<(), Error> {
 /// The chance that a coordinate is drawn blindly, so that no value is ever lost for good. About
 /// one coordinate of a point is.
 pub(super) fn exploration(coordinates: usize) -> f64 {
-    (1.0 / coordinates as f64).min(0.1)
+    (1.0 / coordinates as f64).min(MOST_EXPLORATION)
 }
 
 /// The index whose share of the weights holds `uniform`.
@@ -28,7 +35,8 @@ pub(super) fn pick(weights: impl Iterator<Item = f64> + Clone, uniform: f64) -> 
     let mut left = uniform * weights.clone().sum::<f64>();
     let mut last = 0;
     for (index, weight) in weights.enumerate() {
-        (left, last) = (left - weight, index);
+        left -= weight;
+        last = index;
         if left < 0.0 {
             break;
         }
@@ -37,7 +45,7 @@ pub(super) fn pick(weights: impl Iterator<Item = f64> + Clone, uniform: f64) -> 
 }
 
 /// The chance of anything but a law's likeliest value.
-pub(super) fn doubt(probabilities: &[f64]) -> f64 {
+pub(super) fn chance_off_mode(probabilities: &[f64]) -> f64 {
     (1.0 - probabilities.iter().copied().fold(0.0, f64::max)).max(0.0)
 }
 
@@ -109,7 +117,7 @@ impl SearchFamily for CategoricalSearch {
 
     /// The largest chance that a coordinate is not its likeliest value.
     fn spread(&self) -> f64 {
-        self.probabilities.iter().map(|row| doubt(row)).fold(0.0, f64::max)
+        self.probabilities.iter().map(|row| chance_off_mode(row)).fold(0.0, f64::max)
     }
 
     fn mode(&self) -> Option<Vec<usize>> {
@@ -118,7 +126,7 @@ impl SearchFamily for CategoricalSearch {
     }
 
     fn population(&self) -> usize {
-        self.choices.iter().sum::<usize>().max(100)
+        self.choices.iter().sum::<usize>().max(POPULATION)
     }
 
     fn draw_size(&self) -> usize {
@@ -193,7 +201,7 @@ impl SearchFamily for BernoulliSearch {
     }
 
     fn population(&self) -> usize {
-        (2 * self.bits).max(100)
+        (DRAWS_PER_BIT * self.bits).max(POPULATION)
     }
 
     fn draw_size(&self) -> usize {

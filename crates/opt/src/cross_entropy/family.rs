@@ -5,6 +5,16 @@ use std::borrow::Borrow;
 use lowvar_core::Error;
 use lowvar_run::Stream;
 
+/// The population of a family that names none, and the least of the discrete families. Chosen, not
+/// tuned: it leaves ten elite.
+pub(super) const POPULATION: usize = 100;
+/// The share of a generation that is elite, by default. Tuned on the test functions of
+/// `lowvar_models::multimodal`.
+const ELITE_FRACTION: f64 = 0.1;
+/// The smoothing by default. Chosen, not tuned: one unlucky generation then at most halves a
+/// probability.
+const SMOOTHING: f64 = 0.5;
+
 /// A law over the search space that can be refitted to good points.
 ///
 /// ```
@@ -84,7 +94,7 @@ pub trait SearchFamily: Clone + Sync {
 
     /// The population of a first attempt, if the budget allows.
     fn population(&self) -> usize {
-        100
+        POPULATION
     }
 
     /// The memory that one draw holds, in bytes. A generation is kept whole, so this limits it.
@@ -95,11 +105,11 @@ pub trait SearchFamily: Clone + Sync {
     /// The default share of a generation that is elite. A noisy search raises it 2.5-fold, up to
     /// a half.
     fn elite_fraction(&self) -> f64 {
-        0.1
+        ELITE_FRACTION
     }
 
     /// The default smoothing.
     fn smoothing(&self) -> f64 {
-        0.5
+        SMOOTHING
     }
 }

@@ -10,17 +10,33 @@ use lowvar_run::{Generator, Stream};
 use serde::{Deserialize, Serialize};
 
 use super::SearchFamily;
+use super::rates::{Rates, usual_population};
 use crate::bounds::Bounds;
 use crate::objective::check_point;
 
+/// The most dimensions in which correlations are learned by default, and at all. Chosen, not tuned:
+/// each generation costs the cube of the dimension.
 const CORRELATED_BY_DEFAULT: usize = 100;
 const MOST_CORRELATED: usize = 2000;
-/// The widest standard deviation, as a share of the bounds: that of the uniform law. Past it,
-/// selection no longer tells the mean where to go.
+/// The widest standard deviation, as a share of the bounds. Past it, selection no longer tells the
+/// mean where to go. Derived: it is the uniform law's, 1 / √12.
 const WIDEST: f64 = 0.29;
 /// The charge for a draw that is one standard deviation out of bounds in every coordinate. Without
-/// it, the mirror image of a good region pulls the mean to the face between the two.
+/// it, the mirror image of a good region pulls the mean to the face between the two. Tuned on the
+/// test functions of `lowvar_models::multimodal`.
 const PENALTY: f64 = 8.0;
+/// The first population, as a multiple of the CMA evolution strategy's. Tuned on the test functions
+/// of `lowvar_models::multimodal`.
+const POPULATION_FACTOR: usize = 4;
+/// The logarithm of the largest factor by which a scattered start is narrowed. Tuned on the test
+/// functions of `lowvar_models::multimodal`.
+const LN_MOST_NARROWING: f64 = 3.0;
+/// Added to the diagonal of correlations that cannot be factorised. Chosen, not tuned: it is small,
+/// and well above rounding error.
+const JITTER: f64 = 1e-10;
+/// The search has diverged unless points this many standard deviations out are finite. Chosen, not
+/// tuned: no draw comes near it.
+const OVERFLOW_MARGIN: f64 = 1e3;
 
 /// Normal laws over real vectors.
 ///
@@ -33,6 +49,7 @@ const PENALTY: f64 = 8.0;
 /// See [`CrossEntropySearch`](super::CrossEntropySearch) for an example.
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias = "CMA-ES")]
 pub struct NormalSearch {
     mean: Vec<f64>,
     std_devs: Vec<f64>,
@@ -41,7 +58,9 @@ pub struct NormalSearch {
     correlated: bool,
     /// The lower Cholesky factor of the correlations, by rows; empty if none are learned.
     factor: Vec<f64>,
-    /// Fading sums of the mean's moves: in standard deviations, and decorrelated as well.
+    /// Fading sums of the mean's moves (evolution paths): in standard deviations, and decorrelated
+    /// as
+    /// well.
     drift: Vec<f64>,
     white_drift: Vec<f64>,
 }
@@ -56,20 +75,24 @@ pub struct NormalDraw {
 }
 
 impl NormalDraw {
-    fn halves(&self) -> (&[f64], &[f64]) {
-        self.values.split_at(self.values.len() / 2)
+    fn point(&self) -> &[f64] {
+        &self.values[..self.values.len() / 2]
+    }
+
+    fn normals(&self) -> &[f64] {
+        &self.values[self.values.len() / 2..]
     }
 }
 
 impl Borrow<[f64]> for NormalDraw {
     fn borrow(&self) -> &[f64] {
-        self.halves().0
+        self.point()
     }
 }
 
 impl From<NormalDraw> for Box<[f64]> {
     fn from(draw: NormalDraw) -> Self {
-        draw.halves().0.into()
+        draw.point().into()
     }
 }
 
@@ -98,6 +121,7 @@ impl NormalSearch {
         Self { correlated, ..self }
     }
 
+    /// A row of the Cholesky factor, up to its diagonal.
     fn row(&self, index: usize) -> &[f64] {
         &self.factor[index * self.mean.len()..][..=index]
     }
@@ -112,9 +136,13 @@ impl NormalSearch {
 
     /// The width of a coordinate's bounds.
     fn room(&self, index: usize) -> f64 {
-        self.bounds.as_ref().map_or(f64::INFINITY, |it| it.get(index).1 - it.get(index).0)
+        self.bounds.as_ref().map_or(f64::INFINITY, |bounds| {
+            let (low, high) = bounds.get(index);
+            high - low
+        })
     }
 
+    /// Reflects a coordinate into its bounds, if it has any.
     fn fold(&self, index: usize, value: f64) -> f64 {
         self.bounds.as_ref().map_or(value, |bounds| bounds.reflect(index, value))
     }
@@ -133,6 +161,7 @@ impl NormalSearch {
         let columns: Vec<Vec<f64>> = (0..dimension)
             .map(|index| steps[index..].iter().step_by(dimension).copied().collect())
             .collect();
+        // An entry of the new covariance, in units of the old standard deviations.
         let blend = |i: usize, j: usize| {
             let old = if i == j { 1.0 } else { dot(self.row(i), self.row(j)) };
             (1.0 - drift_rate - rate) * old
@@ -148,7 +177,7 @@ impl NormalSearch {
             }
             // A valley can become thinner than rounding allows; then widen it slightly.
             let factor = Cholesky::new(correlations.view()).or_else(|_| {
-                correlations.diag_mut().fill(1.0 + 1e-10);
+                correlations.diag_mut().fill(1.0 + JITTER);
                 Cholesky::new(correlations.view())
             })?;
             self.factor = factor.lower().iter().copied().collect();
@@ -205,17 +234,20 @@ impl SearchFamily for NormalSearch {
     fn update(&mut self, elite: &[&NormalDraw], smoothing: f64) -> Result<(), Error> {
         let dimension = self.mean.len();
         let count = check::at_least("elite count", elite.len(), 1)? as f64;
+        // Each elite's step from the old mean, in standard deviations. Their mean is `shift`, and
+        // `white` is the same without the correlations.
         let mut steps = vec![0.0; elite.len() * dimension];
         let mut white = vec![0.0; dimension];
         for (draw, step) in elite.iter().zip(steps.chunks_mut(dimension)) {
-            check::dimension("an elite draw", dimension, draw.halves().1.len())?;
-            self.correlate(draw.halves().1, step);
-            white.iter_mut().zip(draw.halves().1).for_each(|(mean, z)| *mean += z / count);
+            check::dimension("an elite draw", dimension, draw.normals().len())?;
+            self.correlate(draw.normals(), step);
+            white.iter_mut().zip(draw.normals()).for_each(|(mean, z)| *mean += z / count);
         }
         let mut shift = vec![0.0; dimension];
         self.correlate(&white, &mut shift);
 
         let rates = Rates::new(dimension as f64, count, self.correlated);
+        // The weight on a new move keeps a sum's variance at 1 under blind selection.
         let fade = |sums: &mut [f64], moves: &[f64], rate: f64, gate: f64| {
             let weight = gate * (rate * (2.0 - rate) * count).sqrt();
             sums.iter_mut().zip(moves).for_each(|(sum, x)| *sum += weight * x - rate * *sum);
@@ -223,9 +255,10 @@ impl SearchFamily for NormalSearch {
         fade(&mut self.white_drift, &white, rates.white_memory, 1.0);
         // Under blind selection the decorrelated drift is standard normal, and this is about 1.
         let pace = (dot(&self.white_drift, &self.white_drift) / rates.typical_square).sqrt();
-        let steady = pace < 1.4 + 2.0 / (dimension + 1) as f64;
+        let steady = pace < rates.steady_pace;
         fade(&mut self.drift, &shift, rates.memory, f64::from(u8::from(steady)));
 
+        // The law widens while successive moves agree, and narrows while they cancel.
         let stretch = math::exp(smoothing * (rates.stretch * (pace - 1.0)).min(1.0));
         let ratios = self.refit(&steps, smoothing * rates.drift, smoothing * rates.elite)?;
         for (index, ratio) in ratios.into_iter().enumerate() {
@@ -234,7 +267,12 @@ impl SearchFamily for NormalSearch {
             self.drift[index] /= ratio;
         }
         self.limit_std_devs();
-        if self.mean.iter().zip(&self.std_devs).all(|(m, s)| (m.abs() + 1e3 * s).is_finite()) {
+        if self
+            .mean
+            .iter()
+            .zip(&self.std_devs)
+            .all(|(m, s)| (m.abs() + OVERFLOW_MARGIN * s).is_finite())
+        {
             return Ok(());
         }
         let cause = "the points grew without limit; the objective may have no optimum";
@@ -256,8 +294,8 @@ impl SearchFamily for NormalSearch {
 
     /// Centres the law on one of its draws, and narrows it by a factor of up to 20.
     fn scatter(&mut self, stream: &mut Stream) {
-        self.mean = self.sample(stream).halves().0.to_vec();
-        let factor = math::exp(-3.0 * stream.uniform());
+        self.mean = self.sample(stream).point().to_vec();
+        let factor = math::exp(-LN_MOST_NARROWING * stream.uniform());
         self.std_devs.iter_mut().for_each(|std_dev| *std_dev *= factor);
     }
 
@@ -270,7 +308,7 @@ impl SearchFamily for NormalSearch {
     }
 
     fn population(&self) -> usize {
-        4 * (4.0 + 3.0 * math::ln(self.mean.len() as f64)) as usize
+        POPULATION_FACTOR * usual_population(self.mean.len() as f64)
     }
 
     fn draw_size(&self) -> usize {
@@ -279,38 +317,6 @@ impl SearchFamily for NormalSearch {
 
     fn smoothing(&self) -> f64 {
         1.0
-    }
-}
-
-/// The CMA evolution strategy's usual learning rates, for an equally weighted elite.
-struct Rates {
-    memory: f64,
-    white_memory: f64,
-    drift: f64,
-    elite: f64,
-    stretch: f64,
-    /// The square of a standard normal vector's mean length.
-    typical_square: f64,
-}
-
-impl Rates {
-    fn new(n: f64, elite: f64, correlated: bool) -> Self {
-        // Variances alone are fewer parameters, and can be learned faster.
-        let speed = if correlated { 1.0 } else { (n + 2.0) / 3.0 };
-        let drift = (speed * 2.0 / ((n + 1.3) * (n + 1.3) + elite)).min(0.5);
-        let scatter = speed * 2.0 * (elite - 2.0 + 1.0 / elite) / ((n + 2.0) * (n + 2.0) + elite);
-        let white_memory = (elite + 2.0) / (n + elite + 5.0);
-        let damping =
-            1.0 + white_memory + 2.0 * (((elite - 1.0) / (n + 1.0)).sqrt() - 1.0).max(0.0);
-        let length = 1.0 - 1.0 / (4.0 * n) + 1.0 / (21.0 * n * n);
-        Self {
-            memory: (4.0 + elite / n) / (n + 4.0 + 2.0 * elite / n),
-            white_memory,
-            drift,
-            elite: scatter.min(0.95 - drift),
-            stretch: white_memory / damping,
-            typical_square: n * length * length,
-        }
     }
 }
 

@@ -6,7 +6,12 @@ use lowvar_run::{Generator, Stream};
 use serde::{Deserialize, Serialize};
 
 use super::SearchFamily;
-use super::categorical::{check_size, doubt, exploration, pick};
+use super::categorical::{chance_off_mode, check_size, exploration, pick};
+use super::family::POPULATION;
+
+/// The first population, for each item. Chosen, not tuned: the elite then has about as many draws
+/// as a row has probabilities.
+const DRAWS_PER_ITEM: usize = 10;
 
 /// Permutations built one item at a time from a matrix of probabilities, among the items left.
 ///
@@ -23,6 +28,7 @@ use super::categorical::{check_size, doubt, exploration, pick};
 /// # Ok::<(), lowvar_opt::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias("TSP", "travelling salesman"))]
 pub struct PermutationSearch {
     items: usize,
     tour: bool,
@@ -99,11 +105,11 @@ impl SearchFamily for PermutationSearch {
 
     /// The largest chance that a row does not give its likeliest item.
     fn spread(&self) -> f64 {
-        self.probabilities.chunks(self.items.max(1)).map(doubt).fold(0.0, f64::max)
+        self.probabilities.chunks(self.items.max(1)).map(chance_off_mode).fold(0.0, f64::max)
     }
 
     fn population(&self) -> usize {
-        (10 * self.items).max(100)
+        (DRAWS_PER_ITEM * self.items).max(POPULATION)
     }
 
     fn draw_size(&self) -> usize {

@@ -4,11 +4,18 @@
 //! trend more faithfully, so if two attempts in a row end at the same value, as much again is spent
 //! on small attempts from scattered starts before growing further.
 
-/// The factor by which a restart enlarges the population.
+/// The factor by which a restart enlarges the population. Tuned on the test functions of
+/// `lowvar_models::multimodal`.
 pub(super) const GROWTH: u64 = 4;
-/// A default population leaves at least this many generations, if it can.
+/// A default population leaves at least this many generations, if it can. Tuned on the test
+/// functions of `lowvar_models::multimodal`.
 pub(super) const GENERATIONS: u64 = 60;
+/// The largest population unless the user asks. Chosen, not tuned: a generation is held in memory
+/// and sorted.
 pub(super) const LARGEST_DEFAULT_POPULATION: u64 = 1 << 14;
+/// Two attempts ended at the same value if their relative difference is at most this. Tuned on the
+/// test functions of `lowvar_models::multimodal`.
+const SAME_VALUE: f64 = 1e-9;
 
 /// The attempts so far. Those from the starting law are the main ones.
 pub(super) struct Restarts {
@@ -41,12 +48,15 @@ impl Restarts {
     /// the population of the next, or none if it should be scattered.
     pub(super) fn next(&mut self, generations: u64, floor: f64, left: u64) -> Option<u64> {
         if !self.scattered {
-            if (floor - self.floor).abs() <= 1e-9 * floor.abs() {
+            if (floor - self.floor).abs() <= SAME_VALUE * floor.abs() {
+                // Scattered attempts get as much as this attempt spent.
                 self.scatter_until = left.saturating_sub(self.began - left);
             }
-            (self.floor, self.quickest) = (floor, self.quickest.min(generations));
+            self.floor = floor;
+            self.quickest = self.quickest.min(generations);
         }
-        (self.count, self.began) = (self.count + 1, left);
+        self.count += 1;
+        self.began = left;
         self.scattered = left > self.scatter_until;
         if self.scattered {
             return None;

@@ -5,6 +5,7 @@ use std::borrow::Borrow;
 use lowvar_core::{Error, check};
 use lowvar_run::Execution;
 
+use super::attempt::{Attempt, EliteLosses};
 use super::restarts::{GENERATIONS, GROWTH, LARGEST_DEFAULT_POPULATION, Restarts};
 use super::{CrossEntropySearch, SearchFamily};
 use crate::blocks::{self, Items};
@@ -13,19 +14,44 @@ use crate::trace::Trace;
 use crate::{Optimum, Stop};
 
 const METHOD: &str = "the cross-entropy search";
-/// A generation is held in memory.
+/// The largest population. Chosen, not tuned: a generation is held in memory.
 const LARGEST_POPULATION: u64 = 1 << 22;
-/// The bytes of a generation's draws: the most of all, and the most unless the user asks.
+/// The least default population. Chosen, not tuned: a smaller one hardly selects at all.
+const LEAST_DEFAULT_POPULATION: u64 = 8;
+/// The bytes of a generation's draws: the most of all, and the most unless the user asks. Chosen,
+/// not tuned: 8 GiB suits a large machine, and 512 MiB any.
 const MOST_MEMORY: u64 = 1 << 33;
 const MOST_DEFAULT_MEMORY: u64 = 1 << 29;
-/// Generations without a better point or level before an attempt has stalled.
-const PATIENCE: u64 = 100;
-/// Generations whose elite all tie, without a better point, before an attempt has converged.
-const TIES: u64 = 8;
-/// Below this spread the basin is chosen, and a smaller population finishes sooner.
+/// Below this spread the basin is chosen, and a smaller population finishes sooner. Tuned on the
+/// test functions of `lowvar_models::multimodal`.
 const LOCAL: f64 = 1e-4;
-/// The share of a noisy search, at its end, over which the smoothing falls to average the noise.
+/// A grown population takes at most the budget that is left, over this. Tuned on the test functions
+/// of `lowvar_models::multimodal`.
+const TAPER_DIVISOR: u64 = 20;
+/// The relative error that is forgiven in the size of the elite. Derived: it exceeds the rounding
+/// of one product.
+const ELITE_ROUNDING: f64 = 1e-12;
+
+/// A noisy search multiplies the elite's share by this, up to the limit that follows. Chosen, not
+/// tuned: a larger elite averages out more of the noise in the ranking.
+const NOISY_ELITE_FACTOR: f64 = 2.5;
+const MOST_NOISY_ELITE: f64 = 0.5;
+/// Its generations are this multiple of the root of the most that it could afford. Chosen, not
+/// tuned: more generations and more replications both help, so they share any extra budget.
+const GENERATIONS_FACTOR: f64 = 2.0;
+/// Its replications rise by this multiple of their first number. Chosen, not tuned: points differ
+/// less as the law narrows, so ranking them takes more.
+const REPLICATION_RISE: f64 = 6.0;
+/// The share of it, at its end, over which the smoothing falls to average the noise. Chosen, not
+/// tuned: most generations are left for finding the basin.
 const SETTLING: f64 = 0.3;
+/// The generations into that share at which the smoothing has halved. Chosen, not tuned: falling as
+/// one over the generations, it makes the law a running mean.
+const SETTLING_GENERATIONS: f64 = 3.0;
+/// The final mode is tried on the validation size over this, up to the limit that follows. Chosen,
+/// not tuned: a few calls show whether a point is forbidden.
+const PROBE_DIVISOR: u64 = 16;
+const MOST_PROBES: u64 = 32;
 
 /// What is fixed for a whole search.
 pub(super) struct Plan<'a, F: SearchFamily> {
@@ -50,18 +76,6 @@ pub(super) struct State<F: SearchFamily> {
     trace: Trace,
 }
 
-struct Attempt<F> {
-    family: F,
-    population: u64,
-    generation: u64,
-    /// The generations before the spread became local.
-    global: u64,
-    /// The least loss and the least level (the worst elite's loss) so far.
-    records: (f64, f64),
-    idle: u64,
-    tied: u64,
-}
-
 impl<'a, F: SearchFamily> Plan<'a, F> {
     pub(super) fn new(
         search: &'a CrossEntropySearch<F>,
@@ -71,9 +85,12 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         let mut start = search.family.clone();
         start.prepare()?;
         check_options(search, objective.noisy)?;
-        // A larger elite averages out more of the noise in the ranking.
         let usual = start.elite_fraction();
-        let usual = if objective.noisy { (2.5 * usual).min(0.5).max(usual) } else { usual };
+        let usual = if objective.noisy {
+            (NOISY_ELITE_FACTOR * usual).min(MOST_NOISY_ELITE).max(usual)
+        } else {
+            usual
+        };
         let elite_fraction = search.elite_fraction.unwrap_or(usual);
         check::open_probability("elite fraction", elite_fraction)?;
         let smoothing = search.smoothing.unwrap_or(start.smoothing());
@@ -83,9 +100,11 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
             if objective.noisy { validation_size(search.validation, budget)? } else { 0 };
         let replications = check::at_least("replications", search.replications.unwrap_or(1), 1)?;
         let draws = budget.saturating_sub(validation) / replications;
+        // The family's population is cut to fit the memory and the budget, but leaves two elite.
         let usual = (start.population() as u64).min(LARGEST_DEFAULT_POPULATION);
         let usual = usual.min(fitting(&start, MOST_DEFAULT_MEMORY));
-        let usual = usual.min(draws / GENERATIONS).max((2.0 / elite_fraction).ceil() as u64).max(8);
+        let least = ((2.0 / elite_fraction).ceil() as u64).max(LEAST_DEFAULT_POPULATION);
+        let usual = usual.min(draws / GENERATIONS).max(least);
         let population = search.population.map_or(usual, |draws| draws as u64);
         let largest = LARGEST_POPULATION.min(fitting(&start, MOST_MEMORY));
         if population > largest {
@@ -100,9 +119,8 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
             let needed = population.saturating_mul(replications).saturating_add(validation);
             return Err(Error::budget_too_small(METHOD, needed, budget));
         }
-        // More generations and more replications both help, so they share any extra budget.
         let most = draws / population;
-        let balanced = ((2.0 * (most as f64).sqrt()) as u64).min(most);
+        let balanced = ((GENERATIONS_FACTOR * (most as f64).sqrt()) as u64).min(most);
         let generations = if search.replications.is_some() { most } else { balanced };
         Ok(Self {
             search,
@@ -124,9 +142,7 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
     }
 
     fn attempt(&self, population: u64) -> Attempt<F> {
-        let family = self.start.clone();
-        let records = (f64::INFINITY, f64::INFINITY);
-        Attempt { family, population, generation: 0, global: 0, records, idle: 0, tied: 0 }
+        Attempt::new(self.start.clone(), population)
     }
 
     /// Does one generation, and says why if it was the last.
@@ -140,18 +156,22 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         // A large population tapers as the budget ends, so that its basin still gets refined.
         let local = attempt.family.spread() < LOCAL;
         let wanted = if local { attempt.population / GROWTH } else { attempt.population };
-        let size = wanted.min(left / 20).max(self.population);
+        let size = wanted.min(left / TAPER_DIVISOR).max(self.population);
         let replications = self.replications(attempt.generation, left / size);
         if size * replications > left {
             return Ok(Some(Stop::Budget));
         }
+
+        // Draw a generation, and rank its allowed points.
         let mut ranked = self.evaluate(&attempt.family, size, replications, execution)?;
         state.undefined += ranked.iter().filter(|(_, loss)| loss.is_nan()).count() as u64;
         ranked.retain(|(_, loss)| loss.is_finite());
-        ranked.sort_by(|a, b| a.1.total_cmp(&b.1));
+        ranked.sort_by(|(_, a), (_, b)| a.total_cmp(b));
 
+        // Refit the law to the elite, and note the progress.
         let count = (elite_count(self.elite_fraction, size) as usize).min(ranked.len());
-        let losses = ranked[..count].last().map(|worst| (ranked[0].1, worst.1));
+        let losses =
+            ranked[..count].last().map(|&(_, level)| EliteLosses { best: ranked[0].1, level });
         if count > 0 {
             let elite = elite(&attempt.family, &ranked, count);
             attempt.family.update(&elite, self.smoothing_at(attempt.generation))?;
@@ -167,6 +187,7 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         let least = state.best.as_ref().map_or(f64::INFINITY, |best| best.1);
         state.trace.push(execution.spent(), sense.orient(least), spread, &[]);
 
+        // Decide whether the search, or this attempt, has ended.
         let narrow = spread <= self.search.tolerance;
         if self.objective.noisy {
             let done = (attempt.generation == self.generations).then_some(Stop::Budget);
@@ -176,10 +197,10 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
             return Ok(Some(Stop::Target));
         }
         // Refining a basin whose floor is clearly above an earlier attempt's would be wasted.
-        let beaten = |(best, level)| spread < 0.02 && 1e3 * (level - best) < best - least;
-        let ended = if narrow || attempt.tied >= TIES || losses.is_some_and(beaten) {
+        let beaten = losses.is_some_and(|it| it.is_beaten(spread, least));
+        let ended = if narrow || attempt.is_tied() || beaten {
             Stop::Converged
-        } else if attempt.idle >= PATIENCE {
+        } else if attempt.is_stalled() {
             Stop::Stalled
         } else {
             return Ok(None);
@@ -190,9 +211,11 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         self.restart(state, execution).map(|()| None)
     }
 
+    /// Begins the next attempt: from the starting law with a grown population, or from a scattered
+    /// start.
     fn restart(&self, state: &mut State<F>, execution: &mut Execution) -> Result<(), Error> {
         let Attempt { global, records, .. } = state.attempt;
-        let next = state.restarts.next(global, records.0, execution.remaining());
+        let next = state.restarts.next(global, records.best, execution.remaining());
         let grown = next.filter(|_| self.search.population.is_none());
         let grown = grown.unwrap_or(0).min(fitting(&self.start, MOST_DEFAULT_MEMORY));
         state.attempt = self.attempt(grown.max(self.population));
@@ -211,19 +234,23 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         }
         let now = generation as f64;
         let end = self.generations as f64;
-        let share = (now + end / 6.0) / ((end - now) * ((now + end - 1.0) / 2.0 + end / 6.0));
+        // Generation g has the weight g + offset, and this one takes its share of those left.
+        let offset = end / REPLICATION_RISE;
+        let mean_weight = (now + end - 1.0) / 2.0 + offset;
+        let share = (now + offset) / ((end - now) * mean_weight);
         self.search.replications.unwrap_or(((left as f64 * share) as u64).min(left).max(1))
     }
 
     fn smoothing_at(&self, generation: u64) -> f64 {
         let settled = generation as f64 - (1.0 - SETTLING) * self.generations as f64;
         if self.objective.noisy && settled > 0.0 {
-            self.smoothing / (1.0 + settled / 3.0)
+            self.smoothing / (1.0 + settled / SETTLING_GENERATIONS)
         } else {
             self.smoothing
         }
     }
 
+    /// A generation's draws with their losses. Noisy ones are averaged over common scenarios.
     fn evaluate(
         &self,
         family: &F,
@@ -256,14 +283,15 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         execution: &mut Execution,
     ) -> Result<Optimum<F::Point>, Error> {
         let (winner, loss) = state.best.ok_or_else(|| nothing_finite(METHOD, execution.spent()))?;
-        let (mut point, objective): (Box<F::Point>, _) = (winner.into(), &self.objective);
+        let mut point: Box<F::Point> = winner.into();
+        let objective = &self.objective;
         if !objective.noisy {
             let value = objective.sense.orient(loss);
             let optimum = Optimum::exact(point, value, execution.spent(), state.trace, stop);
             return Ok(optimum.with_undefined(state.undefined));
         }
         // The mode has never been evaluated, and may be a forbidden point between allowed ones.
-        let probes = (self.validation / 16).clamp(1, 32);
+        let probes = (self.validation / PROBE_DIVISOR).clamp(1, MOST_PROBES);
         if let Some(mode) = state.attempt.family.mode().filter(|_| execution.remaining() > 2) {
             execution.spend(probes, METHOD)?;
             let scenarios = blocks::scenarios(execution)?;
@@ -285,27 +313,13 @@ impl<F: SearchFamily> State<F> {
     }
 }
 
-impl<F> Attempt<F> {
-    /// Notes a generation's least loss and level, if it had an elite.
-    fn record(&mut self, losses: Option<(f64, f64)>, elite: usize, local: bool) {
-        let (best, level) = losses.unwrap_or((f64::INFINITY, f64::INFINITY));
-        let rounding = 1e-14 * best.abs();
-        let better = best < self.records.0 - rounding;
-        let tied = elite > 1 && level - best <= rounding && !better;
-        self.tied = if tied { self.tied + 1 } else { 0 };
-        self.idle = if better || level < self.records.1 { 0 } else { self.idle + 1 };
-        self.records = (self.records.0.min(best), self.records.1.min(level));
-        self.generation += 1;
-        self.global += u64::from(!local);
-    }
-}
-
 /// The `count` best of some draws that are sorted by loss, once penalties are added.
 fn elite<'d, F: SearchFamily>(
     family: &F,
     ranked: &'d [(F::Draw, f64)],
     count: usize,
 ) -> Vec<&'d F::Draw> {
+    // A penalty is in interquartile ranges of the losses.
     let quartiles = ranked[3 * ranked.len() / 4].1 - ranked[ranked.len() / 4].1;
     let unit = quartiles.clamp(f64::MIN_POSITIVE, f64::MAX);
     let score =
@@ -322,7 +336,7 @@ fn fitting(family: &impl SearchFamily, bytes: u64) -> u64 {
 
 /// Rounds up, but not for the rounding error in a product such as 0.07 times 100.
 fn elite_count(fraction: f64, population: u64) -> u64 {
-    (fraction * population as f64 * (1.0 - 1e-12)).ceil() as u64
+    (fraction * population as f64 * (1.0 - ELITE_ROUNDING)).ceil() as u64
 }
 
 fn check_options<F>(search: &CrossEntropySearch<F>, noisy: bool) -> Result<(), Error> {

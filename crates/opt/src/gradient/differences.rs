@@ -5,6 +5,13 @@ use lowvar_run::{Generator, Stream};
 
 use super::{GradientEstimator, Site, replay};
 
+/// The default width in a single estimate, as a share of a coordinate's size. Chosen, not tuned:
+/// the bias is of the order of its square, and is not in the error bar.
+const ESTIMATE_WIDTH: f64 = 1e-3;
+/// The same at the start of stochastic approximation. Chosen, not tuned: it is wider, as a step
+/// rests on few observations and the widths shrink later.
+const DESCENT_WIDTH: f64 = 0.03;
+
 /// How far apart the points are, and whether they share their random numbers.
 #[derive(Clone, Debug, Default)]
 struct Probes {
@@ -26,7 +33,7 @@ impl Probes {
     fn ends(&self, site: &Site) -> Result<Vec<(f64, f64)>, Error> {
         // Kiefer and Wolfowitz's widths must vanish; this power balances bias and variance.
         let shrink = site.iteration().map_or(1.0, |k| 1.0 / libm::cbrt((k as f64).sqrt()));
-        let share = if site.iteration().is_some() { 0.03 } else { 1e-3 };
+        let share = if site.iteration().is_some() { DESCENT_WIDTH } else { ESTIMATE_WIDTH };
         // A difference across a whole box would be the same secant wherever the point is.
         let size = |index: usize| {
             let extent = site.bounds.map_or(f64::INFINITY, |bounds| bounds.extent(index));
@@ -49,6 +56,7 @@ impl Probes {
         site.point().iter().enumerate().map(ends).collect()
     }
 
+    /// The objective at a point, on the same random numbers each time unless they are independent.
     fn value(
         &self,
         objective: impl Fn(&[f64], &mut Stream) -> f64,
@@ -84,6 +92,7 @@ fn slope(rise: f64, run: f64) -> f64 {
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias("FDSA", "central difference", "bump and revalue"))]
 pub struct FiniteDifference<F> {
     objective: F,
     probes: Probes,
@@ -161,6 +170,7 @@ impl<F: Fn(&[f64], &mut Stream) -> f64 + Sync> GradientEstimator for FiniteDiffe
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias = "SPSA")]
 pub struct SimultaneousPerturbation<F>(FiniteDifference<F>);
 
 impl<F: Fn(&[f64], &mut Stream) -> f64 + Sync> SimultaneousPerturbation<F> {
@@ -196,6 +206,7 @@ impl<F: Fn(&[f64], &mut Stream) -> f64 + Sync> GradientEstimator for Simultaneou
         gradient: &mut [f64],
     ) -> Result<f64, Error> {
         let FiniteDifference { objective, probes } = &self.0;
+        // Swapping each coordinate's ends on a fair coin picks a random diagonal of their box.
         let flip = |(low, high)| if stream.uniform() < 0.5 { (low, high) } else { (high, low) };
         let (from, to): (Vec<f64>, Vec<f64>) = probes.ends(site)?.into_iter().map(flip).unzip();
         let before = probes.value(objective, &from, stream)?;

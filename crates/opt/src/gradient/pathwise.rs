@@ -25,6 +25,7 @@ use super::{GradientEstimator, Site};
 /// # Ok::<(), lowvar_opt::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias("IPA", "infinitesimal perturbation analysis", "reparameterization trick"))]
 pub struct Pathwise<F>(F);
 
 impl<F: Fn(&[f64], &mut Stream, &mut [f64]) -> f64 + Sync> Pathwise<F> {

@@ -5,8 +5,8 @@ use lowvar_run::Stream;
 
 use super::{GradientEstimator, Site};
 
-/// Draws that serve as each other's baseline. Not knowing the mean then adds about a seventh to
-/// the variance.
+/// Draws that serve as each other's baseline. Chosen, not tuned: not knowing the mean then adds
+/// about a seventh to the variance, and an observation stays cheap.
 const GROUP: u64 = 8;
 
 /// The output, less a baseline, times the score: the gradient of the inputs' log density.
@@ -32,6 +32,7 @@ const GROUP: u64 = 8;
 /// ```
 #[derive(Clone, Debug)]
 #[must_use]
+#[doc(alias("REINFORCE", "likelihood ratio method", "LRM"))]
 pub struct ScoreFunction<F> {
     simulate: F,
     baseline: Option<f64>,

@@ -45,6 +45,7 @@ pub enum Part {
 /// # Ok::<(), lowvar_opt::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias("MVD", "measure-valued differentiation"))]
 pub struct WeakDerivative<F, C> {
     simulate: F,
     constant: C,

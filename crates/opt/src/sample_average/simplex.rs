@@ -31,7 +31,9 @@ pub(super) struct Descent<'a> {
     recent: VecDeque<Vec<f64>>,
     /// The charge for lying one scale outside the set: the change in loss over the first simplex.
     penalty: f64,
+    /// The calls so far.
     calls: usize,
+    /// An error of the loss, kept until the solver returns.
     failure: Option<Error>,
 }
 
@@ -65,18 +67,21 @@ impl<'a> Descent<'a> {
         let failed = |cause| Error::numerical("the Nelder-Mead solver", cause);
         let mut solver = NelderMead::new(self.vertices()?);
         self.recent.clear();
+        // The solver's cost function and the loop below take turns with this state.
         let shared = RefCell::new((self, loss));
         let cost = |trial: &[f64]| {
             let (descent, loss) = &mut *shared.borrow_mut();
             // The solver panics on an error in its first simplex, so errors go around it.
             descent.cost(trial, loss).unwrap_or_else(|error| {
-                (descent.failure, descent.calls_left) = (Some(error), 0);
+                descent.failure = Some(error);
+                descent.calls_left = 0;
                 f64::INFINITY
             })
         };
         let mut problem = Problem::new(Cost(&cost));
-        let mut state = solver.init(&mut problem, IterState::new()).map_err(failed)?.0;
+        let (mut state, _) = solver.init(&mut problem, IterState::new()).map_err(failed)?;
         loop {
+            // The borrow must end before the solver calls the cost function again.
             {
                 let descent = &mut shared.borrow_mut().0;
                 descent.failure.take().map_or(Ok(()), Err)?;
@@ -86,7 +91,7 @@ impl<'a> Descent<'a> {
                     return Ok(if descent.recent.is_empty() { 1.0 } else { size });
                 }
             }
-            state = solver.next_iter(&mut problem, state).map_err(failed)?.0;
+            (state, _) = solver.next_iter(&mut problem, state).map_err(failed)?;
         }
     }
 
@@ -113,7 +118,9 @@ impl<'a> Descent<'a> {
             let mut down = self.point.clone();
             up[index] += scale;
             down[index] -= scale;
-            vertices.push(if self.project(&up)?.1 <= self.project(&down)?.1 { up } else { down });
+            let (_, up_outside) = self.project(&up)?;
+            let (_, down_outside) = self.project(&down)?;
+            vertices.push(if up_outside <= down_outside { up } else { down });
         }
         Ok(vertices)
     }
@@ -131,14 +138,18 @@ impl<'a> Descent<'a> {
         Ok((point, outside))
     }
 
+    /// What the solver minimises: the loss at the nearest feasible point, plus a charge for the
+    /// distance to it.
     fn cost(&mut self, trial: &[f64], loss: &mut Loss) -> Result<f64, Error> {
         if self.calls_left == 0 {
             return Ok(f64::INFINITY);
         }
-        (self.calls_left, self.calls) = (self.calls_left - 1, self.calls + 1);
+        self.calls_left -= 1;
+        self.calls += 1;
         let (point, outside) = self.project(trial)?;
         let loss = loss(&point)?;
         let first = *self.first_loss.get_or_insert(loss);
+        // The first calls are the vertices of the first simplex.
         if self.calls <= point.len() + 1 {
             self.penalty = self.penalty.max((loss - first).abs());
         }
@@ -147,13 +158,15 @@ impl<'a> Descent<'a> {
         }
         self.recent.push_back(point.clone());
         if loss < self.loss {
-            (self.point, self.loss) = (point, loss);
+            self.point = point;
+            self.loss = loss;
         }
         // A squared distance leaves no ridge along the boundary for the simplex to stick on.
         Ok(loss + (self.penalty * outside * outside).min(f64::MAX))
     }
 }
 
+/// A closure as the solver's problem.
 struct Cost<'a>(&'a dyn Fn(&[f64]) -> f64);
 
 impl CostFunction for Cost<'_> {
