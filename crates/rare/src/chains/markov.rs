@@ -26,38 +26,24 @@
 //! # Ok::<(), lowvar_rare::Error>(())
 //! ```
 
-mod adaptive;
-mod approximation;
-mod atlas;
-mod coverage;
-mod cross_entropy;
-mod elimination;
-mod graph;
-mod horizon;
-mod importance;
-mod iteration;
-mod memo;
-mod options;
-mod outline;
-mod paths;
+// Each group imports only from those above it.
+// What is asked of a chain.
 mod problem;
-mod region;
-mod row;
-mod sampler;
-mod search;
-mod subsolution;
-mod sweep;
-mod table;
-mod total;
-mod zero_variance;
 
-pub use adaptive::AdaptiveMonteCarlo;
-pub use approximation::AdaptiveApproximation;
-pub use cross_entropy::TransitionCrossEntropy;
-pub use horizon::FiniteHorizon;
-pub use importance::ChainImportance;
+// Paths under a changed law, and exact computation. Neither imports the other.
+mod simulate;
+mod solve;
+
+// Approximations of the value function.
+mod value;
+
+// The estimators, and a study of any one's error.
+mod methods;
+mod rarity_sweep;
+
+pub use methods::{
+    AdaptiveApproximation, AdaptiveMonteCarlo, ChainImportance, Convergence, FiniteHorizon,
+    Subsolution, TransitionCrossEntropy, ZeroVariance,
+};
 pub use problem::{Hitting, Problem, State, TotalCost};
-pub use subsolution::Subsolution;
-pub use sweep::{RaritySweep, Robustness, SweepPoint};
-pub use table::Convergence;
-pub use zero_variance::ZeroVariance;
+pub use rarity_sweep::{RaritySweep, Robustness, SweepPoint};

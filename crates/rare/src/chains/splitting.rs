@@ -1,24 +1,25 @@
 //! Splitting of the paths of a Markov chain: see [`Splitting`].
 
-mod adaptive;
+mod adaptive_multilevel;
+mod fixed_effort;
 mod options;
+mod particle;
+mod pilot;
 mod plan;
 mod restart;
-mod stages;
 mod tree;
-mod walker;
 
 use std::fmt;
 
-use adaptive::Profile;
 use lowvar_core::Detail;
 use lowvar_run::{Execution, Reach};
 use options::Options;
 pub use options::Scheme;
+use particle::{Walk, Walker};
+use pilot::Profile;
 use plan::Plan;
 use serde::{Deserialize, Serialize};
 pub use tree::{Branch, Tree};
-use walker::{Walk, Walker};
 
 use crate::markov::{Hitting, Problem};
 use crate::populations::{Population, Repeats};
@@ -108,16 +109,16 @@ impl Outcome {
     }
 }
 
-fn climb(walker: &mut impl Walk, plan: &Plan) -> Result<Outcome, Error> {
+fn run_population(walker: &mut impl Walk, plan: &Plan) -> Result<Outcome, Error> {
     match plan.scheme {
-        Scheme::Adaptive => adaptive::climb(walker, plan),
-        Scheme::Restart => restart::climb(walker, plan).map(|it| it.0),
-        _ => stages::climb(walker, plan),
+        Scheme::Adaptive => adaptive_multilevel::run_population(walker, plan),
+        Scheme::Restart => restart::run_population(walker, plan).map(|it| it.0),
+        _ => fixed_effort::run_population(walker, plan),
     }
 }
 
 /// Warns if the populations' `finals` vary far more than the levels' `probabilities` explain.
-fn judge_score(
+fn poor_score_warning(
     plan: &Plan,
     probabilities: &[Scaled],
     finals: impl ExactSizeIterator<Item = Scaled>,
@@ -173,12 +174,13 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
             scale: 1.0.into(),
         };
         let done = repeats.run(execution, |_, stream| {
-            let Outcome { probabilities, spent } = climb(&mut self.walker(stream, ()), &plan)?;
+            let Outcome { probabilities, spent } =
+                run_population(&mut self.walker(stream, ()), &plan)?;
             Ok(Population::<()> { probabilities, hits: Vec::new(), spent })
         })?;
         let probabilities = repeats.probabilities(&done.partial);
         let finals = done.partial.iter().map(|it| it.at(plan.levels.len()));
-        let warning = judge_score(&plan, &probabilities, finals);
+        let warning = poor_score_warning(&plan, &probabilities, finals);
         let estimate = repeats.estimate(&done.partial, level)?.warnings(warning);
         let estimate = estimate.detail(&Ascent { levels: plan.levels, probabilities });
         done.ending.apply(estimate.evaluations(execution.spent())).build(level)
@@ -209,7 +211,7 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
         execution.spend(plan.allowance, "the population to be drawn")?;
         let mut tree = Tree::new(plan.levels.clone());
         let mut stream = execution.reserve(1)?.get(0)?;
-        climb(&mut self.walker(&mut stream, &mut tree), &plan)?;
+        run_population(&mut self.walker(&mut stream, &mut tree), &plan)?;
         stream.check().map(|()| tree)
     }
 
@@ -231,7 +233,7 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
         let limit = (budget / 2).min(LONGEST_PILOT);
         let pilot = |_, stream: &mut Stream| {
             let walker = &mut self.walker(stream, ());
-            let profile = Profile::survey(walker, usual, limit)?;
+            let profile = Profile::measure(walker, usual, limit)?;
             let mut plan = Plan::new(options, Some(&profile));
             let mut spent = profile.spent;
             if options.scheme == Scheme::Restart {

@@ -1,12 +1,18 @@
 //! What is asked of a chain: a hitting probability, or an expected total cost.
+//!
+//! | Module | Holds |
+//! |---|---|
+//! | this one | [`Problem`], and its two kinds, [`Hitting`] and [`TotalCost`] |
+//! | [`row`] | The moves out of one state, with their probabilities and costs |
+//! | [`numbering`] | Consecutive numbers for states |
+
+pub(super) mod numbering;
+pub(super) mod row;
 
 use std::fmt::{self, Debug};
 use std::hash::Hash;
 
-use lowvar_sampling::chain::{Chain, Transitions};
-
-use super::elimination;
-use crate::{Error, Scaled};
+use lowvar_sampling::chain::Chain;
 
 /// A state that can be kept in a table. Every type with these traits is one.
 #[diagnostic::on_unimplemented(
@@ -178,33 +184,6 @@ impl<C: Chain, F: Fn(&C::State, &C::State) -> f64, B: Fn(&C::State) -> bool> Pro
 
 macro_rules! problems {
     ($($name:ident),*) => {$(
-        impl<C: Transitions<State: State>, F, B> $name<'_, C, F, B>
-        where
-            Self: Problem<State = C::State, Chain = C>,
-        {
-            /// The exact answer, for a chain that can reach at most 100,000 states.
-            ///
-            /// States are eliminated one by one without any subtraction (Grassmann, Taksar and
-            /// Heyman), so the relative error is that of rounding however small the answer is.
-            ///
-            /// # Errors
-            /// - [`Error::LimitExceeded`] as soon as more states are found, or the elimination
-            ///   passes 4 × 10^9 operations or 3 × 10^7 entries, which takes a second or two.
-            /// - [`Error::Invalid`], naming the state, for a bad move or cost.
-            /// - [`Error::Numerical`] if the answer is infinite, or outside the range of an `f64`.
-            pub fn solve(&self) -> Result<f64, Error> {
-                elimination::within_range(self.solve_scaled()?)
-            }
-
-            /// As [`solve`](Self::solve), with no limit on the answer's range.
-            ///
-            /// # Errors
-            /// As [`solve`](Self::solve).
-            pub fn solve_scaled(&self) -> Result<Scaled, Error> {
-                elimination::solve(self)
-            }
-        }
-
         impl<C, F, B> sealed::Sealed for $name<'_, C, F, B> {}
 
         impl<C: Chain, F, B> Debug for $name<'_, C, F, B> {

@@ -1,7 +1,7 @@
 //! The sizes of a population, from what the pilot saw.
 
-use super::adaptive::Profile;
-use super::walker::HIT;
+use super::particle::HIT;
+use super::pilot::Profile;
 use super::{Options, Scheme};
 use crate::{Scaled, math};
 

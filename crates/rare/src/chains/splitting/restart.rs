@@ -4,8 +4,8 @@
 //! 1 / (r1 ... rs). Any one split can be left out without bias, which keeps the allowance.
 
 use super::Outcome;
+use super::particle::{HIT, ParticleOf, Walk};
 use super::plan::{CROWDED, Plan};
-use super::walker::{HIT, ParticleOf, Walk};
 use crate::{Error, Scaled};
 
 /// Splits are left out once a stage has this many times its part of the allowance.
@@ -75,7 +75,10 @@ impl<W: Walk> Stage<'_, W> {
 }
 
 /// One population. It also returns the segments that one split of each arrival would have taken.
-pub(super) fn climb<W: Walk>(walker: &mut W, plan: &Plan) -> Result<(Outcome, f64), Error> {
+pub(super) fn run_population<W: Walk>(
+    walker: &mut W,
+    plan: &Plan,
+) -> Result<(Outcome, f64), Error> {
     let roots = plan.sizes[0] as u64;
     let root = Trial { particle: walker.start()?, zone: 0, birth: 0 };
     let mut stage =
@@ -139,7 +142,7 @@ pub(super) fn measure_overhead<W: Walk>(
         if spent + trial.allowance > budget {
             break;
         }
-        let (outcome, plain) = climb(walker, &trial)?;
+        let (outcome, plain) = run_population(walker, &trial)?;
         spent += outcome.spent;
         plan.overhead = (outcome.spent as f64 / plain).max(plan.overhead.midpoint(1.0));
     }

@@ -3,7 +3,7 @@
 use lowvar_core::stored::require;
 use serde::{Deserialize, Serialize};
 
-use super::walker::Observer;
+use super::particle::Observer;
 use crate::Error;
 
 const MOST_STATES: u64 = 1 << 22;

@@ -7,21 +7,21 @@ use super::graph::Network;
 use crate::math;
 
 #[derive(Debug, Default)]
-pub(super) struct Search {
+pub(crate) struct Dijkstra {
     /// Lengths, as integers that sort as they do, with their nodes.
     waiting: BinaryHeap<Reverse<(i64, u32)>>,
     lengths: Vec<f64>,
 }
 
-impl Search {
-    pub(super) fn clear(&mut self) {
+impl Dijkstra {
+    pub(crate) fn clear(&mut self) {
         self.waiting.clear();
         self.lengths.clear();
     }
 
     /// Reports a path to `node`.
     #[inline]
-    pub(super) fn offer(&mut self, node: usize, length: f64) {
+    pub(crate) fn offer(&mut self, node: usize, length: f64) {
         if node >= self.lengths.len() {
             self.lengths.resize(node + 1, f64::INFINITY);
         }
@@ -33,7 +33,7 @@ impl Search {
 
     /// Extends a path to `node` by each of its edges.
     #[inline]
-    pub(super) fn extend(&mut self, network: &Network, node: usize, length: f64) {
+    pub(crate) fn extend(&mut self, network: &Network, node: usize, length: f64) {
         for edge in network.edges(node) {
             self.offer(edge.to as usize, length - math::ln(edge.probability.min(1.0)));
         }
@@ -41,7 +41,7 @@ impl Search {
 
     /// The nearest node that has not been taken, with its length.
     #[inline]
-    pub(super) fn take(&mut self) -> Option<(usize, f64)> {
+    pub(crate) fn take(&mut self) -> Option<(usize, f64)> {
         loop {
             let Reverse((offered, node)) = self.waiting.pop()?;
             let length = self.lengths[node as usize];

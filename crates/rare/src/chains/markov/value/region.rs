@@ -11,16 +11,17 @@ use foldhash::fast::FixedState;
 use lowvar_sampling::chain::{Chain, Transitions};
 use lowvar_vrt::Scratch;
 
-use super::coverage::Coverage;
-use super::elimination::{System, check_finite};
-use super::graph::{Graph, Network};
-use super::iteration::Solver;
-use super::memo::Tabulated;
-use super::outline::Outline;
-use super::row::Row;
-use super::sampler::{Changed, Law, Sampler};
-use super::search::Search;
-use super::{Problem, State};
+use super::truncation_error::TruncationError;
+use crate::markov::problem::row::Row;
+use crate::markov::problem::{Problem, State};
+use crate::markov::simulate::cached_sampler::DynSampler;
+use crate::markov::simulate::sampler::{ChangedRow, Law, Sampler};
+use crate::markov::solve::breadth_first::BreadthFirst;
+use crate::markov::solve::dijkstra::Dijkstra;
+use crate::markov::solve::exact::check_finite;
+use crate::markov::solve::gauss_seidel::Solver;
+use crate::markov::solve::graph::{Graph, Network};
+use crate::markov::solve::gth::System;
 use crate::{Error, Scaled, math};
 
 /// The first search takes this many states, even if they cannot matter.
@@ -36,25 +37,25 @@ const DEFENSIVE: f64 = 0.02;
 /// The search is too shallow if one state beyond it could carry this share of the answer.
 const SHALLOW: f64 = 0.05;
 
-pub(super) struct Region<'a, P: Problem> {
+pub(crate) struct Region<'a, P: Problem> {
     problem: &'a P,
     graph: Graph<P::State>,
     /// The rate at which paths are killed.
     discount: f64,
-    /// The values of the open nodes, with `outside` paid on leaving the region.
+    /// The values of the expanded nodes, with `outside` paid on leaving the region.
     values: Vec<Scaled>,
     /// The same by state, once the region is final.
     solved: HashMap<P::State, Scaled, FixedState>,
     outside: Scaled,
     /// The value at the start with nothing paid outside: a lower bound on the answer.
-    pub(super) inside: Scaled,
+    pub(crate) inside: Scaled,
     /// The probability of leaving the region.
     escape: Scaled,
-    pub(super) coverage: Coverage,
+    pub(crate) truncation: TruncationError,
 }
 
 impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, P> {
-    pub(super) fn new(problem: &'a P, discount: f64, most_states: usize) -> Result<Self, Error> {
+    pub(crate) fn new(problem: &'a P, discount: f64, most_states: usize) -> Result<Self, Error> {
         let zero = Scaled::default();
         let mut region = Self {
             problem,
@@ -65,9 +66,9 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
             outside: zero,
             inside: zero,
             escape: zero,
-            coverage: Coverage::default(),
+            truncation: TruncationError::default(),
         };
-        let mut search = Search::default();
+        let mut search = Dijkstra::default();
         let mut solver = Solver::default();
         region.graph.restart(problem.chain().start());
         search.offer(0, 0.0);
@@ -78,23 +79,29 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
             region.grow(&mut search, next, f64::INFINITY)?;
         }
         if solver.has_failed {
-            region.coverage = Coverage { gap: f64::INFINITY, doubt: 1.0, ..Coverage::default() };
+            region.truncation = TruncationError {
+                most_outside: f64::INFINITY,
+                likely_outside: 1.0,
+                ..TruncationError::default()
+            };
         }
-        region.solved.reserve(region.graph.network.nodes.iter().filter(|it| it.is_open).count());
+        region
+            .solved
+            .reserve(region.graph.network.nodes.iter().filter(|it| it.is_expanded).count());
         let states = std::mem::take(&mut region.graph.states).into_iter();
         let nodes = states.zip(region.values.iter().copied()).zip(&region.graph.network.nodes);
-        region.solved.extend(nodes.filter(|(_, node)| node.is_open).map(|(entry, _)| entry));
+        region.solved.extend(nodes.filter(|(_, node)| node.is_expanded).map(|(entry, _)| entry));
         Ok(region)
     }
 
-    /// Opens the nearest nodes of `search`: at least one, and until the graph has this `size`.
-    fn grow(&mut self, search: &mut Search, size: usize, depth: f64) -> Result<(), Error> {
+    /// Expands the nearest nodes of `search`: at least one, and until the graph has this `size`.
+    fn grow(&mut self, search: &mut Dijkstra, size: usize, depth: f64) -> Result<(), Error> {
         let mut best = f64::INFINITY;
         while let Some((node, length)) = search.take() {
-            if self.graph.network.nodes[node].is_open {
+            if self.graph.network.nodes[node].is_expanded {
                 continue;
             }
-            self.graph.open(self.problem, node)?;
+            self.graph.expand(self.problem, node)?;
             let own = self.graph.network.nodes[node];
             let length = length - math::ln(survival(own.rate, self.discount));
             search.extend(&self.graph.network, node, length);
@@ -113,17 +120,17 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
     fn assess(
         &mut self,
         solver: &mut Solver,
-        search: &mut Search,
+        search: &mut Dijkstra,
         most: usize,
     ) -> Result<bool, Error> {
         let network = &self.graph.network;
         let discount = self.discount;
         // What is left of the last search is never used again.
-        *search = Search::default();
-        let outline = Outline::new(network);
-        check_finite(&self.graph, &outline)?;
+        *search = Dijkstra::default();
+        let traversal = BreadthFirst::new(network);
+        check_finite(&self.graph, &traversal)?;
         let mut solve = |gain: &dyn Fn(usize) -> f64, tolerance| {
-            solver.solve(&System::new(network, &outline, gain, discount), tolerance)
+            solver.solve(&System::new(network, &traversal, gain, discount), tolerance)
         };
         self.values = solve(&|node| network.nodes[node].gain, 1e-9);
         let leaving: Vec<f64> = (0..network.nodes.len()).map(|it| leaving(network, it)).collect();
@@ -134,20 +141,20 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         let highest = self.values.iter().fold(Scaled::default(), |a, &b| larger(a, b));
         let bound = if P::IS_PROBABILITY || highest.is_zero() { 1.0.into() } else { highest };
         let share = |part: Scaled| if part.is_zero() { 0.0 } else { (part / self.inside).to_f64() };
-        let gap = share(self.escape * bound);
-        let defends = gap > DEFENSIVE && !self.inside.is_zero();
+        let most_outside = share(self.escape * bound);
+        let defends = most_outside > DEFENSIVE && !self.inside.is_zero();
         self.outside = if defends { self.inside * DEFENSIVE / self.escape } else { bound };
         let ceiling = (P::IS_PROBABILITY && discount == 0.0).then(|| self.inside + self.escape);
-        self.coverage = Coverage {
-            gap,
-            doubt: gap,
-            is_bounded: gap <= DEFENSIVE,
+        self.truncation = TruncationError {
+            most_outside,
+            likely_outside: most_outside,
+            is_bounded: most_outside <= DEFENSIVE,
             defensive: DEFENSIVE,
             ceiling,
         };
 
-        if gap > ENOUGH {
-            let visits = visits(network, &outline.order, discount);
+        if most_outside > ENOUGH {
+            let visits = visits(network, &traversal.order, discount);
             let mut inflow = vec![0.0; visits.len()];
             let mut flux = vec![0.0; visits.len()];
             for node in (0..visits.len()).filter(|&node| leaving[node] > 0.0) {
@@ -157,15 +164,15 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
                     flux[edge.to as usize] += visits[node] * edge.probability * value;
                 }
             }
-            let frontier = (0..visits.len()).filter(|&node| !network.nodes[node].is_open);
+            let frontier = (0..visits.len()).filter(|&node| !network.nodes[node].is_expanded);
             let widest = frontier.clone().map(|node| inflow[node]).fold(0.0, f64::max);
             if widest > 0.0 && share(bound * widest) < SHALLOW {
                 // A state just outside is then taken to be worth what its neighbour inside is.
                 let outflow = solve(&|node| (self.values[node] * leaving[node]).to_f64(), 1e-2);
-                self.coverage.doubt = gap.min(share(outflow[0]));
+                self.truncation.likely_outside = most_outside.min(share(outflow[0]));
             }
             let size = self.graph.network.size();
-            if size < most && (size < most / 2 || self.coverage.doubt > SLIGHT) {
+            if size < most && (size < most / 2 || self.truncation.likely_outside > SLIGHT) {
                 for node in frontier {
                     search.offer(node, -math::ln(flux[node].clamp(f64::MIN_POSITIVE, f64::MAX)));
                 }
@@ -179,12 +186,12 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
     }
 
     /// The lower bound on the answer, as a function of the discount.
-    pub(super) fn transform(&self) -> impl FnMut(f64) -> Scaled {
+    pub(crate) fn transform(&self) -> impl FnMut(f64) -> Scaled {
         let network = &self.graph.network;
-        let outline = Outline::new(network);
+        let traversal = BreadthFirst::new(network);
         let mut solver = Solver::default();
         move |discount| {
-            let system = System::new(network, &outline, |it| network.nodes[it].gain, discount);
+            let system = System::new(network, &traversal, |it| network.nodes[it].gain, discount);
             solver.solve(&system, 1e-4)[0]
         }
     }
@@ -216,8 +223,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
     }
 
     /// The zero-variance law of these values.
-    pub(super) fn law(&self, terminal: f64) -> impl Law<S> {
-        move |_: &S, row: &Row<S>, out: &mut Changed| {
+    pub(crate) fn law(&self, terminal: f64) -> impl Law<S> {
+        move |_: &S, row: &Row<S>, out: &mut ChangedRow| {
             if self.inside.is_zero() && !self.escape.is_zero() {
                 // The search found no cost to steer towards.
                 out.weights.extend(row.steps.iter().map(|step| step.probability));
@@ -232,14 +239,14 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         }
     }
 
-    pub(super) fn sampler<'b>(&'b self, law: &'b dyn Law<S>, most_steps: u64) -> Tabulated<'b, P> {
+    pub(crate) fn sampler<'b>(&'b self, law: &'b dyn Law<S>, most_steps: u64) -> DynSampler<'b, P> {
         // Outside, paths shun the taboo set while their weight decays. Roulette ends them.
         let scale = self.inside.to_f64();
         let negligible = if P::IS_PROBABILITY && scale > 1e-250 { 0.05 * scale } else { 0.0 };
-        Sampler { is_proven: true, negligible, ..Sampler::new(self.problem, law, most_steps) }
+        Sampler { is_trusted: true, negligible, ..Sampler::new(self.problem, law, most_steps) }
     }
 
-    pub(super) fn description(&self) -> String {
+    pub(crate) fn description(&self) -> String {
         let open = self.solved.len();
         format!("a solution on {}{open} states", if self.escape.is_zero() { "all " } else { "" })
     }
@@ -250,17 +257,17 @@ fn larger(a: Scaled, b: Scaled) -> Scaled {
 }
 
 /// The probability of leaving a state at this `rate` before being killed.
-pub(super) fn survival(rate: f64, discount: f64) -> f64 {
+pub(crate) fn survival(rate: f64, discount: f64) -> f64 {
     if discount == 0.0 { 1.0 } else { rate / (rate + discount) }
 }
 
 /// The probability that the next move is to the frontier.
 fn leaving(network: &Network, node: usize) -> f64 {
-    let edges = network.edges(node).iter().filter(|it| !network.nodes[it.to as usize].is_open);
+    let edges = network.edges(node).iter().filter(|it| !network.nodes[it.to as usize].is_expanded);
     edges.fold(0.0, |sum, edge| sum + edge.probability)
 }
 
-/// Roughly, the expected number of moves from each open node.
+/// Roughly, the expected number of moves from each expanded node.
 fn visits(network: &Network, order: &[u32], discount: f64) -> Vec<f64> {
     let mut visits = vec![0.0; network.nodes.len()];
     let mut arrivals = visits.clone();

@@ -4,15 +4,15 @@ use lowvar_core::check;
 use lowvar_sampling::chain::{Chain, Transitions};
 use lowvar_vrt::{Draws, EstimateBuilder, Execution};
 
-use super::coverage::Coverage;
-use super::elimination::{MOST_OPERATIONS, within_range};
-use super::graph::Graph;
-use super::memo::Memo;
-use super::options::{Options, opaque_debug, shared_options};
-use super::region::{Region, survival};
-use super::total::output;
-use super::zero_variance::state_limit;
-use super::{Hitting, Problem, State};
+use super::options::{Options, opaque_debug, shared_options, state_limit};
+use crate::markov::problem::{Hitting, Problem, State};
+use crate::markov::simulate::cached_sampler::CachedSampler;
+use crate::markov::simulate::path_weight::output;
+use crate::markov::solve::exact::within_range;
+use crate::markov::solve::graph::Graph;
+use crate::markov::solve::gth::MOST_OPERATIONS;
+use crate::markov::value::region::{Region, survival};
+use crate::markov::value::truncation_error::TruncationError;
 use crate::{Error, Estimate, Run, Scaled, math, model};
 
 /// The discount times the horizon is chosen from this range.
@@ -25,7 +25,7 @@ const MOST_TERMS: f64 = 1200.0;
 ///
 /// It approximates the zero-variance law of Example 4 of L'Ecuyer and Tuffin, whose value function
 /// depends on the time left, by e^(st) E[e^(-sT)], where T is the time of the hit. The transform is
-/// solved as in [`ZeroVariance::new`](super::ZeroVariance::new), and s makes that bound least. On a
+/// solved as in [`ZeroVariance::new`](crate::markov::ZeroVariance::new), and s makes that bound least. On a
 /// path of few jumps the holding times are then integrated out, so the relative error vanishes as
 /// one path comes to dominate. On a longer one they are drawn, each with s added to its rate.
 ///
@@ -61,7 +61,7 @@ impl<'a, C, T, B> FiniteHorizon<'a, Hitting<'a, C, T, B>> {
 }
 
 impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, P> {
-    /// As [`ZeroVariance::most_states`](super::ZeroVariance::most_states).
+    /// As [`ZeroVariance::most_states`](crate::markov::ZeroVariance::most_states).
     pub fn most_states(self, states: usize) -> Self {
         Self { most_states: Some(states), ..self }
     }
@@ -72,7 +72,7 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
     ///
     /// # Errors
     /// If the chain's time is discrete or the horizon is not positive, or as
-    /// [`ZeroVariance::run`](super::ZeroVariance::run).
+    /// [`ZeroVariance::run`](crate::markov::ZeroVariance::run).
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
         self.options.execute("finite-horizon sampling", run, |execution| self.stages(execution))
     }
@@ -87,19 +87,19 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
         let law = region.law(0.0);
         let start = self.problem.chain().start();
         let sampler = region.sampler(&law, self.options.most_steps);
-        let paths = model::with_scratch(<(Memo<_>, Times)>::default).stream(
-            |draws: &mut Draws, (memo, times)| {
+        let paths = model::with_scratch(<(CachedSampler<_>, HoldingTimes)>::default).stream(
+            |draws: &mut Draws, (cached, times)| {
                 times.start(horizon, discount);
                 let total =
-                    memo.path(&sampler, &start, draws, |rate, draws| times.hold(rate, draws));
+                    cached.path(&sampler, &start, draws, |rate, draws| times.hold(rate, draws));
                 total.map(|it| output(if it.is_zero() { it } else { it * times.factor() }))
             },
         );
         let method = format!("finite-horizon sampling from {}", region.description());
         // The holding times make totals differ even in a region that holds everything, but perhaps
         // only on paths too rare to have been seen.
-        let coverage = Coverage { gap: 1.0, ..region.coverage };
-        self.options.finish_with(coverage, &method, &paths, execution)
+        let truncation = TruncationError { most_outside: 1.0, ..region.truncation };
+        self.options.finish_with(truncation, &method, &paths, execution)
     }
 
     /// The exact answer, by uniformisation, which adds only positive terms.
@@ -179,7 +179,7 @@ fn best_discount(horizon: f64, mut transform: impl FnMut(f64) -> Scaled) -> f64 
 
 /// The holding times of a path.
 #[derive(Debug, Default)]
-struct Times {
+struct HoldingTimes {
     horizon: f64,
     discount: f64,
     /// The rates of leaving, while there are few enough to integrate the times out.
@@ -190,7 +190,7 @@ struct Times {
     terms: Vec<f64>,
 }
 
-impl Times {
+impl HoldingTimes {
     fn start(&mut self, horizon: f64, discount: f64) {
         (self.horizon, self.discount, self.fastest, self.elapsed) = (horizon, discount, 0.0, None);
         self.rates.clear();

@@ -2,25 +2,23 @@
 
 use std::fmt::Debug;
 
-use lowvar_core::check;
 use lowvar_run::Execution;
 use lowvar_sampling::chain::{Chain, Transitions};
 use lowvar_vrt::{EstimateBuilder, Estimator, Scratch};
 
-use super::coverage::Coverage;
-use super::memo::Keeper;
-use super::options::{Options, opaque_debug, shared_options};
-use super::paths::{PathValues, Paths};
-use super::region::Region;
-use super::row::Row;
-use super::sampler::{Changed, Law, Sampler};
-use super::{Problem, State, memo};
+use super::final_stage::{CachedFinish, finish_cached};
+use super::options::{Options, opaque_debug, shared_options, state_limit, terminal_cost};
+use crate::markov::problem::row::Row;
+use crate::markov::problem::{Problem, State};
+use crate::markov::simulate::cached_sampler::{self, trusted_sampler};
+use crate::markov::simulate::sampler::{ChangedRow, Law, Sampler};
+use crate::markov::value::dominant_paths::{DominantPaths, PathSet};
+use crate::markov::value::region::Region;
+use crate::markov::value::table::checked_value;
+use crate::markov::value::truncation_error::TruncationError;
 use crate::model_errors::at_inputs;
 use crate::{Error, Estimate, Run, Scaled};
 
-const DEFAULT_STATES: usize = 1 << 20;
-/// Edges are counted in 32 bits.
-const MOST_STATES: usize = 1 << 28;
 /// The pilots of the power correction, each with a twentieth of the budget or this many paths.
 const PILOTS: (usize, u64) = (2, 5000);
 
@@ -61,7 +59,7 @@ type Method<'a, P> = dyn Fn(&ZeroVariance<'_, P>, &mut Execution<'_>) -> Result<
 #[must_use]
 pub struct ZeroVariance<'a, P: Problem> {
     method: Box<Method<'a, P>>,
-    keeper: Option<Keeper<P>>,
+    cached_finish: Option<CachedFinish<P>>,
     terminal: Option<f64>,
     most_states: Option<usize>,
     options: Options<'a>,
@@ -89,7 +87,12 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
             let law = region.law(terminal);
             let sampler = Sampler { terminal, ..region.sampler(&law, this.options.most_steps) };
             let method = format!("zero-variance sampling from {}", region.description());
-            this.options.finish_with(region.coverage, &method, &memo::model(&sampler), execution)
+            this.options.finish_with(
+                region.truncation,
+                &method,
+                &cached_sampler::model(&sampler),
+                execution,
+            )
         })
     }
 
@@ -103,7 +106,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
         Self::with_method(move |this, execution| {
             let at_start = || checked_value(&value, &problem.chain().start()).map(Scaled::from);
             let terminal = terminal_cost::<P>(this.terminal, at_start)?;
-            let law = |_: &S, row: &Row<S>, out: &mut Changed| {
+            let law = |_: &S, row: &Row<S>, out: &mut ChangedRow| {
                 out.ahead = 0.0;
                 for (to, step) in row.iter() {
                     let later = if step.stops { 0.0 } else { checked_value(&value, to)? };
@@ -133,7 +136,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
         };
         Self::with_method(move |this, execution| {
             let terminal = terminal_cost::<P>(this.terminal, || value(&problem.chain().start()))?;
-            let law = |_: &S, row: &Row<S>, out: &mut Changed| {
+            let law = |_: &S, row: &Row<S>, out: &mut ChangedRow| {
                 out.follow(row, terminal, |to, _| value(to))
             };
             this.follow_given(problem, &law, terminal, execution)
@@ -149,7 +152,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
     where
         P: Problem<State: State, Chain: Transitions>,
     {
-        Self::from_paths("the most probable path", problem, Paths::MostProbable, 0)
+        Self::from_paths("the most probable path", problem, PathSet::MostProbable, 0)
     }
 
     /// Takes for v the sum over all paths through the states that are about as likely to be reached
@@ -161,7 +164,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
     where
         P: Problem<State: State, Chain: Transitions>,
     {
-        Self::from_paths("dominant paths", problem, Paths::Dominant, 0)
+        Self::from_paths("dominant paths", problem, PathSet::Dominant, 0)
     }
 
     /// Raises the v of [`most_probable_path`](Self::most_probable_path) to the power that makes it
@@ -170,7 +173,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
     where
         P: Problem<State: State, Chain: Transitions>,
     {
-        Self::from_paths("the most probable path", problem, Paths::MostProbable, PILOTS.0)
+        Self::from_paths("the most probable path", problem, PathSet::MostProbable, PILOTS.0)
     }
 
     /// Sets a cost that is added on stopping, and taken off the estimate.
@@ -197,7 +200,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
     where
         P: Problem<State: State, Chain: Transitions>,
     {
-        Self { keeper: Some(memo::finish), ..self }
+        Self { cached_finish: Some(finish_cached), ..self }
     }
 
     shared_options!('a);
@@ -215,7 +218,12 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
             .execute("zero-variance sampling", run, |execution| (self.method)(self, execution))
     }
 
-    fn from_paths<S: State>(name: &'static str, problem: &'a P, paths: Paths, pilots: usize) -> Self
+    fn from_paths<S: State>(
+        name: &'static str,
+        problem: &'a P,
+        paths: PathSet,
+        pilots: usize,
+    ) -> Self
     where
         P: Problem<State = S, Chain: Transitions>,
     {
@@ -223,11 +231,11 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
             if pilots > 0 && !P::IS_PROBABILITY {
                 return Err(Error::unsupported("the power correction is for probabilities only"));
             }
-            let values = &PathValues::new(problem, paths, state_limit(this.most_states)?);
+            let values = &DominantPaths::new(problem, paths, state_limit(this.most_states)?);
             let at_start = values.value(&problem.chain().start(), &mut Scratch::default())?;
             let terminal = terminal_cost::<P>(this.terminal, || Ok(at_start))?;
             let law = |power: f64| {
-                move |_: &S, row: &Row<S>, out: &mut Changed| {
+                move |_: &S, row: &Row<S>, out: &mut ChangedRow| {
                     out.follow(row, terminal, |to, scratch| {
                         values.value(to, scratch).map(|it| Scaled::from_ln(power * it.ln()))
                     })
@@ -238,8 +246,9 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
             let size = (execution.remaining() / 20).clamp(2, PILOTS.1);
             for _ in 0..pilots {
                 let law = law(power);
-                let sampler = proven(problem, &law, terminal, most_steps);
-                let pilot = Estimator::new(memo::model(&sampler)).run_within(execution, size);
+                let sampler = trusted_sampler(problem, &law, terminal, most_steps);
+                let pilot =
+                    Estimator::new(cached_sampler::model(&sampler)).run_within(execution, size);
                 let fitted = pilot.map_err(at_inputs)?.ln_value() / at_start.ln();
                 // One path is a lower bound, so the true power is at most 1.
                 power = if fitted.is_finite() { fitted.clamp(0.01, 1.0) } else { power };
@@ -249,11 +258,16 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
             if pilots > 0 {
                 method += &format!(" to the power {power:.3}");
             }
-            let sampler = proven(problem, &law, terminal, most_steps);
+            let sampler = trusted_sampler(problem, &law, terminal, most_steps);
             // One best path leaves moves that are too rare to be seen, yet change the total.
-            let gap = if paths == Paths::MostProbable { 1.0 } else { 0.0 };
-            let coverage = Coverage { gap, ..Coverage::default() };
-            this.options.finish_with(coverage, &method, &memo::model(&sampler), execution)
+            let most_outside = if paths == PathSet::MostProbable { 1.0 } else { 0.0 };
+            let truncation = TruncationError { most_outside, ..TruncationError::default() };
+            this.options.finish_with(
+                truncation,
+                &method,
+                &cached_sampler::model(&sampler),
+                execution,
+            )
         })
     }
 
@@ -273,7 +287,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
         }
         let sampler = Sampler { terminal, ..Sampler::new(problem, law, self.options.most_steps) };
         let method = "zero-variance sampling from a given value function";
-        sampler.finish(self.keeper, &self.options, method, execution)
+        sampler.finish(self.cached_finish, &self.options, method, execution)
     }
 
     fn with_method(
@@ -284,7 +298,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
     ) -> Self {
         Self {
             method: Box::new(method),
-            keeper: None,
+            cached_finish: None,
             terminal: None,
             most_states: None,
             options: Options::default(),
@@ -293,45 +307,3 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
 }
 
 opaque_debug!(ZeroVariance<P: Problem>);
-
-/// A sampler whose law comes from values that are zero only where the true ones are.
-pub(super) fn proven<'a, P>(
-    problem: &'a P,
-    law: &'a dyn Law<P::State>,
-    terminal: f64,
-    most_steps: u64,
-) -> memo::Tabulated<'a, P>
-where
-    P: Problem<State: State, Chain: Transitions> + Sync,
-{
-    Sampler { is_proven: true, terminal, ..Sampler::new(problem, law, most_steps) }
-}
-
-pub(super) fn state_limit(given: Option<usize>) -> Result<usize, Error> {
-    match check::at_least("most states", given.unwrap_or(DEFAULT_STATES), 1)? {
-        states @ ..=MOST_STATES => Ok(states),
-        states => Err(Error::limit_exceeded("most states", states as u64, MOST_STATES as u64)),
-    }
-}
-
-pub(super) fn terminal_cost<P: Problem>(
-    given: Option<f64>,
-    at_start: impl FnOnce() -> Result<Scaled, Error>,
-) -> Result<f64, Error> {
-    match given {
-        Some(cost) => check::non_negative("terminal cost", cost),
-        None if P::IS_PROBABILITY => Ok(0.0),
-        None => check::finite("value at the start", at_start()?.to_f64()),
-    }
-}
-
-#[inline]
-pub(super) fn checked_value<S: Debug>(value: impl Fn(&S) -> f64, state: &S) -> Result<f64, Error> {
-    match value(state) {
-        value @ 0.0..f64::INFINITY => Ok(value),
-        value => {
-            let requirement = format!("must be finite and not negative, in state {state:?}");
-            Err(Error::invalid("value", value, requirement))
-        }
-    }
-}

@@ -12,7 +12,7 @@ const UNSEEN: f64 = f64::EPSILON / 16.0;
 
 /// A running total. Its `f64` fields are in units of 2^`exponent`.
 #[derive(Clone, Copy, Debug)]
-pub(super) struct Total {
+pub(crate) struct PathWeight {
     ratio: f64,
     sum: f64,
     negligible: f64,
@@ -21,16 +21,16 @@ pub(super) struct Total {
     earlier: Scaled,
 }
 
-impl Total {
+impl PathWeight {
     /// A path plays Russian roulette whenever it is expected to add less than `negligible`.
     #[inline]
-    pub(super) fn new(negligible: f64) -> Self {
+    pub(crate) fn new(negligible: f64) -> Self {
         Self { ratio: 1.0, sum: 0.0, negligible, exponent: 0, earlier: Scaled::default() }
     }
 
     /// Makes a move with this likelihood ratio and cost.
     #[inline]
-    pub(super) fn step(&mut self, ratio: f64, cost: f64) {
+    pub(crate) fn step(&mut self, ratio: f64, cost: f64) {
         self.ratio *= ratio;
         self.sum += cost * self.ratio;
         if !SAFE.contains(&self.ratio) {
@@ -43,7 +43,7 @@ impl Total {
     /// The zero-variance law of a total cost may put off stopping for ever, while the ratio decays.
     /// Roulette ends such a path without bias.
     #[inline]
-    pub(super) fn survives(&mut self, ahead: f64, generator: &mut impl Generator) -> bool {
+    pub(crate) fn survives(&mut self, ahead: f64, generator: &mut impl Generator) -> bool {
         if self.ratio * ahead < self.negligible + UNSEEN * self.sum {
             self.ratio *= if generator.uniform() < 0.5 { 2.0 } else { 0.0 };
         }
@@ -52,7 +52,7 @@ impl Total {
 
     /// The total of a path that has ended, with the `terminal` cost paid and its mean taken off.
     #[inline]
-    pub(super) fn finish(self, terminal: f64) -> Scaled {
+    pub(crate) fn finish(self, terminal: f64) -> Scaled {
         let total = self.earlier + Scaled::new(self.sum + terminal * self.ratio, self.exponent);
         if terminal == 0.0 { total } else { total - terminal }
     }
@@ -72,7 +72,7 @@ impl Total {
 
 /// A path's total as a model's output, which has no limit on its range.
 #[inline]
-pub(super) fn output(total: Scaled) -> Weighted<f64> {
+pub(crate) fn output(total: Scaled) -> Weighted<f64> {
     if total.is_zero() {
         return Weighted::new(0.0, f64::NEG_INFINITY);
     }

@@ -1,67 +1,39 @@
-//! What the methods that learn share: a table of every state, and the trace of their progress.
+//! A value function with one entry for every state, for the methods that learn.
 
-use lowvar_core::Detail;
+use std::fmt::Debug;
+
 use lowvar_sampling::chain::Transitions;
-use serde::{Deserialize, Serialize};
 
-use super::elimination::check_finite;
-use super::graph::{Graph, Numbered};
-use super::outline::Outline;
-use super::search::Search;
-use super::zero_variance::checked_value;
-use super::{Problem, State};
+use crate::markov::problem::numbering::Numbered;
+use crate::markov::problem::{Problem, State};
+use crate::markov::solve::breadth_first::BreadthFirst;
+use crate::markov::solve::dijkstra::Dijkstra;
+use crate::markov::solve::exact::check_finite;
+use crate::markov::solve::graph::Graph;
 use crate::{Error, Scaled, math};
 
 /// A guess at the value function.
-pub(super) type Guess<'a, S> = Box<dyn Fn(&S) -> f64 + Send + Sync + 'a>;
-
-/// The [`Detail`] of a method that learns: its running answer, round by round.
-#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
-pub struct Convergence {
-    paths: Vec<u64>,
-    values: Vec<Scaled>,
-}
-
-impl Detail for Convergence {
-    const KEY: &str = "convergence";
-}
-
-impl Convergence {
-    /// The paths spent by the end of each round.
-    pub fn paths(&self) -> &[u64] {
-        &self.paths
-    }
-
-    /// What each round made of the answer. None of these enters the estimate.
-    pub fn values(&self) -> &[Scaled] {
-        &self.values
-    }
-
-    pub(super) fn push(&mut self, paths: u64, value: Scaled) {
-        self.paths.push(paths);
-        self.values.push(value);
-    }
-}
+pub(crate) type Guess<'a, S> = Box<dyn Fn(&S) -> f64 + Send + Sync + 'a>;
 
 /// A value for every state that the chain can reach. The start is number 0.
 #[derive(Debug)]
-pub(super) struct Table<S> {
-    pub(super) states: Numbered<S>,
-    pub(super) values: Vec<Scaled>,
+pub(crate) struct Table<S> {
+    pub(crate) states: Numbered<S>,
+    pub(crate) values: Vec<Scaled>,
     /// What each state's best single path adds: a lower bound, which is zero only if the value is.
-    pub(super) least: Vec<Scaled>,
+    pub(crate) least: Vec<Scaled>,
 }
 
 impl<S: State> Table<S> {
     /// The values start at the `guess`, or at their lower bounds.
-    pub(super) fn new<P>(problem: &P, guess: Option<&Guess<'_, S>>) -> Result<Self, Error>
+    pub(crate) fn new<P>(problem: &P, guess: Option<&Guess<'_, S>>) -> Result<Self, Error>
     where
         P: Problem<State = S, Chain: Transitions>,
     {
         let graph = Graph::complete(problem, "a table of values")?;
         let reversed = graph.network.reversed();
-        let mut search = Search::default();
-        check_finite(&graph, &Outline::new(&graph.network))?;
+        let mut search = Dijkstra::default();
+        check_finite(&graph, &BreadthFirst::new(&graph.network))?;
         for (index, node) in graph.network.nodes.iter().enumerate() {
             search.offer(index, -math::ln(node.gain));
         }
@@ -80,19 +52,31 @@ impl<S: State> Table<S> {
     }
 
     /// Sets a value, as far as what is known of it allows.
-    pub(super) fn set(&mut self, index: usize, value: Scaled) {
+    pub(crate) fn set(&mut self, index: usize, value: Scaled) {
         let least = self.least[index];
         self.values[index] = if value > least && !least.is_zero() { value } else { least };
     }
 
-    pub(super) fn index(&self, state: &S) -> Result<usize, Error> {
+    pub(crate) fn index(&self, state: &S) -> Result<usize, Error> {
         self.states.get_index_of(state).ok_or_else(|| {
             let cause = format!("state {state:?} is new, so the chain's moves have changed");
             Error::numerical("a table of values", cause)
         })
     }
 
-    pub(super) fn value(&self, state: &S) -> Result<Scaled, Error> {
+    pub(crate) fn value(&self, state: &S) -> Result<Scaled, Error> {
         Ok(self.values[self.index(state)?])
+    }
+}
+
+/// Calls a user's value function, and refuses a result that is negative or not finite.
+#[inline]
+pub(crate) fn checked_value<S: Debug>(value: impl Fn(&S) -> f64, state: &S) -> Result<f64, Error> {
+    match value(state) {
+        value @ 0.0..f64::INFINITY => Ok(value),
+        value => {
+            let requirement = format!("must be finite and not negative, in state {state:?}");
+            Err(Error::invalid("value", value, requirement))
+        }
     }
 }

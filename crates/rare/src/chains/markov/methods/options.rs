@@ -6,9 +6,14 @@ use lowvar_core::check;
 use lowvar_run::{Execution, Reach};
 use lowvar_vrt::{EstimateBuilder, Independent};
 
-use super::coverage::Coverage;
+use crate::markov::problem::Problem;
+use crate::markov::value::truncation_error::TruncationError;
 use crate::model_errors::at_inputs;
-use crate::{Design, Error, Estimate, Estimator, Model, Run};
+use crate::{Design, Error, Estimate, Estimator, Model, Run, Scaled};
+
+const DEFAULT_STATES: usize = 1 << 20;
+/// Edges are counted in 32 bits.
+const MOST_STATES: usize = 1 << 28;
 
 /// The options that all methods have.
 #[derive(Clone)]
@@ -42,35 +47,46 @@ impl Options<'_> {
         paths: &dyn Model,
         execution: &mut Execution<'_>,
     ) -> Result<EstimateBuilder, Error> {
-        self.finish_with(Coverage::default(), method, paths, execution)
+        self.finish_with(TruncationError::default(), method, paths, execution)
     }
 
     pub(super) fn finish_with(
         &self,
-        coverage: Coverage,
+        truncation: TruncationError,
         method: &str,
         paths: &dyn Model,
         execution: &mut Execution<'_>,
     ) -> Result<EstimateBuilder, Error> {
-        let estimator = Estimator::new(paths).design(&self.design).summary(coverage);
+        let estimator = Estimator::new(paths).design(&self.design).summary(truncation);
         let estimate = estimator.conclude(execution).map_err(at_inputs)?;
         let method = format!("{method}, {}", estimate.method());
         Ok(estimate.into_builder(method))
     }
 }
 
-#[cold]
-pub(super) fn unfinished(most_steps: u64) -> Error {
-    let advice = "give the chain a stopping set that it must reach, use a law that leads there, or \
-                  raise `most_steps`";
-    Error::budget_exhausted("a path", most_steps, advice)
+pub(super) fn state_limit(given: Option<usize>) -> Result<usize, Error> {
+    match check::at_least("most states", given.unwrap_or(DEFAULT_STATES), 1)? {
+        states @ ..=MOST_STATES => Ok(states),
+        states => Err(Error::limit_exceeded("most states", states as u64, MOST_STATES as u64)),
+    }
 }
 
-/// The builder methods for the field `options`, in an `impl` block with the lifetime `$life`.
+pub(super) fn terminal_cost<P: Problem>(
+    given: Option<f64>,
+    at_start: impl FnOnce() -> Result<Scaled, Error>,
+) -> Result<f64, Error> {
+    match given {
+        Some(cost) => check::non_negative("terminal cost", cost),
+        None if P::IS_PROBABILITY => Ok(0.0),
+        None => check::finite("value at the start", at_start()?.to_f64()),
+    }
+}
+
+/// The builder methods for the field `options`, in an `impl` block with the lifetime `$lifetime`.
 macro_rules! shared_options {
-    ($life:lifetime) => {
+    ($lifetime:lifetime) => {
         /// Sets the design of the final paths, whose first steps take its coordinates.
-        pub fn design(mut self, design: impl $crate::Design + $life) -> Self {
+        pub fn design(mut self, design: impl $crate::Design + $lifetime) -> Self {
             self.options.design = std::sync::Arc::new(design);
             self
         }

@@ -7,13 +7,13 @@ use lowvar_run::Execution;
 use lowvar_sampling::chain::{Chain, Transitions};
 use lowvar_vrt::EstimateBuilder;
 
-use super::memo::{self, Memo};
-use super::options::{Options, opaque_debug, shared_options};
-use super::row::Row;
-use super::sampler::Changed;
-use super::table::{Convergence, Guess, Table};
-use super::zero_variance::{checked_value, proven, terminal_cost};
-use super::{Problem, State};
+use super::convergence::Convergence;
+use super::options::{Options, opaque_debug, shared_options, terminal_cost};
+use crate::markov::problem::row::Row;
+use crate::markov::problem::{Problem, State};
+use crate::markov::simulate::cached_sampler::{self, CachedSampler, DynSampler, trusted_sampler};
+use crate::markov::simulate::sampler::ChangedRow;
+use crate::markov::value::table::{Guess, Table, checked_value};
 use crate::{Error, Estimate, Run, Scaled};
 
 const MOST_ROUNDS: u64 = 50;
@@ -174,7 +174,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
         Self { smoothing, ..self }
     }
 
-    /// As [`ZeroVariance::terminal_cost`](super::ZeroVariance::terminal_cost).
+    /// As [`ZeroVariance::terminal_cost`](crate::markov::ZeroVariance::terminal_cost).
     pub fn terminal_cost(self, cost: f64) -> Self {
         Self { terminal: Some(cost), ..self }
     }
@@ -187,7 +187,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
     /// - [`Error::LimitExceeded`] if a table would be too large.
     /// - [`Error::BudgetTooSmall`] if the budget does not pay for the rounds.
     /// - [`Error::Numerical`] if the basis functions are dependent on the given states.
-    /// - As [`ZeroVariance::run`](super::ZeroVariance::run).
+    /// - As [`ZeroVariance::run`](crate::markov::ZeroVariance::run).
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
         check::positive("smoothing", check::probability("smoothing", self.smoothing)?)?;
         self.options.execute("adaptive Monte Carlo", run, |execution| self.stages(execution))
@@ -237,7 +237,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
         }
         let method = format!("adaptive Monte Carlo in {} rounds", trace.paths().len());
         let stage = self.under(values, |sampler| {
-            self.options.finish(&method, &memo::model(sampler), execution)
+            self.options.finish(&method, &cached_sampler::model(sampler), execution)
         })?;
         Ok(stage.detail(&trace))
     }
@@ -253,10 +253,11 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
         let parts: Vec<_> = states.chunks(states.len().div_ceil(8).max(1)).collect();
         let means = self.under(values, |sampler| {
             execution.map(parts.len() as u64, |part, stream| {
-                let mut memo = Memo::default();
+                let mut cached = CachedSampler::default();
                 let mut means = Vec::new();
                 for state in parts[part as usize] {
-                    let totals = (0..paths).map(|_| memo.path(sampler, state, stream, |_, _| 1.0));
+                    let totals =
+                        (0..paths).map(|_| cached.path(sampler, state, stream, |_, _| 1.0));
                     means.push(totals.sum::<Result<Scaled, Error>>()? / paths as f64);
                 }
                 Ok(means)
@@ -269,14 +270,14 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
     fn under<T>(
         &self,
         values: &dyn Fit<S>,
-        work: impl FnOnce(&memo::Tabulated<'_, P>) -> Result<T, Error>,
+        work: impl FnOnce(&DynSampler<'_, P>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let start = self.problem.chain().start();
         let terminal = terminal_cost::<P>(self.terminal, || values.value(&start))?;
-        let law = |_: &S, row: &Row<S>, out: &mut Changed| {
+        let law = |_: &S, row: &Row<S>, out: &mut ChangedRow| {
             out.follow(row, terminal, |to, _| values.value(to))
         };
-        work(&proven(self.problem, &law, terminal, self.options.most_steps))
+        work(&trusted_sampler(self.problem, &law, terminal, self.options.most_steps))
     }
 }
 

@@ -4,8 +4,8 @@ use std::fmt::Debug;
 
 use lowvar_core::check;
 
-use super::row::Row;
-use super::sampler::Changed;
+use crate::markov::problem::row::Row;
+use crate::markov::simulate::sampler::ChangedRow;
 use crate::{Error, math};
 
 /// A smoothed minimum of affine functions U_k(x), each of which suggests an exponential tilt.
@@ -98,7 +98,7 @@ impl Subsolution {
         from: &S,
         row: &Row<S>,
         coordinates: impl Fn(&S) -> X,
-        out: &mut Changed,
+        out: &mut ChangedRow,
     ) -> Result<(), Error> {
         let here = self.heights(coordinates(from).as_ref())?;
         let there = row.iter().map(|(to, _)| self.heights(coordinates(to).as_ref()));

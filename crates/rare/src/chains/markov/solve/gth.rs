@@ -6,66 +6,34 @@
 use std::borrow::Cow;
 use std::ops::{Add, Div, Mul, Range};
 
-use lowvar_sampling::chain::Transitions;
-
-use super::graph::{Edge, Graph, Network};
-use super::outline::Outline;
-use super::{Problem, State};
+use super::breadth_first::BreadthFirst;
+use super::graph::{Edge, Network};
 use crate::{Error, Scaled};
 
-pub(super) const MOST_OPERATIONS: u64 = 4_000_000_000;
+pub(crate) const MOST_OPERATIONS: u64 = 4_000_000_000;
 /// The operations that allow one entry to be stored.
 const PER_ENTRY: u64 = 128;
 /// Below this, an `f64` may have lost terms to underflow.
-pub(super) const TINY: f64 = 1e-280;
+pub(crate) const TINY: f64 = 1e-280;
 /// A stored stretch of a row ends at this many zeros.
 const GAP: usize = 8;
 
-pub(super) fn solve<P>(problem: &P) -> Result<Scaled, Error>
-where
-    P: Problem<State: State, Chain: Transitions>,
-{
-    let graph = Graph::complete(problem, "the exact solver")?;
-    let outline = Outline::new(&graph.network);
-    check_finite(&graph, &outline)?;
-    let system = System::new(&graph.network, &outline, |node| graph.network.nodes[node].gain, 0.0);
-    Ok(system.eliminate(MOST_OPERATIONS)?[0])
-}
-
-/// Refuses a chain that can be trapped among states where it keeps paying.
-pub(super) fn check_finite<S: State>(graph: &Graph<S>, outline: &Outline) -> Result<(), Error> {
-    let pays = outline.leads_to(|it| graph.network.nodes[outline.order[it] as usize].gain > 0.0);
-    let ends = outline.leads_to(|it| outline.exits[it] > 0.0 || !pays[it]);
-    let Some(trap) = ends.iter().position(|ends| !ends) else { return Ok(()) };
-    let trap = outline.order[trap] as usize;
-    let cause = format!("it is infinite, as no path from state {:?} stops", graph.states[trap]);
-    Err(Error::numerical("the expected total cost", cause))
-}
-
-pub(super) fn within_range(answer: Scaled) -> Result<f64, Error> {
-    if answer.is_zero() || answer.to_f64().is_normal() {
-        return Ok(answer.to_f64());
-    }
-    let cause = format!("the answer, {answer}, does not fit an f64; `solve_scaled` returns it");
-    Err(Error::numerical("the exact solver", cause))
-}
-
-/// The equations (exit + Σ p) v(y) = gain + Σ p v(z), over the open nodes whose value is not zero.
+/// The equations (exit + Σ p) v(y) = gain + Σ p v(z), over the expanded nodes whose value is not zero.
 #[derive(Debug)]
-pub(super) struct System<'a> {
-    /// In the outline's order.
-    pub(super) equations: Vec<Equation>,
-    /// Their `to` is an equation's position. They are the outline's own if no node is left out.
-    pub(super) edges: Cow<'a, [Edge]>,
+pub(crate) struct System<'a> {
+    /// In the traversal's order.
+    pub(crate) equations: Vec<Equation>,
+    /// Their `to` is an equation's position. They are the traversal's own if no node is left out.
+    pub(crate) edges: Cow<'a, [Edge]>,
     nodes: usize,
 }
 
 #[derive(Debug)]
-pub(super) struct Equation {
+pub(crate) struct Equation {
     node: u32,
     edges: Range<u32>,
-    pub(super) gain: f64,
-    pub(super) exit: f64,
+    pub(crate) gain: f64,
+    pub(crate) exit: f64,
 }
 
 trait Number:
@@ -145,23 +113,23 @@ fn span(range: &Range<u32>) -> Range<usize> {
 
 impl<'a> System<'a> {
     /// The frontier has the value zero. Paths are killed at the rate `discount`.
-    pub(super) fn new(
+    pub(crate) fn new(
         network: &Network,
-        outline: &'a Outline,
+        traversal: &'a BreadthFirst,
         gain: impl Fn(usize) -> f64,
         discount: f64,
     ) -> Self {
         let equation = |(position, &node): (usize, &u32)| Equation {
             node,
-            edges: outline.starts[position]..outline.starts[position + 1],
+            edges: traversal.starts[position]..traversal.starts[position + 1],
             gain: gain(node as usize),
-            exit: outline.exits[position] + discount / network.nodes[node as usize].rate,
+            exit: traversal.exits[position] + discount / network.nodes[node as usize].rate,
         };
-        let mut equations: Vec<_> = outline.order.iter().enumerate().map(equation).collect();
-        let pays = outline.leads_to(|it| equations[it].gain > 0.0);
+        let mut equations: Vec<_> = traversal.order.iter().enumerate().map(equation).collect();
+        let pays = traversal.leads_to(|it| equations[it].gain > 0.0);
         let nodes = network.nodes.len();
         if !pays.contains(&false) {
-            return Self { equations, edges: Cow::Borrowed(&outline.edges), nodes };
+            return Self { equations, edges: Cow::Borrowed(&traversal.edges), nodes };
         }
         let positions = pays.iter().scan(0, |count, &pays| {
             *count += u32::from(pays);
@@ -173,7 +141,7 @@ impl<'a> System<'a> {
         equations.retain(|_| pays.next() == Some(true));
         for equation in &mut equations {
             let first = edges.len() as u32;
-            for edge in &outline.edges[span(&equation.edges)] {
+            for edge in &traversal.edges[span(&equation.edges)] {
                 match positions[edge.to as usize] {
                     Some(to) => edges.push(Edge { to, ..*edge }),
                     None => equation.exit += edge.probability,
@@ -186,12 +154,12 @@ impl<'a> System<'a> {
 
     /// The edges of an equation.
     #[inline]
-    pub(super) fn edges(&self, index: usize) -> &[Edge] {
+    pub(crate) fn edges(&self, index: usize) -> &[Edge] {
         &self.edges[span(&self.equations[index].edges)]
     }
 
     /// The value of every node.
-    pub(super) fn eliminate(&self, most_operations: u64) -> Result<Vec<Scaled>, Error> {
+    pub(crate) fn eliminate(&self, most_operations: u64) -> Result<Vec<Scaled>, Error> {
         Ok(match self.eliminate_as::<f64>(most_operations, TINY)? {
             Some(values) if values.iter().all(|it| (TINY..f64::MAX).contains(it)) => {
                 self.by_node(values)
@@ -205,7 +173,7 @@ impl<'a> System<'a> {
     }
 
     /// The values of the equations, spread over the nodes.
-    pub(super) fn by_node(&self, values: Vec<impl Into<Scaled>>) -> Vec<Scaled> {
+    pub(crate) fn by_node(&self, values: Vec<impl Into<Scaled>>) -> Vec<Scaled> {
         let mut all = vec![Scaled::default(); self.nodes];
         self.equations
             .iter()

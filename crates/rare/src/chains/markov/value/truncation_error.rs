@@ -11,25 +11,26 @@ const ROUNDING: f64 = 1e-12;
 
 /// How much of the answer lies in the region that a law is sure of. By default, all of it.
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Coverage {
+pub(crate) struct TruncationError {
     /// The most that can lie beyond it, as a share of what lies inside.
-    pub(super) gap: f64,
+    pub(crate) most_outside: f64,
     /// The share that is thought to.
-    pub(super) doubt: f64,
+    pub(crate) likely_outside: f64,
     /// Whether the value outside is an upper bound, so that no total is above the start's value.
-    pub(super) is_bounded: bool,
+    pub(crate) is_bounded: bool,
     /// The share of the paths that is sent outside on purpose, if the value there is no bound.
-    pub(super) defensive: f64,
+    pub(crate) defensive: f64,
     /// An upper bound on the answer.
-    pub(super) ceiling: Option<Scaled>,
+    pub(crate) ceiling: Option<Scaled>,
 }
 
-impl Summary for Coverage {
+impl Summary for TruncationError {
     fn summarize(&self, sample: &Sample) -> Result<EstimateBuilder, Error> {
         let estimate = sample.estimate(Mean::new())?;
         let value = estimate.scaled_value();
         let (lower, upper) = estimate.scaled_interval();
-        let warning = (self.doubt > TOLERATED).then(|| Warning::unexplored(self.doubt));
+        let warning =
+            (self.likely_outside > TOLERATED).then(|| Warning::unexplored(self.likely_outside));
         let method = estimate.method().to_owned();
         if value.is_zero() {
             let upper = self
@@ -40,13 +41,14 @@ impl Summary for Coverage {
         // Paths that leave the region may be too few for any to be seen.
         let paths =
             estimate.detail::<Units>().map_or(1.0, |it| it.count() as f64 * it.size() as f64);
-        let unseen = self.gap.min(math::no_hit_bound(paths, sample.confidence()));
+        let unseen = self.most_outside.min(math::no_hit_bound(paths, sample.confidence()));
         // Those that are seen have little guidance, and may hide some of their variance.
         let error = estimate.relative_error();
-        let hidden = if self.is_bounded { 0.0 } else { self.doubt.min(2.0 * error) };
+        let hidden = if self.is_bounded { 0.0 } else { self.likely_outside.min(2.0 * error) };
         // A tail's shape ignores its size. It is no concern while it adds less variance than the
         // defensive paths do, and the interval allows for all that is in doubt.
-        let is_slight = self.doubt <= error && error * error * paths < 2.0 * self.defensive;
+        let is_slight =
+            self.likely_outside <= error && error * error * paths < 2.0 * self.defensive;
         // Totals that are nearly all equal set off these warnings.
         let is_alarm = |it: &Warning| {
             matches!(

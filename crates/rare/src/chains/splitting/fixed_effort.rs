@@ -1,7 +1,7 @@
 //! Fixed effort and fixed splitting: a population that passes the levels one stage at a time.
 
+use super::particle::{HIT, ParticleOf, Walk};
 use super::plan::{CROWDED, Plan};
-use super::walker::{HIT, ParticleOf, Walk};
 use super::{Outcome, Scheme};
 use crate::{Error, Scaled};
 
@@ -9,7 +9,7 @@ use crate::{Error, Scaled};
 ///
 /// Each stage draws its segments' starts from the last one's arrivals, in proportion to their
 /// weights. How many it draws may depend on the past without bias, so the allowance can cap them.
-pub(super) fn climb<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Outcome, Error> {
+pub(super) fn run_population<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Outcome, Error> {
     // Each arrival has the sum of the weights up to its own, in units of `unit`.
     let mut arrivals = vec![(walker.start()?, 1.0)];
     let mut parents = Vec::new();

@@ -8,12 +8,12 @@ use lowvar_run::Execution;
 use lowvar_sampling::chain::Transitions;
 use lowvar_vrt::EstimateBuilder;
 
-use super::memo;
+use super::convergence::Convergence;
 use super::options::{Options, opaque_debug, shared_options};
-use super::row::Row;
-use super::sampler::{Buffers, Changed, Law, Sampler};
-use super::table::Convergence;
-use super::{Problem, State};
+use crate::markov::problem::row::Row;
+use crate::markov::problem::{Problem, State};
+use crate::markov::simulate::cached_sampler;
+use crate::markov::simulate::sampler::{Buffers, ChangedRow, Law, Sampler};
 use crate::{Error, Estimate, Run, Scaled, math};
 
 const DEFAULT_ROUNDS: u64 = 20;
@@ -163,7 +163,7 @@ where
     ///
     /// # Errors
     /// [`Error::LimitExceeded`] past 2^20 factors or 2^22 paths a round, or as
-    /// [`ChainImportance::run`](super::ChainImportance::run).
+    /// [`ChainImportance::run`](crate::markov::ChainImportance::run).
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
         check::open_probability("smoothing", self.smoothing)?;
         check::open_probability("floor", self.floor)?;
@@ -201,7 +201,7 @@ where
         let law = self.law(&factors);
         let sampler = Sampler::new(self.problem, &law as &dyn Law<S>, self.options.most_steps);
         let method = format!("cross-entropy on {} transition factors", factors.len());
-        let stage = self.options.finish(&method, &memo::model(&sampler), execution)?;
+        let stage = self.options.finish(&method, &cached_sampler::model(&sampler), execution)?;
         Ok(stage.detail(&trace))
     }
 
@@ -209,7 +209,7 @@ where
         let key = &self.key;
         let initial = &self.initial;
         let floor = self.floor;
-        move |from: &S, row: &Row<S>, out: &mut Changed| {
+        move |from: &S, row: &Row<S>, out: &mut ChangedRow| {
             out.weights.extend(row.iter().map(|(to, step)| match factors.get(&key(from, to)) {
                 // No hit makes such a move, whatever others of its kind are worth.
                 Some(_) if P::IS_PROBABILITY && step.stops && step.cost == 0.0 => 0.0,

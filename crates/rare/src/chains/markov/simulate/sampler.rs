@@ -2,44 +2,41 @@
 
 use std::fmt::Debug;
 
-use lowvar_run::Execution;
 use lowvar_sampling::chain::{Chain, Moves, Transitions};
-use lowvar_vrt::{Draws, EstimateBuilder, Scratch};
+use lowvar_vrt::Scratch;
 
-use super::Problem;
-use super::memo::Keeper;
-use super::options::{Options, unfinished};
-use super::row::{Row, Step};
-use super::total::{Total, output};
-use crate::{Error, Generator, Scaled, model};
+use super::path_weight::PathWeight;
+use crate::markov::problem::Problem;
+use crate::markov::problem::row::{Row, Step};
+use crate::{Error, Generator, Scaled};
 
-/// A changed law: it fills the [`Changed`] row of a state, given the chain's own.
-pub(super) trait Law<S>:
-    Fn(&S, &Row<S>, &mut Changed) -> Result<(), Error> + Send + Sync
+/// A changed law: it fills the [`ChangedRow`] row of a state, given the chain's own.
+pub(crate) trait Law<S>:
+    Fn(&S, &Row<S>, &mut ChangedRow) -> Result<(), Error> + Send + Sync
 {
 }
 
-impl<S, L: Fn(&S, &Row<S>, &mut Changed) -> Result<(), Error> + Send + Sync> Law<S> for L {}
+impl<S, L: Fn(&S, &Row<S>, &mut ChangedRow) -> Result<(), Error> + Send + Sync> Law<S> for L {}
 
 /// One row of a changed law.
 #[derive(Debug, Default)]
-pub(super) struct Changed {
+pub(crate) struct ChangedRow {
     /// One for each of the chain's moves, on any scale. If all are zero, no cost lies ahead.
-    pub(super) weights: Vec<f64>,
+    pub(crate) weights: Vec<f64>,
     /// The weight of moves that the chain cannot make.
-    pub(super) lost: f64,
+    pub(crate) lost: f64,
     /// The cost that the law expects from here on; infinite if it has no idea.
-    pub(super) ahead: f64,
+    pub(crate) ahead: f64,
     /// The sum of all weights.
-    pub(super) total: f64,
+    pub(crate) total: f64,
     /// For the law's own use.
-    pub(super) scratch: Scratch,
+    pub(crate) scratch: Scratch,
     terms: Vec<Scaled>,
 }
 
-impl Changed {
+impl ChangedRow {
     /// Sets the zero-variance row p(y, z) (c(y, z) + v(z) + `terminal`) for a `value` function v.
-    pub(super) fn follow<S: Debug>(
+    pub(crate) fn follow<S: Debug>(
         &mut self,
         row: &Row<S>,
         terminal: f64,
@@ -62,7 +59,7 @@ impl Changed {
     }
 
     /// Raises every positive weight to at least this share of their sum.
-    pub(super) fn floor(&mut self, share: f64) {
+    pub(crate) fn floor(&mut self, share: f64) {
         let least = share * self.weights.iter().sum::<f64>();
         self.weights.iter_mut().filter(|it| **it > 0.0).for_each(|it| *it = it.max(least));
     }
@@ -81,35 +78,35 @@ impl Changed {
 
     /// The likelihood ratio of a move.
     #[inline]
-    pub(super) fn ratio(&self, index: usize, step: &Step) -> f64 {
+    pub(crate) fn ratio(&self, index: usize, step: &Step) -> f64 {
         step.probability / (self.weights[index] / self.total)
     }
 }
 
 /// A thread's space for one row.
 #[derive(Debug)]
-pub(super) struct Buffers<S> {
-    pub(super) row: Row<S>,
-    pub(super) changed: Changed,
+pub(crate) struct Buffers<S> {
+    pub(crate) row: Row<S>,
+    pub(crate) changed: ChangedRow,
 }
 
 impl<S> Default for Buffers<S> {
     fn default() -> Self {
-        Self { row: Row::default(), changed: Changed::default() }
+        Self { row: Row::default(), changed: ChangedRow::default() }
     }
 }
 
 /// A problem, and the law that its paths are drawn from.
-pub(super) struct Sampler<'a, P, L: ?Sized> {
-    pub(super) problem: &'a P,
-    pub(super) law: &'a L,
+pub(crate) struct Sampler<'a, P, L: ?Sized> {
+    pub(crate) problem: &'a P,
+    pub(crate) law: &'a L,
     /// Whether the law is known to give no weight only to moves after which nothing is paid.
-    pub(super) is_proven: bool,
+    pub(crate) is_trusted: bool,
     /// The cost added on stopping, and taken off again.
-    pub(super) terminal: f64,
-    /// See [`Total::new`].
-    pub(super) negligible: f64,
-    pub(super) most_steps: u64,
+    pub(crate) terminal: f64,
+    /// See [`PathWeight::new`].
+    pub(crate) negligible: f64,
+    pub(crate) most_steps: u64,
 }
 
 impl<'a, S, P, L> Sampler<'a, P, L>
@@ -118,13 +115,13 @@ where
     P: Problem<State = S, Chain: Transitions> + Sync,
     L: Law<S> + ?Sized,
 {
-    pub(super) fn new(problem: &'a P, law: &'a L, most_steps: u64) -> Self {
-        Self { problem, law, is_proven: false, terminal: 0.0, negligible: 0.0, most_steps }
+    pub(crate) fn new(problem: &'a P, law: &'a L, most_steps: u64) -> Self {
+        Self { problem, law, is_trusted: false, terminal: 0.0, negligible: 0.0, most_steps }
     }
 
     /// Works out both rows of `state`.
     #[inline]
-    pub(super) fn fill(&self, state: &S, buffers: &mut Buffers<S>) -> Result<(), Error> {
+    pub(crate) fn fill(&self, state: &S, buffers: &mut Buffers<S>) -> Result<(), Error> {
         let Buffers { row, changed } = buffers;
         row.fill(self.problem, state)?;
         changed.weights.clear();
@@ -140,14 +137,14 @@ where
             doubtful |= !(weight > 0.0 || harmless);
         }
         changed.total = total + changed.lost;
-        if (doubtful && !self.is_proven) || !changed.total.is_finite() {
+        if (doubtful && !self.is_trusted) || !changed.total.is_finite() {
             self.examine(state, row, changed)?;
         }
         Ok(())
     }
 
     #[cold]
-    fn examine(&self, from: &S, row: &Row<S>, changed: &Changed) -> Result<(), Error> {
+    fn examine(&self, from: &S, row: &Row<S>, changed: &ChangedRow) -> Result<(), Error> {
         let mut onward = Moves::new();
         for ((to, step), &weight) in row.iter().zip(&changed.weights) {
             let requirement = if weight < 0.0 || !weight.is_finite() {
@@ -177,14 +174,14 @@ where
 
     /// The total of one path from the start. `visit` sees each row, and the move taken from it.
     #[inline]
-    pub(super) fn path(
+    pub(crate) fn path(
         &self,
         buffers: &mut Buffers<S>,
         generator: &mut impl Generator,
         mut visit: impl FnMut(&S, &Buffers<S>, usize),
     ) -> Result<Scaled, Error> {
         let mut state = self.problem.chain().start();
-        let mut total = Total::new(self.negligible);
+        let mut total = PathWeight::new(self.negligible);
         for _ in 0..self.most_steps {
             self.fill(&state, buffers)?;
             let Buffers { row, changed } = &*buffers;
@@ -207,29 +204,10 @@ where
     }
 }
 
-impl<S, P, L> Sampler<'_, P, L>
-where
-    S: Clone + Debug + Send + 'static,
-    P: Problem<State = S, Chain: Transitions> + Sync,
-    L: Law<S>,
-{
-    /// Samples paths, at one draw a step, until the run stops. A `keeper` keeps their rows.
-    pub(super) fn finish(
-        &self,
-        keeper: Option<Keeper<P>>,
-        options: &Options<'_>,
-        method: &str,
-        execution: &mut Execution<'_>,
-    ) -> Result<EstimateBuilder, Error> {
-        if let Some(finish) = keeper {
-            let Self { problem, law, is_proven, terminal, negligible, most_steps } = *self;
-            let law = law as &dyn Law<S>;
-            let sampler = Sampler { problem, law, is_proven, terminal, negligible, most_steps };
-            return finish(&sampler, options, method, execution);
-        }
-        let paths = model::with_scratch(Buffers::default).stream(|draws: &mut Draws, buffers| {
-            self.path(buffers, draws, |_, _, _| ()).map(output)
-        });
-        options.finish(method, &paths, execution)
-    }
+/// The error for a path that has not stopped after `most_steps`.
+#[cold]
+pub(crate) fn unfinished(most_steps: u64) -> Error {
+    let advice = "give the chain a stopping set that it must reach, use a law that leads there, or \
+                  raise `most_steps`";
+    Error::budget_exhausted("a path", most_steps, advice)
 }

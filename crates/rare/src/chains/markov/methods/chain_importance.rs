@@ -7,12 +7,13 @@ use lowvar_run::Execution;
 use lowvar_sampling::chain::{Chain, Moves, Transitions};
 use lowvar_vrt::{Draws, EstimateBuilder};
 
-use super::memo::Keeper;
-use super::options::{Options, opaque_debug, shared_options, unfinished};
-use super::row::{Row, check_cost};
-use super::sampler::{Changed, Law, Sampler};
-use super::total::output;
-use super::{Problem, State, Subsolution, memo};
+use super::final_stage::{CachedFinish, finish_cached};
+use super::options::{Options, opaque_debug, shared_options};
+use super::subsolution::Subsolution;
+use crate::markov::problem::row::{Row, check_cost};
+use crate::markov::problem::{Problem, State};
+use crate::markov::simulate::path_weight::output;
+use crate::markov::simulate::sampler::{ChangedRow, Law, Sampler, unfinished};
 use crate::{Error, Estimate, Run, Scaled, model};
 
 type Method<'a, P> = dyn Fn(&ChainImportance<'_, P>, &mut Execution<'_>) -> Result<EstimateBuilder, Error>
@@ -25,7 +26,7 @@ type Method<'a, P> = dyn Fn(&ChainImportance<'_, P>, &mut Execution<'_>) -> Resu
 /// Each cost is multiplied by the likelihood ratio of the moves up to it, so the estimate is
 /// unbiased under any law that makes every move which matters. A law that leaves one out is an
 /// error when a path meets it. A poor law, such as one fixed tilt for a network of queues, can have
-/// infinite variance: prefer [`ZeroVariance`](super::ZeroVariance) unless you know a good one.
+/// infinite variance: prefer [`ZeroVariance`](crate::markov::ZeroVariance) unless you know a good one.
 ///
 /// ```
 /// use lowvar_rare::markov::ChainImportance;
@@ -47,7 +48,7 @@ type Method<'a, P> = dyn Fn(&ChainImportance<'_, P>, &mut Execution<'_>) -> Resu
 #[must_use]
 pub struct ChainImportance<'a, P: Problem> {
     method: Box<Method<'a, P>>,
-    keeper: Option<Keeper<P>>,
+    cached_finish: Option<CachedFinish<P>>,
     options: Options<'a>,
 }
 
@@ -61,7 +62,7 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
         S: Clone + Debug + PartialEq + Send + 'static,
         P: Problem<State = S, Chain: Transitions>,
     {
-        let law = move |from: &S, row: &Row<S>, out: &mut Changed| {
+        let law = move |from: &S, row: &Row<S>, out: &mut ChangedRow| {
             let other = out.scratch.get_or_init(Moves::<S>::new);
             changed.moves(from, other)?;
             let own = row.moves.states();
@@ -85,7 +86,7 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
         S: Clone + Debug + Send + 'static,
         P: Problem<State = S, Chain: Transitions>,
     {
-        let law = move |from: &S, row: &Row<S>, out: &mut Changed| {
+        let law = move |from: &S, row: &Row<S>, out: &mut ChangedRow| {
             out.weights.extend(row.iter().map(|(to, step)| weight(from, to, step.probability)));
             Ok(())
         };
@@ -122,8 +123,8 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
             }
             Err(unfinished(most_steps))
         };
-        Self::with_method(move |ChainImportance { keeper, options, .. }, execution| {
-            if keeper.is_some() {
+        Self::with_method(move |ChainImportance { cached_finish, options, .. }, execution| {
+            if cached_finish.is_some() {
                 return Err(Error::unsupported("a changed step has no rows to keep"));
             }
             if problem.chain().is_continuous() && problem.is_per_unit_time() {
@@ -181,12 +182,12 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
     where
         P: Problem<State = S, Chain: Transitions>,
     {
-        let law = move |from: &S, row: &Row<S>, out: &mut Changed| {
+        let law = move |from: &S, row: &Row<S>, out: &mut ChangedRow| {
             subsolution.weigh(from, row, &coordinates, out)
         };
         Self::with_method(move |ChainImportance { options, .. }, execution| {
             let sampler = Sampler::new(problem, &law as &dyn Law<S>, options.most_steps);
-            memo::finish(&sampler, options, "a subsolution", execution)
+            finish_cached(&sampler, options, "a subsolution", execution)
         })
     }
 
@@ -199,7 +200,7 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
     where
         P: Problem<State: State, Chain: Transitions>,
     {
-        Self { keeper: Some(memo::finish), ..self }
+        Self { cached_finish: Some(finish_cached), ..self }
     }
 
     shared_options!('a);
@@ -221,9 +222,9 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
         S: Clone + Debug + Send + 'static,
         P: Problem<State = S, Chain: Transitions>,
     {
-        Self::with_method(move |ChainImportance { keeper, options, .. }, execution| {
+        Self::with_method(move |ChainImportance { cached_finish, options, .. }, execution| {
             let sampler = Sampler::new(problem, &law, options.most_steps);
-            sampler.finish(*keeper, options, name, execution)
+            sampler.finish(*cached_finish, options, name, execution)
         })
     }
 
@@ -233,7 +234,7 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
         + Sync
         + 'a,
     ) -> Self {
-        Self { method: Box::new(method), keeper: None, options: Options::default() }
+        Self { method: Box::new(method), cached_finish: None, options: Options::default() }
     }
 }
 
@@ -250,7 +251,7 @@ fn biased<S: Debug>(
     share: f64,
     balanced: bool,
 ) -> impl Law<S> {
-    move |from: &S, row: &Row<S>, out: &mut Changed| {
+    move |from: &S, row: &Row<S>, out: &mut ChangedRow| {
         check::open_probability("share of failures", share)?;
         let mut failures = 0.0;
         let mut repairs = 0.0;

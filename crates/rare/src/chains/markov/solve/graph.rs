@@ -2,15 +2,12 @@
 
 use std::ops::Range;
 
-use foldhash::fast::FixedState;
 use lowvar_sampling::chain::{Chain, Transitions};
 
-use super::row::Row;
-use super::{Problem, State};
 use crate::Error;
-
-/// Keys numbered in the order of their arrival, which no hash value affects.
-pub(super) type Numbered<K> = indexmap::IndexSet<K, FixedState>;
+use crate::markov::problem::numbering::{Numbered, number};
+use crate::markov::problem::row::Row;
+use crate::markov::problem::{Problem, State};
 
 /// The most states that an exact method lists.
 const MOST_LISTED: usize = 100_000;
@@ -20,76 +17,76 @@ const MOVES_PER_STATE: usize = 128;
 /// A move that does not stop the path.
 #[derive(Clone, Copy, Debug)]
 #[repr(C, packed(4))]
-pub(super) struct Edge {
-    pub(super) to: u32,
-    pub(super) probability: f64,
+pub(crate) struct Edge {
+    pub(crate) to: u32,
+    pub(crate) probability: f64,
 }
 
 #[derive(Clone, Copy, Debug, Default)]
-pub(super) struct Node {
+pub(crate) struct Node {
     edges: (u32, u32),
     /// The expected cost of the next move.
-    pub(super) gain: f64,
+    pub(crate) gain: f64,
     /// The probability that the next move stops the path.
-    pub(super) exit: f64,
+    pub(crate) exit: f64,
     /// The total weight of the moves: in continuous time, the rate of leaving.
-    pub(super) rate: f64,
+    pub(crate) rate: f64,
     /// Whether the moves are known. The other nodes are the frontier.
-    pub(super) is_open: bool,
+    pub(crate) is_expanded: bool,
 }
 
 impl Node {
     /// The numbers of its edges.
     #[inline]
-    pub(super) fn edges(&self) -> Range<usize> {
+    pub(crate) fn edges(&self) -> Range<usize> {
         self.edges.0 as usize..self.edges.1 as usize
     }
 }
 
 /// Nodes and edges, apart from the states, so that solvers are compiled once.
 #[derive(Debug, Default)]
-pub(super) struct Network {
-    pub(super) nodes: Vec<Node>,
+pub(crate) struct Network {
+    pub(crate) nodes: Vec<Node>,
     edges: Vec<Edge>,
 }
 
 impl Network {
     #[inline]
-    pub(super) fn edges(&self, node: usize) -> &[Edge] {
+    pub(crate) fn edges(&self, node: usize) -> &[Edge] {
         &self.edges[self.nodes[node].edges()]
     }
 
-    pub(super) fn edge_count(&self) -> usize {
+    pub(crate) fn edge_count(&self) -> usize {
         self.edges.len()
     }
 
     /// A measure of memory: the nodes, or a sixth of the edges if that is more.
-    pub(super) fn size(&self) -> usize {
+    pub(crate) fn size(&self) -> usize {
         self.nodes.len().max(self.edges.len() / 6)
     }
 
-    /// Leaves only a root that is not open.
-    pub(super) fn restart(&mut self) {
+    /// Leaves only a root that is not expanded.
+    pub(crate) fn restart(&mut self) {
         self.edges.clear();
         self.nodes.clear();
         self.nodes.push(Node::default());
     }
 
-    /// Adds the edges of the next node to be [opened](Self::open).
+    /// Adds the edges of the next node to be [expanded](Self::expand).
     #[inline]
-    pub(super) fn add_edges(&mut self, edges: impl Iterator<Item = Edge>) {
+    pub(crate) fn add_edges(&mut self, edges: impl Iterator<Item = Edge>) {
         self.edges.extend(edges);
     }
 
     /// Makes `node` number `index`, with the edges from `first` on, among `count` nodes.
-    pub(super) fn open(&mut self, index: usize, node: Node, first: usize, count: usize) {
+    pub(crate) fn expand(&mut self, index: usize, node: Node, first: usize, count: usize) {
         self.nodes.resize(count, Node::default());
         let edges = (first as u32, self.edges.len() as u32);
-        self.nodes[index] = Node { edges, is_open: true, ..node };
+        self.nodes[index] = Node { edges, is_expanded: true, ..node };
     }
 
     /// The edges reversed.
-    pub(super) fn reversed(&self) -> Self {
+    pub(crate) fn reversed(&self) -> Self {
         let mut nodes = vec![Node::default(); self.nodes.len()];
         self.edges.iter().for_each(|edge| nodes[edge.to as usize].edges.1 += 1);
         let mut first = 0;
@@ -110,9 +107,9 @@ impl Network {
 
 /// The states seen from a root, which is number 0.
 #[derive(Debug)]
-pub(super) struct Graph<S> {
-    pub(super) states: Numbered<S>,
-    pub(super) network: Network,
+pub(crate) struct Graph<S> {
+    pub(crate) states: Numbered<S>,
+    pub(crate) network: Network,
     row: Row<S>,
 }
 
@@ -124,14 +121,14 @@ impl<S> Default for Graph<S> {
 
 impl<S: State> Graph<S> {
     /// Forgets everything, and starts again from `root`.
-    pub(super) fn restart(&mut self, root: S) {
+    pub(crate) fn restart(&mut self, root: S) {
         self.states.clear();
         self.states.insert(root);
         self.network.restart();
     }
 
     /// Every state that the chain can reach before it stops, for the method named by `purpose`.
-    pub(super) fn complete<P>(problem: &P, purpose: &str) -> Result<Self, Error>
+    pub(crate) fn complete<P>(problem: &P, purpose: &str) -> Result<Self, Error>
     where
         P: Problem<State = S, Chain: Transitions>,
     {
@@ -139,7 +136,7 @@ impl<S: State> Graph<S> {
         let mut next = 0;
         graph.restart(problem.chain().start());
         while next < graph.states.len() {
-            graph.open(problem, next)?;
+            graph.expand(problem, next)?;
             next += 1;
             for (what, count, most) in [
                 ("states", graph.states.len(), MOST_LISTED),
@@ -155,7 +152,7 @@ impl<S: State> Graph<S> {
     }
 
     /// Lists the moves out of a frontier node.
-    pub(super) fn open<P>(&mut self, problem: &P, index: usize) -> Result<(), Error>
+    pub(crate) fn expand<P>(&mut self, problem: &P, index: usize) -> Result<(), Error>
     where
         P: Problem<State = S, Chain: Transitions>,
     {
@@ -175,13 +172,7 @@ impl<S: State> Graph<S> {
         }
         let exit = if self.row.steps.is_empty() { 1.0 } else { exit };
         let node = Node { gain, exit, rate: self.row.moves.total(), ..Node::default() };
-        self.network.open(index, node, first, self.states.len());
+        self.network.expand(index, node, first, self.states.len());
         Ok(())
     }
-}
-
-/// The number of `state`, which is cloned only if it is new.
-#[inline]
-pub(super) fn number<S: State>(states: &mut Numbered<S>, state: &S) -> u32 {
-    states.get_index_of(state).unwrap_or_else(|| states.insert_full(state.clone()).0) as u32
 }

@@ -1,14 +1,12 @@
 //! Paths under a changed law whose rows are kept, so that a step is a few array reads.
 
-use lowvar_run::Execution;
 use lowvar_sampling::chain::{Chain, Transitions};
-use lowvar_vrt::{Draws, EstimateBuilder};
+use lowvar_vrt::Draws;
 
-use super::graph::{Numbered, number};
-use super::options::{Options, unfinished};
-use super::sampler::{Buffers, Law, Sampler};
-use super::total::{Total, output};
-use super::{Problem, State};
+use super::path_weight::{PathWeight, output};
+use super::sampler::{Buffers, Law, Sampler, unfinished};
+use crate::markov::problem::numbering::{Numbered, number};
+use crate::markov::problem::{Problem, State};
 use crate::{Error, Generator, Model, Scaled, model};
 
 /// A thread forgets its rows when they hold this many moves, or their states this many bytes.
@@ -17,7 +15,7 @@ const MOST_BYTES: usize = 1 << 24;
 const STOP: u32 = u32::MAX;
 
 /// A sampler whose law is called once a state, and so need not be compiled into the loop.
-pub(super) type Tabulated<'a, P> = Sampler<'a, P, dyn Law<<P as Problem>::State> + 'a>;
+pub(crate) type DynSampler<'a, P> = Sampler<'a, P, dyn Law<<P as Problem>::State> + 'a>;
 
 #[derive(Clone, Copy, Debug)]
 struct Move {
@@ -77,27 +75,27 @@ impl Entry {
 /// The rows that a thread has worked out. Each is a function of its state alone, so what is kept
 /// changes no result.
 #[derive(Debug)]
-pub(super) struct Memo<S> {
+pub(crate) struct CachedSampler<S> {
     states: Numbered<S>,
     entries: Vec<Entry>,
     moves: Vec<Move>,
     buffers: Buffers<S>,
 }
 
-impl<S> Default for Memo<S> {
+impl<S> Default for CachedSampler<S> {
     fn default() -> Self {
         let (states, buffers) = Default::default();
         Self { states, entries: Vec::new(), moves: Vec::new(), buffers }
     }
 }
 
-impl<S: State> Memo<S> {
+impl<S: State> CachedSampler<S> {
     /// The total of one path from `start`. `hold` gets the rate of leaving each state on it, and
     /// returns a factor for the likelihood ratio.
     #[inline]
-    pub(super) fn path<P, G: Generator>(
+    pub(crate) fn path<P, G: Generator>(
         &mut self,
-        sampler: &Tabulated<'_, P>,
+        sampler: &DynSampler<'_, P>,
         start: &S,
         generator: &mut G,
         mut hold: impl FnMut(f64, &mut G) -> f64,
@@ -106,7 +104,7 @@ impl<S: State> Memo<S> {
         P: Problem<State = S, Chain: Transitions> + Sync,
     {
         let mut at = number(&mut self.states, start);
-        let mut total = Total::new(sampler.negligible);
+        let mut total = PathWeight::new(sampler.negligible);
         for _ in 0..sampler.most_steps {
             let entry = match self.entries.get(at as usize) {
                 Some(entry) if entry.count > 0 => entry,
@@ -134,7 +132,7 @@ impl<S: State> Memo<S> {
 
     /// Makes sure of the entry of state `at`, and returns the number that the state then has.
     #[cold]
-    fn enter<P>(&mut self, sampler: &Tabulated<'_, P>, mut at: usize) -> Result<usize, Error>
+    fn enter<P>(&mut self, sampler: &DynSampler<'_, P>, mut at: usize) -> Result<usize, Error>
     where
         P: Problem<State = S, Chain: Transitions> + Sync,
     {
@@ -181,30 +179,26 @@ impl<S: State> Memo<S> {
     }
 }
 
-/// [`finish`], for a method that does not know that its states can be kept.
-pub(super) type Keeper<P> =
-    fn(&Tabulated<'_, P>, &Options<'_>, &str, &mut Execution<'_>) -> Result<EstimateBuilder, Error>;
-
-/// Samples paths until the run stops, for the `method` of this name.
-pub(super) fn finish<P>(
-    sampler: &Tabulated<'_, P>,
-    options: &Options<'_>,
-    method: &str,
-    execution: &mut Execution<'_>,
-) -> Result<EstimateBuilder, Error>
-where
-    P: Problem<State: State, Chain: Transitions> + Sync,
-{
-    options.finish(method, &model(sampler), execution)
-}
-
 /// A stream model that takes one draw a step.
-pub(super) fn model<'a, P>(sampler: &'a Tabulated<'a, P>) -> impl Model + 'a
+pub(crate) fn model<'a, P>(sampler: &'a DynSampler<'a, P>) -> impl Model + 'a
 where
     P: Problem<State: State, Chain: Transitions> + Sync,
 {
     let start = sampler.problem.chain().start();
-    model::with_scratch(Memo::default).stream(move |draws: &mut Draws, memo| {
-        memo.path(sampler, &start, draws, |_, _| 1.0).map(output)
+    model::with_scratch(CachedSampler::default).stream(move |draws: &mut Draws, cached| {
+        cached.path(sampler, &start, draws, |_, _| 1.0).map(output)
     })
+}
+
+/// A sampler whose law comes from values that are zero only where the true ones are.
+pub(crate) fn trusted_sampler<'a, P>(
+    problem: &'a P,
+    law: &'a dyn Law<P::State>,
+    terminal: f64,
+    most_steps: u64,
+) -> DynSampler<'a, P>
+where
+    P: Problem<State: State, Chain: Transitions> + Sync,
+{
+    Sampler { is_trusted: true, terminal, ..Sampler::new(problem, law, most_steps) }
 }

@@ -1,29 +1,29 @@
-//! The open part of a network, in the order in which solvers take it.
+//! The expanded part of a network, in the order in which solvers take it.
 
 use super::graph::{Edge, Network};
 
-/// The open nodes, each at a position, and the edges between them. All systems on a network share it.
+/// The expanded nodes, each at a position, and the edges between them. All systems on a network share it.
 #[derive(Debug)]
-pub(super) struct Outline {
+pub(crate) struct BreadthFirst {
     /// The node at each position, breadth first, which keeps an elimination's fill within a band.
-    pub(super) order: Vec<u32>,
+    pub(crate) order: Vec<u32>,
     /// The probability of a move that stops the path or leads to the frontier.
-    pub(super) exits: Vec<f64>,
+    pub(crate) exits: Vec<f64>,
     /// Their `to` is a position. There are no loops.
-    pub(super) edges: Vec<Edge>,
+    pub(crate) edges: Vec<Edge>,
     /// Where each position's edges begin, and last where they all end.
-    pub(super) starts: Vec<u32>,
+    pub(crate) starts: Vec<u32>,
     /// Likewise, the positions that have an edge to each position.
     sources: Vec<u32>,
     source_starts: Vec<u32>,
 }
 
-impl Outline {
-    /// The root must be open.
-    pub(super) fn new(network: &Network) -> Self {
+impl BreadthFirst {
+    /// The root must be expanded.
+    pub(crate) fn new(network: &Network) -> Self {
         const UNSEEN: u32 = u32::MAX;
         const FRONTIER: u32 = u32::MAX - 1;
-        let unseen = network.nodes.iter().map(|it| if it.is_open { UNSEEN } else { FRONTIER });
+        let unseen = network.nodes.iter().map(|it| if it.is_expanded { UNSEEN } else { FRONTIER });
         let mut positions: Vec<u32> = unseen.collect();
         let mut order = vec![0];
         let mut exits = Vec::new();
@@ -63,7 +63,7 @@ impl Outline {
     }
 
     /// Whether each position has a path to one that is a `goal`.
-    pub(super) fn leads_to(&self, goal: impl Fn(usize) -> bool) -> Vec<bool> {
+    pub(crate) fn leads_to(&self, goal: impl Fn(usize) -> bool) -> Vec<bool> {
         let mut leads: Vec<bool> = (0..self.order.len()).map(goal).collect();
         let mut found: Vec<usize> = (0..leads.len()).filter(|&it| leads[it]).collect();
         let mut next = 0;

@@ -4,12 +4,13 @@ use lowvar_core::check;
 use lowvar_sampling::chain::Transitions;
 use lowvar_vrt::{EstimateBuilder, Execution};
 
-use super::options::{Options, opaque_debug, shared_options, unfinished};
-use super::row::Row;
-use super::sampler::Changed;
-use super::table::{Convergence, Guess, Table};
-use super::zero_variance::{proven, terminal_cost};
-use super::{Problem, State, memo};
+use super::convergence::Convergence;
+use super::options::{Options, opaque_debug, shared_options, terminal_cost};
+use crate::markov::problem::row::Row;
+use crate::markov::problem::{Problem, State};
+use crate::markov::simulate::cached_sampler::{self, trusted_sampler};
+use crate::markov::simulate::sampler::{ChangedRow, unfinished};
+use crate::markov::value::table::{Guess, Table};
 use crate::{Error, Estimate, Generator, Run, Scaled, Stream};
 
 const DEFAULT_PATHS: u64 = 100_000;
@@ -21,7 +22,7 @@ const REPORTS: u64 = 50;
 ///
 /// A move from y to z pulls v(y) towards (c(y, z) + v(z)) p(y, z) / q(y, z), and then resets
 /// q(y, z) to its zero-variance value. The noise dies out as q improves, so the step can be
-/// constant. Unlike [`AdaptiveMonteCarlo`](super::AdaptiveMonteCarlo), it spends its paths on the
+/// constant. Unlike [`AdaptiveMonteCarlo`](crate::markov::AdaptiveMonteCarlo), it spends its paths on the
 /// states that matter. It keeps a table of at most 100,000 states, and learns on one thread. The
 /// estimate comes from fresh paths, and its [`Convergence`] has the value at the start.
 ///
@@ -97,7 +98,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
         Self { floor, ..self }
     }
 
-    /// As [`ZeroVariance::terminal_cost`](super::ZeroVariance::terminal_cost).
+    /// As [`ZeroVariance::terminal_cost`](crate::markov::ZeroVariance::terminal_cost).
     pub fn terminal_cost(self, cost: f64) -> Self {
         Self { terminal: Some(cost), ..self }
     }
@@ -108,7 +109,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
     ///
     /// # Errors
     /// [`Error::LimitExceeded`] if the table would be too large, or as
-    /// [`ZeroVariance::run`](super::ZeroVariance::run).
+    /// [`ZeroVariance::run`](crate::markov::ZeroVariance::run).
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
         check::open_probability("step", self.step)?;
         check::open_probability("floor", self.floor)?;
@@ -131,12 +132,12 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
         values.iter().enumerate().for_each(|(index, &value)| table.set(index, value - terminal));
 
         let terminal = terminal_cost::<P>(self.terminal, || Ok(table.values[0]))?;
-        let law = |_: &S, row: &Row<S>, out: &mut Changed| {
+        let law = |_: &S, row: &Row<S>, out: &mut ChangedRow| {
             out.follow(row, terminal, |to, _| table.value(to)).map(|()| out.floor(self.floor))
         };
-        let sampler = proven(self.problem, &law, terminal, self.options.most_steps);
+        let sampler = trusted_sampler(self.problem, &law, terminal, self.options.most_steps);
         let method = "adaptive stochastic approximation";
-        let stage = self.options.finish(method, &memo::model(&sampler), execution)?;
+        let stage = self.options.finish(method, &cached_sampler::model(&sampler), execution)?;
         Ok(stage.detail(trace))
     }
 

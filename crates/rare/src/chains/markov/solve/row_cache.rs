@@ -2,9 +2,10 @@
 
 use lowvar_sampling::chain::Transitions;
 
-use super::graph::{Edge, Graph, Network, Node, number};
-use super::search::Search;
-use super::{Problem, State};
+use super::dijkstra::Dijkstra;
+use super::graph::{Edge, Graph, Network, Node};
+use crate::markov::problem::numbering::number;
+use crate::markov::problem::{Problem, State};
 use crate::{Error, math};
 
 /// The rows are forgotten between searches, once their graph has this size.
@@ -14,7 +15,7 @@ const UNMET: u32 = u32::MAX;
 /// Each search numbers the states in the order in which it meets them, so what earlier ones listed
 /// changes no result.
 #[derive(Debug)]
-pub(super) struct Atlas<S> {
+pub(crate) struct RowCache<S> {
     known: Graph<S>,
     /// Minus the log probability of each known edge.
     lengths: Vec<f64>,
@@ -22,19 +23,19 @@ pub(super) struct Atlas<S> {
     numbers: Vec<u32>,
     met: Vec<u32>,
     /// What the present search has seen. Its root is number 0.
-    pub(super) network: Network,
+    pub(crate) network: Network,
 }
 
-impl<S> Default for Atlas<S> {
+impl<S> Default for RowCache<S> {
     fn default() -> Self {
         let (known, lengths, numbers, met, network) = Default::default();
         Self { known, lengths, numbers, met, network }
     }
 }
 
-impl<S: State> Atlas<S> {
+impl<S: State> RowCache<S> {
     /// Starts a search from `root`.
-    pub(super) fn restart(&mut self, root: &S) {
+    pub(crate) fn restart(&mut self, root: &S) {
         self.met.drain(..).for_each(|known| self.numbers[known as usize] = UNMET);
         if self.known.network.size() > MOST_KEPT {
             self.known.restart(root.clone());
@@ -48,19 +49,19 @@ impl<S: State> Atlas<S> {
         self.network.restart();
     }
 
-    /// Opens a `node` of the search, and extends its path of this `length` by each edge.
-    pub(super) fn open<P>(
+    /// Expands a `node` of the search, and extends its path of this `length` by each edge.
+    pub(crate) fn expand<P>(
         &mut self,
         problem: &P,
         (node, length): (usize, f64),
-        search: &mut Search,
+        search: &mut Dijkstra,
     ) -> Result<(), Error>
     where
         P: Problem<State = S, Chain: Transitions>,
     {
         let index = self.met[node] as usize;
-        if !self.known.network.nodes[index].is_open {
-            self.known.open(problem, index)?;
+        if !self.known.network.nodes[index].is_expanded {
+            self.known.expand(problem, index)?;
             let edges = self.known.network.edges(index);
             let first = self.lengths.len();
             self.lengths.extend(edges.iter().map(|edge| edge.probability.min(1.0)));
@@ -80,7 +81,7 @@ impl<S: State> Atlas<S> {
             search.offer(*to as usize, length + more);
             Edge { to: *to, ..*edge }
         }));
-        self.network.open(node, own, first, self.met.len());
+        self.network.expand(node, own, first, self.met.len());
         Ok(())
     }
 }

@@ -58,7 +58,7 @@ impl<S: std::fmt::Debug> Row<S> {
 }
 
 #[inline]
-pub(super) fn check_cost<S: std::fmt::Debug>(cost: f64, from: &S, to: &S) -> Result<(), Error> {
+pub(crate) fn check_cost<S: std::fmt::Debug>(cost: f64, from: &S, to: &S) -> Result<(), Error> {
     if (0.0..f64::INFINITY).contains(&cost) {
         return Ok(());
     }

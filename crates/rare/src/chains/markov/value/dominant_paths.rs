@@ -7,11 +7,11 @@ use foldhash::fast::FixedState;
 use lowvar_sampling::chain::Transitions;
 use lowvar_vrt::Scratch;
 
-use super::atlas::Atlas;
-use super::elimination::System;
-use super::outline::Outline;
-use super::search::Search;
-use super::{Problem, State};
+use crate::markov::problem::{Problem, State};
+use crate::markov::solve::breadth_first::BreadthFirst;
+use crate::markov::solve::dijkstra::Dijkstra;
+use crate::markov::solve::gth::System;
+use crate::markov::solve::row_cache::RowCache;
 use crate::{Error, Scaled, math};
 
 /// The values are forgotten when there are this many.
@@ -22,33 +22,33 @@ const MOST_SWEEPS: usize = 32;
 
 /// Which paths count.
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Paths {
+pub(crate) enum PathSet {
     MostProbable,
     Dominant,
 }
 
 /// Lower bounds on the value function. Each comes from a search of its own, so which ones are kept
 /// changes no result.
-pub(super) struct PathValues<'a, P: Problem> {
+pub(crate) struct DominantPaths<'a, P: Problem> {
     problem: &'a P,
-    paths: Paths,
+    paths: PathSet,
     most_states: usize,
     kept: Mutex<HashMap<P::State, Scaled, FixedState>>,
 }
 
-impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> PathValues<'a, P> {
-    pub(super) fn new(problem: &'a P, paths: Paths, most_states: usize) -> Self {
+impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> DominantPaths<'a, P> {
+    pub(crate) fn new(problem: &'a P, paths: PathSet, most_states: usize) -> Self {
         Self { problem, paths, most_states, kept: Mutex::default() }
     }
 
     /// It is zero only if no path from `state` has a cost.
-    pub(super) fn value(&self, state: &S, scratch: &mut Scratch) -> Result<Scaled, Error> {
+    pub(crate) fn value(&self, state: &S, scratch: &mut Scratch) -> Result<Scaled, Error> {
         let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(&value) = kept().get(state) {
             return Ok(value);
         }
-        let (atlas, search) = scratch.get_or_init(<(Atlas<S>, Search)>::default);
-        let value = self.search(state, atlas, search)?;
+        let (cache, search) = scratch.get_or_init(<(RowCache<S>, Dijkstra)>::default);
+        let value = self.search(state, cache, search)?;
         let mut kept = kept();
         if kept.len() >= MOST_KEPT {
             kept.clear();
@@ -57,22 +57,27 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> PathValues<'a, P> 
         Ok(value)
     }
 
-    fn search(&self, root: &S, atlas: &mut Atlas<S>, search: &mut Search) -> Result<Scaled, Error> {
-        atlas.restart(root);
+    fn search(
+        &self,
+        root: &S,
+        cache: &mut RowCache<S>,
+        search: &mut Dijkstra,
+    ) -> Result<Scaled, Error> {
+        cache.restart(root);
         search.clear();
         search.offer(0, 0.0);
         let mut best = f64::INFINITY;
         let mut reach = f64::INFINITY;
         while let Some((node, length)) = search.take().filter(|&(_, length)| length < reach) {
-            if atlas.network.size() > self.most_states {
+            if cache.network.size() > self.most_states {
                 return Err(Error::budget_exhausted(
                     format_args!("the search for a probable path from state {root:?}"),
                     self.most_states as u64,
                     "raise `most_states`, or give a value function",
                 ));
             }
-            atlas.open(self.problem, (node, length), search)?;
-            let gain = atlas.network.nodes[node].gain;
+            cache.expand(self.problem, (node, length), search)?;
+            let gain = cache.network.nodes[node].gain;
             if gain > 0.0 && length - math::ln(gain) < best {
                 best = length - math::ln(gain);
                 // The margin grows without limit as the event gets rarer, so that it takes in every
@@ -80,16 +85,16 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> PathValues<'a, P> 
                 let margin = math::ln(10.0 * (1.0 + best.abs()));
                 // A cost has units and a probability has none.
                 let end = if P::IS_PROBABILITY { best } else { length };
-                reach = if self.paths == Paths::Dominant { end + margin } else { end };
+                reach = if self.paths == PathSet::Dominant { end + margin } else { end };
             }
         }
         let single = Scaled::from_ln(-best);
-        let network = &atlas.network;
-        if self.paths == Paths::MostProbable || single.is_zero() {
+        let network = &cache.network;
+        if self.paths == PathSet::MostProbable || single.is_zero() {
             return Ok(single);
         }
-        let outline = Outline::new(network);
-        let system = System::new(network, &outline, |it| network.nodes[it].gain, 0.0);
+        let traversal = BreadthFirst::new(network);
+        let system = System::new(network, &traversal, |it| network.nodes[it].gain, 0.0);
         let sum = system.sweep(TOLERANCE, MOST_SWEEPS).0[0];
         Ok(if sum > single.to_f64() && sum.is_finite() { sum.into() } else { single })
     }

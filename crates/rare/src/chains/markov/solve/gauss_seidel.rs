@@ -1,6 +1,6 @@
 //! The value function by Gauss-Seidel sweeps, where elimination would fill in too much.
 
-use super::elimination::{MOST_OPERATIONS, System, TINY};
+use super::gth::{MOST_OPERATIONS, System, TINY};
 use crate::Scaled;
 
 /// Elimination gets this many operations before sweeps are tried.
@@ -11,7 +11,7 @@ const MOST_READS: usize = 2_000_000_000;
 impl System<'_> {
     /// Lower bounds on the values of the equations, and whether a sweep in each direction raised
     /// none by more than the share `tolerance`.
-    pub(super) fn sweep(&self, tolerance: f64, most_sweeps: usize) -> (Vec<f64>, bool) {
+    pub(crate) fn sweep(&self, tolerance: f64, most_sweeps: usize) -> (Vec<f64>, bool) {
         let count = self.equations.len();
         let pivots = (0..count).map(|index| {
             let exit = self.equations[index].exit;
@@ -41,16 +41,16 @@ impl System<'_> {
 
 /// Solves a series of like systems, each by the way that has been working.
 #[derive(Debug, Default)]
-pub(super) struct Solver {
+pub(crate) struct Solver {
     is_dense: bool,
     /// Whether some system could not be solved, so that its values are only lower bounds.
-    pub(super) has_failed: bool,
+    pub(crate) has_failed: bool,
 }
 
 impl Solver {
     /// The value of every node, to the relative `tolerance` or so. It is zero only if the true
     /// one is.
-    pub(super) fn solve(&mut self, system: &System<'_>, tolerance: f64) -> Vec<Scaled> {
+    pub(crate) fn solve(&mut self, system: &System<'_>, tolerance: f64) -> Vec<Scaled> {
         if !self.is_dense
             && let Ok(values) = system.eliminate(QUICK_OPERATIONS)
         {
