@@ -10,6 +10,8 @@
 //! | [`AdaptiveMonteCarlo`], [`AdaptiveApproximation`] | few states; or basis functions for the first |
 //! | [`TransitionCrossEntropy`] | few states, or groups of them |
 //!
+//! To write a method of your own, see [`Problem`].
+//!
 //! A sample of the run's budget is one path. [`RaritySweep`] shows how a method's error grows.
 //!
 //! ```
