@@ -1,12 +1,17 @@
 //! Splitting of the paths of a Markov chain: see [`Splitting`].
 
+// The schemes. Each runs one population.
 mod adaptive_multilevel;
 mod fixed_effort;
+mod restart;
+
+// From the user's options and a pilot to the levels and sizes.
 mod options;
-mod particle;
 mod pilot;
 mod plan;
-mod restart;
+
+// The steps of one path, and a record of them for plots.
+mod particle;
 mod tree;
 
 use std::fmt;
@@ -26,14 +31,21 @@ use crate::populations::{Population, Repeats};
 use crate::sampling::chain::Chain;
 use crate::{Error, Estimate, Run, Scaled, Stream, Warning};
 
-/// A good score leaves the variance within about 3 times the ideal, as populations measure it.
-/// Roulette adds variance of its own.
+/// A score is poor if the variance is this many times the ideal. A good one stays within about 3, as
+/// populations measure it, and roulette adds variance of its own. Tuned on the problems of
+/// `cargo xtask audit`.
 const POOR: f64 = 4.0;
 const POOR_WITH_ROULETTE: f64 = 6.0;
-/// More pilot segments than this would not place the levels any better.
+/// The pilot aims at the budget over this divisor, up to this many segments. Chosen, not tuned:
+/// levels need only be placed roughly.
+const PILOT_DIVISOR: u64 = 10;
 const AMPLE_PILOT: u64 = 200_000;
-/// The pilot stops here even if it has not reached the target, which bounds its memory.
+/// The pilot stops here even if it has not reached the target. Chosen, not tuned: it bounds memory.
 const LONGEST_PILOT: u64 = 1 << 23;
+/// The least budget of a run with a pilot. Chosen, not tuned: half of it holds the smallest pilot.
+const LEAST_BUDGET: u64 = 100;
+/// The particles of a population that is drawn, by default. Chosen, not tuned: a plot stays legible.
+const PLOTTED_PARTICLES: u64 = 10;
 
 /// Estimates a [`Hitting`] probability by cloning the paths that climb a score, so that the rare
 /// event becomes a series of likely ones (Kleijnen, Ridder and Rubinstein, *Variance Reduction
@@ -62,6 +74,13 @@ const LONGEST_PILOT: u64 = 1 << 23;
 /// assert!((estimate.value() / 1.135e-5 - 1.0).abs() < 0.2);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
+#[doc(alias(
+    "AMS",
+    "RESTART",
+    "importance function",
+    "multilevel splitting",
+    "importance splitting"
+))]
 #[must_use]
 pub struct Splitting<'a, P, F> {
     problem: &'a P,
@@ -109,10 +128,11 @@ impl Outcome {
     }
 }
 
+/// Runs one population by the plan's scheme.
 fn run_population(walker: &mut impl Walk, plan: &Plan) -> Result<Outcome, Error> {
     match plan.scheme {
         Scheme::Adaptive => adaptive_multilevel::run_population(walker, plan),
-        Scheme::Restart => restart::run_population(walker, plan).map(|it| it.0),
+        Scheme::Restart => restart::run_population(walker, plan).map(|(outcome, _)| outcome),
         _ => fixed_effort::run_population(walker, plan),
     }
 }
@@ -127,6 +147,7 @@ fn poor_score_warning(
     let count = finals.len() as f64;
     let square = |it: f64| it * it;
     let variance = finals.map(|it| square((it / mean).to_f64() - 1.0)).sum::<f64>() / (count - 1.0);
+    // The chance of passing each stage is the ratio of successive levels' probabilities.
     let before = [Scaled::from(1.0)].into_iter().chain(probabilities.iter().copied());
     let chances: Vec<f64> =
         probabilities.iter().zip(before).map(|(&a, b)| (a / b).to_f64()).collect();
@@ -139,6 +160,7 @@ fn poor_score_warning(
 impl<'a, C: Chain, T, B, F: Fn(&C::State) -> f64> Splitting<'a, Hitting<'a, C, T, B>, F> {
     /// Splitting by `score`, which should rise with a state's chance of a hit. Only its order
     /// matters; it may have ties and be minus infinity, and the target need not be a level of it.
+    #[doc(alias("importance function", "reaction coordinate"))]
     pub fn new(event: &'a Hitting<'a, C, T, B>, score: F) -> Self {
         Self { problem: event, score, options: Options::default() }
     }
@@ -207,7 +229,9 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
     /// As [`run`](Self::run), or if the paths have more than 2^22 states.
     pub fn paths(&self, run: &Run) -> Result<Tree<P::State>, Error> {
         let mut execution = run.start()?;
-        let plan = self.plan(&mut execution)?.for_particles(self.options.particles.unwrap_or(10));
+        let plan = self
+            .plan(&mut execution)?
+            .for_particles(self.options.particles.unwrap_or(PLOTTED_PARTICLES));
         execution.spend(plan.allowance, "the population to be drawn")?;
         let mut tree = Tree::new(plan.levels.clone());
         let mut stream = execution.reserve(1)?.get(0)?;
@@ -226,10 +250,10 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
         if !options.needs_pilot() {
             return Ok(Plan::new(options, None));
         }
-        if budget < 100 {
-            return Err(Error::budget_too_small("splitting with a pilot", 100, budget));
+        if budget < LEAST_BUDGET {
+            return Err(Error::budget_too_small("splitting with a pilot", LEAST_BUDGET, budget));
         }
-        let usual = (budget / 10).min(AMPLE_PILOT);
+        let usual = (budget / PILOT_DIVISOR).min(AMPLE_PILOT);
         let limit = (budget / 2).min(LONGEST_PILOT);
         let pilot = |_, stream: &mut Stream| {
             let walker = &mut self.walker(stream, ());

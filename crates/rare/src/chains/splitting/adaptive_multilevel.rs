@@ -12,13 +12,21 @@ use super::particle::{HIT, ParticleOf, Walk};
 use super::plan::Plan;
 use crate::{Error, Scaled};
 
+/// Ties leave the heap one by one until there are this many, plus its size over the divisor. Chosen,
+/// not tuned: past that, rebuilding the heap should cost less than popping each.
+const FEW_TIES: usize = 8;
+const TIE_DIVISOR: usize = 64;
+
 /// A particle's score, which is not NaN, and its slot. Ties are equal, so they cost no sifting.
 #[derive(Clone, Copy)]
-pub(super) struct Rank(f64, usize);
+pub(super) struct Rank {
+    score: f64,
+    slot: usize,
+}
 
 impl PartialEq for Rank {
     fn eq(&self, other: &Self) -> bool {
-        self.0 == other.0
+        self.score == other.score
     }
 }
 
@@ -33,14 +41,14 @@ impl PartialOrd for Rank {
     /// The heap's comparison, in one instruction.
     #[inline]
     fn le(&self, other: &Self) -> bool {
-        self.0 <= other.0
+        self.score <= other.score
     }
 }
 
 impl Ord for Rank {
     #[inline]
     fn cmp(&self, other: &Self) -> Ordering {
-        self.0.partial_cmp(&other.0).unwrap_or(Ordering::Equal)
+        self.score.partial_cmp(&other.score).unwrap_or(Ordering::Equal)
     }
 }
 
@@ -60,26 +68,29 @@ pub(super) struct Ensemble<W: Walk> {
 impl<W: Walk> Ensemble<W> {
     pub(super) fn new(walker: &mut W, size: usize) -> Result<Self, Error> {
         let slots = vec![walker.start()?; size];
-        let order = (0..size).map(|slot| Reverse(Rank(slots[slot].score, slot))).collect();
+        let order =
+            (0..size).map(|slot| Reverse(Rank { score: slots[slot].score, slot })).collect();
         Ok(Self { slots, order, lowest: Vec::new(), free: Vec::new(), spent: size as u64, idle: 0 })
     }
 
     /// The least score of the living, if there are any.
     pub(super) fn level(&self) -> Option<f64> {
-        self.order.peek().map(|it| it.0.0)
+        self.order.peek().map(|Reverse(rank)| rank.score)
     }
 
     /// Takes out every particle tied at `level`. Treating ties one at a time would be biased.
     pub(super) fn take_lowest(&mut self, level: f64) {
+        let is_tied = |Reverse(rank): &Reverse<Rank>| rank.score <= level;
         self.lowest.clear();
-        while let Some(&Reverse(Rank(_, slot))) = self.order.peek().filter(|it| it.0.0 <= level) {
+        while let Some(&Reverse(Rank { slot, .. })) = self.order.peek().filter(|it| is_tied(it)) {
             self.order.pop();
             self.lowest.push(slot);
-            if self.lowest.len() > 8 + self.order.len() / 64 {
+            if self.lowest.len() > FEW_TIES + self.order.len() / TIE_DIVISOR {
                 // With so many ties, one pass is quicker than taking them one by one.
                 let mut ranks = std::mem::take(&mut self.order).into_vec();
-                self.lowest.extend(ranks.iter().filter(|it| it.0.0 <= level).map(|it| it.0.1));
-                ranks.retain(|it| it.0.0 > level);
+                let tied = ranks.iter().filter(|it| is_tied(it));
+                self.lowest.extend(tied.map(|Reverse(rank)| rank.slot));
+                ranks.retain(|Reverse(rank)| rank.score > level);
                 self.order = ranks.into();
             }
         }
@@ -100,7 +111,7 @@ impl<W: Walk> Ensemble<W> {
         let before = particle.steps;
         if walker.run(particle, |score| score <= level)? {
             self.idle += particle.steps - before;
-            self.order.push(Reverse(Rank(particle.score, slot)));
+            self.order.push(Reverse(Rank { score: particle.score, slot }));
         } else {
             self.idle = 0;
             self.free.push(slot);
@@ -112,30 +123,33 @@ impl<W: Walk> Ensemble<W> {
     pub(super) fn refill(&mut self, walker: &mut W, count: usize) {
         let first = self.free.len().saturating_sub(count);
         for &slot in &self.free[first..] {
-            let Reverse(Rank(_, parent)) = self.order.as_slice()[walker.pick(self.order.len())];
-            self.slots[slot] = self.slots[parent].offspring();
+            let Reverse(parent) = self.order.as_slice()[walker.pick(self.order.len())];
+            self.slots[slot] = self.slots[parent.slot].offspring();
             self.spent += 1;
         }
-        let ranks =
-            self.free.drain(first..).map(|slot| Reverse(Rank(self.slots[slot].score, slot)));
+        let ranks = self
+            .free
+            .drain(first..)
+            .map(|slot| Reverse(Rank { score: self.slots[slot].score, slot }));
         self.order.extend(ranks);
     }
 
-    /// Paths that all climb for ever take turns, so each would be slow to use up its own steps.
-    /// This runs a spare copy of one to its end, or to the error.
+    /// Paths that never end take turns, so each would be slow to reach its limit on steps. If no path
+    /// has ended for that long, this runs a spare copy of one until it ends or gives the error.
     pub(super) fn check_for_endless_paths(
         &mut self,
         walker: &mut W,
         allowance: u64,
     ) -> Result<(), Error> {
-        if let Some(lowest) = self.order.peek().filter(|_| self.idle > walker.most_steps())
+        if let Some(Reverse(lowest)) = self.order.peek().filter(|_| self.idle > walker.most_steps())
             && self.spent < allowance
         {
-            let mut copy = self.slots[lowest.0.1].offspring();
+            let mut copy = self.slots[lowest.slot].offspring();
             if copy.score < HIT {
                 walker.run(&mut copy, |score| score < HIT)?;
             }
-            (self.spent, self.idle) = (self.spent + 1, 0);
+            self.spent += 1;
+            self.idle = 0;
         }
         Ok(())
     }
@@ -149,6 +163,7 @@ pub(super) fn run_population<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Out
     let mut probabilities = Vec::new();
     let size = ensemble.slots.len() as f64;
     while let Some(level) = ensemble.level() {
+        // Every living particle has reached `level`, so report the plan's levels up to it.
         while probabilities.len() < plan.stages() && plan.level(probabilities.len()) <= level {
             probabilities.push(weight * (ensemble.order.len() as f64 / size));
         }
@@ -159,6 +174,7 @@ pub(super) fn run_population<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Out
         ensemble.raise_lowest(walker, level)?;
         let survivors = ensemble.order.len();
         if survivors > 0 && !ensemble.free.is_empty() {
+            // The clones share the survivors' weight, which keeps the total unchanged.
             ensemble.refill(walker, (plan.allowance - ensemble.spent).min(size as u64) as usize);
             weight = weight * (survivors as f64 / ensemble.order.len() as f64);
         }

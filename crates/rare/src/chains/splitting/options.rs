@@ -5,7 +5,9 @@ use lowvar_core::check;
 use super::Splitting;
 use super::plan::MOST_PARTICLES;
 use crate::Error;
+use crate::chains::DEFAULT_MOST_STEPS;
 
+/// The most levels. Chosen, not tuned: every population stores a probability for each.
 const MOST_LEVELS: u64 = 1 << 16;
 
 /// How paths are cloned. All are unbiased.
@@ -24,10 +26,12 @@ pub enum Scheme {
     FixedSplitting,
     /// Villén-Altamirano's RESTART: a path splits each time that it rises through a level, and the
     /// copies die when they fall below it. Segments are short, but a path that wavers makes many.
+    #[doc(alias = "RESTART")]
     Restart,
     /// Adaptive multilevel splitting, which needs no levels: whenever a path dies, it is replaced
     /// by a clone of one that got higher. Paths of tied scores are replaced together, as Bréhier,
     /// Gazeau, Goudenège, Lelièvre and Rousset showed they must be.
+    #[doc(alias("AMS", "adaptive multilevel splitting"))]
     Adaptive,
 }
 
@@ -51,9 +55,11 @@ impl Scheme {
 pub(super) struct Options {
     pub(super) scheme: Scheme,
     pub(super) levels: Option<Vec<f64>>,
+    /// The chance of passing a level that the pilot aims at.
     pub(super) share: Option<f64>,
     pub(super) particles: Option<u64>,
     pub(super) factor: Option<f64>,
+    /// The levels that a path may fall freely, and its chance of surviving each one after that.
     pub(super) roulette: Option<(usize, f64)>,
     pub(super) most_steps: u64,
 }
@@ -67,7 +73,7 @@ impl Default for Options {
             particles: None,
             factor: None,
             roulette: None,
-            most_steps: 10_000_000,
+            most_steps: DEFAULT_MOST_STEPS,
         }
     }
 }
@@ -92,8 +98,12 @@ impl Options {
                 return Err(Error::limit_exceeded(what, count, most));
             }
         }
+        // An option that is not set is replaced by a value that passes its check.
         check::open_probability("level probability", self.share.unwrap_or(0.5))?;
-        check::open_probability("survival chance", self.roulette.map_or(0.5, |it| it.1))?;
+        check::open_probability(
+            "survival chance",
+            self.roulette.map_or(0.5, |(_, survival)| survival),
+        )?;
         check::at_least("factor", check::finite("factor", self.factor.unwrap_or(1.0))?, 1.0)?;
         check::at_least("step limit", self.most_steps, 1)?;
         if self.levels.is_some() && self.share.is_some() {
@@ -108,7 +118,7 @@ impl Options {
             ("factor", self.factor.is_some() && (adaptive || self.scheme.has_fixed_effort())),
             ("roulette", self.roulette.is_some() && (adaptive || self.scheme == Scheme::Restart)),
         ];
-        match unused.iter().find(|it| it.1) {
+        match unused.iter().find(|(_, is_unused)| *is_unused) {
             Some((option, _)) => Err(Error::unsupported(format_args!(
                 "{} has no use for `{option}`; remove it, or choose another scheme",
                 self.scheme.name()

@@ -10,7 +10,7 @@ use crate::{Error, Generator, Stream};
 /// The score of a particle that has hit the target, above every level.
 pub(super) const HIT: f64 = f64::INFINITY;
 
-/// Is shown every step. The unit type looks at none, and costs nothing.
+/// A recorder of every step. The unit type records nothing, and costs nothing.
 pub(super) trait Observer<S> {
     /// Where a particle is in the observer's records.
     type Mark: Copy + Default;
@@ -29,6 +29,7 @@ impl<S> Observer<S> for () {
     type Mark = ();
 }
 
+/// The present end of a path.
 #[derive(Clone, Debug)]
 pub(super) struct Particle<S, M> {
     state: S,
@@ -64,8 +65,8 @@ pub(super) trait Walk {
     /// A particle at the chain's start.
     fn start(&mut self) -> Result<ParticleOf<Self>, Error>;
 
-    /// Makes one transition, and more for as long as the score `stays`, which [`HIT`] and NaN must
-    /// not. It returns false if the path has missed the target for good.
+    /// Makes one transition, and more while `stays(score)` holds. It must not hold for [`HIT`] or
+    /// NaN. Returns false if the path has missed the target for good.
     fn run(
         &mut self,
         particle: &mut ParticleOf<Self>,
@@ -120,15 +121,18 @@ impl<P: Problem, F: Fn(&P::State) -> f64, O: Observer<P::State>> Walk for Walker
             if !problem.chain().jump(state, &mut self.moves, &mut self.stream)? {
                 return Ok(false);
             }
+            // The outcome of a hitting problem depends only on the state that is entered.
             let (gain, ends) = problem.outcome(state, state, 0.0);
             self.observer.step(&mut particle.mark, state, gain > 0.0)?;
             if ends {
-                (particle.score, particle.steps) = (HIT, steps + 1);
+                particle.score = HIT;
+                particle.steps = steps + 1;
                 return Ok(gain > 0.0);
             }
             let score = score(state);
             if !stays(score) {
-                (particle.score, particle.steps) = (checked(score, state)?, steps + 1);
+                particle.score = checked(score, state)?;
+                particle.steps = steps + 1;
                 return Ok(true);
             }
         }
@@ -145,6 +149,8 @@ impl<P: Problem, F: Fn(&P::State) -> f64, O: Observer<P::State>> Walk for Walker
     }
 }
 
+/// Refuses a score that is NaN or plus infinity.
+///
 /// Errors get a copy of the state, so that the original can stay in registers.
 #[inline(always)]
 fn checked(score: f64, state: &(impl Clone + Debug)) -> Result<f64, Error> {

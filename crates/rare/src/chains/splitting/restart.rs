@@ -8,16 +8,28 @@ use super::particle::{HIT, ParticleOf, Walk};
 use super::plan::{CROWDED, Plan};
 use crate::{Error, Scaled};
 
-/// Splits are left out once a stage has this many times its part of the allowance.
+/// Splits are left out once a stage has this many times its part of the allowance. Chosen, not
+/// tuned: a refused split adds variance, so this is well above the size that a stage is thinned to.
 const LAVISH: f64 = 3.0;
+/// The populations that measure the overhead. Chosen, not tuned: each corrects the last, but they
+/// share one budget.
 const ROUNDS: u64 = 3;
 
+/// A path: an original one, or a retrial that a split made.
 struct Trial<W: Walk> {
     particle: ParticleOf<W>,
-    /// The levels that it has split at.
+    /// The number of levels that it has split at, and not fallen below since.
     zone: usize,
     /// It dies if its zone falls below this.
     birth: usize,
+}
+
+/// The trials of one zone that passed a stage's level.
+#[derive(Clone, Copy, Default)]
+struct Passed {
+    /// Those that are still short of the target.
+    arrivals: f64,
+    hits: f64,
 }
 
 /// The paths that have passed the same number of levels, until each dies or passes one more.
@@ -40,23 +52,28 @@ impl<W: Walk> Stage<'_, W> {
         let Trial { particle, zone, birth } = trial;
         let mut splits = true;
         while particle.score < goal {
+            // Leave the zones that the path has fallen out of.
             while *zone > 0 && particle.score < levels[*zone - 1] {
                 *zone -= 1;
             }
             if zone < birth {
                 return Ok(false);
             }
+            // Split at each level that it has risen through, while the allowance lasts.
             while splits && levels.get(*zone).is_some_and(|&level| particle.score >= level) {
                 let factor = self.plan.factors[*zone + 1];
                 splits = factor - 1.0 <= self.left as f64;
                 if splits {
+                    // Random rounding makes `factor - 1` copies on average.
                     let copies = ((factor - walker.uniform()) as u64).min(self.left);
-                    (self.left, *zone) = (self.left - copies, *zone + 1);
+                    self.left -= copies;
+                    *zone += 1;
                     let retrial =
                         Trial { particle: particle.offspring(), zone: *zone, birth: *zone };
                     self.waiting.push((retrial, copies));
                 }
             }
+            // Run on until the path leaves its zone, either way.
             let floor = zone.checked_sub(1).map_or(f64::NEG_INFINITY, |it| levels[it]);
             let ceiling = levels.get(*zone).filter(|_| splits).map_or(goal, |&level| level);
             if !walker.run(particle, |score| (floor <= score) & (score < ceiling))? {
@@ -66,8 +83,9 @@ impl<W: Walk> Stage<'_, W> {
         Ok(true)
     }
 
+    /// Takes one copy of the last trial that waits.
     fn next(&mut self) -> Option<Trial<W>> {
-        while self.waiting.pop_if(|it| it.1 == 0).is_some() {}
+        while self.waiting.pop_if(|(_, copies)| *copies == 0).is_some() {}
         let (trial, copies) = self.waiting.last_mut()?;
         *copies -= 1;
         Some(Trial { particle: trial.particle.offspring(), ..*trial })
@@ -91,38 +109,49 @@ pub(super) fn run_population<W: Walk>(
     let mut hits = Scaled::default();
     loop {
         let allowed = stage.left;
-        let mut passed = vec![[0.0; 2]; trials.len()];
+        let mut passed = vec![Passed::default(); trials.len()];
         while let Some(mut trial) = stage.next() {
             if stage.run(walker, &mut trial)? {
                 let is_hit = trial.particle.score == HIT;
-                passed[trial.zone][usize::from(is_hit)] += 1.0;
+                let counts = &mut passed[trial.zone];
+                if is_hit {
+                    counts.hits += 1.0;
+                } else {
+                    counts.arrivals += 1.0;
+                }
                 stage.arrivals.extend((!is_hit).then_some(trial));
             }
         }
         outcome.spent += allowed - stage.left;
-        let weigh = |kind: usize| -> Scaled {
-            let zones = passed.iter().zip(&trials).filter(|it| it.0[kind] > 0.0);
-            zones.map(|(counts, &trials)| unit * counts[kind] / trials).sum()
+        // The probability that the counted trials stand for, summed over the zones.
+        let weigh = |count: fn(&Passed) -> f64| -> Scaled {
+            let zones = passed.iter().map(count).zip(&trials).filter(|&(count, _)| count > 0.0);
+            zones.map(|(count, &trials)| unit * count / trials).sum()
         };
-        hits = hits + weigh(1);
+        hits = hits + weigh(|it| it.hits);
         stage.index += 1;
-        if !outcome.pass(hits + weigh(0)) || stage.index == plan.stages() {
+        if !outcome.pass(hits + weigh(|it| it.arrivals)) || stage.index == plan.stages() {
             return Ok((outcome, plain));
         }
         let factor = plan.factors[stage.index];
-        let [usual, most] = [CROWDED, LAVISH].map(|it| plan.most(stage.index, outcome.spent, it));
+        let usual = plan.most(stage.index, outcome.spent, CROWDED);
+        let most = plan.most(stage.index, outcome.spent, LAVISH);
         trials.push(trials[stage.index - 1] * factor);
         // Arrivals that the allowance could not split are thinned, as evenly as can be.
         let count = stage.arrivals.len();
         let kept = ((usual as f64 / (factor * plan.overhead)) as usize).max(1).min(count);
         let offset = walker.pick(count.max(1));
-        let keeps = |index: usize| (index as u64 * kept as u64 + offset as u64) % (count as u64);
-        let chosen = stage.arrivals.drain(..).enumerate().filter(|it| keeps(it.0) < kept as u64);
+        // Systematic sampling: this keeps exactly `kept` arrivals, each with the same chance.
+        let keeps = |index: usize| {
+            (index as u64 * kept as u64 + offset as u64) % (count as u64) < kept as u64
+        };
+        let chosen = stage.arrivals.drain(..).enumerate().filter(|&(index, _)| keeps(index));
         stage.waiting.extend(chosen.map(|(_, trial)| (trial, 1)));
         if kept < count {
             unit = unit * (count as f64 / kept as f64);
         }
-        (outcome.spent, stage.left) = (outcome.spent + kept as u64, most - kept as u64);
+        outcome.spent += kept as u64;
+        stage.left = most - kept as u64;
         plain += kept as f64 * factor;
     }
 }

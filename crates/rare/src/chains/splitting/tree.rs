@@ -6,6 +6,7 @@ use serde::{Deserialize, Serialize};
 use super::particle::Observer;
 use crate::Error;
 
+/// The most states in a tree. Chosen, not tuned: it bounds memory, and no plot needs more.
 const MOST_STATES: u64 = 1 << 22;
 
 /// The paths of one population, from [`Splitting::paths`](super::Splitting::paths).
@@ -92,10 +93,12 @@ impl<S: Clone> Observer<S> for &mut Tree<S> {
         }
         let from = &self.branches[*branch];
         if *index + 1 < from.states.len() {
+            // Another clone has already carried this branch on, so fork a new one.
             let first_step = from.first_step + *index as u64;
             let parent = (first_step > 0).then_some(*branch);
             let states = vec![from.states[*index].clone()];
-            (*branch, *index) = (self.branches.len(), 0);
+            *branch = self.branches.len();
+            *index = 0;
             self.branches.push(Branch { parent, first_step, states, is_hit: false });
         }
         *index += 1;
