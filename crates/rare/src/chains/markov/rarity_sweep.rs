@@ -8,14 +8,23 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Error, Estimate, math};
 
-/// An estimate with a larger relative error than this says little about its own variance.
+/// An estimate with a larger relative error than this says little about its own variance. Chosen,
+/// not tuned: it is that of about 16 equal hits.
 const UNRELIABLE: f64 = 0.25;
-/// A path's relative error below this is rounding.
+/// A path's relative error below this is rounding. Chosen, not tuned: long paths gather many
+/// roundings, and no trend can be read from them.
 const ROUNDING: f64 = 1e-9;
-/// The relative error counts as level if it changes by less than this factor.
+/// The relative error vanishes if it falls by the first factor, and is level if it grows by less
+/// than the second. Chosen, not tuned: both leave room for the noise in estimated errors.
+const VANISHING: f64 = 2.0;
 const LEVEL: f64 = 1.25;
-/// The least share of the best rate of decay that counts as logarithmic efficiency.
+/// The least share of the best rate of decay that counts as logarithmic efficiency. Chosen, not
+/// tuned: a finite sweep never reaches the limit of 1.
 const EFFICIENT: f64 = 0.9;
+/// A verdict needs ln μ to fall by this much. Chosen, not tuned: less shows no trend.
+const LEAST_FALL: f64 = 1.0;
+/// The fewest points of a sweep. Derived: the verdict compares a middle point with the last.
+const LEAST_POINTS: usize = 3;
 
 /// What a sweep suggests of a method as the probability μ goes to zero, best first (L'Ecuyer and
 /// Tuffin, section 2).
@@ -91,6 +100,7 @@ impl SweepPoint {
 /// assert_eq!(sweep.robustness(), Robustness::Bounded);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
+#[doc(alias("BRE", "bounded relative error", "asymptotic optimality"))]
 #[derive(Clone, Debug, PartialEq)]
 pub struct RaritySweep {
     points: Vec<SweepPoint>,
@@ -106,7 +116,7 @@ impl RaritySweep {
         rarities: &[f64],
         mut estimate: impl FnMut(f64) -> Result<Estimate, Error>,
     ) -> Result<Self, Error> {
-        check::at_least("number of rarities", rarities.len(), 3)?;
+        check::at_least("number of rarities", rarities.len(), LEAST_POINTS)?;
         let points = rarities.iter().map(|&rarity| {
             Ok(SweepPoint { rarity: check::finite("rarity", rarity)?, estimate: estimate(rarity)? })
         });
@@ -129,15 +139,16 @@ impl RaritySweep {
         let fall = first.estimate.ln_value() - last.estimate.ln_value();
         let before = first.relative_error();
         let after = last.relative_error();
-        if rarer.iter().any(|it| it.estimate.relative_error() > UNRELIABLE) || fall < 1.0 {
+        if rarer.iter().any(|it| it.estimate.relative_error() > UNRELIABLE) || fall < LEAST_FALL {
             Robustness::Undetermined
-        } else if after < ROUNDING || after < before / 2.0 {
+        } else if after < ROUNDING || after < before / VANISHING {
             Robustness::Vanishing
         } else if after < LEVEL * before {
             Robustness::Bounded
         } else if math::ln((1.0 + after * after) / (1.0 + before * before))
             < 2.0 * fall * (1.0 - EFFICIENT)
         {
+            // ln E[X²] is 2 ln μ + ln(1 + error²), and the second term rose little.
             Robustness::LogarithmicallyEfficient
         } else {
             Robustness::Inefficient
@@ -185,6 +196,6 @@ lowvar_core::stored_as!(RaritySweep, Form);
 
 impl RaritySweep {
     fn checked(self) -> Result<Self, Error> {
-        check::at_least("number of rarities", self.points.len(), 3).map(|_| self)
+        check::at_least("number of rarities", self.points.len(), LEAST_POINTS).map(|_| self)
     }
 }

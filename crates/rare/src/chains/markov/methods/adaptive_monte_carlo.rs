@@ -16,9 +16,23 @@ use crate::markov::simulate::sampler::ChangedRow;
 use crate::markov::value::table::{Guess, Table, checked_value};
 use crate::{Error, Estimate, Run, Scaled};
 
+/// The most rounds by default. Chosen, not tuned: an error that halves each round reaches rounding.
 const MOST_ROUNDS: u64 = 50;
-/// By default, learning ends when a round changes no value by more than this share.
+/// By default, learning ends when a round changes no value by more than this share. Chosen, not
+/// tuned: it is a little above the rounding error of a path.
 const SETTLED: f64 = 1e-13;
+/// The default plan has `USUAL_ROUNDS`. To give each state `WANTED_PATHS` a round, it goes down as
+/// far as `FEWEST_ROUNDS`. Chosen, not tuned: with too few paths the values wander.
+const USUAL_ROUNDS: u64 = 20;
+const WANTED_PATHS: u64 = 16;
+const FEWEST_ROUNDS: u64 = 4;
+/// The range of the default paths from a state in a round. Chosen, not tuned: beyond it, the budget
+/// is better spent on more rounds.
+const LEAST_PATHS: u64 = 4;
+const MOST_PATHS: u64 = 200;
+/// A round's states are shared among this many tasks. Chosen, not tuned: more would use more
+/// threads, but each works out its rows afresh.
+const PARTS: usize = 8;
 
 type Features<'a, S> = Box<dyn Fn(&S) -> Vec<f64> + Send + Sync + 'a>;
 /// The basis functions, and the states at which they are fitted.
@@ -82,6 +96,8 @@ impl<S: State> Fit<S> for Table<S> {
     }
 }
 
+/// A linear combination of basis functions. The guess stands in wherever it is not positive, as it
+/// is not before the first fit.
 struct Linear<'a, S> {
     features: &'a Features<'a, S>,
     guess: &'a Guess<'a, S>,
@@ -200,11 +216,13 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
             return self.learn(&mut linear, states, execution);
         }
         let mut table = Table::new(self.problem, self.guess.as_ref())?;
-        let paying = table.states.iter().zip(&table.least).filter(|(_, least)| !least.is_zero());
+        let paying =
+            table.states.iter().zip(&table.lower_bounds).filter(|(_, least)| !least.is_zero());
         let states: Vec<S> = paying.map(|(state, _)| state.clone()).collect();
         self.learn(&mut table, &states, execution)
     }
 
+    /// Refits `values` at `states` round by round, and then runs the final paths.
     fn learn(
         &self,
         values: &mut dyn Fit<S>,
@@ -213,16 +231,21 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
     ) -> Result<EstimateBuilder, Error> {
         let start = self.problem.chain().start();
         let count = states.len().max(1) as u64;
+        // Learning may take half of the budget. This is each state's part, over all rounds.
         let each = execution.remaining() / 2 / count;
         // Convergence needs enough paths in a round more than it needs many rounds.
-        let usual = self.rounds.map_or((each / 20).max((each / 4).min(16)), |it| each / it.max(1));
-        let paths = self.paths.unwrap_or(usual.clamp(4, 200));
+        let usual = match self.rounds {
+            Some(rounds) => each / rounds.max(1),
+            None => (each / USUAL_ROUNDS).max((each / FEWEST_ROUNDS).min(WANTED_PATHS)),
+        };
+        let paths = self.paths.unwrap_or(usual.clamp(LEAST_PATHS, MOST_PATHS));
         check::at_least("paths per state", paths, 1)?;
         let rounds = self.rounds.unwrap_or((each / paths).clamp(1, MOST_ROUNDS));
         let mut trace = Convergence::default();
         for _ in 0..check::at_least("rounds", rounds, 1)? {
             execution.spend(paths.saturating_mul(count), "a round of adaptive Monte Carlo")?;
             let mut means = self.round(values, states, paths, execution)?;
+            // A given number of rounds is never cut short.
             let mut settled = self.rounds.is_none();
             for (state, mean) in states.iter().zip(&mut means) {
                 let last = values.value(state)?;
@@ -236,7 +259,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
             }
         }
         let method = format!("adaptive Monte Carlo in {} rounds", trace.paths().len());
-        let stage = self.under(values, |sampler| {
+        let stage = self.with_sampler(values, |sampler| {
             self.options.finish(&method, &cached_sampler::model(sampler), execution)
         })?;
         Ok(stage.detail(&trace))
@@ -250,8 +273,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
         paths: u64,
         execution: &mut Execution<'_>,
     ) -> Result<Vec<Scaled>, Error> {
-        let parts: Vec<_> = states.chunks(states.len().div_ceil(8).max(1)).collect();
-        let means = self.under(values, |sampler| {
+        let parts: Vec<_> = states.chunks(states.len().div_ceil(PARTS).max(1)).collect();
+        let means = self.with_sampler(values, |sampler| {
             execution.map(parts.len() as u64, |part, stream| {
                 let mut cached = CachedSampler::default();
                 let mut means = Vec::new();
@@ -267,7 +290,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
     }
 
     /// Calls `work` with the zero-variance sampler of `values`.
-    fn under<T>(
+    fn with_sampler<T>(
         &self,
         values: &dyn Fit<S>,
         work: impl FnOnce(&DynSampler<'_, P>) -> Result<T, Error>,

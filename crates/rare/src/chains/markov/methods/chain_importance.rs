@@ -16,6 +16,7 @@ use crate::markov::simulate::path_weight::output;
 use crate::markov::simulate::sampler::{ChangedRow, Law, Sampler, unfinished};
 use crate::{Error, Estimate, Run, Scaled, model};
 
+/// The stages of a run. A constructor boxes them, so that its bounds on the state stay off `run`.
 type Method<'a, P> = dyn Fn(&ChainImportance<'_, P>, &mut Execution<'_>) -> Result<EstimateBuilder, Error>
     + Send
     + Sync
@@ -143,6 +144,7 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
     ///
     /// It is a baseline for reliable systems. Its relative error is bounded only if all failure
     /// rates are of the same order (Shahabuddin, 1994).
+    #[doc(alias = "SFB")]
     pub fn simple_failure_biasing<S>(
         problem: &'a P,
         is_failure: impl Fn(&S, &S) -> bool + Send + Sync + 'a,
@@ -160,6 +162,7 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
     ///
     /// Its relative error stays bounded as failures get rarer, but never vanishes, and grows
     /// exponentially with the number of failures that the target needs.
+    #[doc(alias = "BFB")]
     pub fn balanced_failure_biasing<S>(
         problem: &'a P,
         is_failure: impl Fn(&S, &S) -> bool + Send + Sync + 'a,
@@ -240,12 +243,14 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
 
 opaque_debug!(ChainImportance<P: Problem>);
 
+/// The total weight of the moves that lead to `state`.
 #[inline]
 fn weight_of<S: PartialEq>(moves: &Moves<S>, state: &S) -> f64 {
     let listed = moves.states().iter().zip(moves.weights());
     listed.fold(0.0, |sum, (to, weight)| if to == state { sum + weight } else { sum })
 }
 
+/// The law that gives failures the probability `share`, in equal parts if it is `balanced`.
 fn biased<S: Debug>(
     is_failure: impl Fn(&S, &S) -> bool + Send + Sync,
     share: f64,

@@ -16,17 +16,37 @@ use crate::markov::simulate::cached_sampler;
 use crate::markov::simulate::sampler::{Buffers, ChangedRow, Law, Sampler};
 use crate::{Error, Estimate, Run, Scaled, math};
 
+/// The default rounds. Chosen, not tuned: more rounds move the law further, on fewer paths each.
 const DEFAULT_ROUNDS: u64 = 20;
+/// The default weight of a round's fit. Chosen, not tuned: what is kept of the last law stops a move
+/// that one round missed from vanishing.
+const DEFAULT_SMOOTHING: f64 = 0.8;
+/// The default least probability of a move. Chosen, not tuned: it wastes a few paths so that no
+/// route is forgotten.
+const DEFAULT_FLOOR: f64 = 0.01;
+/// The range of a round's default paths. Chosen, not tuned: a large budget is better spent on the
+/// final paths.
+const LEAST_DEFAULT_PATHS: u64 = 10;
+const MOST_DEFAULT_PATHS: u64 = 10_000;
+/// The most paths in a round, and the most factors. Chosen, not tuned: they bound the memory.
 const MOST_PATHS: u64 = 1 << 22;
 const MOST_PARAMETERS: usize = 1 << 20;
-/// A round's paths are done in this many parts.
+/// A round's paths are done in this many parts. Chosen, not tuned: more would use more threads, but
+/// each has its own table of counts.
 const PARTS: u64 = 8;
-/// A parameter that was met this often, in effect, moves half as far as it otherwise would.
+/// A parameter that was met this often, in effect, moves half as far as it otherwise would. Chosen,
+/// not tuned: a handful of visits should not settle a factor.
 const PRIOR_VISITS: f64 = 10.0;
 /// The share of a parameter's visits that still count a round later, so that the noise of single
-/// rounds averages out. Flattened weights aim at another law, and are forgotten sooner.
+/// rounds averages out. Flattened weights aim at another law, and are forgotten sooner. Chosen, not
+/// tuned: a longer memory is steadier, but slower to leave a poor law.
 const MEMORY: f64 = 0.95;
 const FLATTENED_MEMORY: f64 = 0.4;
+/// Weights are flattened until one hit in this many is effective. Chosen, not tuned: flatter weights
+/// are less noisy, but aim further from the best law.
+const HITS_PER_EFFECTIVE: f64 = 10.0;
+/// Each try multiplies their power by this. Chosen, not tuned: the power need only be roughly right.
+const POWER_STEP: f64 = 0.8;
 
 type ByKey<K, T> = IndexMap<K, T, FixedState>;
 type OfMove<'a, S, T> = Box<dyn Fn(&S, &S) -> T + Send + Sync + 'a>;
@@ -58,6 +78,7 @@ type Initial<'a, S> = Box<dyn Fn(&S, &S, f64) -> f64 + Send + Sync + 'a>;
 /// assert!((estimate.value() / overflow.solve()? - 1.0).abs() < 0.02);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
+#[doc(alias = "CE")]
 #[must_use]
 pub struct TransitionCrossEntropy<'a, P: Problem, K> {
     problem: &'a P,
@@ -73,10 +94,13 @@ pub struct TransitionCrossEntropy<'a, P: Problem, K> {
 /// Sums over the times that a kind of move could be made, each with the weight of its path.
 #[derive(Clone, Copy, Default)]
 struct Counts {
+    /// How often it was made.
     made: f64,
-    /// How often it should have been made under the round's law, and if its factor were 1.
+    /// How often it should have been made under the round's law.
     expected: f64,
+    /// The same, if its factor were 1.
     plain: f64,
+    /// The sums of the weights and of their squares, which give the effective number of visits.
     weights: f64,
     squares: f64,
 }
@@ -118,8 +142,8 @@ impl<'a, P: Problem, G: State, M: State> TransitionCrossEntropy<'a, P, (G, M)> {
             initial: Box::new(|_, _, _| 1.0),
             rounds: DEFAULT_ROUNDS,
             pilot: None,
-            smoothing: 0.8,
-            floor: 0.01,
+            smoothing: DEFAULT_SMOOTHING,
+            floor: DEFAULT_FLOOR,
             options: Options::default(),
         }
     }
@@ -173,12 +197,14 @@ where
 
     fn stages(&self, execution: &mut Execution<'_>) -> Result<EstimateBuilder, Error> {
         let rounds = check::at_least("rounds", self.rounds, 1)?;
-        let size = self.pilot.unwrap_or((execution.remaining() / 2 / rounds).clamp(10, 10_000));
+        let affordable = execution.remaining() / 2 / rounds;
+        let size = self.pilot.unwrap_or(affordable.clamp(LEAST_DEFAULT_PATHS, MOST_DEFAULT_PATHS));
         if check::at_least("pilot size", size, 1)? > MOST_PATHS {
             return Err(Error::limit_exceeded("the pilot size", size, MOST_PATHS));
         }
         let mut factors = ByKey::default();
         let mut trace = Convergence::default();
+        // The effective visits that each factor already rests on.
         let mut pooled = ByKey::<K, f64>::default();
         for _ in 0..rounds {
             execution.spend(size, "the rounds of cross-entropy")?;
@@ -186,6 +212,8 @@ where
                 self.round(&self.law(&factors), size, execution)?;
             trace.push(execution.spent(), mean);
             for (key, it) in counts {
+                // `made / plain` is the round's fit and `expected / plain` is the last law's factor.
+                // Mix them by the round's share of all the effective visits.
                 let visits = it.weights * it.weights / it.squares;
                 let earlier = pooled.get(&key).copied().unwrap_or(0.0);
                 let trust = self.smoothing * visits / (visits + earlier + PRIOR_VISITS);
@@ -205,6 +233,7 @@ where
         Ok(stage.detail(&trace))
     }
 
+    /// The law with these `factors`. A move that has none gets its initial weight.
     fn law<'b>(&'b self, factors: &'b ByKey<K, f64>) -> impl Law<S> + 'b {
         let key = &self.key;
         let initial = &self.initial;
@@ -233,6 +262,7 @@ where
         let streams = execution.reserve(PARTS)?;
         let key = &self.key;
         let paths = |part: u64| size * part / PARTS..size * (part + 1) / PARTS;
+        // The first pass finds each path's total.
         let totals: Vec<Vec<Scaled>> = execution.map(PARTS, |part, _| {
             let mut stream = streams.get(part)?;
             let mut buffers = Buffers::default();
@@ -240,6 +270,7 @@ where
         })?;
         let totals = totals.concat();
         let (weights, power) = flattened(&totals);
+        // The second replays the paths, and counts their moves with those weights.
         let parts = execution.map(PARTS, |part, _| {
             let mut stream = streams.get(part)?;
             let mut buffers = Buffers::default();
@@ -280,8 +311,8 @@ where
 
 opaque_debug!(TransitionCrossEntropy<P: Problem, K>);
 
-/// The totals over the largest, raised to a power that leaves a tenth of the hits effective, and that
-/// power.
+/// The paths' weights, and the power that flattened them. A weight is the path's total over the
+/// largest, raised to a power that leaves enough of the hits effective.
 fn flattened(totals: &[Scaled]) -> (Vec<f64>, f64) {
     let ln_totals: Vec<f64> = totals.iter().map(|total| total.ln()).collect();
     let largest = ln_totals.iter().copied().fold(f64::MIN, f64::max);
@@ -292,10 +323,11 @@ fn flattened(totals: &[Scaled]) -> (Vec<f64>, f64) {
             ln_totals.iter().map(|it| math::exp(power * (it - largest))).collect();
         let sum = weights.iter().sum::<f64>();
         let squares = vector::dot(&weights, &weights);
-        if sum * sum >= squares * hits / 10.0 {
+        // The effective number of paths is sum² / squares.
+        if sum * sum >= squares * hits / HITS_PER_EFFECTIVE {
             return (weights, power);
         }
-        power *= 0.8;
+        power *= POWER_STEP;
     }
 }
 

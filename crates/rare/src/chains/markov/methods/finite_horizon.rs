@@ -15,10 +15,28 @@ use crate::markov::value::region::{Region, survival};
 use crate::markov::value::truncation_error::TruncationError;
 use crate::{Error, Estimate, Run, Scaled, math, model};
 
-/// The discount times the horizon is chosen from this range.
-const DISCOUNTS: (f64, f64) = (0.05, 1e4);
-/// Holding times are integrated out if that takes about this many operations or fewer.
+/// The discount times the horizon is chosen from this range. Chosen, not tuned: the best product is
+/// about the number of jumps that have to be hurried.
+const LEAST_DISCOUNT: f64 = 0.05;
+const MOST_DISCOUNT: f64 = 1e4;
+/// The steps of the golden-section search. Derived: they narrow that range to about 2%.
+const SEARCH_STEPS: usize = 13;
+/// The region that chooses the discount gets `most_states` over this. Chosen, not tuned: it is
+/// solved at every step of the search.
+const FIRST_REGION_DIVISOR: usize = 4;
+/// Holding times are integrated out if that takes about this many operations or fewer. Chosen, not
+/// tuned: it trades the time of a path against the variance of drawn times.
 const MOST_TERMS: f64 = 1200.0;
+/// That series is reckoned at this many terms, plus twice its Poisson mean. Chosen, not tuned: about
+/// so many reach full precision when the mean is small.
+const BASE_TERMS: f64 = 20.0;
+/// That series, and the one of uniformisation, end at these shares of their sums. Derived: smaller
+/// terms are lost in the rounding of an `f64`.
+const SERIES_TOLERANCE: f64 = 1e-16;
+const UNIFORMIZATION_TOLERANCE: f64 = 1e-17;
+/// The operations that a tick of uniformisation counts as, beyond its nodes and edges. Chosen, not
+/// tuned: it keeps the limit on time honest for tiny chains.
+const TICK_WORK: usize = 32;
 
 /// The probability that a continuous-time chain reaches its target by a given time, and before its
 /// taboo set.
@@ -45,6 +63,7 @@ const MOST_TERMS: f64 = 1200.0;
 /// assert!((soon.run(&Run::new(1))?.value() / soon.solve()? - 1.0).abs() < 1e-3);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
+#[doc(alias("CTMC", "unreliability", "time-bounded reachability"))]
 #[must_use]
 pub struct FiniteHorizon<'a, P> {
     problem: &'a P,
@@ -61,6 +80,30 @@ impl<'a, C, T, B> FiniteHorizon<'a, Hitting<'a, C, T, B>> {
 }
 
 impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, P> {
+    /// The event, without its deadline.
+    ///
+    /// ```
+    /// use lowvar_rare::Hitting;
+    /// use lowvar_rare::markov::FiniteHorizon;
+    /// use lowvar_rare::sampling::chain::{self, Moves};
+    ///
+    /// let births = chain::from_rates(0u32, |&size: &u32, moves: &mut Moves<u32>| {
+    ///     moves.add(size + 1, 0.01);
+    /// });
+    /// let five = Hitting::new(&births, |&size: &u32| size == 5, |_| false);
+    /// let soon = FiniteHorizon::new(&five, 2.0);
+    /// assert!(soon.problem().is_target(&5));
+    /// assert_eq!(soon.horizon(), 2.0);
+    /// ```
+    pub fn problem(&self) -> &'a P {
+        self.problem
+    }
+
+    /// The time by which the target must be reached, as it was given.
+    pub fn horizon(&self) -> f64 {
+        self.horizon
+    }
+
     /// As [`ZeroVariance::most_states`](crate::markov::ZeroVariance::most_states).
     pub fn most_states(self, states: usize) -> Self {
         Self { most_states: Some(states), ..self }
@@ -80,7 +123,9 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
     fn stages(&self, execution: &mut Execution<'_>) -> Result<EstimateBuilder, Error> {
         let horizon = self.checked_horizon()?;
         let most_states = state_limit(self.most_states)?;
-        let first = Region::new(self.problem, 1.0 / horizon, most_states.div_ceil(4))?;
+        // A small region chooses the discount, and the full one is then solved at that discount.
+        let first =
+            Region::new(self.problem, 1.0 / horizon, most_states.div_ceil(FIRST_REGION_DIVISOR))?;
         let discount = best_discount(horizon, first.transform());
         drop(first);
         let region = Region::new(self.problem, discount, most_states)?;
@@ -107,6 +152,7 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
     /// # Errors
     /// As [`Hitting::solve`], where the operations are the moves times the most jumps that fit in
     /// the horizon; or if the chain's time is discrete or the horizon is not positive.
+    #[doc(alias("uniformization", "uniformisation"))]
     pub fn solve(&self) -> Result<f64, Error> {
         let horizon = self.checked_horizon()?;
         let network = Graph::complete(self.problem, "the exact solver")?.network;
@@ -116,7 +162,7 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
         }
         let fastest = nodes.iter().map(|node| node.rate).fold(0.0, f64::max);
         let mean = fastest * horizon;
-        let size = (network.edge_count() + nodes.len() + 32) as f64;
+        let size = (network.edge_count() + nodes.len() + TICK_WORK) as f64;
         if mean * size > MOST_OPERATIONS as f64 {
             let what = "the number of operations in the exact solver";
             return Err(Error::limit_exceeded(what, (mean * size) as u64, MOST_OPERATIONS));
@@ -127,6 +173,7 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
         let mut poisson = Scaled::from_ln(-mean);
         let mut sum = Scaled::default();
         for ticks in (1_u64..).map(|ticks| ticks as f64) {
+            // At a tick, a state moves with the chance rate / fastest, and otherwise stays.
             for (index, (node, next)) in nodes.iter().zip(&mut next).enumerate() {
                 let edges = network.edges(index).iter();
                 let moved =
@@ -136,7 +183,10 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
             std::mem::swap(&mut within, &mut next);
             poisson = poisson * (mean / ticks);
             sum = sum + poisson * within[0];
-            if ticks > mean && (poisson * ticks < sum * 1e-17 || poisson.to_f64() == 0.0) {
+            // Past the mean, the Poisson tail is at most about `ticks` times its first term.
+            if ticks > mean
+                && (poisson * ticks < sum * UNIFORMIZATION_TOLERANCE || poisson.to_f64() == 0.0)
+            {
                 break;
             }
         }
@@ -161,20 +211,28 @@ opaque_debug!(FiniteHorizon<P>);
 
 /// The s that minimises the convex function s t + ln `transform(s)`, to about 2%.
 fn best_discount(horizon: f64, mut transform: impl FnMut(f64) -> Scaled) -> f64 {
+    /// Derived: (√5 - 1) / 2.
     const GOLDEN: f64 = 0.618_033_988_749_895;
-    let mut point = |ln: f64| (ln, math::exp(ln) + transform(math::exp(ln) / horizon).ln());
-    let mut near = math::ln(DISCOUNTS.0);
-    let mut far = math::ln(DISCOUNTS.1);
-    let mut best = point(far + GOLDEN * (near - far));
-    for _ in 0..13 {
-        let other = point(near + GOLDEN * (far - near));
-        if other.1 < best.1 {
-            (near, best) = (best.0, other);
+    // A golden-section search over ln(s t). `best` lies between the ends, closer to `near`.
+    let mut objective = |ln: f64| math::exp(ln) + transform(math::exp(ln) / horizon).ln();
+    let mut near = math::ln(LEAST_DISCOUNT);
+    let mut far = math::ln(MOST_DISCOUNT);
+    let mut best = far + GOLDEN * (near - far);
+    let mut best_value = objective(best);
+    for _ in 0..SEARCH_STEPS {
+        let other = near + GOLDEN * (far - near);
+        let other_value = objective(other);
+        if other_value < best_value {
+            near = best;
+            best = other;
+            best_value = other_value;
         } else {
-            (near, far) = (other.0, near);
+            // The bracket turns round, so that `best` is again closer to `near`.
+            far = near;
+            near = other;
         }
     }
-    math::exp(best.0) / horizon
+    math::exp(best) / horizon
 }
 
 /// The holding times of a path.
@@ -185,14 +243,18 @@ struct HoldingTimes {
     /// The rates of leaving, while there are few enough to integrate the times out.
     rates: Vec<f64>,
     fastest: f64,
-    /// From then on, the time that has been drawn.
+    /// Once there are too many, the sum of the times that have been drawn.
     elapsed: Option<f64>,
+    /// Space for the series of [`factor`](Self::factor).
     terms: Vec<f64>,
 }
 
 impl HoldingTimes {
     fn start(&mut self, horizon: f64, discount: f64) {
-        (self.horizon, self.discount, self.fastest, self.elapsed) = (horizon, discount, 0.0, None);
+        self.horizon = horizon;
+        self.discount = discount;
+        self.fastest = 0.0;
+        self.elapsed = None;
         self.rates.clear();
     }
 
@@ -205,7 +267,9 @@ impl HoldingTimes {
         } else {
             self.rates.push(rate);
             self.fastest = self.fastest.max(rate);
-            if self.rates.len() as f64 * (20.0 + 2.0 * self.fastest * self.horizon) > MOST_TERMS {
+            let terms = BASE_TERMS + 2.0 * self.fastest * self.horizon;
+            if self.rates.len() as f64 * terms > MOST_TERMS {
+                // The series would be too long, so draw all the times so far.
                 self.elapsed = Some(self.rates.iter().copied().map(time).sum());
             }
         }
@@ -227,6 +291,8 @@ impl HoldingTimes {
         self.terms.resize(self.rates.len(), 1.0);
         let mut first = 1.0;
         let mut sum = 1.0;
+        // `terms[i]` is h_m n! / (n + m)! over Λt and the first i + 1 jumps, for m = `order`. It is
+        // the same over one jump fewer, plus this jump's number times the last order's term.
         for order in (1_u32..).map(f64::from) {
             let scale = self.horizon / (jumps + order);
             first *= self.fastest * scale;
@@ -236,10 +302,11 @@ impl HoldingTimes {
                 *earlier = term;
             }
             sum += term;
-            if order > mean && term < 1e-16 * sum {
+            if order > mean && term < SERIES_TOLERANCE * sum {
                 break;
             }
         }
+        // Π(λ_i t) / n!, divided by the transform Π λ_i / (λ_i + s).
         let factors = (1..)
             .zip(&self.rates)
             .map(|(i, rate)| (rate + self.discount) * self.horizon / f64::from(i));

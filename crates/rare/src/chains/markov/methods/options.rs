@@ -6,13 +6,15 @@ use lowvar_core::check;
 use lowvar_run::{Execution, Reach};
 use lowvar_vrt::{EstimateBuilder, Independent};
 
+use crate::chains::DEFAULT_MOST_STEPS;
 use crate::markov::problem::Problem;
 use crate::markov::value::truncation_error::TruncationError;
 use crate::model_errors::at_inputs;
 use crate::{Design, Error, Estimate, Estimator, Model, Run, Scaled};
 
+/// The default of `most_states`. Chosen, not tuned: it takes seconds, and some hundreds of megabytes.
 const DEFAULT_STATES: usize = 1 << 20;
-/// Edges are counted in 32 bits.
+/// Its greatest value. Derived: edges, of which there are six a state, are counted in 32 bits.
 const MOST_STATES: usize = 1 << 28;
 
 /// The options that all methods have.
@@ -24,7 +26,7 @@ pub(super) struct Options<'a> {
 
 impl Default for Options<'_> {
     fn default() -> Self {
-        Self { design: Arc::new(Independent::new()), most_steps: 10_000_000 }
+        Self { design: Arc::new(Independent::new()), most_steps: DEFAULT_MOST_STEPS }
     }
 }
 
@@ -50,6 +52,7 @@ impl Options<'_> {
         self.finish_with(TruncationError::default(), method, paths, execution)
     }
 
+    /// As [`finish`](Self::finish), with an interval that allows for the `truncation` error.
     pub(super) fn finish_with(
         &self,
         truncation: TruncationError,
@@ -64,6 +67,7 @@ impl Options<'_> {
     }
 }
 
+/// The checked value of the option `most_states`.
 pub(super) fn state_limit(given: Option<usize>) -> Result<usize, Error> {
     match check::at_least("most states", given.unwrap_or(DEFAULT_STATES), 1)? {
         states @ ..=MOST_STATES => Ok(states),
@@ -71,6 +75,8 @@ pub(super) fn state_limit(given: Option<usize>) -> Result<usize, Error> {
     }
 }
 
+/// The checked cost that is added on stopping. By default it is zero for a probability, and
+/// otherwise the value at the start.
 pub(super) fn terminal_cost<P: Problem>(
     given: Option<f64>,
     at_start: impl FnOnce() -> Result<Scaled, Error>,

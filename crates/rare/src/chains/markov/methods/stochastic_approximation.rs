@@ -13,8 +13,14 @@ use crate::markov::simulate::sampler::{ChangedRow, unfinished};
 use crate::markov::value::table::{Guess, Table};
 use crate::{Error, Estimate, Generator, Run, Scaled, Stream};
 
+/// The most paths to learn from, by default. Chosen, not tuned: learning has only one thread.
 const DEFAULT_PATHS: u64 = 100_000;
-/// The number of points in the trace.
+/// The default step. Chosen, not tuned: it weights the old value and the new sample alike.
+const DEFAULT_STEP: f64 = 0.5;
+/// The default least probability of a move. Chosen, not tuned: a higher floor bounds the likelihood
+/// ratios more tightly, but keeps the law further from the best.
+const DEFAULT_FLOOR: f64 = 1e-3;
+/// The number of points in the trace. Chosen, not tuned: enough for a plot.
 const REPORTS: u64 = 50;
 
 /// Learns the value function and the law together, after every move of one long run (Ahamed, Borkar
@@ -40,6 +46,7 @@ const REPORTS: u64 = 50;
 /// assert!((estimate.value() / overflow.solve()? - 1.0).abs() < 1e-6);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
+#[doc(alias = "ASA")]
 #[must_use]
 pub struct AdaptiveApproximation<'a, P: Problem> {
     problem: &'a P,
@@ -54,10 +61,12 @@ pub struct AdaptiveApproximation<'a, P: Problem> {
 /// A move after which something may be paid.
 #[derive(Clone, Copy)]
 struct Move {
+    /// The next state's index in the table, unless the move stops the path.
     to: Option<usize>,
     probability: f64,
-    /// With the terminal cost, if it stops the path.
+    /// Its cost, plus the terminal cost if it stops the path.
     cost: f64,
+    /// Its probability under the law that is being learned.
     changed: f64,
 }
 
@@ -73,7 +82,15 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
     /// adds.
     pub fn new(problem: &'a P) -> Self {
         let options = Options::default();
-        Self { problem, guess: None, paths: None, step: 0.5, floor: 1e-3, terminal: None, options }
+        Self {
+            problem,
+            guess: None,
+            paths: None,
+            step: DEFAULT_STEP,
+            floor: DEFAULT_FLOOR,
+            terminal: None,
+            options,
+        }
     }
 
     /// Sets the first guess at the value function. Err on the high side: a state that is valued too
@@ -122,15 +139,17 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
         execution.spend(check::at_least("learning paths", paths, 1)?, "the learning")?;
         let mut table = Table::new(self.problem, self.guess.as_ref())?;
         if self.guess.is_none() {
-            let highest = table.least.iter().map(|it| it.to_f64()).fold(0.0, f64::max);
+            // Start high: a state that is valued too low is seldom visited, and so never corrected.
+            let highest = table.lower_bounds.iter().map(|it| it.to_f64()).fold(0.0, f64::max);
             let high = if P::IS_PROBABILITY { 1.0 } else { highest };
             (0..table.values.len()).for_each(|index| table.set(index, high.into()));
         }
-        let terminal = terminal_cost::<P>(self.terminal, || Ok(table.least[0]))?;
+        let terminal = terminal_cost::<P>(self.terminal, || Ok(table.lower_bounds[0]))?;
         let learned = execution.map(1, |_, stream| self.learn(&table, terminal, paths, stream))?;
         let (values, trace) = &learned[0];
         values.iter().enumerate().for_each(|(index, &value)| table.set(index, value - terminal));
 
+        // The final paths follow the learned values, which also give a better terminal cost.
         let terminal = terminal_cost::<P>(self.terminal, || Ok(table.values[0]))?;
         let law = |_: &S, row: &Row<S>, out: &mut ChangedRow| {
             out.follow(row, terminal, |to, _| table.value(to)).map(|()| out.floor(self.floor))
@@ -141,7 +160,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
         Ok(stage.detail(trace))
     }
 
-    /// The values, with the terminal cost in them.
+    /// Runs `paths` paths that update the values as they go. The values that it returns include the
+    /// terminal cost.
     fn learn(
         &self,
         table: &Table<S>,
@@ -160,17 +180,20 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
                     return Err(unfinished(steps));
                 }
                 let row = &mut rows[at];
+                // Draw a move by inversion. The last one takes whatever rounding leaves over.
                 let mut uniform = stream.uniform();
                 let index = row[..row.len() - 1].iter().take_while(|it| {
                     uniform -= it.changed;
                     uniform > 0.0
                 });
                 let index = index.count();
+                // The move's importance-sampling estimate of v pulls the value, and then the law.
                 let seen = row[index].worth(&values) / row[index].changed;
                 values[at] = values[at] * (1.0 - self.step) + seen * self.step;
                 row[index].changed = (row[index].worth(&values) / values[at]).to_f64();
                 self.normalize(row);
-                (next, steps) = (row[index].to, steps + 1);
+                next = row[index].to;
+                steps += 1;
             }
             if path % paths.div_ceil(REPORTS) == 0 || path == paths {
                 trace.push(path, values[0] - terminal);
@@ -188,7 +211,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
     ) -> Result<Vec<Vec<Move>>, Error> {
         let mut row = Row::default();
         let mut rows = Vec::new();
-        for (state, least) in table.states.iter().zip(&table.least) {
+        for (state, least) in table.states.iter().zip(&table.lower_bounds) {
             row.fill(self.problem, state)?;
             let mut moves = Vec::new();
             for (to, step) in row.iter().filter(|_| !least.is_zero()) {
@@ -205,6 +228,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
         Ok(rows)
     }
 
+    /// Raises the changed probabilities to the floor, and scales them to sum to 1.
     fn normalize(&self, row: &mut [Move]) {
         let sum: f64 = row.iter().map(|it| it.changed.max(self.floor)).sum();
         row.iter_mut().for_each(|it| it.changed = it.changed.max(self.floor) / sum);

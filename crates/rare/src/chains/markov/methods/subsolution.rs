@@ -8,6 +8,10 @@ use crate::markov::problem::row::Row;
 use crate::markov::simulate::sampler::ChangedRow;
 use crate::{Error, math};
 
+/// The margin between a tandem's pieces, over ln(level). Chosen, not tuned: a wider margin protects
+/// the boundaries better, but lowers U at the start.
+const TANDEM_MARGIN: f64 = 0.6;
+
 /// A smoothed minimum of affine functions U_k(x), each of which suggests an exponential tilt.
 ///
 /// Think of U as minus the logarithm of the chance of a hit. Piece k tilts the move from x to z by
@@ -85,7 +89,7 @@ impl Subsolution {
             ));
         }
         let decay = math::ln(slowest / arrival);
-        let margin = 0.6 * math::ln(level);
+        let margin = TANDEM_MARGIN * math::ln(level);
         let piece = |k: usize| {
             let slopes = (0..queues).map(|queue| if queue + k < queues { -decay } else { 0.0 });
             (decay * level - k as f64 * margin, slopes.collect())
@@ -93,6 +97,7 @@ impl Subsolution {
         Self::new((0..=queues).map(piece).collect(), 1.0)
     }
 
+    /// Writes the changed law's row for the state `from`: a mixture of each piece's tilted row.
     pub(super) fn weigh<S: Debug, X: AsRef<[f64]>>(
         &self,
         from: &S,
@@ -104,8 +109,10 @@ impl Subsolution {
         let there = row.iter().map(|(to, _)| self.heights(coordinates(to).as_ref()));
         let there = there.collect::<Result<Vec<_>, _>>()?;
         let shares = soft_minimum(here.iter().map(|height| height / self.smoothing).collect());
+        // Starting above zero keeps every move possible, even if all its tilts underflow.
         out.weights.resize(there.len(), f64::MIN_POSITIVE);
         for (piece, share) in shares.into_iter().enumerate() {
+            // Minus the logarithm of each move's tilted weight, p(x, z) exp(U_k(x) - U_k(z)).
             let lengths = there.iter().zip(&row.steps);
             let lengths =
                 lengths.map(|(to, step)| to[piece] - here[piece] - math::ln(step.probability));
@@ -115,6 +122,7 @@ impl Subsolution {
         Ok(())
     }
 
+    /// The value U_k of each piece at `point`.
     fn heights(&self, point: &[f64]) -> Result<Vec<f64>, Error> {
         check::dimension("the coordinates of a state", self.pieces[0].1.len(), point.len())?;
         let height = |(offset, gradient): &(f64, Vec<f64>)| {

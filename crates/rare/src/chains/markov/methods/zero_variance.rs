@@ -19,9 +19,17 @@ use crate::markov::value::truncation_error::TruncationError;
 use crate::model_errors::at_inputs;
 use crate::{Error, Estimate, Run, Scaled};
 
-/// The pilots of the power correction, each with a twentieth of the budget or this many paths.
-const PILOTS: (usize, u64) = (2, 5000);
+/// The pilots of the power correction. Chosen, not tuned: the second refines the power under a
+/// better law than the first had.
+const POWER_PILOTS: usize = 2;
+/// Each gets the budget over this divisor, up to this many paths. Chosen, not tuned: only the
+/// logarithm of its estimate is used, so it can be small.
+const PILOT_DIVISOR: u64 = 20;
+const MOST_PILOT_PATHS: u64 = 5000;
+/// The least power. Chosen, not tuned: at zero, v would not lead to the target at all.
+const LEAST_POWER: f64 = 0.01;
 
+/// The stages of a run. A constructor boxes them, so that its bounds on the state stay off `run`.
 type Method<'a, P> = dyn Fn(&ZeroVariance<'_, P>, &mut Execution<'_>) -> Result<EstimateBuilder, Error>
     + Send
     + Sync
@@ -56,6 +64,7 @@ type Method<'a, P> = dyn Fn(&ZeroVariance<'_, P>, &mut Execution<'_>) -> Result<
 /// assert!(guess.run(&run)?.relative_error() < 0.03);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
+#[doc(alias("ZVA", "h-transform"))]
 #[must_use]
 pub struct ZeroVariance<'a, P: Problem> {
     method: Box<Method<'a, P>>,
@@ -173,7 +182,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
     where
         P: Problem<State: State, Chain: Transitions>,
     {
-        Self::from_paths("the most probable path", problem, PathSet::MostProbable, PILOTS.0)
+        Self::from_paths("the most probable path", problem, PathSet::MostProbable, POWER_PILOTS)
     }
 
     /// Sets a cost that is added on stopping, and taken off the estimate.
@@ -218,6 +227,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
             .execute("zero-variance sampling", run, |execution| (self.method)(self, execution))
     }
 
+    /// The method whose v comes from probable `paths`, raised to a power if there are `pilots`.
     fn from_paths<S: State>(
         name: &'static str,
         problem: &'a P,
@@ -243,7 +253,8 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
             };
             let mut power = 1.0;
             let most_steps = this.options.most_steps;
-            let size = (execution.remaining() / 20).clamp(2, PILOTS.1);
+            let size = (execution.remaining() / PILOT_DIVISOR).clamp(2, MOST_PILOT_PATHS);
+            // Each pilot samples under the last power, and solves v(start)^power = its estimate.
             for _ in 0..pilots {
                 let law = law(power);
                 let sampler = trusted_sampler(problem, &law, terminal, most_steps);
@@ -251,7 +262,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
                     Estimator::new(cached_sampler::model(&sampler)).run_within(execution, size);
                 let fitted = pilot.map_err(at_inputs)?.ln_value() / at_start.ln();
                 // One path is a lower bound, so the true power is at most 1.
-                power = if fitted.is_finite() { fitted.clamp(0.01, 1.0) } else { power };
+                power = if fitted.is_finite() { fitted.clamp(LEAST_POWER, 1.0) } else { power };
             }
             let law = law(power);
             let mut method = format!("zero-variance sampling from {name}");
@@ -271,6 +282,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
         })
     }
 
+    /// Samples under the `law` of a user's value function, whose zeros have to be checked.
     fn follow_given<S>(
         &self,
         problem: &P,

@@ -9,7 +9,7 @@ use crate::Error;
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct Step {
     pub(crate) probability: f64,
-    /// With the time before the move at its mean.
+    /// Its cost, if the time before the move is the mean holding time.
     pub(crate) cost: f64,
     pub(crate) stops: bool,
 }
@@ -57,6 +57,7 @@ impl<S: std::fmt::Debug> Row<S> {
     }
 }
 
+/// Refuses a cost that is negative or not finite.
 #[inline]
 pub(crate) fn check_cost<S: std::fmt::Debug>(cost: f64, from: &S, to: &S) -> Result<(), Error> {
     if (0.0..f64::INFINITY).contains(&cost) {

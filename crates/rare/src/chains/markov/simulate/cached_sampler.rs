@@ -10,8 +10,10 @@ use crate::markov::problem::{Problem, State};
 use crate::{Error, Generator, Model, Scaled, model};
 
 /// A thread forgets its rows when they hold this many moves, or their states this many bytes.
+/// Chosen, not tuned: each thread's cache stays within some tens of megabytes.
 const MOST_MOVES: usize = 1 << 19;
 const MOST_BYTES: usize = 1 << 24;
+/// The destination of a move that stops the path.
 const STOP: u32 = u32::MAX;
 
 /// A sampler whose law is called once a state, and so need not be compiled into the loop.
@@ -26,25 +28,28 @@ struct Move {
     to: u32,
 }
 
-/// The moves that an entry chooses among by itself.
+/// The moves that an entry chooses among by itself. Derived: the most that fit in 64 bytes.
 const NARROW: usize = 4;
 
 /// A state's row. It fills one cache line, which is all that the choice of the next state waits for.
 #[derive(Clone, Copy, Debug)]
 #[repr(align(64))]
 struct Entry {
-    /// The bits of the first moves' `cumulative`, which sort as they do. The last move has none.
+    /// The `cumulative` of each move but the last, as bits, which sort as positive floats do.
     cuts: [i64; NARROW - 1],
-    /// The first move's `to`, and then the bits that passing each cut changes.
+    /// The first move's destination, and then the exclusive or of each with the one before.
     to: [u32; NARROW],
+    /// The index of the row's first move, and the number of its moves.
     first: u32,
     count: u32,
+    /// The cost that the law expects from here on.
     ahead: f64,
+    /// The chain's rate of leaving the state.
     rate: f64,
 }
 
 impl Entry {
-    /// That of a state whose row has not been worked out.
+    /// The entry of a state whose row has not been worked out.
     const UNKNOWN: Self = Self {
         cuts: [i64::MAX; NARROW - 1],
         to: [STOP; NARROW],
@@ -64,7 +69,8 @@ impl Entry {
             let index = first + others.partition_point(|it| it.cumulative < uniform);
             return (index, moves[index].to);
         }
-        // Masks, as the compiler would make a choice between fields wait for a second load.
+        // Each mask is all ones, or -1, if the uniform is past that cut. Masks give the destination
+        // at once, where an index into `to` would have to wait for a second load.
         let [a, b, c] =
             self.cuts.map(|cut| (cut.wrapping_sub(uniform.to_bits() as i64) >> 63) as u32);
         let to = (self.to[0] ^ (self.to[1] & a)) ^ ((self.to[2] & b) ^ (self.to[3] & c));
@@ -84,8 +90,12 @@ pub(crate) struct CachedSampler<S> {
 
 impl<S> Default for CachedSampler<S> {
     fn default() -> Self {
-        let (states, buffers) = Default::default();
-        Self { states, entries: Vec::new(), moves: Vec::new(), buffers }
+        Self {
+            states: Numbered::default(),
+            entries: Vec::new(),
+            moves: Vec::new(),
+            buffers: Buffers::default(),
+        }
     }
 }
 
@@ -109,6 +119,7 @@ impl<S: State> CachedSampler<S> {
             let entry = match self.entries.get(at as usize) {
                 Some(entry) if entry.count > 0 => entry,
                 _ => {
+                    // Either the row is not cached, or the law makes no move from this state.
                     let at = self.enter(sampler, at as usize)?;
                     if self.entries[at].count == 0 {
                         return Ok(total.finish(sampler.terminal));
@@ -130,7 +141,8 @@ impl<S: State> CachedSampler<S> {
         Err(unfinished(sampler.most_steps))
     }
 
-    /// Makes sure of the entry of state `at`, and returns the number that the state then has.
+    /// Caches the row of state `at` if need be. Returns the state's number, which changes if the
+    /// cache was full and had to be emptied.
     #[cold]
     fn enter<P>(&mut self, sampler: &DynSampler<'_, P>, mut at: usize) -> Result<usize, Error>
     where
@@ -148,6 +160,7 @@ impl<S: State> CachedSampler<S> {
         }
         sampler.fill(&self.states[at], &mut self.buffers)?;
         let Buffers { row, changed } = &self.buffers;
+        // Keep only the moves that the law can make.
         let first = self.moves.len() as u32;
         let mut sum = 0.0;
         for (index, (state, step)) in row.iter().enumerate() {
@@ -162,12 +175,14 @@ impl<S: State> CachedSampler<S> {
             }
         }
         if changed.lost > 0.0 {
+            // One move of ratio zero stands for all those that the chain cannot make.
             self.moves.push(Move { cumulative: 1.0, ratio: 0.0, cost: 0.0, to: STOP });
         }
         let moves = &self.moves[first as usize..];
         let ahead = changed.ahead;
         let rate = row.moves.total();
         let mut entry = Entry { first, count: moves.len() as u32, ahead, rate, ..Entry::UNKNOWN };
+        // Pack the first few moves into the entry, in the form that `Entry::choose` reads.
         let before = [0].into_iter().chain(moves.iter().map(|it| it.to));
         let changes = moves.iter().zip(before).map(|(it, before)| it.to ^ before);
         entry.to.iter_mut().zip(changes).for_each(|(place, change)| *place = change);

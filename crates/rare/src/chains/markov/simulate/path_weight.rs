@@ -6,14 +6,17 @@ use crate::model::Weighted;
 use crate::{Generator, Scaled};
 
 /// The ratio is rescaled when it leaves this range, so that one more factor cannot underflow.
+/// Chosen, not tuned: rescaling is rare, and nearly the whole range of an `f64` is left for a factor.
 const SAFE: Range<f64> = 1e-16..1e16;
-/// What is below this share of a sum does not change it.
+/// What is below this share of a sum does not change it. Derived: it is well under half a unit in
+/// the last place.
 const UNSEEN: f64 = f64::EPSILON / 16.0;
 
-/// A running total. Its `f64` fields are in units of 2^`exponent`.
+/// A path's likelihood ratio and weighted cost so far. Its `f64` fields are in units of 2^`exponent`.
 #[derive(Clone, Copy, Debug)]
 pub(crate) struct PathWeight {
     ratio: f64,
+    /// Each cost since the last rescaling, times the ratio when it was paid.
     sum: f64,
     negligible: f64,
     exponent: i32,
@@ -57,6 +60,7 @@ impl PathWeight {
         if terminal == 0.0 { total } else { total - terminal }
     }
 
+    /// Moves the ratio's exponent into `exponent`, and the sum into `earlier`.
     #[cold]
     fn rescaled(self) -> Self {
         let (ratio, shift) = libm::frexp(self.ratio);

@@ -31,6 +31,7 @@ pub(crate) struct ChangedRow {
     pub(crate) total: f64,
     /// For the law's own use.
     pub(crate) scratch: Scratch,
+    /// Space for the weights of [`follow`](Self::follow) before they are normalised.
     terms: Vec<Scaled>,
 }
 
@@ -50,6 +51,7 @@ impl ChangedRow {
             self.terms.push((later + (step.cost + terminal)) * step.probability);
         }
         let sum: Scaled = self.terms.iter().copied().sum();
+        // A move that matters keeps a positive weight, even if its share underflows.
         let share = |&term: &Scaled| {
             if term.is_zero() || !pays { 0.0 } else { (term / sum).to_f64().max(f64::MIN_POSITIVE) }
         };
@@ -69,6 +71,7 @@ impl ChangedRow {
     fn choose(&self, uniform: f64) -> Option<usize> {
         let target = uniform * self.total;
         let mut sum = 0.0;
+        // Counting the partial sums below the target needs no branch.
         let passed = self.weights.iter().map(|weight| {
             sum += weight;
             usize::from(sum < target)
@@ -100,7 +103,8 @@ impl<S> Default for Buffers<S> {
 pub(crate) struct Sampler<'a, P, L: ?Sized> {
     pub(crate) problem: &'a P,
     pub(crate) law: &'a L,
-    /// Whether the law is known to give no weight only to moves after which nothing is paid.
+    /// Whether a zero weight is known to mean that nothing is paid on or after the move. If not,
+    /// each zero weight is examined.
     pub(crate) is_trusted: bool,
     /// The cost added on stopping, and taken off again.
     pub(crate) terminal: f64,
@@ -125,11 +129,13 @@ where
         let Buffers { row, changed } = buffers;
         row.fill(self.problem, state)?;
         changed.weights.clear();
-        (changed.lost, changed.ahead) = (0.0, f64::INFINITY);
+        changed.lost = 0.0;
+        changed.ahead = f64::INFINITY;
         if !row.steps.is_empty() {
             (self.law)(state, row, changed)?;
         }
         let mut total = 0.0;
+        // Only a free move that stops the path is plainly safe to leave out.
         let mut doubtful = false;
         for (&weight, step) in changed.weights.iter().zip(&row.steps) {
             total += weight;
@@ -143,6 +149,7 @@ where
         Ok(())
     }
 
+    /// Refuses a row with a bad weight, or one that leaves out a move which could add to the answer.
     #[cold]
     fn examine(&self, from: &S, row: &Row<S>, changed: &ChangedRow) -> Result<(), Error> {
         let mut onward = Moves::new();
@@ -152,6 +159,7 @@ where
             } else if weight > 0.0 || (step.stops && step.cost == 0.0) {
                 continue;
             } else {
+                // A free move to a state with no moves ends the path too.
                 if step.cost == 0.0 {
                     self.problem.chain().moves(to, &mut onward)?;
                     if onward.states().is_empty() {
@@ -189,6 +197,7 @@ where
                 return Ok(total.finish(self.terminal));
             }
             let Some(index) = changed.choose(generator.uniform()) else {
+                // The chain cannot make this move, so the likelihood ratio is zero.
                 total.step(0.0, 0.0);
                 return Ok(total.finish(self.terminal));
             };

@@ -6,10 +6,12 @@ use std::collections::BinaryHeap;
 use super::graph::Network;
 use crate::math;
 
+/// The queue of a search. The caller takes the nearest node, and offers the paths that extend it.
 #[derive(Debug, Default)]
 pub(crate) struct Dijkstra {
     /// Lengths, as integers that sort as they do, with their nodes.
     waiting: BinaryHeap<Reverse<(i64, u32)>>,
+    /// The shortest length offered so far for each node.
     lengths: Vec<f64>,
 }
 
@@ -45,6 +47,7 @@ impl Dijkstra {
         loop {
             let Reverse((offered, node)) = self.waiting.pop()?;
             let length = self.lengths[node as usize];
+            // A node is queued again for each shorter path, so skip the entries that are out of date.
             if rank(length) == offered {
                 return Some((node as usize, length));
             }
@@ -52,6 +55,7 @@ impl Dijkstra {
     }
 }
 
+/// An integer that sorts as `length` does. The bits of negative floats sort backwards.
 #[inline]
 fn rank(length: f64) -> i64 {
     let bits = length.to_bits() as i64;

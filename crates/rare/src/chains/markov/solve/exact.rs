@@ -58,6 +58,7 @@ pub(crate) fn check_finite<S: State>(
     graph: &Graph<S>,
     traversal: &BreadthFirst,
 ) -> Result<(), Error> {
+    // A path is done once it stops or can pay no more. A state that leads to neither is a trap.
     let pays =
         traversal.leads_to(|it| graph.network.nodes[traversal.order[it] as usize].gain > 0.0);
     let ends = traversal.leads_to(|it| traversal.exits[it] > 0.0 || !pays[it]);
@@ -67,6 +68,7 @@ pub(crate) fn check_finite<S: State>(
     Err(Error::numerical("the expected total cost", cause))
 }
 
+/// The answer as an `f64`, unless that would lose digits or overflow.
 pub(crate) fn within_range(answer: Scaled) -> Result<f64, Error> {
     if answer.is_zero() || answer.to_f64().is_normal() {
         return Ok(answer.to_f64());

@@ -3,10 +3,16 @@
 use super::gth::{MOST_OPERATIONS, System, TINY};
 use crate::Scaled;
 
-/// Elimination gets this many operations before sweeps are tried.
+/// Elimination gets this many operations before sweeps are tried. Chosen, not tuned: a tenth of its
+/// limit, so that little is lost on a system that fills in.
 const QUICK_OPERATIONS: u64 = 400_000_000;
-/// Sweeps may read this many edges.
+/// Sweeps may read this many edges. Chosen, not tuned: about the work of a full elimination.
 const MOST_READS: usize = 2_000_000_000;
+/// The same, once a system could not be solved. Chosen, not tuned: later ones are unlikely to be.
+const READS_AFTER_FAILURE: usize = MOST_READS / 16;
+/// Sweeps are trusted if the start's value is above this. Chosen, not tuned: the values that they
+/// flush to zero are then below its rounding error.
+const LEAST_TRUSTED: f64 = 1e20 * TINY;
 
 impl System<'_> {
     /// Lower bounds on the values of the equations, and whether a sweep in each direction raised
@@ -21,6 +27,7 @@ impl System<'_> {
         let mut values = vec![0.0; count];
         for _ in 0..most_sweeps.div_ceil(2) {
             let mut settled = true;
+            // Values rise from zero. Sweeping both ways carries them along paths in either direction.
             (0..count).rev().chain(0..count).for_each(|index| {
                 let equation = &self.equations[index];
                 let terms = self.edges(index).iter();
@@ -39,9 +46,10 @@ impl System<'_> {
     }
 }
 
-/// Solves a series of like systems, each by the way that has been working.
+/// Solves a series of similar systems: by elimination until one fills in, and then by sweeps.
 #[derive(Debug, Default)]
 pub(crate) struct Solver {
+    /// Whether a quick elimination has failed, so that it is not tried again.
     is_dense: bool,
     /// Whether some system could not be solved, so that its values are only lower bounds.
     pub(crate) has_failed: bool,
@@ -57,16 +65,18 @@ impl Solver {
             return values;
         }
         self.is_dense = true;
-        let reads = if self.has_failed { MOST_READS / 16 } else { MOST_READS };
+        let reads = if self.has_failed { READS_AFTER_FAILURE } else { MOST_READS };
         let (values, settled) =
             system.sweep(tolerance, reads / (system.edges.len() + system.equations.len() + 1));
-        let solved = settled && values.first().is_none_or(|&start| start > 1e20 * TINY);
+        let solved = settled && values.first().is_none_or(|&start| start > LEAST_TRUSTED);
+        // The last resort is elimination with its full allowance.
         if !solved && !self.has_failed {
             match system.eliminate(MOST_OPERATIONS) {
                 Ok(values) => return values,
                 Err(_) => self.has_failed = true,
             }
         }
+        // Every equation has a positive true value, so none may be reported as zero.
         system.by_node(values.into_iter().map(|value| value.clamp(TINY, f64::MAX)).collect())
     }
 }

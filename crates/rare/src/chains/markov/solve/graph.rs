@@ -9,10 +9,15 @@ use crate::markov::problem::numbering::{Numbered, number};
 use crate::markov::problem::row::Row;
 use crate::markov::problem::{Problem, State};
 
-/// The most states that an exact method lists.
+/// The most states that an exact method lists. Chosen, not tuned: a chain that is too large should
+/// be refused quickly.
 const MOST_LISTED: usize = 100_000;
-/// The most moves that a graph holds, for each state that it may hold.
+/// The most moves that a graph holds, for each state that it may hold. Chosen, not tuned: it bounds
+/// the edges' memory at about 150 MB.
 const MOVES_PER_STATE: usize = 128;
+/// The edges that count as one node in a network's size. Chosen, not tuned: so many take about the
+/// memory of a node with a small state.
+const EDGES_PER_NODE: usize = 6;
 
 /// A move that does not stop the path.
 #[derive(Clone, Copy, Debug)]
@@ -22,9 +27,12 @@ pub(crate) struct Edge {
     pub(crate) probability: f64,
 }
 
+/// A state, with what the solvers need to know of its moves.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct Node {
-    edges: (u32, u32),
+    /// Its edges are those from `first_edge` up to, but without, `end_edge`.
+    first_edge: u32,
+    end_edge: u32,
     /// The expected cost of the next move.
     pub(crate) gain: f64,
     /// The probability that the next move stops the path.
@@ -39,7 +47,7 @@ impl Node {
     /// The numbers of its edges.
     #[inline]
     pub(crate) fn edges(&self) -> Range<usize> {
-        self.edges.0 as usize..self.edges.1 as usize
+        self.first_edge as usize..self.end_edge as usize
     }
 }
 
@@ -62,7 +70,7 @@ impl Network {
 
     /// A measure of memory: the nodes, or a sixth of the edges if that is more.
     pub(crate) fn size(&self) -> usize {
-        self.nodes.len().max(self.edges.len() / 6)
+        self.nodes.len().max(self.edges.len() / EDGES_PER_NODE)
     }
 
     /// Leaves only a root that is not expanded.
@@ -81,22 +89,27 @@ impl Network {
     /// Makes `node` number `index`, with the edges from `first` on, among `count` nodes.
     pub(crate) fn expand(&mut self, index: usize, node: Node, first: usize, count: usize) {
         self.nodes.resize(count, Node::default());
-        let edges = (first as u32, self.edges.len() as u32);
-        self.nodes[index] = Node { edges, is_expanded: true, ..node };
+        let first_edge = first as u32;
+        let end_edge = self.edges.len() as u32;
+        self.nodes[index] = Node { first_edge, end_edge, is_expanded: true, ..node };
     }
 
     /// The edges reversed.
     pub(crate) fn reversed(&self) -> Self {
         let mut nodes = vec![Node::default(); self.nodes.len()];
-        self.edges.iter().for_each(|edge| nodes[edge.to as usize].edges.1 += 1);
+        // A counting sort by destination. Until the ranges are laid out, `end_edge` holds the count.
+        self.edges.iter().for_each(|edge| nodes[edge.to as usize].end_edge += 1);
         let mut first = 0;
         for node in &mut nodes {
-            (node.edges, first) = ((first, first), first + node.edges.1);
+            let count = node.end_edge;
+            node.first_edge = first;
+            node.end_edge = first;
+            first += count;
         }
         let mut edges = self.edges.clone();
         for from in 0..nodes.len() {
             for edge in self.edges(from) {
-                let end = &mut nodes[edge.to as usize].edges.1;
+                let end = &mut nodes[edge.to as usize].end_edge;
                 edges[*end as usize] = Edge { to: from as u32, ..*edge };
                 *end += 1;
             }
@@ -170,6 +183,7 @@ impl<S: State> Graph<S> {
                 edges.push(Edge { to, probability: step.probability });
             }
         }
+        // A state with no moves stops the path.
         let exit = if self.row.steps.is_empty() { 1.0 } else { exit };
         let node = Node { gain, exit, rate: self.row.moves.total(), ..Node::default() };
         self.network.expand(index, node, first, self.states.len());

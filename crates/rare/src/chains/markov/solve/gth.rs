@@ -10,21 +10,30 @@ use super::breadth_first::BreadthFirst;
 use super::graph::{Edge, Network};
 use crate::{Error, Scaled};
 
+/// The most operations of an exact solution. Chosen, not tuned: a refusal should take seconds.
 pub(crate) const MOST_OPERATIONS: u64 = 4_000_000_000;
-/// The operations that allow one entry to be stored.
+/// The operations that allow one entry to be stored. Chosen, not tuned: it bounds the entries of an
+/// exact solution at 250 MB of `f64`s.
 const PER_ENTRY: u64 = 128;
-/// Below this, an `f64` may have lost terms to underflow.
+/// Below this, an `f64` may have lost terms to underflow. Chosen, not tuned: it leaves more than a
+/// full precision above the least normal number, 2e-308.
 pub(crate) const TINY: f64 = 1e-280;
-/// A stored stretch of a row ends at this many zeros.
+/// A stored stretch of a row ends at this many zeros. Chosen, not tuned: multiplying a few zeros
+/// costs less than starting another loop.
 const GAP: usize = 8;
+/// The operations that starting a stretch counts as. Chosen, not tuned: as many as the zeros that
+/// end one.
+const STRETCH_WORK: usize = 8;
 
 /// The equations (exit + Σ p) v(y) = gain + Σ p v(z), over the expanded nodes whose value is not zero.
 #[derive(Debug)]
 pub(crate) struct System<'a> {
-    /// In the traversal's order.
+    /// One for each such node, in breadth-first order.
     pub(crate) equations: Vec<Equation>,
-    /// Their `to` is an equation's position. They are the traversal's own if no node is left out.
+    /// The terms p v(z), with an equation's position as their `to`. They are borrowed from the
+    /// traversal if no node is left out.
     pub(crate) edges: Cow<'a, [Edge]>,
+    /// The number of nodes in the network, with or without an equation.
     nodes: usize,
 }
 
@@ -36,6 +45,7 @@ pub(crate) struct Equation {
     pub(crate) exit: f64,
 }
 
+/// What elimination computes in: `f64` for speed, or [`Scaled`] for range.
 trait Number:
     Copy
     + Default
@@ -54,6 +64,7 @@ impl Number for f64 {
 }
 
 impl Number for Scaled {
+    /// Chosen, not tuned: a rough allowance for handling the exponent in software.
     const WORK: u64 = 32;
 }
 
@@ -70,15 +81,22 @@ struct Reduced<T> {
 /// The weights of all eliminated equations.
 #[derive(Default)]
 struct Fill<T> {
-    /// The first column and the length of each stretch of `weights`.
-    stretches: Vec<(u32, u32)>,
+    stretches: Vec<Stretch>,
+    /// The weights of each stretch in turn.
     weights: Vec<T>,
 }
 
+/// Consecutive columns of an eliminated equation, stored densely.
+struct Stretch {
+    first: u32,
+    length: u32,
+}
+
 impl<T: Number> Fill<T> {
+    /// The first column and the weights of each stretch of an equation.
     fn stretches(&self, of: &Reduced<T>) -> impl Iterator<Item = (usize, &[T])> {
         let stretches = self.stretches[span(&of.stretches)].iter();
-        stretches.scan(of.weights.start, |done, &(first, length)| {
+        stretches.scan(of.weights.start, |done, &Stretch { first, length }| {
             *done += length;
             Some((first as usize, &self.weights[span(&(*done - length..*done))]))
         })
@@ -95,7 +113,7 @@ impl<T: Number> Fill<T> {
             while let Some(next) = row[column..].iter().take(GAP).position(|&it| it != zero) {
                 column += next + 1;
             }
-            self.stretches.push((first as u32, (column - first) as u32));
+            self.stretches.push(Stretch { first: first as u32, length: (column - first) as u32 });
             self.weights.extend(row[first..column].iter_mut().map(std::mem::take));
         }
         Reduced {
@@ -112,7 +130,8 @@ fn span(range: &Range<u32>) -> Range<usize> {
 }
 
 impl<'a> System<'a> {
-    /// The frontier has the value zero. Paths are killed at the rate `discount`.
+    /// The system in which each node pays `gain(node)` a move, the frontier has the value zero, and
+    /// paths are killed at the rate `discount`.
     pub(crate) fn new(
         network: &Network,
         traversal: &'a BreadthFirst,
@@ -131,6 +150,8 @@ impl<'a> System<'a> {
         if !pays.contains(&false) {
             return Self { equations, edges: Cow::Borrowed(&traversal.edges), nodes };
         }
+        // Nodes from which nothing is paid have the value zero, and may have a zero pivot. Drop
+        // them, number the rest afresh, and count a move to one of them as an exit.
         let positions = pays.iter().scan(0, |count, &pays| {
             *count += u32::from(pays);
             Some(pays.then(|| *count - 1))
@@ -160,16 +181,16 @@ impl<'a> System<'a> {
 
     /// The value of every node.
     pub(crate) fn eliminate(&self, most_operations: u64) -> Result<Vec<Scaled>, Error> {
-        Ok(match self.eliminate_as::<f64>(most_operations, TINY)? {
-            Some(values) if values.iter().all(|it| (TINY..f64::MAX).contains(it)) => {
-                self.by_node(values)
-            }
-            _ => {
-                self.by_node(self.eliminate_as::<Scaled>(most_operations, 0.0)?.ok_or_else(
-                    || Error::numerical("the exact solver", "a state has no way out"),
-                )?)
-            }
-        })
+        // Plain floats are much faster, and serve unless a value comes near the ends of their range.
+        if let Some(values) = self.eliminate_as::<f64>(most_operations, TINY)?
+            && values.iter().all(|it| (TINY..f64::MAX).contains(it))
+        {
+            return Ok(self.by_node(values));
+        }
+        match self.eliminate_as::<Scaled>(most_operations, 0.0)? {
+            Some(values) => Ok(self.by_node(values)),
+            None => Err(Error::numerical("the exact solver", "a state has no way out")),
+        }
     }
 
     /// The values of the equations, spread over the nodes.
@@ -191,6 +212,7 @@ impl<'a> System<'a> {
         let mut operations = 0;
         let mut fill = Fill::<T>::default();
         for (index, equation) in self.equations.iter().enumerate().rev() {
+            // Spread the equation over the dense `row`, which is zero outside `lowest..=highest`.
             let mut gain = T::from(equation.gain);
             let mut exit = T::from(equation.exit);
             let mut lowest = index;
@@ -198,22 +220,26 @@ impl<'a> System<'a> {
             for edge in self.edges(index) {
                 let to = edge.to as usize;
                 row[to] = row[to] + edge.probability.into();
-                (lowest, highest) = (lowest.min(to), highest.max(to));
+                lowest = lowest.min(to);
+                highest = highest.max(to);
             }
+            // Substitute the later equations, last first, as each refers only to those before it.
             for later in (index + 1..=highest).rev() {
                 let share = std::mem::take(&mut row[later]);
                 let other = &reduced[later];
                 if share > zero {
-                    (gain, exit) = (gain + share * other.gain, exit + share * other.exit);
+                    gain = gain + share * other.gain;
+                    exit = exit + share * other.exit;
                     for (first, weights) in fill.stretches(other) {
                         lowest = lowest.min(first);
                         let targets = row[first..].iter_mut().zip(weights);
                         targets.for_each(|(sum, &weight)| *sum = *sum + share * weight);
                     }
-                    operations +=
-                        T::WORK * (other.weights.len() + 8 * other.stretches.len()) as u64;
+                    operations += T::WORK
+                        * (other.weights.len() + STRETCH_WORK * other.stretches.len()) as u64;
                 }
             }
+            // Drop the return to this state. The pivot, 1 less that, is the sum of all the rest.
             row[index] = zero;
             let mut own = fill.take(&mut row[..index], lowest);
             let weights = &mut fill.weights[span(&own.weights)];
@@ -222,7 +248,8 @@ impl<'a> System<'a> {
                 return Ok(None);
             }
             weights.iter_mut().for_each(|weight| *weight = *weight / pivot);
-            (own.gain, own.exit) = (gain / pivot, exit / pivot);
+            own.gain = gain / pivot;
+            own.exit = exit / pivot;
             operations += (highest - lowest) as u64;
             let entries = fill.weights.len();
             reduced[index] = own;
@@ -235,6 +262,7 @@ impl<'a> System<'a> {
                 }
             }
         }
+        // Back substitution, first to last. `row` is free, and takes the values.
         for (index, own) in reduced.iter().enumerate() {
             let terms =
                 fill.stretches(own).flat_map(|(first, weights)| row[first..].iter().zip(weights));

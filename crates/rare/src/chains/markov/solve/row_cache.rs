@@ -8,8 +8,10 @@ use crate::markov::problem::numbering::number;
 use crate::markov::problem::{Problem, State};
 use crate::{Error, math};
 
-/// The rows are forgotten between searches, once their graph has this size.
+/// The rows are forgotten between searches, once their graph has this size. Chosen, not tuned:
+/// each thread has a cache, so it trades memory against listing rows again.
 const MOST_KEPT: usize = 1 << 17;
+/// The number of a state that the present search has not met.
 const UNMET: u32 = u32::MAX;
 
 /// Each search numbers the states in the order in which it meets them, so what earlier ones listed
@@ -19,8 +21,9 @@ pub(crate) struct RowCache<S> {
     known: Graph<S>,
     /// Minus the log probability of each known edge.
     lengths: Vec<f64>,
-    /// The present search's number for each known state, and the known number for each of its own.
+    /// The present search's number for each known state.
     numbers: Vec<u32>,
+    /// The inverse: the number in `known` of each state that the present search has met.
     met: Vec<u32>,
     /// What the present search has seen. Its root is number 0.
     pub(crate) network: Network,
@@ -28,8 +31,13 @@ pub(crate) struct RowCache<S> {
 
 impl<S> Default for RowCache<S> {
     fn default() -> Self {
-        let (known, lengths, numbers, met, network) = Default::default();
-        Self { known, lengths, numbers, met, network }
+        Self {
+            known: Graph::default(),
+            lengths: Vec::new(),
+            numbers: Vec::new(),
+            met: Vec::new(),
+            network: Network::default(),
+        }
     }
 }
 
@@ -61,6 +69,7 @@ impl<S: State> RowCache<S> {
     {
         let index = self.met[node] as usize;
         if !self.known.network.nodes[index].is_expanded {
+            // No search has been here, so list the row and take its logarithms.
             self.known.expand(problem, index)?;
             let edges = self.known.network.edges(index);
             let first = self.lengths.len();
@@ -68,6 +77,7 @@ impl<S: State> RowCache<S> {
             math::map_in_place(&mut self.lengths[first..], |probability| -math::ln(probability));
             self.numbers.resize(self.known.states.len(), UNMET);
         }
+        // Copy the row into this search's network, under this search's numbers.
         let known = &self.known.network;
         let own = self.known.network.nodes[index];
         let edges = known.edges(index).iter().zip(&self.lengths[own.edges()]);

@@ -14,11 +14,16 @@ use crate::markov::solve::gth::System;
 use crate::markov::solve::row_cache::RowCache;
 use crate::{Error, Scaled, math};
 
-/// The values are forgotten when there are this many.
+/// The values are forgotten when there are this many. Chosen, not tuned: it trades memory against
+/// searching again.
 const MOST_KEPT: usize = 1 << 19;
-/// The sum over dominant paths follows cycles until they add less than this share.
+/// The sum over dominant paths follows cycles until they add less than this share, or for this many
+/// sweeps. Chosen, not tuned: every state needs a sum, and a rough one costs only variance.
 const TOLERANCE: f64 = 1e-2;
 const MOST_SWEEPS: usize = 32;
+/// A state counts if it is reached within this factor, times 1 - ln p, of the best path's
+/// probability p. Chosen, not tuned: a larger factor takes in more paths, and searches for longer.
+const MARGIN_FACTOR: f64 = 10.0;
 
 /// Which paths count.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -41,7 +46,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> DominantPaths<'a, 
         Self { problem, paths, most_states, kept: Mutex::default() }
     }
 
-    /// It is zero only if no path from `state` has a cost.
+    /// The value of `state`. It is zero only if no path from `state` has a cost.
     pub(crate) fn value(&self, state: &S, scratch: &mut Scratch) -> Result<Scaled, Error> {
         let kept = || self.kept.lock().unwrap_or_else(PoisonError::into_inner);
         if let Some(&value) = kept().get(state) {
@@ -66,6 +71,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> DominantPaths<'a, 
         cache.restart(root);
         search.clear();
         search.offer(0, 0.0);
+        // The length of the best path to a cost so far, and the length at which the search ends.
         let mut best = f64::INFINITY;
         let mut reach = f64::INFINITY;
         while let Some((node, length)) = search.take().filter(|&(_, length)| length < reach) {
@@ -82,8 +88,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> DominantPaths<'a, 
                 best = length - math::ln(gain);
                 // The margin grows without limit as the event gets rarer, so that it takes in every
                 // path of the leading order, but too slowly to take in the next order.
-                let margin = math::ln(10.0 * (1.0 + best.abs()));
-                // A cost has units and a probability has none.
+                let margin = math::ln(MARGIN_FACTOR * (1.0 + best.abs()));
+                // A cost's units would shift `best`, so there the margin starts from the state.
                 let end = if P::IS_PROBABILITY { best } else { length };
                 reach = if self.paths == PathSet::Dominant { end + margin } else { end };
             }
@@ -95,7 +101,9 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> DominantPaths<'a, 
         }
         let traversal = BreadthFirst::new(network);
         let system = System::new(network, &traversal, |it| network.nodes[it].gain, 0.0);
-        let sum = system.sweep(TOLERANCE, MOST_SWEEPS).0[0];
+        let (values, _settled) = system.sweep(TOLERANCE, MOST_SWEEPS);
+        let sum = values[0];
+        // The sweeps are in plain floats. If they leave that range, the best path serves.
         Ok(if sum > single.to_f64() && sum.is_finite() { sum.into() } else { single })
     }
 }

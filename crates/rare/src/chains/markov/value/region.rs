@@ -24,19 +24,48 @@ use crate::markov::solve::graph::{Graph, Network};
 use crate::markov::solve::gth::System;
 use crate::{Error, Scaled, math};
 
-/// The first search takes this many states, even if they cannot matter.
+/// The first search takes this many states, even if they cannot matter. Chosen, not tuned: so few
+/// are cheap, and a small chain is then listed whole.
 const LEAST_STATES: usize = 1 << 14;
-/// It then ends at paths that are this much longer than the best that has a cost.
+/// It then ends at paths that are this much longer than the best that has a cost. Chosen, not tuned:
+/// e^-40 is below the precision of an `f64`.
 const DEPTH: f64 = 40.0;
-/// The region stops growing when at most this share of the answer can lie beyond it.
+/// A round multiplies the region's size by at most the first, and adds at most its limit over the
+/// second. Chosen, not tuned: larger rounds need fewer solutions, but follow staler flows.
+const GROWTH: usize = 4;
+const GROWTH_PARTS: usize = 4;
+/// The region stops growing when at most this share of the answer can lie beyond it. Chosen, not
+/// tuned: it is far below any statistical error.
 const ENOUGH: f64 = 1e-10;
-/// Once it has half its greatest size, it stops when about this share does.
+/// Once it has half its greatest size, it stops when about this share does. Chosen, not tuned: it is
+/// well below the share that gives a warning.
 const SLIGHT: f64 = 1e-4;
-/// About this share of the paths is sent beyond a region that may not be enough.
+/// About this share of the paths is sent beyond a region that may not be enough. Chosen, not tuned:
+/// more would see more out there, but each adds variance.
 const DEFENSIVE: f64 = 0.02;
-/// The search is too shallow if one state beyond it could carry this share of the answer.
+/// The search is too shallow if one state beyond it could carry this share of the answer. Tuned on
+/// the problems of `cargo xtask audit`, as a threshold of a warning.
 const SHALLOW: f64 = 0.05;
+/// The relative tolerances of iterative solutions. Chosen, not tuned: an error in the values becomes
+/// variance, while the others only steer the paths or size the interval.
+const VALUE_TOLERANCE: f64 = 1e-9;
+const ESCAPE_TOLERANCE: f64 = 1e-4;
+const TRANSFORM_TOLERANCE: f64 = 1e-4;
+const OUTFLOW_TOLERANCE: f64 = 1e-2;
+/// A path plays roulette when it expects less than this share of the answer. Chosen, not tuned: a
+/// larger share ends paths sooner, and adds variance.
+const ROULETTE_SHARE: f64 = 0.05;
+/// It does not for an answer below this. Chosen, not tuned: the comparison is in plain floats, and
+/// must stay clear of underflow.
+const LEAST_FOR_ROULETTE: f64 = 1e-250;
+/// Visits are counted until a pass adds less than this share, or for this many passes. Chosen, not
+/// tuned: they serve to rank the frontier, so rough counts will do.
+const VISIT_TOLERANCE: f64 = 0.05;
+const MOST_VISIT_PASSES: usize = 64;
+/// Fewer arrivals than this are dropped. Chosen, not tuned: subnormal numbers are slow.
+const LEAST_ARRIVALS: f64 = 1e-290;
 
+/// The states on which a problem has been solved, with their values.
 pub(crate) struct Region<'a, P: Problem> {
     problem: &'a P,
     graph: Graph<P::State>,
@@ -46,6 +75,7 @@ pub(crate) struct Region<'a, P: Problem> {
     values: Vec<Scaled>,
     /// The same by state, once the region is final.
     solved: HashMap<P::State, Scaled, FixedState>,
+    /// The value that is given to every state beyond the region.
     outside: Scaled,
     /// The value at the start with nothing paid outside: a lower bound on the answer.
     pub(crate) inside: Scaled,
@@ -55,6 +85,7 @@ pub(crate) struct Region<'a, P: Problem> {
 }
 
 impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, P> {
+    /// Grows and solves the region in turn, until it holds enough or has `most_states`.
     pub(crate) fn new(problem: &'a P, discount: f64, most_states: usize) -> Result<Self, Error> {
         let zero = Scaled::default();
         let mut region = Self {
@@ -75,7 +106,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         region.grow(&mut search, most_states.div_ceil(2), DEPTH)?;
         while region.assess(&mut solver, &mut search, most_states)? {
             let size = region.graph.network.size();
-            let next = (4 * size).min(size + most_states.div_ceil(4)).min(most_states);
+            let next =
+                (GROWTH * size).min(size + most_states.div_ceil(GROWTH_PARTS)).min(most_states);
             region.grow(&mut search, next, f64::INFINITY)?;
         }
         if solver.has_failed {
@@ -85,6 +117,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
                 ..TruncationError::default()
             };
         }
+        // Paths look values up by state, so move the expanded states into a map.
         region
             .solved
             .reserve(region.graph.network.nodes.iter().filter(|it| it.is_expanded).count());
@@ -116,7 +149,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         Ok(())
     }
 
-    /// Solves the region. Returns whether it should grow, and if so leaves the way in `search`.
+    /// Solves the region, and returns whether it should grow. If so, `search` holds the frontier,
+    /// ranked by how much of the answer flows to each state.
     fn assess(
         &mut self,
         solver: &mut Solver,
@@ -132,16 +166,20 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         let mut solve = |gain: &dyn Fn(usize) -> f64, tolerance| {
             solver.solve(&System::new(network, &traversal, gain, discount), tolerance)
         };
-        self.values = solve(&|node| network.nodes[node].gain, 1e-9);
+        // Two systems: the cost paid inside the region, and the probability of leaving it.
+        self.values = solve(&|node| network.nodes[node].gain, VALUE_TOLERANCE);
         let leaving: Vec<f64> = (0..network.nodes.len()).map(|it| leaving(network, it)).collect();
-        let escapes = solve(&|node| leaving[node], 1e-4);
-        (self.inside, self.escape) = (self.values[0], escapes[0]);
+        let escapes = solve(&|node| leaving[node], ESCAPE_TOLERANCE);
+        self.inside = self.values[0];
+        self.escape = escapes[0];
 
         // Nothing bounds a cost out there, so the largest value seen stands in for a bound.
         let highest = self.values.iter().fold(Scaled::default(), |a, &b| larger(a, b));
         let bound = if P::IS_PROBABILITY || highest.is_zero() { 1.0.into() } else { highest };
         let share = |part: Scaled| if part.is_zero() { 0.0 } else { (part / self.inside).to_f64() };
         let most_outside = share(self.escape * bound);
+        // Valuing the outside at its bound sends out about the share `most_outside` of the paths. If
+        // that is too many, lower the value until the defensive share goes.
         let defends = most_outside > DEFENSIVE && !self.inside.is_zero();
         self.outside = if defends { self.inside * DEFENSIVE / self.escape } else { bound };
         let ceiling = (P::IS_PROBABILITY && discount == 0.0).then(|| self.inside + self.escape);
@@ -154,6 +192,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         };
 
         if most_outside > ENOUGH {
+            // For each frontier state, `inflow` is the chance of leaving the region there, and `flux`
+            // weights that by the value of the state that is left.
             let visits = visits(network, &traversal.order, discount);
             let mut inflow = vec![0.0; visits.len()];
             let mut flux = vec![0.0; visits.len()];
@@ -168,7 +208,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
             let widest = frontier.clone().map(|node| inflow[node]).fold(0.0, f64::max);
             if widest > 0.0 && share(bound * widest) < SHALLOW {
                 // A state just outside is then taken to be worth what its neighbour inside is.
-                let outflow = solve(&|node| (self.values[node] * leaving[node]).to_f64(), 1e-2);
+                let outflow =
+                    solve(&|node| (self.values[node] * leaving[node]).to_f64(), OUTFLOW_TOLERANCE);
                 self.truncation.likely_outside = most_outside.min(share(outflow[0]));
             }
             let size = self.graph.network.size();
@@ -179,6 +220,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
                 return Ok(true);
             }
         }
+        // The region is final. Add what is paid on leaving it, as the system is linear.
         for (value, escape) in self.values.iter_mut().zip(escapes) {
             *value = *value + self.outside * escape;
         }
@@ -192,7 +234,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         let mut solver = Solver::default();
         move |discount| {
             let system = System::new(network, &traversal, |it| network.nodes[it].gain, discount);
-            solver.solve(&system, 1e-4)[0]
+            solver.solve(&system, TRANSFORM_TOLERANCE)[0]
         }
     }
 
@@ -242,7 +284,11 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
     pub(crate) fn sampler<'b>(&'b self, law: &'b dyn Law<S>, most_steps: u64) -> DynSampler<'b, P> {
         // Outside, paths shun the taboo set while their weight decays. Roulette ends them.
         let scale = self.inside.to_f64();
-        let negligible = if P::IS_PROBABILITY && scale > 1e-250 { 0.05 * scale } else { 0.0 };
+        let negligible = if P::IS_PROBABILITY && scale > LEAST_FOR_ROULETTE {
+            ROULETTE_SHARE * scale
+        } else {
+            0.0
+        };
         Sampler { is_trusted: true, negligible, ..Sampler::new(self.problem, law, most_steps) }
     }
 
@@ -272,14 +318,15 @@ fn visits(network: &Network, order: &[u32], discount: f64) -> Vec<f64> {
     let mut visits = vec![0.0; network.nodes.len()];
     let mut arrivals = visits.clone();
     arrivals[0] = 1.0;
-    for _ in 0..64 {
+    // Push the probability that has arrived at each node on along its edges, until little is left.
+    for _ in 0..MOST_VISIT_PASSES {
         let mut settled = true;
         for node in order.iter().chain(order.iter().rev()).map(|&node| node as usize) {
             let new =
                 std::mem::take(&mut arrivals[node]) * survival(network.nodes[node].rate, discount);
-            if new > 1e-290 {
+            if new > LEAST_ARRIVALS {
                 visits[node] += new;
-                settled &= new <= 0.05 * visits[node];
+                settled &= new <= VISIT_TOLERANCE * visits[node];
                 for edge in network.edges(node) {
                     arrivals[edge.to as usize] += new * edge.probability;
                 }

@@ -21,7 +21,7 @@ pub(crate) struct Table<S> {
     pub(crate) states: Numbered<S>,
     pub(crate) values: Vec<Scaled>,
     /// What each state's best single path adds: a lower bound, which is zero only if the value is.
-    pub(crate) least: Vec<Scaled>,
+    pub(crate) lower_bounds: Vec<Scaled>,
 }
 
 impl<S: State> Table<S> {
@@ -34,6 +34,7 @@ impl<S: State> Table<S> {
         let reversed = graph.network.reversed();
         let mut search = Dijkstra::default();
         check_finite(&graph, &BreadthFirst::new(&graph.network))?;
+        // One search backwards from every state that pays finds each state's best path to a cost.
         for (index, node) in graph.network.nodes.iter().enumerate() {
             search.offer(index, -math::ln(node.gain));
         }
@@ -42,7 +43,7 @@ impl<S: State> Table<S> {
             least[node] = Scaled::from_ln(-length);
             search.extend(&reversed, node, length);
         }
-        let mut table = Self { states: graph.states, values: least.clone(), least };
+        let mut table = Self { states: graph.states, values: least.clone(), lower_bounds: least };
         if let Some(guess) = guess {
             for index in 0..table.values.len() {
                 table.set(index, checked_value(guess, &table.states[index])?.into());
@@ -51,9 +52,9 @@ impl<S: State> Table<S> {
         Ok(table)
     }
 
-    /// Sets a value, as far as what is known of it allows.
+    /// Sets a value, but not below its lower bound. One that is known to be zero stays zero.
     pub(crate) fn set(&mut self, index: usize, value: Scaled) {
-        let least = self.least[index];
+        let least = self.lower_bounds[index];
         self.values[index] = if value > least && !least.is_zero() { value } else { least };
     }
 

@@ -1,20 +1,31 @@
-//! The mean of the paths, with what a law knows of its own error.
+//! The mean of the paths, with an interval that allows for what an approximation left out.
 
 use lowvar_vrt::{EstimateBuilder, Mean, Sample, Summary, Units};
 
 use crate::{Error, Scaled, Warning, math};
 
-/// A larger share of the answer in doubt than this gives a warning.
+/// If a larger share of the answer is likely to lie outside the region, there is a warning. Tuned on
+/// the problems of `cargo xtask audit`.
 const TOLERATED: f64 = 2e-3;
-/// The relative error that rounding may leave in a path's total.
+/// The relative error that rounding may leave in a path's total. Chosen, not tuned: it allows for
+/// some thousands of roundings.
 const ROUNDING: f64 = 1e-12;
+/// Totals agree to rounding if their mean's relative error is below this. Chosen, not tuned: the
+/// margin for rounding then covers ten standard errors.
+const AGREEMENT: f64 = ROUNDING / 10.0;
+/// The most standard errors that are added for variance hidden outside the region. Chosen, not
+/// tuned: it about doubles a 95% interval.
+const HIDDEN_ERRORS: f64 = 2.0;
+/// A tail is slight while a path's relative variance is below this many times the defensive share.
+/// Chosen, not tuned: the defensive paths alone give about that share.
+const SLIGHT_VARIANCE: f64 = 2.0;
 
-/// How much of the answer lies in the region that a law is sure of. By default, all of it.
+/// How much of the answer may lie outside the region whose values a law knows. By default, none.
 #[derive(Clone, Copy, Debug, Default)]
 pub(crate) struct TruncationError {
-    /// The most that can lie beyond it, as a share of what lies inside.
+    /// The most that can lie outside, as a share of what lies inside.
     pub(crate) most_outside: f64,
-    /// The share that is thought to.
+    /// An estimate of what does lie outside, as a share of what lies inside.
     pub(crate) likely_outside: f64,
     /// Whether the value outside is an upper bound, so that no total is above the start's value.
     pub(crate) is_bounded: bool,
@@ -33,6 +44,7 @@ impl Summary for TruncationError {
             (self.likely_outside > TOLERATED).then(|| Warning::unexplored(self.likely_outside));
         let method = estimate.method().to_owned();
         if value.is_zero() {
+            // No path paid anything, so use the region's own upper bound if it has one.
             let upper = self
                 .ceiling
                 .map_or(upper, |it| if it.is_zero() { f64::MIN_POSITIVE.into() } else { it });
@@ -44,11 +56,12 @@ impl Summary for TruncationError {
         let unseen = self.most_outside.min(math::no_hit_bound(paths, sample.confidence()));
         // Those that are seen have little guidance, and may hide some of their variance.
         let error = estimate.relative_error();
-        let hidden = if self.is_bounded { 0.0 } else { self.likely_outside.min(2.0 * error) };
-        // A tail's shape ignores its size. It is no concern while it adds less variance than the
-        // defensive paths do, and the interval allows for all that is in doubt.
-        let is_slight =
-            self.likely_outside <= error && error * error * paths < 2.0 * self.defensive;
+        let hidden =
+            if self.is_bounded { 0.0 } else { self.likely_outside.min(HIDDEN_ERRORS * error) };
+        // The test for a heavy tail looks at its shape, and not its size. A tail is no concern while
+        // it adds less variance than the defensive paths do, and the error covers what is outside.
+        let is_slight = self.likely_outside <= error
+            && error * error * paths < SLIGHT_VARIANCE * self.defensive;
         // Totals that are nearly all equal set off these warnings.
         let is_alarm = |it: &Warning| {
             matches!(
@@ -59,8 +72,8 @@ impl Summary for TruncationError {
         let builder = estimate
             .into_builder(method)
             .retain_warnings(|it| !((self.is_bounded || is_slight) && is_alarm(it)));
-        // Totals that agree to rounding leave nothing unseen but what the gap allows for.
-        let (lower, upper) = if error < ROUNDING / 10.0 { (value, value) } else { (lower, upper) };
+        // If the totals agree to rounding, the sample's interval is noise, and only the margin counts.
+        let (lower, upper) = if error < AGREEMENT { (value, value) } else { (lower, upper) };
         let margin = value.abs() * (unseen + hidden + ROUNDING);
         Ok(builder.interval(lower - margin, upper + margin).warnings(warning))
     }
