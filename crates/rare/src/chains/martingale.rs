@@ -10,10 +10,10 @@ pub use fit::Tuning;
 use lowvar_core::{Detail, check};
 use lowvar_run::{Execution, Reach};
 use lowvar_vrt::{Coefficients, Draws, Independent};
-use paths::{Counted, Given, Listed, Paths, Setting, Steps, Workspace};
+use paths::{Given, Listed, Paths, Setting, Simulator, Steps, Workspace};
 use serde::{Deserialize, Serialize};
 
-use crate::chains::final_paths;
+use crate::chains::{DEFAULT_MOST_STEPS, final_paths};
 use crate::markov::Problem;
 use crate::sampling::chain::{Chain, Transitions};
 use crate::{Design, Error, Estimate, Estimator, Run, model};
@@ -52,6 +52,7 @@ const METHOD: &str = "martingale control";
 /// assert!((control.run(&Run::new(1).samples(1000))?.value() - 25.0).abs() < 1e-9);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
+#[doc(alias("approximating martingale", "martingale control variate"))]
 #[derive(Clone)]
 #[must_use]
 pub struct MartingaleControl<'a> {
@@ -64,6 +65,7 @@ pub struct MartingaleControl<'a> {
     design: Arc<dyn Design + 'a>,
 }
 
+/// What has to be fitted: nothing, the coefficients of a basis, or a function's parameters.
 #[derive(Clone, Debug)]
 enum Form {
     Fixed,
@@ -94,7 +96,8 @@ impl<'a> MartingaleControl<'a> {
     where
         P: Problem<Chain: Transitions, State: Send + 'static> + Sync,
     {
-        let steps = Listed(problem, move |_: &[f64], state: &P::State| [value(state)]);
+        let steps =
+            Listed { problem, functions: move |_: &[f64], state: &P::State| [value(state)] };
         Self::from_steps(steps, 1, Form::Fixed, false)
     }
 
@@ -106,7 +109,7 @@ impl<'a> MartingaleControl<'a> {
         V: AsRef<[f64]>,
     {
         let count = basis(&problem.chain().start()).as_ref().len();
-        let steps = Listed(problem, move |_: &[f64], state: &P::State| basis(state));
+        let steps = Listed { problem, functions: move |_: &[f64], state: &P::State| basis(state) };
         Self::from_steps(steps, count, Form::Linear, false)
     }
 
@@ -121,7 +124,8 @@ impl<'a> MartingaleControl<'a> {
     where
         P: Problem<Chain: Transitions, State: Send + 'static> + Sync,
     {
-        let steps = Listed(problem, move |at: &[f64], state: &P::State| [value(at, state)]);
+        let steps =
+            Listed { problem, functions: move |at: &[f64], state: &P::State| [value(at, state)] };
         Self::from_steps(steps, 1, Form::Tuned(tuning.into()), false)
     }
 
@@ -131,11 +135,11 @@ impl<'a> MartingaleControl<'a> {
         value: impl Fn(&P::State) -> f64 + Send + Sync + 'a,
         expectation: impl Fn(&P::State) -> f64 + Send + Sync + 'a,
     ) -> Self {
-        let steps = Given(
+        let steps = Given {
             problem,
-            move |_: &[f64], state: &P::State| [value(state)],
-            move |_: &[f64], state: &P::State| [expectation(state)],
-        );
+            functions: move |_: &[f64], state: &P::State| [value(state)],
+            expectations: move |_: &[f64], state: &P::State| [expectation(state)],
+        };
         Self::from_steps(steps, 1, Form::Fixed, true)
     }
 
@@ -146,11 +150,11 @@ impl<'a> MartingaleControl<'a> {
         expectations: impl Fn(&P::State) -> V + Send + Sync + 'a,
     ) -> Self {
         let count = basis(&problem.chain().start()).as_ref().len();
-        let steps = Given(
+        let steps = Given {
             problem,
-            move |_: &[f64], state: &P::State| basis(state),
-            move |_: &[f64], state: &P::State| expectations(state),
-        );
+            functions: move |_: &[f64], state: &P::State| basis(state),
+            expectations: move |_: &[f64], state: &P::State| expectations(state),
+        };
         Self::from_steps(steps, count, Form::Linear, true)
     }
 
@@ -161,18 +165,18 @@ impl<'a> MartingaleControl<'a> {
         expectation: impl Fn(&[f64], &P::State) -> f64 + Send + Sync + 'a,
         tuning: impl Into<Tuning>,
     ) -> Self {
-        let steps = Given(
+        let steps = Given {
             problem,
-            move |at: &[f64], state: &P::State| [value(at, state)],
-            move |at: &[f64], state: &P::State| [expectation(at, state)],
-        );
+            functions: move |at: &[f64], state: &P::State| [value(at, state)],
+            expectations: move |at: &[f64], state: &P::State| [expectation(at, state)],
+        };
         Self::from_steps(steps, 1, Form::Tuned(tuning.into()), true)
     }
 
     fn from_steps(steps: impl Steps + 'a, functions: usize, form: Form, is_checked: bool) -> Self {
-        let paths = Arc::new(Counted(steps, functions));
+        let paths = Arc::new(Simulator { steps, functions });
         let design = Arc::new(Independent::new());
-        Self { paths, form, is_checked, pilot: None, most_steps: 10_000_000, design }
+        Self { paths, form, is_checked, pilot: None, most_steps: DEFAULT_MOST_STEPS, design }
     }
 
     /// Sets the paths that the fit may use. By default a regression gets a tenth of the budget, up
@@ -224,7 +228,7 @@ impl<'a> MartingaleControl<'a> {
             let declared = Estimator::new(scratch.stream(path)).control_output(1, 0.0);
             declared.coefficients(Coefficients::Given(vec![0.0]))
         } else {
-            Estimator::new(scratch.stream(move |draws, room| path(draws, room).map(|it| it[0])))
+            Estimator::new(scratch.stream(move |draws, room| path(draws, room).map(|[net, _]| net)))
         };
         let estimator = estimator.design(&self.design);
         let mut estimate = final_paths::estimate(METHOD, &estimator, execution)?;

@@ -22,9 +22,14 @@ pub use zero_variance::{Tilts, ZeroVarianceStopping};
 use crate::Error;
 use crate::sampling::chain::Chain;
 
-/// A pilot keeps at most this many states, or values of basis functions.
+/// A pilot keeps at most this many states, or values of basis functions. Chosen, not tuned: so many
+/// numbers take 128 MiB.
 const MOST_KEPT: u64 = 1 << 24;
+/// The most dates. Chosen, not tuned: it leaves room for a pilot of 256 paths.
 const MOST_DATES: u64 = 1 << 16;
+/// By default a pilot gets the budget over this. Chosen, not tuned: a larger pilot lowers the bias,
+/// and leaves fewer paths for the estimate.
+const PILOT_DIVISOR: u64 = 4;
 
 /// The problem of when to stop a chain for the greatest expected reward.
 ///
@@ -44,6 +49,7 @@ const MOST_DATES: u64 = 1 << 16;
 /// assert!((value.value() - 89.0 / 128.0).abs() < 0.004);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
+#[doc(alias("American option", "Bermudan option"))]
 #[derive(Clone)]
 pub struct OptimalStopping<'a, C, R> {
     chain: &'a C,
@@ -57,6 +63,16 @@ impl<'a, C: Chain, R: Fn(usize, &C::State) -> f64> OptimalStopping<'a, C, R> {
         Self { chain, dates, reward }
     }
 
+    /// The chain.
+    pub fn chain(&self) -> &'a C {
+        self.chain
+    }
+
+    /// The last date, at which a path must stop.
+    pub fn dates(&self) -> usize {
+        self.dates
+    }
+
     fn checked_dates(&self) -> Result<u64, Error> {
         match check::at_least("number of dates", self.dates as u64, 1)? {
             dates if dates > MOST_DATES => {
@@ -66,8 +82,23 @@ impl<'a, C: Chain, R: Fn(usize, &C::State) -> f64> OptimalStopping<'a, C, R> {
         }
     }
 
+    /// The reward of stopping at `date` in `state`, discounted to the start.
+    ///
+    /// ```
+    /// use lowvar_rare::sampling::chain::{self, Chain};
+    /// use lowvar_rare::stopping::OptimalStopping;
+    ///
+    /// let offers = chain::from_step(0.0, |offer: &mut f64, rng| *offer = rng.uniform());
+    /// let sale = OptimalStopping::new(&offers, 2, |date, &offer: &f64| offer / date as f64);
+    /// assert_eq!(sale.chain().start(), 0.0);
+    /// assert_eq!(sale.reward(sale.dates(), &0.5)?, 0.25);
+    /// # Ok::<(), lowvar_rare::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// [`Error::Invalid`], naming the date and state, if the reward is not finite.
     #[inline]
-    fn reward(&self, date: usize, state: &C::State) -> Result<f64, Error> {
+    pub fn reward(&self, date: usize, state: &C::State) -> Result<f64, Error> {
         match (self.reward)(date, state) {
             reward if reward.is_finite() => Ok(reward),
             reward => Err(refused("reward", reward, "finite", date, state)),

@@ -11,10 +11,17 @@ use lowvar_vrt::pilot;
 use super::paths::{Paths, Setting, Workspace};
 use crate::{Error, Run, Stream};
 
-/// A regression keeps at most this many numbers.
+/// A regression keeps at most this many numbers. Chosen, not tuned: they take 128 MiB.
 const MOST_VALUES: u64 = 1 << 24;
+/// By default a regression gets the budget over this divisor, up to this many paths. Chosen, not
+/// tuned: a small error in the coefficients adds variance only in the second order.
+const REGRESSION_DIVISOR: u64 = 10;
+const AMPLE_REGRESSION: u64 = 100_000;
+/// The same for a tuning. Chosen, not tuned: it needs more, as it simulates paths at every step.
+const TUNING_DIVISOR: u64 = 3;
+const AMPLE_TUNING: u64 = 1_000_000;
 /// The paths whose sample variance is one value of a tuning's objective. Unlike a mean square, it
-/// has no noise at a perfect control.
+/// has no noise at a perfect control. Chosen, not tuned: small groups give the optimiser many values.
 const GROUP: u64 = 4;
 
 /// The optimiser that tunes a control's parameters, with their starting values and any bounds.
@@ -52,11 +59,12 @@ impl Tuning {
         size: Option<u64>,
         execution: &mut Execution<'_>,
     ) -> Result<Vec<f64>, Error> {
-        let size = size.unwrap_or((execution.remaining() / 3).min(1_000_000));
+        let size = size.unwrap_or((execution.remaining() / TUNING_DIVISOR).min(AMPLE_TUNING));
         execution
             .spend(check::at_least("pilot size", size, GROUP)?, "the tuning of the control")?;
         let seed = execution.reserve(1)?.get(0)?.next_u64();
         let run = Run::new(seed).samples(size / GROUP).threads(1);
+        // The objective can only return a number, so it leaves its first error here.
         let failure = OnceLock::new();
         let variance = |parameters: &[f64], stream: &mut Stream| {
             let mut room = Workspace::default();
@@ -73,6 +81,7 @@ impl Tuning {
             let mean = totals.iter().sum::<f64>() / GROUP as f64;
             totals.iter().map(|it| (it - mean) * (it - mean)).sum::<f64>() / (GROUP - 1) as f64
         };
+        // The final paths measure the result, so the optimiser validates as little as it allows.
         let best = match self.clone() {
             Self::Approximation(method) => {
                 method.validation(2).minimize(&FiniteDifference::new(variance), &run)
@@ -100,11 +109,13 @@ pub(super) fn regress(
     let width = check::at_least("basis size", paths.functions(), 1)? + 1;
     let least = 2 * width as u64;
     let most = MOST_VALUES / width as u64;
-    let usual = (execution.remaining() / 10).min(100_000).min(most).max(least);
+    let usual =
+        (execution.remaining() / REGRESSION_DIVISOR).min(AMPLE_REGRESSION).min(most).max(least);
     let size = check::at_least("pilot size", size.unwrap_or(usual), least)?;
     if size > most {
         return Err(Error::limit_exceeded("the pilot size for so many functions", size, most));
     }
+    // Each row is a path's total, and then its martingales.
     let rows = pilot::in_parts(execution, size, |count, stream| {
         let mut room = Workspace::default();
         let mut rows = Vec::with_capacity(count * width);
@@ -115,6 +126,7 @@ pub(super) fn regress(
         Ok(rows)
     })?;
     let column = |index: usize| rows[index..].iter().step_by(width).copied().collect();
+    // Fit with an intercept, and then drop it.
     let columns = [vec![1.0; size as usize]].into_iter().chain((1..width).map(column)).collect();
     Ok(lowvar_core::linalg::fit_basis(columns, column(0)).split_off(1))
 }

@@ -28,7 +28,9 @@ pub(super) struct Workspace {
 pub(super) trait Paths: Send + Sync {
     /// The number of functions.
     fn functions(&self) -> usize;
+    /// A path of a pilot.
     fn pilot(&self, _: Setting<'_>, _: &mut Stream, _: &mut Workspace) -> Result<f64, Error>;
+    /// A path of the final stage, whose draws come from its design.
     fn draw(&self, _: Setting<'_>, _: &mut Draws, _: &mut Workspace) -> Result<f64, Error>;
 }
 
@@ -49,24 +51,28 @@ pub(super) trait Steps: Send + Sync {
     ) -> Result<(f64, bool), Error>;
 }
 
-/// Steps with this many functions.
-pub(super) struct Counted<S>(pub(super) S, pub(super) usize);
+/// Whole paths, from one way of taking steps.
+pub(super) struct Simulator<S> {
+    pub(super) steps: S,
+    /// The number of functions, each of which has a martingale.
+    pub(super) functions: usize,
+}
 
-impl<S: Steps> Counted<S> {
+impl<S: Steps> Simulator<S> {
     fn path(
         &self,
         Setting { parameters, most_steps }: Setting<'_>,
         generator: &mut impl Generator,
         Workspace { martingales, moves }: &mut Workspace,
     ) -> Result<f64, Error> {
-        let mut state = self.0.start();
+        let mut state = self.steps.start();
         let moves = moves.get_or_init(Moves::new);
         let mut total = 0.0;
         martingales.clear();
-        martingales.resize(self.1, 0.0);
+        martingales.resize(self.functions, 0.0);
         for _ in 0..most_steps {
             let (cost, ends) =
-                self.0.step(parameters, &mut state, moves, generator, martingales)?;
+                self.steps.step(parameters, &mut state, moves, generator, martingales)?;
             total += finite("cost", cost, &state)?;
             if ends {
                 return Ok(total);
@@ -77,9 +83,9 @@ impl<S: Steps> Counted<S> {
     }
 }
 
-impl<S: Steps> Paths for Counted<S> {
+impl<S: Steps> Paths for Simulator<S> {
     fn functions(&self) -> usize {
-        self.1
+        self.functions
     }
 
     fn pilot(&self, at: Setting<'_>, rng: &mut Stream, room: &mut Workspace) -> Result<f64, Error> {
@@ -119,7 +125,10 @@ fn add(
 
 /// Expectations by summing over a state's moves. The cost is replaced by its expectation too, and
 /// the functions count as zero after a move that stops the path.
-pub(super) struct Listed<'a, P, F>(pub(super) &'a P, pub(super) F);
+pub(super) struct Listed<'a, P, F> {
+    pub(super) problem: &'a P,
+    pub(super) functions: F,
+}
 
 impl<P, F, V> Steps for Listed<'_, P, F>
 where
@@ -130,7 +139,7 @@ where
     type State = P::State;
 
     fn start(&self) -> P::State {
-        self.0.chain().start()
+        self.problem.chain().start()
     }
 
     #[inline]
@@ -142,7 +151,7 @@ where
         generator: &mut impl Generator,
         martingales: &mut [f64],
     ) -> Result<(f64, bool), Error> {
-        let Self(problem, functions) = self;
+        let Self { problem, functions } = self;
         problem.chain().moves(state, moves)?;
         let Some(chosen) = moves.choose(generator.uniform()) else { return Ok((0.0, true)) };
         let time = if problem.chain().is_continuous() { 1.0 / moves.total() } else { 1.0 };
@@ -155,6 +164,7 @@ where
             ends |= stops && index == chosen;
             if !stops {
                 let values = functions(parameters, next);
+                // Summed over the moves, this gives v(the chosen state) - E[v(the next state)].
                 let surprise = f64::from(index == chosen) - chance;
                 add(martingales, surprise, ("control function", values.as_ref()), next)?;
             }
@@ -165,7 +175,11 @@ where
 }
 
 /// Expectations from the user.
-pub(super) struct Given<'a, P, F, E>(pub(super) &'a P, pub(super) F, pub(super) E);
+pub(super) struct Given<'a, P, F, E> {
+    pub(super) problem: &'a P,
+    pub(super) functions: F,
+    pub(super) expectations: E,
+}
 
 impl<P, F, E, V> Steps for Given<'_, P, F, E>
 where
@@ -177,7 +191,7 @@ where
     type State = P::State;
 
     fn start(&self) -> P::State {
-        self.0.chain().start()
+        self.problem.chain().start()
     }
 
     #[inline]
@@ -189,9 +203,10 @@ where
         generator: &mut impl Generator,
         martingales: &mut [f64],
     ) -> Result<(f64, bool), Error> {
-        let Self(problem, functions, expectations) = self;
+        let Self { problem, functions, expectations } = self;
         let before = state.clone();
         let time = problem.chain().step(state, moves, generator)?;
+        // A state with no moves ends the path.
         if time == f64::INFINITY {
             return Ok((0.0, true));
         }

@@ -6,10 +6,17 @@ use super::Tilts;
 use crate::sampling::chain::{Chain, Moves};
 use crate::{Error, Generator, math};
 
-/// The bumps' centres reach this many standard deviations from the mean of the log price.
+/// The bumps' centres reach this many standard deviations from the mean of the log price. Chosen,
+/// not tuned: it covers rewards far out of the money, at the cost of wider bumps.
 const REACH: f64 = 6.0;
-/// A bump's standard deviation over the distance between two. Their sum then ripples by 1e-4.
+/// A bump's standard deviation over the distance between two. Derived: their sum then ripples by
+/// 2 exp(-2π² 0.7²), about 1e-4.
 const WIDTH: f64 = 0.7;
+/// The default bumps. Chosen, not tuned: more fit a kink better, and cost time in proportion.
+const DEFAULT_BUMPS: usize = 48;
+/// The least exponent of a bump. Chosen, not tuned: even a product of three stays clear of subnormal
+/// numbers, which are slow.
+const LEAST_EXPONENT: f64 = -200.0;
 
 /// The price of one asset under geometric Brownian motion, as a chain with exact steps.
 ///
@@ -26,6 +33,7 @@ const WIDTH: f64 = 0.7;
 /// assert!((in_a_year - 105.0).abs() < 5.0);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
+#[doc(alias("GBM", "geometric Brownian motion"))]
 #[derive(Clone, Copy, Debug)]
 pub struct LogNormalSteps {
     start: f64,
@@ -47,7 +55,7 @@ impl LogNormalSteps {
         let trend = check::finite("drift", drift)? * interval - spread * spread / 2.0;
         check::positive("variance of a step", spread * spread)?;
         check::finite("mean of a step", trend)?;
-        Ok(Self { start: check::positive("start", start)?, trend, spread, bumps: 48 })
+        Ok(Self { start: check::positive("start", start)?, trend, spread, bumps: DEFAULT_BUMPS })
     }
 
     /// Sets the number of bumps, 48 by default. More fit a kink better, and cost time in proportion.
@@ -77,8 +85,7 @@ impl LogNormalSteps {
             let distance = first + f64::from(index) * spacing - mean;
             *it = curvature * distance * distance;
         }
-        // The floor keeps the arithmetic clear of subnormal numbers, which are slow.
-        math::map_in_place(out, |it| height * math::exp(it.max(-200.0)));
+        math::map_in_place(out, |it| height * math::exp(it.max(LEAST_EXPONENT)));
     }
 }
 
@@ -128,6 +135,8 @@ impl Tilts for LogNormalSteps {
     ) {
         let (first, spacing) = self.grid(date);
         let mean = math::ln(*price / self.start) + self.trend;
+        // A normal step times a normal bump is normal. Its mean is pulled towards the bump's centre,
+        // by the step's share of the two variances.
         let ratio = WIDTH * spacing / self.spread;
         let pull = 1.0 / (1.0 + ratio * ratio);
         let noise = self.spread * ratio * pull.sqrt() * math::normal_quantile(generator.uniform());

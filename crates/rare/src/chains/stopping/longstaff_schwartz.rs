@@ -8,15 +8,19 @@ use lowvar_run::{Execution, Reach};
 use lowvar_vrt::{Draws, Independent};
 use serde::{Deserialize, Serialize};
 
-use super::{MOST_KEPT, OptimalStopping, refused};
+use super::{MOST_KEPT, OptimalStopping, PILOT_DIVISOR, refused};
 use crate::chains::final_paths;
 use crate::sampling::chain::{Chain, Moves};
 use crate::{Design, Error, Estimate, Estimator, Run, model};
 
 const METHOD: &str = "least-squares stopping";
-/// The pilot paths in one task.
+/// The most pilot paths by default. Chosen, not tuned: all are kept in memory, and the regressions
+/// have one thread.
+const AMPLE_PILOT: u64 = 100_000;
+/// The pilot paths in one task. Chosen, not tuned: enough to outweigh the cost of a task.
 const PART: u64 = 256;
 /// A regression needs this many paths for each basis function; with fewer, nothing stops there.
+/// Chosen, not tuned: with one each, the fit would pass through the noise.
 const PATHS_A_FUNCTION: usize = 2;
 
 /// Longstaff and Schwartz's least-squares method: going back from the last date, it regresses the
@@ -39,6 +43,7 @@ const PATHS_A_FUNCTION: usize = 2;
 /// assert!((method.run(&Run::new(1))?.value() - 4.4778).abs() < 0.05);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
+#[doc(alias("LSM", "LSMC", "least-squares Monte Carlo"))]
 #[derive(Clone)]
 #[must_use]
 pub struct LongstaffSchwartz<'a, C, R, B> {
@@ -60,6 +65,12 @@ struct Continuation {
     /// The least reward seen at a later date.
     floor: f64,
     coefficients: Vec<f64>,
+}
+
+/// A pilot path at one date.
+struct Visit<S> {
+    state: S,
+    reward: f64,
 }
 
 impl Continuation {
@@ -163,7 +174,7 @@ where
     fn pilot_size(&self, functions: usize, execution: &mut Execution<'_>) -> Result<u64, Error> {
         let most = MOST_KEPT / self.problem.checked_dates()?.max(functions as u64);
         let least = (PATHS_A_FUNCTION * check::at_least("basis size", functions, 1)?) as u64;
-        let usual = (execution.remaining() / 4).min(100_000).min(most).max(least);
+        let usual = (execution.remaining() / PILOT_DIVISOR).min(AMPLE_PILOT).min(most).max(least);
         let size = check::at_least("pilot size", self.pilot.unwrap_or(usual), least)?;
         if size > most {
             return Err(Error::limit_exceeded("the pilot size for so many dates", size, most));
@@ -172,6 +183,7 @@ where
         Ok(size)
     }
 
+    /// Simulates the pilot's paths, and fits the rule by backward induction.
     fn learn(&self, execution: &mut Execution<'_>) -> Result<StoppingRule, Error> {
         let problem @ &OptimalStopping { chain, dates, .. } = self.problem;
         let functions = (self.basis)(1, &chain.start()).as_ref().len();
@@ -183,22 +195,27 @@ where
                 let mut path = Vec::with_capacity(dates);
                 for date in 1..=dates {
                     chain.jump(&mut state, &mut moves, stream)?;
-                    path.push((state.clone(), problem.reward(date, &state)?));
+                    path.push(Visit {
+                        state: state.clone(),
+                        reward: problem.reward(date, &state)?,
+                    });
                 }
                 Ok(path)
             };
             (0..PART.min(size - part * PART)).map(|_| path()).collect::<Result<Vec<_>, Error>>()
         })?;
         let paths: Vec<_> = paths.into_iter().flatten().collect();
-        let mut gains: Vec<f64> = paths.iter().map(|path| path[dates - 1].1).collect();
+        // What each path gets under the rule for the later dates. Date j is at index j - 1.
+        let mut gains: Vec<f64> = paths.iter().map(|path| path[dates - 1].reward).collect();
         let mut rule = StoppingRule { dates: vec![None; dates - 1] };
         let mut floor = f64::MAX;
         for date in (1..dates).rev() {
             let mut columns = vec![Vec::new(); functions];
             let mut chosen = Vec::new();
-            floor = paths.iter().fold(floor, |floor, path| floor.min(path[date].1));
+            // Only paths in the money are regressed: those whose reward beats the least later one.
+            floor = paths.iter().fold(floor, |floor, path| floor.min(path[date].reward));
             for (index, path) in paths.iter().enumerate() {
-                let (state, reward) = &path[date - 1];
+                let Visit { state, reward } = &path[date - 1];
                 if *reward > floor {
                     let basis = self.basis(date, state, functions)?;
                     columns.iter_mut().zip(basis.as_ref()).for_each(|(it, &value)| it.push(value));
@@ -210,6 +227,7 @@ where
             }
             let response = chosen.iter().map(|&(index, _)| gains[index]).collect();
             let coefficients = lowvar_core::linalg::fit_basis(columns.clone(), response);
+            // A path stops here if its reward is at least the fitted value of going on.
             for (row, &(index, reward)) in chosen.iter().enumerate() {
                 if reward >= coefficients.iter().zip(&columns).map(|(a, it)| a * it[row]).sum() {
                     gains[index] = reward;

@@ -8,20 +8,28 @@ use lowvar_run::{Execution, Reach};
 use lowvar_vrt::model::Weighted;
 use lowvar_vrt::{Draws, Independent};
 
-use super::{MOST_KEPT, OptimalStopping, refused};
+use super::{MOST_KEPT, OptimalStopping, PILOT_DIVISOR, refused};
 use crate::chains::final_paths;
 use crate::sampling::chain::{Chain, Moves};
 use crate::{Design, Error, Estimate, Estimator, Generator, Run, Warning, math, model};
 
 const METHOD: &str = "zero-variance stopping";
 const DUAL: &str = "dual bound on stopping";
-/// Below this relative deviation of a path's total, the shape of their tail says nothing.
+/// Below this relative deviation of a path's total, the shape of their tail says nothing. Chosen,
+/// not tuned: totals that agree so well are taken as the mark of a good fit.
 const TIGHT: f64 = 0.1;
-/// The share of steps that follow the chain's own law, so that no path is lost.
+/// The share of steps that follow the chain's own law, so that no path is lost. Chosen, not tuned:
+/// it bounds a step's likelihood ratio at 500, and most paths never take such a step.
 const DEFENSIVE: f64 = 0.002;
-/// Values below this share of the mean are weighted alike in the fit.
+/// Values below this share of the mean are weighted alike in the fit. Chosen, not tuned: without it,
+/// states that are worth nothing would rule the fit.
 const FLOOR: f64 = 0.05;
+/// The most functions. Chosen, not tuned: every date has a least-squares fit of that many.
 const MOST_FUNCTIONS: u64 = 1000;
+/// The fewest pilot paths for each function, and the most by default. Chosen, not tuned: the fitted
+/// values have no noise, so the paths need only cover the states.
+const LEAST_PATHS_A_FUNCTION: u64 = 4;
+const AMPLE_PATHS_A_FUNCTION: u64 = 32;
 
 /// A chain with basis functions v ≥ 0 whose one-step expectations are known, and whose steps can
 /// be drawn from the law p(x, y) v(y), normalised.
@@ -164,6 +172,8 @@ where
             let mut ln_weight = 0.0;
             let mut going_on = fit.going_on(0, &state, terms)?;
             for date in 1..=dates {
+                // One uniform picks the step's law: below zero the chain's own, and otherwise a
+                // function's tilt, in proportion to its term in the value of going on.
                 let share = (Draws::uniform(draws) - DEFENSIVE) / (1.0 - DEFENSIVE);
                 let tilted = going_on > f64::MIN_POSITIVE;
                 let mut sum = 0.0;
@@ -176,6 +186,7 @@ where
                     None => drop(chain.jump(&mut state, moves, draws)?),
                 }
                 if tilted {
+                    // The mixture's density over the chain's is DEFENSIVE + (1 - DEFENSIVE) v / E[v].
                     let ratio = fit.value(date, &state, terms)? / going_on;
                     ln_weight -= math::ln(DEFENSIVE + (1.0 - DEFENSIVE) * ratio);
                 }
@@ -192,9 +203,9 @@ where
         let estimate = final_paths::estimate(METHOD, &paths, execution)?.build(level)?;
         // Totals that nearly all agree leave a few far from the rest, which passes for a heavy tail.
         let spread = estimate.relative_error() * (estimate.evaluations() as f64).sqrt();
-        let stays = spread > TIGHT;
+        let tail_matters = spread > TIGHT;
         let method = estimate.method().to_owned();
-        let keeps = |it: &Warning| stays || !matches!(it, Warning::HeavyTail { .. });
+        let keeps = |it: &Warning| tail_matters || !matches!(it, Warning::HeavyTail { .. });
         estimate.into_builder(method).retain_warnings(keeps).build(level)
     }
 
@@ -203,6 +214,7 @@ where
     ///
     /// # Errors
     /// As [`run`](Self::run).
+    #[doc(alias = "dual bound")]
     pub fn upper_bound(&self, run: &Run) -> Result<Estimate, Error> {
         run.execute(DUAL, Reach::Open, |execution| self.dual(execution))
     }
@@ -246,8 +258,10 @@ where
             return Err(Error::limit_exceeded("the basis size", functions, MOST_FUNCTIONS));
         }
         let most = MOST_KEPT / self.problem.checked_dates()?.max(functions);
-        let usual = (execution.remaining() / 4).min(32 * functions).min(most).max(4 * functions);
-        let size = check::at_least("pilot size", self.pilot.unwrap_or(usual), 4 * functions)?;
+        let least = LEAST_PATHS_A_FUNCTION * functions;
+        let ample = AMPLE_PATHS_A_FUNCTION * functions;
+        let usual = (execution.remaining() / PILOT_DIVISOR).min(ample).min(most).max(least);
+        let size = check::at_least("pilot size", self.pilot.unwrap_or(usual), least)?;
         if size > most {
             return Err(Error::limit_exceeded("the pilot size for so many dates", size, most));
         }
@@ -272,6 +286,7 @@ where
         stream.check()?;
         let mut fit = Fit { chain, coefficients: vec![Vec::new(); dates] };
         let mut terms = vec![0.0; functions];
+        // Backward induction: the value is the larger of the reward and the next fit's expectation.
         for (date, states) in (1..dates + 1).zip(states).rev() {
             let mut values = Vec::with_capacity(size);
             for state in &states {
