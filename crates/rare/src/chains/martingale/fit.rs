@@ -26,7 +26,7 @@ const GROUP: u64 = 4;
 
 /// The optimiser that tunes a control's parameters, with their starting values and any bounds.
 ///
-/// Either one converts into this. Its `validation` and `replications` are not used, as the final
+/// Either one converts into this. Its `validation` and `repeats` are not used, as the final
 /// paths measure the result.
 #[derive(Clone, Debug)]
 #[non_exhaustive]
