@@ -23,11 +23,11 @@ pub mod math;
 mod moments;
 mod observations;
 mod scaled;
-#[doc(hidden)]
-pub mod shape;
 mod stop;
 #[doc(hidden)]
 pub mod stored;
+#[doc(hidden)]
+pub mod tail_diagnostics;
 #[doc(hidden)]
 pub mod text;
 mod warning;

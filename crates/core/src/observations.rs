@@ -2,8 +2,8 @@
 
 use serde::{Deserialize, Serialize};
 
-use crate::shape::{Extremes, Makeup, SLOTS, Sections, Shape};
 use crate::stored::require;
+use crate::tail_diagnostics::{Extremes, Makeup, SLOTS, Sections, Shape};
 use crate::{Error, Estimate, EstimateBuilder, Moments, Scaled, Warning};
 
 /// A mergeable summary of independent observations, of constant size, for authors of methods.
