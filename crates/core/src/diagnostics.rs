@@ -26,6 +26,9 @@ use serde::{Deserialize, Serialize};
 
 use self::halves::Halves;
 
+/// The levels of the quantiles behind [`tail_effective_size`]. Published: Vehtari et al. (2021).
+const TAIL_LEVELS: [f64; 2] = [0.05, 0.95];
+
 /// Why a diagnostic has no value.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize, thiserror::Error)]
 #[serde(rename_all = "snake_case")]
@@ -60,9 +63,11 @@ impl From<Undefined> for crate::Error {
 ///
 /// # Errors
 /// Unless the chains have the same length of at least 4, and finite draws that vary.
+#[doc(alias("R-hat", "rhat", "Gelman-Rubin", "PSRF"))]
 pub fn r_hat(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefined> {
     let halves = Halves::new(chains)?;
     let location = halves.normal_scores().scale_reduction()?;
+    // Distances from the median turn a difference in spread into one in location.
     let median = halves::quantile(halves.draws().to_vec(), 0.5);
     match halves.map(|x| (x - median).abs()).normal_scores().scale_reduction() {
         // Two values, equally often, have no spread to compare.
@@ -77,6 +82,7 @@ pub fn r_hat(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefined> {
 ///
 /// # Errors
 /// As [`r_hat`].
+#[doc(alias("ESS", "ess_bulk"))]
 pub fn bulk_effective_size(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefined> {
     effective_size::of(&Halves::new(chains)?.normal_scores())
 }
@@ -85,6 +91,7 @@ pub fn bulk_effective_size(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefine
 ///
 /// # Errors
 /// As [`r_hat`].
+#[doc(alias("ESS", "ess_mean"))]
 pub fn mean_effective_size(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefined> {
     effective_size::of(&Halves::new(chains)?)
 }
@@ -94,9 +101,10 @@ pub fn mean_effective_size(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefine
 ///
 /// # Errors
 /// As [`r_hat`].
+#[doc(alias("ESS", "ess_tail"))]
 pub fn tail_effective_size(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefined> {
     let halves = Halves::new(chains)?;
-    let sizes = [0.05, 0.95].map(|level| {
+    let sizes = TAIL_LEVELS.map(|level| {
         let edge =
             halves::quantile(chains.iter().flat_map(AsRef::as_ref).copied().collect(), level);
         effective_size::of(&halves.map(|x| f64::from(x <= edge)))

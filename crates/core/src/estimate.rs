@@ -71,6 +71,7 @@ impl Estimate {
     }
 
     /// The confidence interval, at [`confidence`](Self::confidence).
+    #[doc(alias("CI", "confidence interval"))]
     pub fn interval(&self) -> (f64, f64) {
         let (lower, upper) = self.scaled_interval();
         (lower.to_f64(), upper.to_f64())
@@ -119,6 +120,7 @@ impl Estimate {
 
     /// The distance from the value to the further end of the interval, which is what a tolerance
     /// bounds.
+    #[doc(alias = "half-width")]
     pub fn margin(&self) -> f64 {
         self.scaled_margin().to_f64()
     }
@@ -161,6 +163,7 @@ impl Estimate {
     /// The factor by which this method's variance is below `baseline`'s, at equal evaluations.
     ///
     /// It is infinite if only this estimate has no error, and 1 if neither has.
+    #[doc(alias = "VRF")]
     pub fn variance_reduction(&self, baseline: &Self) -> f64 {
         ratio(baseline.scaled_variance_per_evaluation(), self.scaled_variance_per_evaluation())
     }
@@ -174,6 +177,7 @@ impl Estimate {
     /// assert_eq!(estimate.effort(Duration::from_secs(8)).to_f64(), 2.0);
     /// # Ok::<(), lowvar_core::Error>(())
     /// ```
+    #[doc(alias = "work-normalised variance")]
     pub fn effort(&self, time: std::time::Duration) -> Scaled {
         self.std_error * self.std_error * time.as_secs_f64()
     }
@@ -194,6 +198,7 @@ impl Estimate {
     }
 }
 
+/// The quotient, which is 1 if both are zero.
 fn ratio(top: Scaled, bottom: Scaled) -> f64 {
     if top == bottom { 1.0 } else { (top / bottom).to_f64() }
 }

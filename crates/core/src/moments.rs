@@ -4,12 +4,23 @@ mod sums;
 
 use serde::{Deserialize, Serialize};
 
+use crate::stored::MOST_COUNT;
 use crate::{Error, Scaled, check};
 
 /// A batch within 2^±200 is squared as it is; any other is rescaled first.
+/// Chosen, not tuned: sums of such squares stay far inside the range of an `f64`.
 const PLAIN_EXPONENTS: i32 = 200;
-/// The covariances of so many variables take 270 MB.
+/// The most variables. Chosen, not tuned: the covariances of so many take 270 MB.
 const MOST_VARIABLES: usize = 1 << 13;
+/// A batch of up to this many variables is summarised without allocating. Chosen, not tuned: most
+/// models have few outputs.
+const STACK_VARIABLES: usize = 4;
+/// A caller's exponent is clamped to this size. Chosen, not tuned: sums and differences of a few
+/// exponents then fit an `i32`.
+const MOST_GIVEN_EXPONENT: i32 = 1 << 28;
+/// A stored exponent is smaller than this in size. Derived: the power of two above
+/// [`MOST_GIVEN_EXPONENT`] plus the exponent of any `f64`.
+const STORED_EXPONENT_LIMIT: u32 = 1 << 29;
 
 /// The count, means and covariances of observations of several variables.
 ///
@@ -30,6 +41,7 @@ const MOST_VARIABLES: usize = 1 << 13;
 /// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(try_from = "Stored")]
+#[doc(alias("Welford", "running variance"))]
 pub struct Moments {
     count: u64,
     variables: Vec<Variable>,
@@ -122,13 +134,15 @@ impl Moments {
         if rows == 0 {
             return Ok(());
         }
-        // Most models have few outputs, and a batch is too short to pay for an allocation.
-        let mut few = [Variable::default(); 4];
+        // A batch is too short to pay for an allocation, so a few variables stay on the stack.
+        let mut few = [Variable::default(); STACK_VARIABLES];
         let mut many = Vec::new();
         let batch = few.get_mut(..width).unwrap_or_else(|| {
             many.resize(width, Variable::default());
             &mut many
         });
+        // The first pass finds each mean. A column whose squares could overflow or underflow is
+        // rescaled by a power of two, in a copy of the batch.
         let mut rescaled = Vec::new();
         for (index, variable) in batch.iter_mut().enumerate() {
             let span = index * rows..(index + 1) * rows;
@@ -149,9 +163,11 @@ impl Moments {
                     "must be finite",
                 ));
             }
-            variable.exponent +=
-                exponents.get(index).map_or(0, |&it| it.clamp(-(1 << 28), 1 << 28));
+            variable.exponent += exponents
+                .get(index)
+                .map_or(0, |&it| it.clamp(-MOST_GIVEN_EXPONENT, MOST_GIVEN_EXPONENT));
         }
+        // The second pass sums the products about those means.
         let columns = if rescaled.is_empty() { columns } else { &rescaled };
         let column = |index: usize| (&columns[index * rows..][..rows], batch[index].mean);
         self.absorb(rows as u64, batch, |row, other| {
@@ -174,6 +190,9 @@ impl Moments {
         Ok(())
     }
 
+    /// Adds `count` observations, given their variables and their centred sums of products.
+    /// By Chan, Golub and LeVeque's update, a joint sum of products is the two separate sums plus
+    /// the product of the gaps between the means, times n1 n2 / (n1 + n2).
     fn absorb(&mut self, count: u64, later: &[Variable], product: impl Fn(usize, usize) -> f64) {
         let total = self.count.saturating_add(count);
         let share = count as f64 / total as f64;
@@ -185,8 +204,8 @@ impl Moments {
             {
                 let second = Aligned::new(mine, theirs);
                 let sum = &mut self.products[triangle(row, other)];
-                *sum = shift(*sum, first.shifts[0] + second.shifts[0])
-                    + shift(product(row, other), first.shifts[1] + second.shifts[1])
+                *sum = shift(*sum, first.earlier_shift + second.earlier_shift)
+                    + shift(product(row, other), first.later_shift + second.later_shift)
                     + weight * first.gap * second.gap;
             }
             // Rows go from last to first, so no later row needs this variable's old mean.
@@ -203,7 +222,9 @@ struct Aligned {
     earlier: Variable,
     /// The later mean minus the earlier.
     gap: f64,
-    shifts: [i32; 2],
+    /// The powers of two that take each summary to the common scale.
+    earlier_shift: i32,
+    later_shift: i32,
 }
 
 impl Aligned {
@@ -215,23 +236,27 @@ impl Aligned {
             (_, true) => earlier.exponent,
             _ => earlier.exponent.max(later.exponent),
         };
-        let shifts = [earlier.exponent - exponent, later.exponent - exponent];
-        let mean = shift(earlier.mean, shifts[0]);
-        let largest = shift(earlier.largest, shifts[0]).max(shift(later.largest, shifts[1]));
-        let gap = shift(later.mean, shifts[1]) - mean;
-        Self { earlier: Variable { mean, largest, exponent }, gap, shifts }
+        let earlier_shift = earlier.exponent - exponent;
+        let later_shift = later.exponent - exponent;
+        let mean = shift(earlier.mean, earlier_shift);
+        let largest = shift(earlier.largest, earlier_shift).max(shift(later.largest, later_shift));
+        let gap = shift(later.mean, later_shift) - mean;
+        Self { earlier: Variable { mean, largest, exponent }, gap, earlier_shift, later_shift }
     }
 }
 
+/// `value` times 2^`exponent`.
 #[inline]
 fn shift(value: f64, exponent: i32) -> f64 {
     if exponent == 0 { value } else { libm::scalbn(value, exponent) }
 }
 
+/// The index of an entry in a lower triangle that is stored by rows.
 fn triangle(row: usize, column: usize) -> usize {
     row * (row + 1) / 2 + column
 }
 
+/// The summary of a column that is not empty, unscaled.
 fn describe(column: &[f64]) -> Variable {
     let (mean, largest) = sums::mean_and_largest(column);
     Variable { mean, largest, exponent: 0 }
@@ -256,10 +281,10 @@ impl TryFrom<Stored> for Moments {
             check::non_negative("stored sum of squares", products[triangle(index, index)])?;
         }
         products.iter().try_for_each(|&sum| check::finite("stored product", sum).map(drop))?;
-        if count > 1 << 62 {
-            return Err(Error::limit_exceeded("the stored count", count, 1 << 62));
+        if count > MOST_COUNT {
+            return Err(Error::limit_exceeded("the stored count", count, MOST_COUNT));
         }
-        match variables.iter().find(|it| it.exponent.unsigned_abs() >= 1 << 29) {
+        match variables.iter().find(|it| it.exponent.unsigned_abs() >= STORED_EXPONENT_LIMIT) {
             Some(it) => Err(Error::invalid("stored exponent", it.exponent, "must be below 2^29")),
             None => Ok(Self { count, variables, products, refused: None }),
         }

@@ -85,12 +85,13 @@ impl Observations {
     /// The [skewness](EstimateBuilder::skew) of the mean, and any reason to doubt an interval for
     /// it, for a method that works out the standard error itself.
     pub fn shape(&self) -> (f64, Option<Warning>) {
+        // Deviations are measured in standard errors of the mean.
         let variance = self.moments.covariance(0, 0).unwrap_or_default() / self.count() as f64;
         let factor = Scaled::from(1.0) / variance.sqrt();
         let mut shape = Shape::default();
         self.sections.measure([(0, factor)], &mut shape);
-        let column =
-            (&self.extremes, self.moments.mean(0).unwrap_or_default().to_f64(), factor.to_f64());
+        let mean = self.moments.mean(0).unwrap_or_default().to_f64();
+        let column = (&self.extremes, mean, factor.to_f64());
         shape.judge(Makeup { units: self.count(), size: 1 }, [column])
     }
 }

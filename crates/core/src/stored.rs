@@ -10,7 +10,11 @@ use std::fmt;
 use serde::de::{self, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
+/// The format version that this release writes and reads.
 const CURRENT: u32 = 1;
+/// The largest count of observations that is read from a store. Chosen, not tuned: no run reaches
+/// it, and the sum of two such counts cannot overflow.
+pub(crate) const MOST_COUNT: u64 = 1 << 62;
 
 /// Written first, so that a newer format is refused by its number and not by a missing field.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]

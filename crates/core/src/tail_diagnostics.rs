@@ -7,32 +7,58 @@ mod extremes;
 mod sections;
 mod slots;
 
+use std::ops::Range;
+
 pub use extremes::Extremes;
 pub use sections::Sections;
 pub use slots::SLOTS;
 
 use crate::Warning;
 
-/// Slots leave a noise of 0.01 in the skew, and one below this moves coverage by under 0.1%.
+/// A smaller skew is taken as zero: the slots leave a noise of 0.01 in it, and one below this moves
+/// coverage by under 0.1%. Tuned on the problems of `cargo xtask audit`.
 const NEGLIGIBLE_SKEW: f64 = 0.04;
 /// A variance that rests on fewer terms is that of a rare outcome, seen a few times.
+/// Tuned on the problems of `cargo xtask audit`.
 const FEW_TERMS: f64 = 5.0;
 /// A variance that rests on more terms has no heavy tail behind it. Normal slots give 86.
+/// Tuned on the problems of `cargo xtask audit`.
 const MANY_TERMS: f64 = 55.0;
 /// Above this tail shape there is no variance.
+/// Derived: a generalised Pareto law of shape k has only the moments of order below 1 / k.
 pub const HEAVY: f64 = 0.5;
 /// Above this tail shape, a few units that each have one extreme point are too skewed to allow for.
+/// Tuned on the problems of `cargo xtask audit`.
 const SINGULAR: f64 = 0.42;
-/// The skewness of such a unit, for each unit of tail shape. Their own sample shows far less just
-/// when it matters, having missed the far tail.
+/// The skewness assumed for a unit whose error comes from one extreme point, over the tail shape.
+/// The units' own sample shows far less just when it matters, having missed the far tail. Tuned on
+/// the problems of `cargo xtask audit`.
 const SKEW_BY_SHAPE: f64 = 10.0;
 /// Beyond this many units, the skew of their extremes is seen well enough to allow for.
+/// Tuned on the problems of `cargo xtask audit`.
 const FEW_UNITS: u64 = 100;
+/// The sums of squared contributions that agree with the standard error. Chosen, not tuned: the sum
+/// should be near 1, and the range is wide so that only a gross mismatch is refused.
+const SOUND_SQUARES: Range<f64> = 0.1..4.0;
+/// This over the number of points is added to [`HEAVY`], as the fit's prior and its noise put a few
+/// dozen light-tailed values near that limit. Tuned on the problems of `cargo xtask audit`.
+const SMALL_SAMPLE_ALLOWANCE: f64 = 6.0;
+/// A tail is fitted only if its most extreme points carry more than this share of the variance.
+/// Tuned on the problems of `cargo xtask audit`.
+const FITTED_SHARE: f64 = 0.1;
+/// The share of the variance above which the extreme points are taken to decide the error. Tuned on
+/// the problems of `cargo xtask audit`.
+const SINGULAR_SHARE: f64 = 0.7;
+/// A small sample has few terms whatever its law, so it is doubted only if it has more than this
+/// many units for each term. Tuned on the problems of `cargo xtask audit`.
+const UNITS_PER_TERM: f64 = 12.0;
 
-/// The second to fourth powers of independent contributions to an error, in standard errors.
+/// Sums of powers of the independent contributions to an error, each in standard errors.
 #[derive(Clone, Copy, Debug, Default)]
 pub struct Shape {
-    powers: [f64; 3],
+    squares: f64,
+    cubes: f64,
+    fourth_powers: f64,
 }
 
 /// How a sample is made up.
@@ -47,19 +73,19 @@ pub struct Makeup {
 impl Shape {
     fn add(&mut self, deviation: f64) {
         let square = deviation * deviation;
-        self.powers[0] += square;
-        self.powers[1] += square * deviation;
-        self.powers[2] += square * square;
+        self.squares += square;
+        self.cubes += square * deviation;
+        self.fourth_powers += square * square;
     }
 
     /// Slots that contradict the standard error hold rounding noise, or have overflowed.
     fn is_sound(&self) -> bool {
-        (0.1..4.0).contains(&self.powers[0])
+        SOUND_SQUARES.contains(&self.squares)
     }
 
     /// The skewness of the estimate: one over the root of the hits, for a rare event.
     fn skew(&self) -> f64 {
-        let skew = self.powers[1] / (self.powers[0] * self.powers[0].sqrt());
+        let skew = self.cubes / (self.squares * self.squares.sqrt());
         if self.is_sound() && skew.abs() > NEGLIGIBLE_SKEW { skew } else { 0.0 }
     }
 
@@ -71,15 +97,16 @@ impl Shape {
     /// The number of equal terms that would make the variance as uncertain as it is.
     fn terms(&self) -> f64 {
         if self.is_sound() {
-            self.powers[0] * self.powers[0] / self.powers[2]
+            self.squares * self.squares / self.fourth_powers
         } else {
             f64::INFINITY
         }
     }
 
-    /// The skewness of the estimate, and why its interval may not cover. `columns` has the extremes
-    /// of each output that it is made from, with its mean, and its factor in the estimate over the
-    /// standard error.
+    /// The skewness of the estimate, and why its interval may not cover.
+    ///
+    /// `columns` has an item for each output that the estimate is made from: the output's extremes,
+    /// its mean, and its factor in the estimate divided by the standard error.
     pub fn judge<'a>(
         &self,
         Makeup { units, size }: Makeup,
@@ -88,27 +115,33 @@ impl Shape {
         let mut skew = self.skew();
         let mut singular = None;
         let points = (units * size) as f64;
-        // The fit's prior, and its noise, put a few dozen light-tailed values near the usual limit.
-        let heavy = HEAVY + 6.0 / points;
+        let heavy = HEAVY + SMALL_SAMPLE_ALLOWANCE / points;
         for (extremes, mean, factor) in columns.into_iter().take_while(|_| self.may_be_heavy()) {
+            // `side` is the direction in which the tail pulls the estimate.
             for (tail, side) in extremes.tails(mean).zip([factor.signum(), -factor.signum()]) {
                 // The part of the variance that each unit's most extreme point would account for.
                 let share = tail.spread_of_largest(units, factor / points);
-                let Some(k) = (share > 0.1).then(|| tail.pareto_k()).flatten() else { continue };
+                let fitted = if share > FITTED_SHARE { tail.pareto_k() } else { None };
+                let Some(k) = fitted else { continue };
                 if k > heavy {
                     return (skew, Some(Warning::heavy_tail(k)));
                 }
+                // A few units of many points, as under RQMC, seldom show their own skew. So it is
+                // raised to what the tail's shape implies.
                 if size > 1 && units <= FEW_UNITS {
-                    let least = SKEW_BY_SHAPE * k * share.min(1.0) / (units as f64).sqrt();
-                    skew = if least > skew.abs() { side * least } else { skew };
-                    singular = singular.or((k > SINGULAR && share > 0.7).then_some(k));
+                    let implied = SKEW_BY_SHAPE * k * share.min(1.0) / (units as f64).sqrt();
+                    if implied > skew.abs() {
+                        skew = side * implied;
+                    }
+                    if k > SINGULAR && share > SINGULAR_SHARE {
+                        singular = singular.or(Some(k));
+                    }
                 }
             }
         }
-        let few = Some(self.terms()).filter(|&terms| terms < FEW_TERMS.min(units as f64 / 12.0));
-        (
-            skew,
-            singular.map(Warning::singular).or(few.map(|it| Warning::few_hits(it.round() as u64))),
-        )
+        let terms = self.terms();
+        let has_few_terms = terms < FEW_TERMS.min(units as f64 / UNITS_PER_TERM);
+        let few_hits = has_few_terms.then(|| Warning::few_hits(terms.round() as u64));
+        (skew, singular.map(Warning::singular).or(few_hits))
     }
 }

@@ -4,25 +4,28 @@ use super::Undefined;
 use super::autocovariance::mean_autocovariance;
 use super::halves::Halves;
 
+/// The number of draws over their integrated autocorrelation correlation_time.
 pub(super) fn of(halves: &Halves) -> Result<f64, Undefined> {
     let (centred, pooled) = halves.standardise()?;
     let mut correlations = mean_autocovariance(&centred);
+    // Measuring against the pooled variance makes chains that disagree look correlated.
     correlations.iter_mut().for_each(|it| *it = 1.0 - (1.0 - *it) / pooled);
     correlations[0] = 1.0;
     // For a reversible chain, sums of neighbouring pairs are positive and falling. The first pair
     // that is not positive, or the last that enough draws support, ends the sum.
     let last = correlations.len().saturating_sub(3) / 2;
-    let mut time = -1.0;
+    let mut correlation_time = -1.0;
     let mut least = f64::INFINITY;
     for (index, &[even, odd]) in correlations.as_chunks().0.iter().enumerate() {
         if even + odd <= 0.0 || index == last {
             // The leftover even lag lowers the variance of the estimate for antithetic chains.
-            time += if even + odd < 0.0 { even.max(0.0) } else { even };
+            correlation_time += if even + odd < 0.0 { even.max(0.0) } else { even };
             break;
         }
         least = least.min(even + odd);
-        time += 2.0 * least;
+        correlation_time += 2.0 * least;
     }
     let draws = halves.draws().len() as f64;
-    Ok(draws / time.max(1.0 / libm::log10(draws)))
+    // The result is at most log10(draws) times the draws, as in ArviZ.
+    Ok(draws / correlation_time.max(1.0 / libm::log10(draws)))
 }

@@ -1,7 +1,7 @@
 //! Chains split in half.
 
 use super::Undefined;
-use crate::{Moments, math};
+use crate::{Moments, Scaled, math};
 
 /// Half-chains of one length, end to end. The middle draw of an odd chain is left out.
 pub(super) struct Halves {
@@ -14,6 +14,7 @@ pub(super) fn quantile(mut draws: Vec<f64>, level: f64) -> f64 {
     let place = level * (draws.len() - 1) as f64;
     let (_, &mut low, higher) = draws.select_nth_unstable_by(place as usize, f64::total_cmp);
     let high = higher.iter().copied().reduce(f64::min).unwrap_or(low);
+    // Halving first keeps the difference from overflowing.
     low + (0.5 * high - 0.5 * low) * (2.0 * place.fract())
 }
 
@@ -50,6 +51,7 @@ impl Halves {
         let mut lower = 0;
         for ties in order.chunk_by(|a, b| a.0 == b.0) {
             let rank = lower as f64 + 0.5 * (ties.len() + 1) as f64;
+            // Blom's plotting position is (rank - 3/8) / (n + 1/4).
             let score = math::normal_quantile((rank - 0.375) / (order.len() as f64 + 0.25));
             ties.iter().for_each(|&(_, index)| draws[index] = score);
             lower += ties.len();
@@ -57,8 +59,9 @@ impl Halves {
         Self { draws, len: self.len }
     }
 
-    /// The halves less their own means, in units of the root of their mean variance; and in those
-    /// units the estimate of the target's variance, which also counts the spread of the means.
+    /// Returns the halves less their own means, and the pooled estimate of the target's variance,
+    /// which also counts the spread of the means. The unit is the root of the mean variance within
+    /// a half.
     pub(super) fn standardise(&self) -> Result<(Vec<Vec<f64>>, f64), Undefined> {
         let constant = |draws: &[f64]| draws.iter().all(|&x| x == draws[0]);
         if self.draws.chunks(self.len).all(constant) {
@@ -70,11 +73,13 @@ impl Halves {
             let both = moments.mean(0).zip(moments.covariance(0, 0));
             both.map(|(mean, variance)| (mean.to_f64(), variance)).ok_or(Undefined::NotFinite)
         };
-        let halves = self.draws.chunks(self.len).map(describe).collect::<Result<Vec<_>, _>>()?;
-        let means: Vec<f64> = halves.iter().map(|half| half.0).collect();
-        let within =
-            halves[1..].iter().fold(halves[0].1, |sum, half| sum + half.1) / halves.len() as f64;
-        let pooled = 1.0 - 1.0 / self.len as f64 + (describe(&means)?.1 / within).to_f64();
+        let summaries = self.draws.chunks(self.len).map(describe).collect::<Result<Vec<_>, _>>()?;
+        let (means, variances): (Vec<f64>, Vec<Scaled>) = summaries.into_iter().unzip();
+        let total = variances[1..].iter().fold(variances[0], |sum, &variance| sum + variance);
+        let within = total / variances.len() as f64;
+        let (_, between) = describe(&means)?;
+        // The pooled variance is (n - 1) / n times that within halves, plus that between them.
+        let pooled = 1.0 - 1.0 / self.len as f64 + (between / within).to_f64();
         let unit = within.sqrt().to_f64();
         let centred = (self.draws.chunks(self.len).zip(means))
             .map(|(half, mean)| half.iter().map(|x| x / unit - mean / unit).collect());
@@ -87,6 +92,7 @@ impl Halves {
 
     /// Gelman and Rubin's potential scale reduction.
     pub(super) fn scale_reduction(&self) -> Result<f64, Undefined> {
-        Ok(self.standardise()?.1.sqrt())
+        let (_, pooled) = self.standardise()?;
+        Ok(pooled.sqrt())
     }
 }

@@ -3,8 +3,14 @@
 use super::dot;
 
 /// A column that keeps less than this share of its length beyond the earlier ones is left out.
+/// Chosen, not tuned: it is far above the rounding that Gram-Schmidt leaves.
 const DEPENDENT: f64 = 1e-9;
+/// The most sweeps of coordinate descent. Chosen, not tuned: it bounds the time on nearly dependent
+/// columns, where descent is slow.
 const MOST_SWEEPS: usize = 1000;
+/// Descent ends when a sweep's squared steps are below this share of the response's squared length.
+/// Chosen, not tuned: the fit then moves by a part in 1e10.
+const LEAST_GAIN: f64 = 1e-20;
 
 /// Scales a column so that its squares cannot overflow, and returns the divisor.
 fn equilibrate(column: &mut [f64]) -> f64 {
@@ -19,19 +25,22 @@ pub fn fit_basis(mut columns: Vec<Vec<f64>>, response: Vec<f64>) -> Vec<f64> {
     let count = columns.len();
     columns.push(response);
     let scales: Vec<f64> = columns.iter_mut().map(|it| equilibrate(it)).collect();
-    let lengths: Vec<f64> = columns.iter().map(|it| dot(it, it)).collect();
+    let squares: Vec<f64> = columns.iter().map(|it| dot(it, it)).collect();
+    // `shares[i][j]` is the multiple of orthogonalised column i that is taken from column j. The
+    // response is the last column.
     let mut shares = vec![vec![0.0; count + 1]; count];
     for (index, shares) in shares.iter_mut().enumerate() {
         let (done, later) = columns.split_at_mut(index + 1);
         let column = &done[index];
-        let length = dot(&done[index], &done[index]);
-        if length > DEPENDENT * DEPENDENT * lengths[index] {
+        let square = dot(column, column);
+        if square > DEPENDENT * DEPENDENT * squares[index] {
             for (other, share) in later.iter_mut().zip(&mut shares[index + 1..]) {
-                *share = dot(column, other) / length;
+                *share = dot(column, other) / square;
                 other.iter_mut().zip(column).for_each(|(it, part)| *it -= *share * part);
             }
         }
     }
+    // The shares form a unit upper triangle, which is solved by back-substitution.
     let mut solution = vec![0.0; count];
     for (index, shares) in shares.iter().enumerate().rev() {
         solution[index] = shares[count] - dot(&shares[index + 1..], &solution[index + 1..]);
@@ -50,18 +59,20 @@ pub fn fit_non_negative(mut columns: Vec<Vec<f64>>, mut response: Vec<f64>) -> V
             gram[column][row] = gram[row][column];
         }
     }
+    // Each slope is a column's product with the residual, and is kept up to date at each step.
     let mut slopes: Vec<f64> = columns.iter().map(|it| dot(it, &response)).collect();
     let mut solution = vec![0.0_f64; columns.len()];
     let total = dot(&response, &response);
     for _ in 0..MOST_SWEEPS {
         let mut gain = 0.0;
         for (index, row) in gram.iter().enumerate().filter(|(index, row)| row[*index] > 0.0) {
+            // This is the best step along one coordinate, cut short where it would pass zero.
             let step = (slopes[index] / row[index]).max(-solution[index]);
             solution[index] += step;
             slopes.iter_mut().zip(row).for_each(|(slope, entry)| *slope -= step * entry);
             gain += step * step * row[index];
         }
-        if gain <= 1e-20 * total {
+        if gain <= LEAST_GAIN * total {
             break;
         }
     }

@@ -17,6 +17,7 @@ impl Bordered {
     pub fn offer(&mut self, correlations: impl IntoIterator<Item = f64>, least: f64) -> bool {
         let size = self.lower.nrows();
         let mut row = self.whiten(correlations);
+        // This is the share of its variance that the kept variables do not explain.
         let left = 1.0 - row.iter().map(|it| it * it).sum::<f64>();
         if left < least {
             return false;

@@ -5,6 +5,10 @@ use ndarray::{Array2, ArrayView2};
 use super::{backend, check_vector, substitute_backward, substitute_forward, symmetric};
 use crate::{Error, math};
 
+/// A squared pivot within this many roundings of its diagonal entry, for each row, may be nothing
+/// but rounding. Chosen, not tuned: it is a small multiple of the usual error bound.
+const ROUNDINGS_PER_ROW: f64 = 4.0;
+
 /// A = L L' for a positive definite A, without pivoting, so that variables keep their order.
 #[derive(Clone, Debug)]
 pub struct Cholesky {
@@ -19,7 +23,7 @@ impl Cholesky {
     /// [`symmetric`].
     pub fn new(matrix: ArrayView2<f64>) -> Result<Self, Error> {
         let matrix = symmetric(matrix)?;
-        let noise = 4.0 * matrix.nrows() as f64 * f64::EPSILON;
+        let noise = ROUNDINGS_PER_ROW * matrix.nrows() as f64 * f64::EPSILON;
         let clear = |lower: &Array2<f64>| {
             lower.diag().iter().zip(matrix.diag()).all(|(pivot, a)| pivot * pivot > noise * a)
         };

@@ -5,6 +5,10 @@ use ndarray::{Array2, ArrayView2};
 use super::{backend, symmetric};
 use crate::Error;
 
+/// The first entry of an eigenvector above this size fixes its sign. Chosen, not tuned: it is far
+/// above the rounding in which back ends differ.
+const SIGNIFICANT: f64 = 1e-6;
+
 /// A = V diag(values) V', with the values falling.
 ///
 /// Each vector's first entry of any size is positive, so the back ends agree unless an eigenvalue
@@ -28,7 +32,11 @@ impl SymmetricEigen {
         order.sort_by(|&a, &b| values[b].total_cmp(&values[a]));
         let mut vectors = Array2::from_shape_fn(vectors.dim(), |(i, j)| vectors[[i, order[j]]]);
         for mut vector in vectors.columns_mut() {
-            if vector.iter().find(|entry| entry.abs() > 1e-6).is_some_and(|&entry| entry < 0.0) {
+            if vector
+                .iter()
+                .find(|entry| entry.abs() > SIGNIFICANT)
+                .is_some_and(|&entry| entry < 0.0)
+            {
                 vector.mapv_inplace(|entry| -entry);
             }
         }

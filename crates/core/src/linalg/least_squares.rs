@@ -6,6 +6,7 @@ use super::{backend, check_entries, check_vector, substitute_backward};
 use crate::{Error, check};
 
 /// A column that keeps less than this share of its length beyond the earlier ones depends on them.
+/// Chosen, not tuned: it leaves a few digits above the rounding of the factorisation.
 const DEPENDENT: f64 = 1e-12;
 
 /// A factorised design matrix X, one row an observation, ready to fit any number of responses.
@@ -34,6 +35,8 @@ impl LeastSquares {
         let scaled = Array2::from_shape_fn(design.dim(), |(i, j)| design[[i, j]] / scales[j]);
         let (q, r) = backend::qr(&scaled)
             .ok_or_else(|| Error::numerical("least squares", "the QR factorisation failed"))?;
+        // A column of R is as long as the design's, and its diagonal entry is the part that the
+        // earlier columns do not explain.
         for (index, column) in r.columns().into_iter().enumerate() {
             if column[index].abs() <= DEPENDENT * column.fold(0.0, |sum, x| sum + x * x).sqrt() {
                 let cause = format!("column {index} is a linear function of those before it");

@@ -3,6 +3,10 @@
 use nalgebra::DMatrix;
 use ndarray::Array2;
 
+/// The most QR iterations for each eigenvalue. Chosen, not tuned: it is only a guard, as a few are
+/// usual.
+const ITERATIONS_PER_ROW: usize = 100;
+
 fn import(matrix: &Array2<f64>) -> DMatrix<f64> {
     DMatrix::from_fn(matrix.nrows(), matrix.ncols(), |row, column| matrix[[row, column]])
 }
@@ -18,7 +22,8 @@ pub(super) fn cholesky(matrix: &Array2<f64>) -> Option<Array2<f64>> {
 
 /// Eigenvalues in any order, and eigenvectors as columns.
 pub(super) fn symmetric_eigen(matrix: &Array2<f64>) -> Option<(Vec<f64>, Array2<f64>)> {
-    let eigen = import(matrix).try_symmetric_eigen(f64::EPSILON, 100 * matrix.nrows())?;
+    let eigen =
+        import(matrix).try_symmetric_eigen(f64::EPSILON, ITERATIONS_PER_ROW * matrix.nrows())?;
     Some((eigen.eigenvalues.as_slice().to_vec(), export(&eigen.eigenvectors)))
 }
 

@@ -23,6 +23,7 @@ impl Reflection {
         check::positive("largest component of the direction", largest)?;
         let length = direction.iter().map(|it| (it / largest) * (it / largest)).sum::<f64>().sqrt();
         let mut normal: Vec<f64> = direction.iter().map(|it| it / largest / length).collect();
+        // The normal is the unit direction plus or minus the first axis, whichever does not cancel.
         let flip = normal[0] > 0.0;
         let scale = (1.0 + normal[0].abs()).sqrt();
         normal[0] += if flip { 1.0 } else { -1.0 };

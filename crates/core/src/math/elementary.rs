@@ -12,13 +12,22 @@ const LN_2_LOW: f64 = 1.908_214_929_270_587_7e-10;
 /// Adding 1.5 * 2^52 rounds to an integer and leaves it in the low bits.
 const ROUNDER: f64 = 6_755_399_441_055_744.0;
 /// The exponential of anything smaller in size is finite and not subnormal.
+/// Derived: the least normal `f64` is e^-708.4.
 const NORMAL_RESULTS: f64 = 708.0;
+/// 2^52, which scales any subnormal number to a normal one.
 const TWO_52: f64 = 4_503_599_627_370_496.0;
+/// The exponential of this rounds to zero. Derived: half the least `f64` is e^-745.2.
+const UNDERFLOWS: f64 = -746.0;
+/// The exponential of this is infinite. Derived: the largest `f64` is e^709.8.
+const OVERFLOWS: f64 = 710.0;
+/// The values that share one check of their range. Chosen, not tuned: they stay in the first-level
+/// cache between the check and the loop.
+const CHUNK: usize = 256;
 
 /// e^x. It underflows gradually to 0 and overflows to infinity.
 #[inline(always)]
 pub fn exp(x: f64) -> f64 {
-    exp_of_sum(x.clamp(-746.0, 710.0), -0.0)
+    exp_of_sum(x.clamp(UNDERFLOWS, OVERFLOWS), -0.0)
 }
 
 /// [`exp`] of each value.
@@ -26,7 +35,7 @@ pub fn exp_in_place(values: &mut [f64]) {
     cpu::vectorize(
         #[inline(always)]
         move || {
-            for chunk in values.chunks_mut(256) {
+            for chunk in values.chunks_mut(CHUNK) {
                 if chunk.iter().fold(true, |all, x| all & (x.abs() < NORMAL_RESULTS)) {
                     chunk.iter_mut().for_each(|x| *x = exp_within_range(*x));
                 } else {
@@ -87,8 +96,10 @@ pub fn ln_in_place(values: &mut [f64]) {
 #[inline(always)]
 fn split(x: f64) -> (f64, f64) {
     const LOWEST: u64 = FRAC_1_SQRT_2.to_bits();
+    // The offset makes the exponent field step at sqrt(2), and not at 2.
     let shifted = x.to_bits().wrapping_add(1f64.to_bits() - LOWEST);
     let mantissa = f64::from_bits((shifted & ((1 << 52) - 1)) + LOWEST);
+    // Placing the exponent field in the low bits of 2^52 converts it to a float in vector code.
     (mantissa, f64::from_bits(TWO_52.to_bits() | (shifted >> 52)) - (TWO_52 + 1023.0))
 }
 

@@ -7,10 +7,12 @@ use super::elementary::exp_of_sum;
 use super::{ln, map_in_place, polynomial};
 
 /// Past this, P(Z > x) underflows.
+/// Derived: it does so at 38.5, and the fitted ratio of polynomials holds up to here.
 const MILLS_EDGE: f64 = 40.0;
 
 /// P(Z <= z) for a standard normal Z. For the upper tail, negate `z`.
 #[inline(always)]
+#[doc(alias("pnorm", "ndtr"))]
 pub fn normal_cdf(z: f64) -> f64 {
     let x = z.abs().clamp(0.0, MILLS_EDGE);
     // The square of a 26-bit head is exact; rounding x^2 would cost x^2 / 2 ulps in the result.
@@ -40,6 +42,7 @@ pub(super) fn ln_scaled_tail(x: f64) -> f64 {
     if x <= MILLS_EDGE {
         return ln(scaled_tail(x));
     }
+    // The asymptotic series of Mills' ratio: (1 - 1/x^2 + 3/x^4 - ...) / x.
     let series = polynomial(1.0 / (x * x), &[1.0, -1.0, 3.0, -15.0, 105.0, -945.0]);
     ln(series / x / TAU.sqrt())
 }

@@ -6,6 +6,8 @@ use fearless_simd::{dispatch, f64x8};
 use crate::rng::cpu;
 
 /// Sums run in two vectors of eight lanes, whatever the hardware's width.
+/// Chosen, not tuned: two vectors hide some of the latency of an addition. It fixes the order of
+/// the sums, and so their last bits.
 const LANES: usize = 16;
 
 /// The mean and the largest absolute value of a column that is not empty.
@@ -34,6 +36,7 @@ pub(super) fn centred_product((xs, x_mean): (&[f64], f64), (ys, y_mean): (&[f64]
     x_rest.iter().zip(y_rest).fold(sum, |sum, (x, y)| sum + (x - x_mean) * (y - y_mean))
 }
 
+/// The sum of the differences from `origin`, and the largest absolute value.
 #[inline(always)]
 fn offsets<S: Simd>(simd: S, chunks: &[[f64; LANES]], origin: f64) -> (f64, f64) {
     let [mut sums, mut tops] = [[f64x8::splat(simd, 0.0); 2]; 2];
@@ -63,6 +66,7 @@ fn products<S: Simd>(
     total(sums)
 }
 
+/// The sum of all sixteen lanes, in a fixed order.
 #[inline(always)]
 fn total<S: Simd>([first, second]: [f64x8<S>; 2]) -> f64 {
     let [a, b, c, d, e, f, g, h] = (first + second).to_array();

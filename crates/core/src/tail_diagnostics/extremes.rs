@@ -9,9 +9,11 @@ use crate::rng::cpu;
 use crate::stored::{self, require};
 use crate::{Error, check, diagnostics, math};
 
-/// The most extreme points that a tail is fitted to. Further ones share their slots too often.
+/// The most extreme points that a tail is fitted to. Chosen, not tuned: further ones share their
+/// slots too often.
 const LONGEST_TAIL: u64 = 400;
 /// In a heavy tail, the largest value is all but always this many times the tenth largest.
+/// Tuned on the problems of `cargo xtask audit`.
 const LEAST_SPREAD: f64 = 1.4;
 
 /// The extremes of one variable in each of [`SLOTS`] slots, which stand for its two tails.
@@ -84,6 +86,7 @@ impl Extremes {
     }
 }
 
+/// One tail of a variable, as far as the extremes of its slots show it.
 pub(super) struct Tail {
     /// The largest distance in each slot, in falling order.
     maxima: Vec<f64>,
@@ -97,6 +100,8 @@ impl Tail {
         let count = self.count as f64;
         let slots = self.maxima.len() as f64;
         (0..points.min(LONGEST_TAIL).min(self.count)).map(move |rank| {
+            // This is the chance that a slot holds none of the `rank` larger points. The expected
+            // number of slots that do hold one is this point's place among the maxima.
             let untouched = math::exp(count / slots * libm::log1p(-(rank as f64) / count));
             let place = (slots * (1.0 - untouched)).min(slots - 1.0);
             let above = self.maxima[place as usize];
@@ -114,7 +119,12 @@ impl Tail {
 
     /// The tail's shape, unless its top is too level to be heavy.
     pub(super) fn pareto_k(&self) -> Option<f64> {
-        (*self.maxima.first()? > LEAST_SPREAD * self.maxima.get(9)?).then_some(())?;
+        let largest = *self.maxima.first()?;
+        let tenth_largest = *self.maxima.get(9)?;
+        let is_spread = largest > LEAST_SPREAD * tenth_largest;
+        if !is_spread {
+            return None;
+        }
         let logarithms: Vec<f64> = self.largest(LONGEST_TAIL).map(math::ln).collect();
         diagnostics::pareto_k_of_largest(&logarithms, self.count).ok()
     }
@@ -132,7 +142,7 @@ crate::stored_as!(Extremes, Form);
 
 impl Extremes {
     fn checked(self) -> Result<Self, String> {
-        require(self.count <= 1 << 62, "count", "be at most 2^62")?;
+        require(self.count <= stored::MOST_COUNT, "count", "be at most 2^62")?;
         require(self.bounds.len() == 2 * SLOTS, "extremes", "number two for each slot")
             .map(|()| self)
     }

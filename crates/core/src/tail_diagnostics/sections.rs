@@ -14,9 +14,9 @@ use crate::{Error, Scaled, check};
 pub struct Sections {
     /// The observations that were dealt one by one.
     count: u64,
-    /// Those that came in folded stretches.
+    /// The observations that came in stretches, which were summed by lanes before they were dealt.
     folded: u64,
-    /// How many of the latter each slot holds; empty if there are none.
+    /// How many folded observations each slot holds; empty if there are none.
     weights: Vec<f64>,
     /// The sums of one variable after another.
     sums: Vec<f64>,
@@ -61,6 +61,7 @@ impl Sections {
         self.count += rows as u64;
     }
 
+    /// Adds whole stretches, each first summed to one value a lane.
     fn extend_folded(&mut self, columns: &[f64], rows: usize) {
         self.weights.resize(SLOTS, 0.0);
         for start in (0..rows).step_by(STRETCH) {
@@ -95,6 +96,7 @@ impl Sections {
         Ok(())
     }
 
+    /// Deals `values`, in units of 2^`exponent`, into the slots of one variable.
     fn add(&mut self, variable: usize, values: &[f64], exponent: i32) {
         let mut factor = 1.0;
         if exponent != 0 || !self.exponents.is_empty() {
@@ -108,7 +110,8 @@ impl Sections {
         deal(sums, self.count, values, |sum, value| sum + factor * value);
     }
 
-    /// Raises a variable's scale to at least `exponent`, and returns the factor from that to it.
+    /// Raises a variable's scale to at least 2^`exponent`. Returns the factor that takes a value in
+    /// units of 2^`exponent` to the variable's scale.
     fn align(&mut self, variable: usize, exponent: i32) -> f64 {
         if self.exponents.is_empty() {
             let unscaled = |sums: &[f64]| sums.iter().any(|&it| it != 0.0).then_some(0);
@@ -128,12 +131,15 @@ impl Sections {
     /// Adds to `shape` each section's deviation in the mean of these variables times their factors.
     pub fn measure(&self, terms: impl IntoIterator<Item = (usize, Scaled)>, shape: &mut Shape) {
         let all = self.count as f64 + self.folded as f64;
+        // Each slot's contribution to the estimate.
         let mut totals = vec![0.0; self.count.min(self.slots as u64) as usize];
         for (variable, factor) in terms {
             let factor = (factor * Scaled::new(1.0, self.exponent(variable)) / all).to_f64();
             let sums = self.sums.iter().skip(variable * self.slots);
             totals.iter_mut().zip(sums).for_each(|(total, sum)| *total += factor * sum);
         }
+        // A slot deviates by its contribution less the mean contribution of as many observations.
+        // Dealing in turn gave the first `longer` slots one more than the rest.
         let mean = totals.iter().sum::<f64>() / all;
         let slots = self.slots as u64;
         let rounds = self.count / slots;
@@ -161,7 +167,11 @@ crate::stored_as!(Sections, Form);
 
 impl Sections {
     fn checked(self) -> Result<Self, String> {
-        require(self.count.saturating_add(self.folded) <= 1 << 62, "count", "be at most 2^62")?;
+        require(
+            self.count.saturating_add(self.folded) <= stored::MOST_COUNT,
+            "count",
+            "be at most 2^62",
+        )?;
         require((1..=SLOTS).contains(&self.slots), "slots", "number from 1 to 257")?;
         let variables = self.sums.len() / self.slots;
         let fits = self.has_shape(variables, self.slots)

@@ -7,12 +7,18 @@ use crate::rng::cpu;
 
 /// The usual number of slots. It is prime, so that the points of a net or lattice, whose indices
 /// have a power of a small base as their period, fall evenly among them.
+/// Chosen, not tuned: more slots would resolve the skew and tails better, but cost more to store
+/// and merge.
 pub const SLOTS: usize = 257;
 
 /// Once this many values have filled the slots, whole stretches are first reduced to one value a
 /// lane, which is several times quicker than dealing them.
+/// Chosen, not tuned: by then every slot holds several values.
 const FOLDED_FROM: u64 = 2048;
+/// The values that are folded at a time. Chosen, not tuned: a longer stretch is quicker, but leaves
+/// fewer extremes.
 pub(super) const STRETCH: usize = 512;
+/// The values that a stretch is folded to. Derived: the lanes of an `f64x8`.
 pub(super) const LANES: usize = 8;
 
 /// The stretches to fold and the values to deal, when `count` have gone before.
@@ -28,6 +34,7 @@ pub(super) fn fold<S: Simd>(
     join: impl Fn(f64x8<S>, f64x8<S>) -> f64x8<S>,
 ) -> [f64; LANES] {
     let row = |index: usize| f64x8::from_slice(simd, &stretch[index * LANES..][..LANES]);
+    // Four independent chains of operations hide the latency of `join`.
     let mut parts = [row(0), row(1), row(2), row(3)];
     for first in (4..STRETCH / LANES).step_by(4) {
         for (offset, part) in parts.iter_mut().enumerate() {
