@@ -1,4 +1,4 @@
-//! Counts of proposals and their fates.
+//! Counts of proposals, and of how many were accepted.
 
 use lowvar_core::stored::require;
 use serde::{Deserialize, Serialize};

@@ -7,7 +7,8 @@ use lowvar_core::rng::Generator;
 
 use crate::Error;
 
-/// A sound generator misses the disc this many times in a row with probability 1e-67.
+/// The most trials of the polar method. Chosen, not tuned: a sound generator misses the disc this
+/// many times in a row with probability 1e-67.
 const POLAR_TRIALS: u64 = 100;
 
 /// Two independent standard normals from exactly two uniforms, by Box and Muller's transform.

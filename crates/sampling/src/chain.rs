@@ -49,6 +49,7 @@ use crate::Error;
 ///
 /// The chain holds no mutable state, so threads can share it; each brings its own [`Moves`] as
 /// scratch space.
+#[doc(alias("CTMC", "DTMC", "Markov chain"))]
 pub trait Chain {
     /// A state. Errors print it.
     type State: Clone + Debug;

@@ -28,7 +28,8 @@ fn normalise(weights: &[f64]) -> Result<Vec<f64>, Error> {
     Ok(scaled.map(|weight| weight / total).collect())
 }
 
-/// Partial sums of terms that are not negative, each within a rounding of exact.
+/// Partial sums of terms that are not negative, each within a rounding of exact, by Neumaier's
+/// compensated summation. They never fall.
 fn running_sums(terms: impl Iterator<Item = f64>) -> impl Iterator<Item = f64> {
     terms.scan((0.0, 0.0, 0.0), |(sum, lost, last): &mut (f64, f64, f64), term| {
         let next = *sum + term;

@@ -7,6 +7,7 @@
 mod builder;
 mod cdf;
 mod panel;
+mod polynomial;
 mod refine;
 mod search;
 mod table;
@@ -24,6 +25,18 @@ use self::cdf::PiecewiseCdf;
 use self::table::Table;
 use crate::quantile::unit;
 use crate::{Error, InverseCdf, Law, foreign};
+
+/// A distribution's cdf is read no further from 0 than this. Chosen, not tuned: it leaves room for
+/// a product with a parameter.
+const CDF_REACH: f64 = 1e300;
+/// The tail at which a fit is compared with the distribution's own cdf. Chosen, not tuned: it is
+/// far below the u-error, so it marks where the fitted law ends.
+const PROBED_TAIL: f64 = 1e-13;
+/// The most by which the two may differ there. Derived: half of the promised u-error of 1e-10.
+const MOST_LOST_MASS: f64 = 5e-11;
+/// The normals whose tails are computed in one vector loop. Chosen, not tuned: the buffer is small
+/// enough for the stack.
+const CHUNK: usize = 64;
 
 /// A fast, monotone quantile for a law given by its density or its distribution function.
 ///
@@ -53,6 +66,7 @@ use crate::{Error, InverseCdf, Law, foreign};
 /// # Ok::<(), Box<dyn std::error::Error>>(())
 /// ```
 #[derive(Clone)]
+#[doc(alias("PINV", "inverse transform"))]
 pub struct Inversion {
     cdf: PiecewiseCdf,
     table: Table,
@@ -117,11 +131,11 @@ impl Inversion {
         // Some of its cdfs panic if a product underflows or overflows.
         let resolved = |x: f64| if x.is_subnormal() { 0.0 } else { x };
         let median = search::median(&|x| distribution.cdf(resolved(x)), &support);
-        let cdf = |x: f64| distribution.cdf(x.clamp(-1e300, 1e300));
+        let cdf = |x: f64| distribution.cdf(x.clamp(-CDF_REACH, CDF_REACH));
         // A density that overflows may read as zero, which cuts off a tail without a sign.
-        let whole = |law: Self| {
-            let ends = [law.quantile(1e-13), law.upper_quantile(1e-13)];
-            match ends.into_iter().find(|&x| (law.cdf(x) - cdf(x)).abs() > 5e-11) {
+        let check_ends = |law: Self| {
+            let ends = [law.quantile(PROBED_TAIL), law.upper_quantile(PROBED_TAIL)];
+            match ends.into_iter().find(|&x| (law.cdf(x) - cdf(x)).abs() > MOST_LOST_MASS) {
                 None => Ok(law),
                 Some(x) => Err(panel::failure(format_args!("the mass past {x:e} is out of reach"))),
             }
@@ -136,7 +150,9 @@ impl Inversion {
         match builder.clone().ln_density(ln_density) {
             // Where the density is merely noisy, the cdf is as bad and far slower.
             Err(error) if !overflowed.get() => Err(error),
-            fitted => fitted.and_then(whole).or_else(|_| builder.cdf(cdf).and_then(whole)),
+            fitted => {
+                fitted.and_then(check_ends).or_else(|_| builder.cdf(cdf).and_then(check_ends))
+            }
         }
     }
 
@@ -174,8 +190,8 @@ impl InverseCdf for Inversion {
     }
 
     fn quantile_at_normal_in_place(&self, values: &mut [f64]) {
-        for chunk in values.chunks_mut(64) {
-            let tails = &mut [0.0; 64][..chunk.len()];
+        for chunk in values.chunks_mut(CHUNK) {
+            let tails = &mut [0.0; CHUNK][..chunk.len()];
             tails.copy_from_slice(chunk);
             math::map_in_place(
                 tails,

@@ -39,7 +39,8 @@ fn representable<L: InverseCdf + std::fmt::Debug>(law: L, ends: [f64; 2]) -> Res
     }
 }
 
-/// Below the logarithm of the least uniform, 2^-53, and above minus its normal quantile. Bounds
-/// built from these cost less than quantiles, for laws that are made afresh at each Gibbs step.
+/// Bounds on the size of the logarithm and of the normal quantile of any uniform. Bounds on
+/// variates built from these cost less than quantiles, for laws that are made afresh at each Gibbs
+/// step. Derived: the least uniform, 2^-53, gives 36.74 and 8.21.
 const LN_REACH: f64 = 37.0;
 const NORMAL_REACH: f64 = 8.3;

@@ -8,9 +8,11 @@ use ndarray::ArrayView2;
 use crate::Error;
 
 /// Rows whose sums stay in registers together.
+/// Tuned on `cargo xtask bench`.
 const ROWS: usize = 4;
 /// Coordinates copied side by side at a time. In the block they are a column apart, a stride that
 /// maps them to few cache sets.
+/// Tuned on `cargo xtask bench`.
 const DEPTH: usize = 32;
 
 /// A square matrix, stored for products in which each sum runs over the columns in order, so that
@@ -67,6 +69,7 @@ impl LinearMap {
         }
     }
 
+    /// Multiplies the vectors in `lanes`, 8 `WIDTH` of them at a time.
     #[inline(always)]
     fn lanes<S: Simd, const WIDTH: usize>(
         &self,
@@ -83,11 +86,14 @@ impl LinearMap {
         let mut panel = [zeros; DEPTH];
         for lane in lanes.step_by(8 * WIDTH) {
             for start in (0..self.size).step_by(DEPTH) {
+                // Copy the next `DEPTH` coordinates side by side.
                 for (vectors, column) in panel.iter_mut().zip(inputs[start * len..].chunks(len)) {
                     load(simd, &column[lane..], vectors);
                 }
                 for (band, rows) in self.bands.iter().zip(out.chunks_mut(ROWS * len)) {
                     let Some(band) = band.get(start..) else { continue };
+                    // The sums carry on from what earlier coordinates left in `out`. The last band
+                    // may have fewer rows.
                     let mut sums = [zeros; ROWS];
                     for (row, sums) in sums.iter_mut().enumerate() {
                         if start > 0 && row * len < rows.len() {
@@ -122,6 +128,7 @@ fn load<S: Simd, const WIDTH: usize>(simd: S, values: &[f64], vectors: &mut [f64
     }
 }
 
+/// One band of rows times one vector.
 #[inline(always)]
 fn band_times<'a>(band: &[[f64; ROWS]], vector: impl Iterator<Item = &'a f64>) -> [f64; ROWS] {
     band.iter().zip(vector).fold([0.0; ROWS], |sums, (factors, x)| {

@@ -34,6 +34,7 @@ pub use random_walk::RandomWalk;
 use crate::{Acceptance, Error};
 
 /// One Markov chain that leaves a target law invariant.
+#[doc(alias = "MCMC")]
 pub trait Sampler {
     /// A state.
     type State: ?Sized;

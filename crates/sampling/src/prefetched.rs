@@ -3,13 +3,14 @@
 use lowvar_core::rng::Generator;
 use lowvar_core::rng::rand_core::{Infallible, TryRng};
 
+/// The uniforms drawn at a time. Tuned on `cargo xtask bench`.
 const AHEAD: usize = 128;
 
 /// A generator whose single uniforms cost one read, for lowvar's own loops over a chain's steps.
 /// Not part of the stable API.
 ///
-/// The uniforms are the generator's own, in order. Words bypass those that wait, and any that are
-/// left at the end are lost.
+/// The uniforms are the generator's own, in order. Words come straight from the generator, past
+/// the buffer, and uniforms left in the buffer at the end are lost.
 #[doc(hidden)]
 #[derive(Debug)]
 pub struct Prefetched<'a, G: ?Sized> {

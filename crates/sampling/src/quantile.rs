@@ -7,7 +7,15 @@ use lowvar_core::math::{self, exp, ln};
 use lowvar_core::rng::Generator;
 
 /// Past this, the normal tail nears underflow and is passed on as a logarithm.
+/// Derived: it becomes subnormal at 37.5.
 pub(crate) const NORMAL_EDGE: f64 = 37.0;
+/// A shorter fill is too short to pay for choosing a vector kernel. Tuned on `cargo xtask bench`.
+const SHORTEST_BULK_FILL: usize = 16;
+/// The uniforms drawn and then transformed at a time, while in the first-level cache. Tuned on
+/// `cargo xtask bench`.
+const FILL_CHUNK: usize = 1024;
+/// The exponential of anything less is lost beside 1. Derived: that holds below ln 2^-53 = -36.7.
+const LN_NEGLIGIBLE: f64 = -40.0;
 
 /// A law on the real line, drawn by inversion: X = F^-1(U).
 ///
@@ -35,6 +43,7 @@ pub(crate) const NORMAL_EDGE: f64 = 37.0;
     note = "a law's constructor returns a `Result`, so put `?` after it",
     note = "a statrs distribution becomes a law by `Inversion::from_distribution` or `Discrete::from_distribution`"
 )]
+#[doc(alias("ppf", "inverse transform"))]
 pub trait InverseCdf {
     /// The least x with P(X <= x) >= `p`.
     fn quantile(&self, p: f64) -> f64;
@@ -96,12 +105,10 @@ pub trait InverseCdf {
     where
         Self: Sized,
     {
-        if out.len() < 16 {
-            // Too few to pay for choosing a vector kernel.
+        if out.len() < SHORTEST_BULK_FILL {
             return out.fill_with(|| self.sample(generator));
         }
-        // Each chunk is still in the first-level cache when it is transformed.
-        for chunk in out.chunks_mut(1024) {
+        for chunk in out.chunks_mut(FILL_CHUNK) {
             generator.fill_uniform(chunk);
             self.quantile_in_place(chunk);
         }
@@ -115,6 +122,7 @@ pub trait InverseCdf {
 ///
 /// assert!((Normal::standard().ln_survival(39.0) + 765.083).abs() < 1e-3);
 /// ```
+#[doc(alias = "distribution")]
 pub trait Law: InverseCdf {
     /// The log density at `x`, or for a discrete law ln P(X = `x`); minus infinity off the support.
     fn ln_density(&self, x: f64) -> f64;
@@ -289,12 +297,12 @@ pub(crate) fn ln_one_minus_exp(x: f64) -> f64 {
 
 /// ln(1 - exp(-e^x)), which is x itself where e^x is negligible beside 1.
 pub(crate) fn ln_probability_of_ln_hazard(x: f64) -> f64 {
-    if x < -40.0 { x } else { ln_one_minus_exp(-exp(x)) }
+    if x < LN_NEGLIGIBLE { x } else { ln_one_minus_exp(-exp(x)) }
 }
 
 /// The inverse of [`ln_probability_of_ln_hazard`].
 pub(crate) fn ln_hazard_of_ln_probability(ln_p: f64) -> f64 {
-    if ln_p < -40.0 { ln_p } else { ln(-ln_one_minus_exp(ln_p)) }
+    if ln_p < LN_NEGLIGIBLE { ln_p } else { ln(-ln_one_minus_exp(ln_p)) }
 }
 
 /// `ln_density` where `inside`, minus infinity elsewhere, and NaN at NaN.

@@ -8,7 +8,11 @@ use lowvar_core::{check, math};
 use crate::{Acceptance, Error, Law};
 
 /// How far the log of the target may pass the envelope's, relative to their size, as rounding.
+/// Chosen, not tuned: it is some thousands of roundings.
 const ROUNDING: f64 = 1e-12;
+/// The default limit on the trials for one draw. Chosen, not tuned: an envelope that needs more is
+/// of no practical use.
+const DEFAULT_MOST_TRIALS: u64 = 1_000_000;
 
 /// A law that can be drawn from and whose density is known: what acceptance-rejection and the
 /// independence sampler propose from.
@@ -118,6 +122,7 @@ impl<T, D: Fn(&mut T, &mut dyn Generator), F: Fn(&T) -> f64> Instrumental<T>
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone)]
+#[doc(alias = "accept-reject")]
 pub struct Rejection<F, G> {
     ln_target: F,
     instrumental: G,
@@ -138,7 +143,7 @@ impl<F, G> Rejection<F, G> {
     {
         let ln_bound = check::finite("log bound", ln_bound)?;
         let acceptance = Acceptance::default();
-        Ok(Self { ln_target, instrumental, ln_bound, most_trials: 1_000_000, acceptance })
+        Ok(Self { ln_target, instrumental, ln_bound, most_trials: DEFAULT_MOST_TRIALS, acceptance })
     }
 
     /// Sets the most trials for one draw. The default is a million.
@@ -187,6 +192,7 @@ impl<F, G> Rejection<F, G> {
                 let ln_envelope = self.ln_bound + self.instrumental.draw(x, &mut generator);
                 let ln_target = (self.ln_target)(x);
                 let allowed = ln_envelope + ROUNDING * (1.0 + ln_envelope.abs().min(f64::MAX));
+                // A NaN on either side counts as a violation.
                 if ln_target.partial_cmp(&allowed).is_none_or(|order| order.is_gt()) {
                     let cause = format!(
                         "the envelope is violated at {x:?}: the log target is {ln_target} and the \

@@ -26,12 +26,14 @@ pub struct ListedChain<S, F> {
 /// });
 /// assert!(walk.moves(&7, &mut Moves::new()).unwrap_err().to_string().contains("state 7"));
 /// ```
+#[doc(alias = "DTMC")]
 pub fn from_probabilities<S, F: Fn(&S, &mut Moves<S>)>(start: S, list: F) -> ListedChain<S, F> {
     ListedChain { start, list, continuous: false }
 }
 
 /// A continuous-time chain whose moves `list` adds with their rates; the [module](super) has an
 /// example. A step takes one uniform for the move and then one for the time.
+#[doc(alias("CTMC", "Gillespie"))]
 pub fn from_rates<S, F: Fn(&S, &mut Moves<S>)>(start: S, list: F) -> ListedChain<S, F> {
     ListedChain { start, list, continuous: true }
 }

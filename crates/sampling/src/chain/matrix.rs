@@ -7,6 +7,10 @@ use ndarray::ArrayView2;
 use super::{Chain, Moves, Transitions, holding_time};
 use crate::{Discrete, Error};
 
+/// How far a diagonal rate may be from minus its row's sum, as a share of that. Chosen, not tuned:
+/// it allows for rounding, but not for a missing rate.
+const DIAGONAL_TOLERANCE: f64 = 1e-9;
+
 /// What [`from_matrix`] and [`from_rate_matrix`] return. Its states are the row numbers, and a step
 /// takes constant expected time.
 #[derive(Clone, Debug)]
@@ -32,6 +36,7 @@ pub struct MatrixChain {
 ///
 /// # Errors
 /// If the matrix is not square or `start` is not a row, and as [`Transitions::moves`] for each row.
+#[doc(alias("DTMC", "transition matrix"))]
 pub fn from_matrix(start: usize, probabilities: ArrayView2<f64>) -> Result<MatrixChain, Error> {
     MatrixChain::new(start, probabilities, false)
 }
@@ -41,6 +46,7 @@ pub fn from_matrix(start: usize, probabilities: ArrayView2<f64>) -> Result<Matri
 ///
 /// # Errors
 /// As [`from_matrix`], or if a diagonal entry is neither zero nor minus the sum of its row's rates.
+#[doc(alias("CTMC", "generator matrix", "Q-matrix"))]
 pub fn from_rate_matrix(start: usize, rates: ArrayView2<f64>) -> Result<MatrixChain, Error> {
     MatrixChain::new(start, rates, true)
 }
@@ -51,10 +57,11 @@ impl MatrixChain {
         let mut rows = Vec::new();
         for (state, row) in matrix.rows().into_iter().enumerate() {
             let mut moves = Moves::new();
+            // The diagonal of a rate matrix is not a move.
             let entries = row.iter().enumerate().filter(|&(next, _)| !continuous || next != state);
             entries.for_each(|(next, &weight)| moves.add(next, weight));
             moves.check(&state, continuous)?;
-            let balanced = (row[state] + moves.total()).abs() <= 1e-9 * moves.total();
+            let balanced = (row[state] + moves.total()).abs() <= DIAGONAL_TOLERANCE * moves.total();
             if continuous && row[state] != 0.0 && !balanced {
                 let requirement = format!("must be 0 or {}, in state {state}", -moves.total());
                 return Err(Error::invalid("diagonal rate", row[state], requirement));
@@ -95,7 +102,8 @@ impl Chain for MatrixChain {
         moves: &mut Moves<usize>,
         generator: &mut (impl Generator + ?Sized),
     ) -> Result<f64, Error> {
-        let total = self.row(*state)?.0.total();
+        let (row, _) = self.row(*state)?;
+        let total = row.total();
         let moved = self.jump(state, moves, generator)?;
         Ok(if moved { holding_time(self.continuous, total, generator) } else { f64::INFINITY })
     }
@@ -117,7 +125,7 @@ impl Chain for MatrixChain {
 
 impl Transitions for MatrixChain {
     fn moves(&self, state: &usize, moves: &mut Moves<usize>) -> Result<(), Error> {
-        let row = &self.row(*state)?.0;
+        let (row, _) = self.row(*state)?;
         moves.clear();
         row.states().iter().zip(row.weights()).for_each(|(&next, &weight)| moves.add(next, weight));
         Ok(())

@@ -5,6 +5,7 @@ use std::fmt::Debug;
 use crate::Error;
 
 /// How far from 1 the probabilities of a state's moves may sum.
+/// Chosen, not tuned: it allows for rounding, but not for a missing move.
 const SUM_TOLERANCE: f64 = 1e-9;
 
 /// The moves out of one state, each a next state and a probability or rate.

@@ -34,6 +34,7 @@ pub struct TimedChain<S, F> {
 /// assert!(*Walk::new(&waits).advance_to(100.0, &mut Xoshiro256x8::seed_from_u64(1))? >= 0.0);
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
+#[doc(alias = "DTMC")]
 pub fn from_step<S, F: Fn(&mut S, &mut dyn Generator)>(start: S, step: F) -> SteppedChain<S, F> {
     SteppedChain { start, step }
 }
@@ -41,6 +42,7 @@ pub fn from_step<S, F: Fn(&mut S, &mut dyn Generator)>(start: S, step: F) -> Ste
 /// A continuous-time chain that `step` advances in place, returning the time spent in the old
 /// state. The time may have any law; infinity means that the state is absorbing, and `step` must
 /// then leave it alone.
+#[doc(alias = "semi-Markov")]
 pub fn from_timed_step<S, F: Fn(&mut S, &mut dyn Generator) -> f64>(
     start: S,
     step: F,

@@ -6,6 +6,10 @@ use lowvar_core::rng::Generator;
 use super::{Chain, Moves};
 use crate::Error;
 
+/// The default limit on the steps in one call. Chosen, not tuned: it allows long paths, and still
+/// ends a chain that explodes.
+const DEFAULT_MOST_STEPS: u64 = 100_000_000;
+
 /// One path of a chain: its state, its clock and its scratch space.
 ///
 /// The path does not depend on the times at which it is looked at.
@@ -41,7 +45,16 @@ impl<'a, C: Chain> Walk<'a, C> {
         let state = chain.start();
         let next = chain.start();
         let moves = Moves::new();
-        Self { chain, state, time: 0.0, steps: 0, due: None, next, moves, most_steps: 100_000_000 }
+        Self {
+            chain,
+            state,
+            time: 0.0,
+            steps: 0,
+            due: None,
+            next,
+            moves,
+            most_steps: DEFAULT_MOST_STEPS,
+        }
     }
 
     /// Sets the most steps in one call of [`advance_to`](Self::advance_to). The default is 10^8.
@@ -105,6 +118,8 @@ impl<'a, C: Chain> Walk<'a, C> {
         check::at_least("time", check::finite("time", time)?, self.time)?;
         let first = self.steps;
         loop {
+            // In continuous time the next transition is drawn ahead, to learn when it falls. If
+            // that is after `time`, it is kept for a later call.
             if self.due.is_none() && self.chain.is_continuous() {
                 self.next.clone_from(&self.state);
                 self.due =

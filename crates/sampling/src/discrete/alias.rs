@@ -21,6 +21,7 @@ use crate::Error;
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias("Vose", "categorical"))]
 pub struct AliasTable {
     /// The share of each cell that goes to its first index, and its two indices.
     cells: Vec<(f64, [u32; 2])>,
@@ -36,12 +37,16 @@ impl AliasTable {
         let masses = normalise(weights)?.into_iter().zip(0..).filter(|(mass, _)| *mass > 0.0);
         let mut cells: Vec<_> = masses.map(|(mass, index)| (mass, [index; 2])).collect();
         let count = cells.len();
-        cells.iter_mut().for_each(|cell| cell.0 *= count as f64);
+        cells.iter_mut().for_each(|(share, _)| *share *= count as f64);
+        // Each short cell is topped up to 1 from a tall one, whose index becomes its alias.
         let (mut short, mut tall): (Vec<_>, Vec<_>) = (0..count).partition(|&it| cells[it].0 < 1.0);
         while let (Some(taker), Some(&giver)) = (short.pop(), tall.last()) {
-            cells[taker].1[1] = cells[giver].1[0];
-            cells[giver].0 = (cells[giver].0 + cells[taker].0) - 1.0;
-            if cells[giver].0 < 1.0 {
+            let (taker_share, [own, _]) = cells[taker];
+            let (giver_share, giver_indices) = cells[giver];
+            let left = (giver_share + taker_share) - 1.0;
+            cells[taker] = (taker_share, [own, giver_indices[0]]);
+            cells[giver] = (left, giver_indices);
+            if left < 1.0 {
                 short.extend(tall.pop());
             }
         }

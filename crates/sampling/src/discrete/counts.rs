@@ -11,7 +11,15 @@ use crate::quantile::{forward, ln_one_minus, on_support};
 use crate::{Discrete, Error, InverseCdf, Law};
 
 /// The largest variance whose table is sure to fit.
+/// Derived: masses underflow about 38 standard deviations from the mode, and a table holds 2^22
+/// values.
 const MOST_VARIANCE: f64 = 2e9;
+/// From this many failures on, a ratio of factorials comes from Stirling's series. Chosen, not
+/// tuned: the terms left out are then below rounding.
+const STIRLING_FROM: f64 = 1e6;
+/// A smaller log mass comes from the formula, and not the table. Chosen, not tuned: it is a little
+/// above -708, where masses become subnormal.
+const LEAST_TABLED_LN_MASS: f64 = -700.0;
 
 /// The Poisson law, by a guide table of the values whose mass does not underflow.
 ///
@@ -82,7 +90,7 @@ impl Binomial {
             return f64::NEG_INFINITY;
         }
         // ln(n! / rest!), by Stirling's series where two log-gammas would cancel.
-        let ln_falling = if rest < 1e6 {
+        let ln_falling = if rest < STIRLING_FROM {
             libm::lgamma(self.trials + 1.0) - libm::lgamma(rest + 1.0)
         } else {
             k * (ln(self.trials) - 1.0)
@@ -125,7 +133,7 @@ macro_rules! by_table {
 
             fn ln_density(&self, x: f64) -> f64 {
                 match self.table.ln_density(x) {
-                    tabled if tabled > -700.0 => tabled,
+                    tabled if tabled > LEAST_TABLED_LN_MASS => tabled,
                     _ => on_support(x, x >= 0.0 && x.fract() == 0.0, self.ln_mass(x)),
                 }
             }

@@ -8,7 +8,18 @@ use crate::quantile::{on_support, unit};
 use crate::{Error, InverseCdf, Law, foreign};
 
 /// The most values that a table built outwards from a mode may have.
+/// Chosen, not tuned: such a table takes about 140 MB.
 const MOST_VALUES: usize = 1 << 22;
+/// A law whose values are all below this is tabulated whole, gaps included. Chosen, not tuned: so
+/// many masses are quick to compute.
+const WHOLE_TABLE_BELOW: u64 = 1 << 16;
+/// Derived: every whole number up to this is an exact `f64`.
+const EXACT_INTEGERS: u64 = 1 << 53;
+/// How far from 1 a distribution's masses may sum. Chosen, not tuned: it allows for inexact
+/// formulas, and refuses a table that missed part of the law.
+const MASS_TOLERANCE: f64 = 1e-6;
+/// The most cells in the guide. Chosen, not tuned: it keeps the guide to 4 MB.
+const MOST_CELLS: usize = 1 << 20;
 
 /// A finite law, inverted in constant expected time by Chen and Asau's guide table.
 ///
@@ -23,6 +34,7 @@ const MOST_VALUES: usize = 1 << 22;
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias("categorical", "guide table"))]
 pub struct Discrete {
     /// Rising, each with a mass above zero.
     values: Vec<f64>,
@@ -79,11 +91,12 @@ impl Discrete {
         let least = distribution.min();
         let most = distribution.max();
         let mass = |k: u64| lowvar_core::math::exp(distribution.ln_pmf(k));
-        let (first, masses) = if most < 1 << 16 {
+        let (first, masses) = if most < WHOLE_TABLE_BELOW {
             (least, (least..=most).map(mass).collect())
         } else {
+            // Bisection finds the median.
             let mut low = least;
-            let mut median = most.min(1 << 53);
+            let mut median = most.min(EXACT_INTEGERS);
             while low < median {
                 let middle = low.midpoint(median);
                 if distribution.cdf(middle) < 0.5 { low = middle + 1 } else { median = middle }
@@ -93,7 +106,7 @@ impl Discrete {
             outwards(median, mass(median), down, up)?
         };
         let total: f64 = masses.iter().sum();
-        if (total - 1.0).abs() > 1e-6 {
+        if (total - 1.0).abs() > MASS_TOLERANCE {
             return Err(Error::invalid("total mass of the table", total, "must be 1"));
         }
         Self::from_run(first, &masses)
@@ -108,11 +121,13 @@ impl Discrete {
         let (values, masses): (Vec<f64>, Vec<f64>) = atoms.filter(|atom| atom.1 > 0.0).unzip();
         let mut below: Vec<f64> =
             running_sums(masses.iter().copied()).map(|p| p.min(1.0)).collect();
+        // The upper tail is summed from its own end, so that it stays accurate where it is tiny.
         let later = [0.0].into_iter().chain(masses[1..].iter().rev().copied());
         let mut above: Vec<f64> = running_sums(later).map(|q| q.min(1.0)).collect();
         above.reverse();
         below[masses.len() - 1] = 1.0;
-        let cells = (2 * masses.len()).next_power_of_two().min(1 << 20);
+        // With at least two cells for each value, a look-up seldom passes more than one value.
+        let cells = (2 * masses.len()).next_power_of_two().min(MOST_CELLS);
         let mut index = 0;
         let guide = (0..=cells).map(|cell| {
             index += below[index..].iter().take_while(|&&p| p < cell as f64 / cells as f64).count();
@@ -146,7 +161,9 @@ pub(super) fn outwards(
     masses.reverse();
     masses.push(mass);
     masses.extend(up.take_while(counts).take(MOST_VALUES + 1 - masses.len()));
-    if masses.len() > MOST_VALUES || (masses.len() > 1 && centre >= (1 << 53) - (1 << 22)) {
+    if masses.len() > MOST_VALUES
+        || (masses.len() > 1 && centre >= EXACT_INTEGERS - MOST_VALUES as u64)
+    {
         return Err(Error::unsupported(
             "the law is too wide for a table of 2^22 whole numbers below 2^53; use a continuous approximation",
         ));

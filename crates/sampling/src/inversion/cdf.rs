@@ -61,11 +61,14 @@ impl PiecewiseCdf {
         let [below, above] = match self.panels.get(index).filter(|panel| panel.left < x) {
             _ if x.is_nan() => return [x, x],
             Some(panel) => {
-                let [below, above, _] = panel.shares(x).map(|share| share * panel.mass);
+                let shares = panel.shares(x);
+                let below = shares.below * panel.mass;
+                let above = shares.above * panel.mass;
                 [self.below[index] + below, self.above[index + 1] + above]
             }
             None => [self.below[index], self.above[index]],
         };
+        // The smaller tail is the accurate one.
         if below < above { [below, 1.0 - below] } else { [1.0 - above, above] }
     }
 
@@ -75,11 +78,11 @@ impl PiecewiseCdf {
     }
 
     pub(super) fn density(&self, x: f64) -> f64 {
-        self.panel(x).map_or(0.0, |it| it.mass * it.shares(x)[2])
+        self.panel(x).map_or(0.0, |it| it.mass * it.shares(x).density)
     }
 
     pub(super) fn ln_density(&self, x: f64) -> f64 {
-        let own = |it: &Panel| ln(it.mass) + ln(it.shares(x)[2]);
+        let own = |it: &Panel| ln(it.mass) + ln(it.shares(x).density);
         on_support(x, true, self.panel(x).map_or(f64::NEG_INFINITY, own))
     }
 

@@ -6,16 +6,36 @@ use super::panel::{Panel, Source, failure};
 use crate::Error;
 
 /// The error allowed in a panel, as a share of the smaller tail.
+/// Chosen, not tuned: the errors of the most panels, added as squares, then stay within
+/// [`TOTAL_TOLERANCE`].
 const TOLERANCE: f64 = 2e-13;
 /// The most that the panels' errors may come to, leaving half of 1e-10 to the table.
+/// Derived: from that promised u-error.
 const TOTAL_TOLERANCE: f64 = 5e-11;
 /// Tails below the floor need no relative accuracy. It is lowered while the function allows.
+/// Chosen, not tuned: each is about the square of the last, so that few passes reach the end of the
+/// range.
 const FLOORS: [f64; 7] = [1e-4, 1e-8, 1e-16, 1e-32, 1e-70, 1e-150, 1e-300];
 /// The most panels for the u-error, and the most that each lower floor may add.
+/// Chosen, not tuned: they bound the time spent on a function that is too rough.
 const MOST_PANELS: usize = 30_000;
 const MOST_FURTHER_PANELS: usize = 8000;
 /// Closing in on a kink or a jump of a cdf takes 20 panels or more, so no more of them would fit.
+/// Derived: from that count.
 const MOST_ROUGH_PANELS: usize = MOST_PANELS / 20;
+/// The most passes over the panels for one floor. Chosen, not tuned: it is only a guard.
+const MOST_PASSES: u32 = 100;
+/// Halving a smooth panel divides its error by far more than this. Chosen, not tuned: truncation
+/// error falls by thousands, and noise by about 2.
+const LEAST_ERROR_FALL: f64 = 16.0;
+/// The largest error that passes as noise, as a share of a panel's mass and of the smaller tail.
+/// Chosen, not tuned: a larger one is worth splitting further.
+const MOST_NOISE: f64 = 1e-7;
+/// The same as a share of the total mass. Chosen, not tuned: it is a hundredth of the u-error.
+const MOST_NOISE_OF_TOTAL: f64 = 1e-12;
+/// A smaller share of a panel's mass is the fit's own rounding, which splitting does reduce.
+/// Chosen, not tuned: it is some dozens of roundings.
+const LEAST_NOISE: f64 = 1e-14;
 
 /// Refines `coarse`, which covers the support in order.
 pub(super) fn refine(
@@ -39,6 +59,7 @@ pub(super) fn refine(
         }
     }
     let total: f64 = panels.iter().map(|panel| panel.mass).sum();
+    // The panels' errors are taken as independent, so they add as squares.
     let shares = panels.iter().map(|panel| panel.error / total);
     if shares.map(|share| share * share).sum::<f64>().sqrt() <= TOTAL_TOLERANCE {
         return Ok(panels);
@@ -57,8 +78,8 @@ fn too_rough(panels: usize) -> Error {
     Error::budget_exhausted("numerical inversion", panels as u64, advice)
 }
 
-/// Splits the roughest panels breadth first. Noise makes them multiply, which ends the set-up long
-/// before following each one down would.
+/// Splits the roughest panels of a cdf, breadth first. Noise leaves both halves of a panel rough,
+/// and counting such forks ends a hopeless set-up long before following each one down would.
 fn survey(source: Source, coarse: Vec<Panel>, anchors: &[f64]) -> Result<Vec<Panel>, Error> {
     let total: f64 = coarse.iter().map(|panel| panel.mass).sum();
     // With this error each, the most rough panels would use up the whole tolerance.
@@ -82,7 +103,8 @@ fn survey(source: Source, coarse: Vec<Panel>, anchors: &[f64]) -> Result<Vec<Pan
     Ok(smooth)
 }
 
-/// `None` if it would take too many panels.
+/// Splits panels until each is accurate relative to the smaller tail beyond it, or to the share
+/// `floor` of the total mass if that is more. It is `None` if that takes over `most` panels.
 fn refine_to(
     source: Source,
     mut panels: Vec<Panel>,
@@ -91,7 +113,7 @@ fn refine_to(
     most: usize,
 ) -> Result<Option<Vec<Panel>>, Error> {
     // A pass works from estimates of the tails, which it improves; the last pass changes nothing.
-    for _ in 0..100 {
+    for _ in 0..MOST_PASSES {
         let count = panels.len();
         let total = panels.iter().fold(0.0, |sum, it| sum + it.mass);
         if !(total > 0.0 && total.is_finite()) {
@@ -124,9 +146,11 @@ fn refine_to(
             // Truncation error would have plunged, and a kink's would be in one half only. What
             // stays in both is the function's own rounding noise.
             let noisy = |half: &Panel| {
-                (panel.error / 16.0..(1e-7 * half.mass).min(1e-12 * total)).contains(&half.error)
-                    && half.error < 1e-7 * after.min(before)
-                    && half.error > 1e-14 * half.mass
+                (panel.error / LEAST_ERROR_FALL
+                    ..(MOST_NOISE * half.mass).min(MOST_NOISE_OF_TOTAL * total))
+                    .contains(&half.error)
+                    && half.error < MOST_NOISE * after.min(before)
+                    && half.error > LEAST_NOISE * half.mass
             };
             if noisy(&first) && noisy(&second) {
                 (first.settled, second.settled) = (true, true);

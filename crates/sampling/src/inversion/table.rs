@@ -9,19 +9,23 @@ use fearless_simd::{dispatch, f64x4, f64x8};
 use lowvar_core::rng::cpu;
 
 use super::cdf::PiecewiseCdf;
-use super::panel::interpolate;
+use super::polynomial::interpolate;
 
 /// The table starts at 2^-16.
+/// Derived: a side's 256 rows, at sixteen a binade, span the 16 binades below 1.
 const EDGE: f64 = 1.0 / 65536.0;
 /// Anything below the edge is moved here, to a row that is never filled.
 const OUTSIDE: f64 = EDGE * (31.0 / 32.0);
 /// The bits of the tail that give its place within a row.
 const PLACE_BITS: u64 = (1 << 48) - 1;
 /// The error allowed in a row, relative to its tail.
+/// Derived: a tail is at most 1/2, so this keeps within the half of the u-error that the panels
+/// leave.
 const TOLERANCE: f64 = 4e-11;
 /// The Chebyshev-Lobatto points of [0, 1] for degree 6, rounded to be exact in a tail's bits.
 const PLACES: [f64; 7] = [0.0, 0.066_406_25, 0.25, 0.5, 0.75, 0.933_593_75, 1.0];
 /// Vectors of eight handled between checks for missing rows.
+/// Tuned on `cargo xtask bench`.
 const CHUNK: usize = 8;
 
 /// The coefficients of degrees 1, 2, 3, 0, 4, 5 and 6, and a zero, in one cache line. A row that
@@ -46,6 +50,8 @@ impl Row {
         start + t * (a + t * (b + t * c))
     }
 
+    /// The row for the tails from `start` to `start + width`; `None` unless it is accurate and
+    /// monotone.
     fn fit(cdf: &PiecewiseCdf, start: f64, width: f64, upper: bool) -> Option<Self> {
         let values = PLACES.map(|place| cdf.solve(start + width * place, upper));
         let mut terms = values.map(|x| x - values[0]);
@@ -58,6 +64,8 @@ impl Row {
         // A slope that stays this close to its mean cannot change sign.
         let bend: f64 =
             (2..7).map(|k| k as f64 * libm::scalbn(terms[k].abs(), -4 * k as i32)).sum();
+        // The fit is checked midway between its nodes. It passes by its u-error, or if x is as
+        // close as doubles allow.
         let accurate = PLACES.windows(2).all(|pair| {
             let place = 0.5 * (pair[0] + pair[1]);
             let tail = start + width * place;
@@ -104,6 +112,7 @@ impl Table {
     }
 }
 
+/// Replaces up to [`CHUNK`] vectors of probabilities by their quantiles.
 #[inline(always)]
 fn lookup_chunk<S: Simd>(
     simd: S,
@@ -111,6 +120,7 @@ fn lookup_chunk<S: Simd>(
     chunk: &mut [[f64; 8]],
     quantile: &dyn Fn(f64) -> f64,
 ) {
+    // The first pass finds the row of each value and its place in the row.
     let [mut inputs, mut places, mut cubes] = [[[0.0; 8]; CHUNK]; 3];
     let mut rows = [[0; 8]; CHUNK];
     for (index, p) in chunk.iter().enumerate() {
@@ -125,6 +135,8 @@ fn lookup_chunk<S: Simd>(
         (t * t * t).store_array(&mut cubes[index]);
     }
     let chunk = chunk.as_flattened_mut();
+    // The second folds four rows to cubics, transposes them to a vector for each coefficient, and
+    // evaluates those.
     let mut total = f64x4::splat(simd, 0.0);
     let lanes = fours(&rows).iter().zip(fours(&places)).zip(fours(&cubes));
     for (out, ((rows, places), cubes)) in chunk.as_chunks_mut().0.iter_mut().zip(lanes) {
@@ -143,6 +155,7 @@ fn lookup_chunk<S: Simd>(
         total += x;
         x.store_array(out);
     }
+    // A missing row makes its value, and so the total, NaN.
     if total.simd_eq(total).any_false() {
         for (x, &p) in chunk.iter_mut().zip(inputs.as_flattened()).filter(|(x, _)| x.is_nan()) {
             *x = quantile(p);

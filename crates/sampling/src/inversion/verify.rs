@@ -7,13 +7,32 @@ use super::panel::failure;
 use crate::Error;
 
 /// The probes in each doubling of the distance from the origin.
+/// Chosen, not tuned: more would find narrower peaks, at the cost of more calls.
 const PER_DOUBLING: u32 = 256;
 /// The doublings that are probed, counted from the farther quartile.
+/// Chosen, not tuned: they run from a thousandth of that distance to millions of times it.
 const DOUBLINGS: Range<i32> = -10..22;
 /// The most missed peaks that one look reports.
+/// Chosen, not tuned: it bounds the work on a noisy function.
 const MOST_MISSED: usize = 200;
-/// No formula overflows before this, unless the tail beyond is light.
+/// A tail that ends nearer to the median than this is not suspected of overflow. Chosen, not tuned:
+/// no usual formula overflows so soon, unless the tail beyond is light.
 const FAR: f64 = 1e12;
+/// The least share of the mass between two probes that counts as missed. Chosen, not tuned: it is a
+/// thousandth of the u-error.
+const LEAST_MISSED_MASS: f64 = 1e-13;
+/// The share by which the density may exceed its fit. Chosen, not tuned: it is well above the fit's
+/// own error.
+const DENSITY_TOLERANCE: f64 = 1e-6;
+/// A doubling with more mass than this is in the body of the law, and not a tail. Chosen, not
+/// tuned: it is a round small share.
+const MOST_TAIL_MASS: f64 = 0.01;
+/// The least share by which the mass is taken to fall at each doubling. Chosen, not tuned: it keeps
+/// the sum of the series finite.
+const LEAST_DECAY: f64 = 1e-3;
+/// The most mass that a tail may lose by stopping short. Chosen, not tuned: it is a tenth of the
+/// u-error.
+const MOST_LOST_MASS: f64 = 1e-11;
 
 /// Points where `density`, whose integral was found to be `total`, is well above the fit.
 pub(super) fn missed_peaks(
@@ -35,9 +54,10 @@ pub(super) fn missed_peaks(
                     break;
                 }
                 let seen = density(x) / total;
-                let least = 1e-13 / spacing;
+                let least = LEAST_MISSED_MASS / spacing;
                 let is_missed = (least..f64::INFINITY).contains(&seen)
-                    && seen > least + (1.0 + 1e-6) * cdf.density(x);
+                    && seen > least + (1.0 + DENSITY_TOLERANCE) * cdf.density(x);
+                // Only the first probe of each run of misses is reported.
                 missed.extend((is_missed && !was_missed).then_some(x));
                 was_missed = is_missed;
             }
@@ -56,9 +76,9 @@ pub(super) fn check_tails(cdf: &PiecewiseCdf, support: &Range<f64>) -> Result<()
         // The masses of the last two doublings, continued as a geometric series.
         let outer = beyond(0.5);
         let inner = beyond(0.25) - beyond(0.5);
-        let is_heavy = 0.0 < inner && inner < 0.01 && outer > 0.5 * inner;
-        let lost = outer / (1.0 - outer / inner).max(1e-3);
-        if bound.is_infinite() && (end - median).abs() > FAR && is_heavy && lost > 1e-11 {
+        let is_heavy = 0.0 < inner && inner < MOST_TAIL_MASS && outer > 0.5 * inner;
+        let lost = outer / (1.0 - outer / inner).max(LEAST_DECAY);
+        if bound.is_infinite() && (end - median).abs() > FAR && is_heavy && lost > MOST_LOST_MASS {
             return Err(failure(format_args!(
                 "a heavy tail stops short at {end:e}; if the law ends there, end the support \
                  there, and otherwise its formula overflows"

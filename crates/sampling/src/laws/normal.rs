@@ -18,6 +18,7 @@ use crate::{Error, InverseCdf, Law};
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, PartialEq)]
+#[doc(alias = "Gaussian")]
 pub struct Normal {
     mean: f64,
     std_dev: f64,

@@ -6,6 +6,13 @@ use super::Normal;
 use crate::quantile::{ln_one_minus, ln_one_minus_exp, on_support};
 use crate::{Error, InverseCdf, Law};
 
+/// The midpoint rule is used on an interval narrower than this, on the scale over which the density
+/// changes. Derived: its error goes as the fourth power of that, which is then near rounding.
+const NARROW: f64 = 1e-3;
+/// A larger log probability is computed from its complement. Chosen, not tuned: either way is
+/// accurate near ln 1/2.
+const LN_NEAR_ONE: f64 = -0.5;
+
 /// ln(e^a + e^b).
 fn ln_sum(a: f64, b: f64) -> f64 {
     a.max(b) + libm::log1p(exp(-(a - b).abs()))
@@ -18,11 +25,12 @@ fn ln_mass_between(a: f64, b: f64) -> f64 {
     }
     let middle = 0.5 * (a + b);
     let width = b - a;
-    if width * (1.0 + middle.abs()) < 1e-3 {
+    if width * (1.0 + middle.abs()) < NARROW {
         // Two cdfs this close would cancel, and the midpoint rule with one correction is exact.
         let correction = (middle * middle - 1.0) * width * width / 24.0;
         return Normal::standard().ln_density(middle) + ln(width * (1.0 + correction));
     }
+    // By symmetry the interval moves to the lower side, where the log cdf is accurate.
     let (a, b) = if middle > 0.0 { (-b, -a) } else { (a, b) };
     let ln_whole = math::normal_ln_cdf(b);
     ln_whole + ln_one_minus_exp(math::normal_ln_cdf(a) - ln_whole)
@@ -129,11 +137,11 @@ impl Law for TruncatedNormal {
 
     fn ln_cdf(&self, x: f64) -> f64 {
         let ln_p = self.ln_share(self.low, x);
-        if ln_p < -0.5 { ln_p } else { ln_one_minus(self.survival(x)) }
+        if ln_p < LN_NEAR_ONE { ln_p } else { ln_one_minus(self.survival(x)) }
     }
 
     fn ln_survival(&self, x: f64) -> f64 {
         let ln_q = self.ln_share(x, self.high);
-        if ln_q < -0.5 { ln_q } else { ln_one_minus(self.cdf(x)) }
+        if ln_q < LN_NEAR_ONE { ln_q } else { ln_one_minus(self.cdf(x)) }
     }
 }

@@ -8,9 +8,17 @@ use crate::Error;
 use crate::linear_map::LinearMap;
 
 /// Past this dimension, no affordable burn-in can estimate correlations.
+/// Chosen, not tuned: at about 100 d^2 steps, it would take millions.
 const MOST_CORRELATED: usize = 200;
 /// States gathered before they are added to the moments.
+/// Chosen, not tuned: it spreads the cost of a merge, and delays few states.
 const BATCH: usize = 64;
+/// Each window is longer than the last by one part in this many. Chosen, not tuned: slow growth
+/// refits the covariance often.
+const WINDOW_GROWTH_DIVISOR: u64 = 4;
+/// The independent states that the earlier guess of a lone variance is worth. Chosen, not tuned: a
+/// variance needs about so many.
+const VARIANCE_GUESS_WEIGHT: f64 = 10.0;
 
 /// A square root of the steps' covariance.
 #[derive(Clone)]
@@ -41,8 +49,9 @@ impl Shape {
 pub(super) fn windows(mut steps: u64, shortest: u64) -> impl Iterator<Item = u64> {
     let mut length = shortest;
     std::iter::from_fn(move || {
+        // The last window takes all that is left.
         let window = if steps / 2 < length { steps } else { length };
-        (steps, length) = (steps - window, length.saturating_add(length / 4));
+        (steps, length) = (steps - window, length.saturating_add(length / WINDOW_GROWTH_DIVISOR));
         (window >= shortest).then_some(window)
     })
 }
@@ -88,6 +97,7 @@ impl Window {
         let independent = moves as f64 / dimension as f64;
         let entry =
             |group: usize, i, j| self.moments[group].covariance(i, j).map_or(0.0, |it| it.to_f64());
+        // This averages what the window saw with the guess, which is worth `needed` states.
         let blend = |seen: f64, guess: f64, needed: f64| {
             let blended =
                 (independent * seen + needed * scale * scale * guess) / (independent + needed);
@@ -102,9 +112,13 @@ impl Window {
         if self.moments[0].count() == 0 || moves == 0 {
             return Ok(None);
         }
+        // In high dimension there are moments for each coordinate, and only the variances are
+        // fitted.
         let guess = match old {
             Shape::Diagonal(sizes) if self.moments.len() > 1 => {
-                let size = |i: usize| Ok(blend(entry(i, 0, 0), sizes[i] * sizes[i], 10.0)?.sqrt());
+                let size = |i: usize| {
+                    Ok(blend(entry(i, 0, 0), sizes[i] * sizes[i], VARIANCE_GUESS_WEIGHT)?.sqrt())
+                };
                 return (0..dimension)
                     .map(size)
                     .collect::<Result<_, _>>()

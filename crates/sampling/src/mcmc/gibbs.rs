@@ -8,6 +8,7 @@ use lowvar_core::rng::Generator;
 use super::Sampler;
 use crate::Error;
 
+/// The most coordinates. Chosen, not tuned: a random order of so many takes 2 GB.
 const MOST_COORDINATES: usize = 1 << 28;
 
 /// The order in which one step of a [`Gibbs`] sampler updates its n coordinates.

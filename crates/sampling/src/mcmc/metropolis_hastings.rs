@@ -10,6 +10,7 @@ use super::{Sampler, check_start, ln_ratio};
 use crate::{Acceptance, Error};
 
 /// Copying a state of so many bytes costs less than a branch that cannot be predicted.
+/// Chosen, not tuned: it is one AVX2 register.
 const SMALL: usize = 32;
 
 /// The sampler of Metropolis et al. (1953) and Hastings (1970): from x it proposes y with density
@@ -36,6 +37,7 @@ const SMALL: usize = 32;
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone)]
+#[doc(alias = "MH")]
 pub struct MetropolisHastings<S, F, P> {
     ln_target: F,
     propose: P,

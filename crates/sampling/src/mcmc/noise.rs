@@ -16,7 +16,8 @@ pub(super) struct Noise {
 }
 
 impl Noise {
-    /// The most steps to draw at a time, so that they stay in the cache.
+    /// The most steps to draw at a time. Chosen, not tuned: the batches shrink as the dimension
+    /// grows, so that they stay in the cache.
     pub(super) fn most_steps(dimension: usize) -> u64 {
         match dimension {
             ..=32 => 64,
@@ -25,6 +26,8 @@ impl Noise {
         }
     }
 
+    /// Draws the noise of `steps` steps. Each takes a row of `dimension` + 1 uniforms, of which the
+    /// last decides it.
     pub(super) fn draw(
         &mut self,
         steps: usize,
@@ -45,6 +48,7 @@ impl Noise {
                 }
             }
             Shape::Full(_, map) => {
+                // The linear map works on columns, so the rows are transposed and then back.
                 self.columns.iter_mut().for_each(|it| it.resize(steps * dimension, 0.0));
                 let [normals, increments] = &mut self.columns;
                 for (index, column) in normals.chunks_exact_mut(steps).enumerate() {

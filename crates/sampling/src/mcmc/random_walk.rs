@@ -14,7 +14,33 @@ use super::{Sampler, check_start, ln_ratio};
 use crate::{Acceptance, Error, InverseCdf, Normal};
 
 /// The best step for a normal target is this over the root of the dimension, in its own metric.
+/// Published: Haario, Saksman and Tamminen (2001) use it, rounded to 2.4.
 const BEST_SCALE: f64 = 2.38;
+/// The acceptance rate sought in one dimension. Derived: that of the best step for a normal target.
+const RATE_IN_ONE_DIMENSION: f64 = 0.44;
+/// The acceptance rate sought in many dimensions. Derived: 2 P(Z > [`BEST_SCALE`] / 2), the limit
+/// for a normal target.
+const LIMITING_RATE: f64 = 0.234;
+/// This over the dimension is added to [`LIMITING_RATE`]. Derived: it gives
+/// [`RATE_IN_ONE_DIMENSION`] there.
+const RATE_EXCESS: f64 = 0.206;
+/// The bounds on a tuned step size. Chosen, not tuned: they keep it positive and finite.
+const LEAST_SIZE: f64 = 1e-300;
+const MOST_SIZE: f64 = 1e300;
+/// Sizing the coordinates takes at most one part in this many of a burn-in. Chosen, not tuned: most
+/// is left for the covariance.
+const FIRST_PHASE_DIVISOR: u64 = 4;
+/// At least one part in this many tunes the scale to the final covariance. Chosen, not tuned: one
+/// number needs few steps.
+const LAST_PHASE_DIVISOR: u64 = 8;
+/// The fewest and the most steps that size each coordinate. Chosen, not tuned: fewer would tell
+/// nothing, and the most can cross many orders of magnitude.
+const FEWEST_COORDINATE_STEPS: u64 = 5;
+const MOST_COORDINATE_STEPS: u64 = 200;
+/// The first window has this many steps for each dimension, plus [`WINDOW_BASE_STEPS`]. Chosen, not
+/// tuned: it then holds a few independent states.
+const WINDOW_STEPS_PER_DIMENSION: u64 = 20;
+const WINDOW_BASE_STEPS: u64 = 30;
 
 /// [Metropolis-Hastings](super::MetropolisHastings) on real vectors, with normal steps.
 ///
@@ -39,6 +65,7 @@ const BEST_SCALE: f64 = 2.38;
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone)]
+#[doc(alias("RWM", "adaptive Metropolis"))]
 pub struct RandomWalk<F> {
     ln_target: F,
     state: Vec<f64>,
@@ -143,7 +170,7 @@ impl<F: FnMut(&[f64]) -> f64> RandomWalk<F> {
     /// Moves one coordinate at a time, and sets each one's step from its own acceptance.
     fn tune_coordinates(&mut self, steps: u64, sizes: &[f64], generator: &mut dyn Generator) {
         let mut tuners: Vec<_> =
-            sizes.iter().map(|size| Tuner::new(self.scale * size, 0.44)).collect();
+            sizes.iter().map(|size| Tuner::new(self.scale * size, RATE_IN_ONE_DIMENSION)).collect();
         for (_, index) in (0..steps).zip((0..sizes.len()).cycle()) {
             self.candidate.copy_from_slice(&self.state);
             self.candidate[index] += tuners[index].size * Normal::standard().sample(generator);
@@ -164,7 +191,8 @@ impl<F: FnMut(&[f64]) -> f64> RandomWalk<F> {
         mut window: Option<&mut Window>,
         generator: &mut dyn Generator,
     ) -> Result<(), Error> {
-        let mut tuner = Tuner::new(self.scale, 0.234 + 0.206 / self.state.len() as f64);
+        let mut tuner =
+            Tuner::new(self.scale, LIMITING_RATE + RATE_EXCESS / self.state.len() as f64);
         self.walk(steps, generator, |this, ratio| {
             tuner.update(ratio);
             this.scale = tuner.size;
@@ -192,9 +220,11 @@ impl Tuner {
         let error = if ln_ratio.is_nan() { 0.0 } else { exp(ln_ratio.min(0.0)) } - self.rate;
         self.crossings += f64::from(error * self.last_error < 0.0);
         self.last_error = error;
-        // Close to exp(2 error / slowness), and the next step need not wait so long for it.
+        // The factor is close to exp(2 error / slowness), but quicker to compute, and the next step
+        // has to wait for it.
         let slowness = 1.0 + self.crossings;
-        self.size = (self.size * ((slowness + error) / (slowness - error))).clamp(1e-300, 1e300);
+        self.size =
+            (self.size * ((slowness + error) / (slowness - error))).clamp(LEAST_SIZE, MOST_SIZE);
     }
 }
 
@@ -237,18 +267,22 @@ impl<F: FnMut(&[f64]) -> f64> Sampler for RandomWalk<F> {
         }
         let dimension = self.state.len() as u64;
         let mut left = steps;
-        let last = steps / 8;
+        let last = steps / LAST_PHASE_DIVISOR;
+        // First size each coordinate, unless there is a covariance already or too few steps.
         if let Shape::Diagonal(sizes) = self.shape.clone()
-            && steps / 4 >= 5 * dimension
+            && steps / FIRST_PHASE_DIVISOR >= FEWEST_COORDINATE_STEPS * dimension
         {
-            let first = (steps / 4).min(200 * dimension);
+            let first = (steps / FIRST_PHASE_DIVISOR).min(MOST_COORDINATE_STEPS * dimension);
             self.tune_coordinates(first, &sizes, &mut generator);
             left -= first;
         }
-        for length in windows(left - last, 20 * dimension + 30) {
+        // Then refit the covariance after each window.
+        let shortest = WINDOW_STEPS_PER_DIMENSION * dimension + WINDOW_BASE_STEPS;
+        for length in windows(left - last, shortest) {
             let mut window = Window::new(self.state.len());
             let accepted = self.acceptance.accepted();
             self.tune_scale(length, Some(&mut window), &mut generator)?;
+            // The tuned scale says how much wider the target is than the old shape.
             let implied = self.scale * (dimension as f64).sqrt() / BEST_SCALE;
             if let Some(shape) =
                 window.shape(self.acceptance.accepted() - accepted, &self.shape, implied)?
@@ -257,6 +291,7 @@ impl<F: FnMut(&[f64]) -> f64> Sampler for RandomWalk<F> {
             }
             left -= length;
         }
+        // Last, tune the scale alone.
         self.tune_scale(left, None, &mut generator)
     }
 

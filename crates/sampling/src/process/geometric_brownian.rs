@@ -7,7 +7,13 @@ use crate::linear_map::block_len;
 use crate::{Error, Wiener};
 
 /// The paths whose sums stay in registers together.
+/// Tuned on `cargo xtask bench`.
 const TILE: usize = 32;
+/// The standard deviations that a path must be able to rise without overflow. Chosen, not tuned: it
+/// is past the 8.2 that a uniform can give.
+const WIENER_REACH: f64 = 9.0;
+/// Derived: the largest `f64` is e^709.8.
+const LN_LARGEST: f64 = 709.0;
 
 /// The solution of dS = drift S dt + volatility S dW, exact at the times of the grid:
 /// S(t) = S(0) exp((drift - volatility^2 / 2) t + volatility W(t)).
@@ -23,6 +29,7 @@ const TILE: usize = 32;
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias("GBM", "Black-Scholes"))]
 pub struct GeometricBrownian {
     wiener: Wiener,
     volatility: f64,
@@ -42,7 +49,7 @@ impl GeometricBrownian {
         let times = wiener.grid().times();
         let ln_means: Vec<f64> = times.iter().map(|time| ln_start + slope * time).collect();
         let fits = |(mean, time): (&f64, &f64)| {
-            mean.is_finite() && mean + 9.0 * volatility * time.sqrt() < 709.0
+            mean.is_finite() && mean + WIENER_REACH * volatility * time.sqrt() < LN_LARGEST
         };
         if !ln_means.iter().zip(times).all(fits) {
             let requirement = "the paths would overflow an f64";
@@ -101,7 +108,7 @@ impl GeometricBrownian {
     }
 }
 
-/// Builds sequential Wiener paths and scales them in one pass, with the bits of two.
+/// Builds sequential Wiener paths and scales them in one pass, with the same bits as two passes.
 #[inline(always)]
 fn sum_and_scale(roots: &[f64], means: &[f64], volatility: f64, normals: &[f64], out: &mut [f64]) {
     let len = out.len() / roots.len();

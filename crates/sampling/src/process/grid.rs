@@ -5,6 +5,7 @@ use lowvar_core::check;
 use crate::Error;
 
 /// The most times in a grid.
+/// Chosen, not tuned: one path of so many takes 134 MB.
 const MOST_TIMES: usize = 1 << 24;
 
 /// Increasing times after 0. Paths start at time 0, which is not part of the grid.

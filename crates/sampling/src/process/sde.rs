@@ -24,6 +24,7 @@ use crate::{Error, InverseCdf, Normal, Wiener};
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone)]
+#[doc(alias("SDE", "Euler-Maruyama"))]
 pub struct Euler<A, B> {
     start: f64,
     drift: A,
@@ -87,6 +88,7 @@ impl<A: Fn(f64, f64) -> f64, B: Fn(f64, f64) -> f64> Euler<A, B> {
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone)]
+#[doc(alias = "SDE")]
 pub struct Milstein<A, B, D> {
     euler: Euler<A, B>,
     slope: D,
@@ -149,6 +151,7 @@ fn integrate(
     out: &mut [f64],
     advance: impl Fn(f64, f64, f64, f64) -> f64,
 ) -> Result<(), Error> {
+    // `out` first holds the increments, and each is overwritten by the state that it leads to.
     wiener.increments(normals, out)?;
     let len = out.len() / wiener.dimension();
     cpu::vectorize(
@@ -173,7 +176,8 @@ fn integrate(
     check_finite(wiener, out)
 }
 
-/// A value that is not finite stays so, which leaves only the last time to check.
+/// Refuses paths that are not finite. A value that is not finite stays so, which leaves only the
+/// last time to check.
 pub(super) fn check_finite(wiener: &Wiener, paths: &[f64]) -> Result<(), Error> {
     let width = paths.len() / wiener.dimension();
     if paths[paths.len() - width..].iter().fold(true, |all, x| all & x.is_finite()) {

@@ -10,6 +10,7 @@ use crate::linear_map::block_len;
 use crate::{Error, Wiener};
 
 /// The most entries in the diffusion matrix, or normals in a path.
+/// Chosen, not tuned: so many take 2 GB.
 const MOST_ENTRIES: usize = 1 << 28;
 
 /// [`Euler`](crate::Euler)'s scheme for dX = a(X, t) dt + B(X, t) dW, where X has d components and W
@@ -35,6 +36,7 @@ const MOST_ENTRIES: usize = 1 << 28;
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone)]
+#[doc(alias("SDE", "Euler-Maruyama"))]
 pub struct EulerSystem<A, B> {
     start: Vec<f64>,
     noises: usize,
@@ -108,6 +110,7 @@ impl<A: Fn(&[f64], f64, &mut [f64]), B: Fn(&[f64], f64, &mut [f64])> EulerSystem
             let increments = &increments[index * noises * len..];
             let (earlier, now) = out.split_at_mut(index * components * len);
             for lane in 0..len {
+                // Gather this path's state at the start of the step.
                 for (i, x) in state.iter_mut().enumerate() {
                     *x = index
                         .checked_sub(1)

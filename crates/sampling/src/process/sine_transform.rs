@@ -13,16 +13,21 @@ use ndarray::Array2;
 use crate::linear_map::LinearMap;
 
 /// The most steps, which sets the size of the work space on the stack.
+/// Chosen, not tuned: the work space then takes 32 kB.
 const MOST_STEPS: usize = 128;
+/// The fewest steps. Chosen, not tuned: a smaller dense product is cheap already.
+const FEWEST_STEPS: usize = 16;
 
 /// For each row of a sparse matrix, its columns and their weights.
 type Sparse<const TERMS: usize> = Vec<[(usize, f64); TERMS]>;
 
 #[derive(Clone, Debug)]
 pub(super) struct SineTransform {
+    /// Sums the inputs into those of the three short transforms.
     fold: Sparse<3>,
     sines: LinearMap,
     cosines: LinearMap,
+    /// Makes each value of the path from one sine output and one cosine output.
     unfold: Sparse<2>,
 }
 
@@ -30,23 +35,28 @@ impl SineTransform {
     /// The transform for inputs of these sizes; `None` if their number does not suit.
     pub(super) fn new(sizes: &[f64]) -> Option<Self> {
         let steps = sizes.len();
+        // `whole` is N and `period` is M. N is 3 or 6 modulo 9 just when 3 divides it once.
         let whole = 2 * steps + 1;
-        if !(16..=MOST_STEPS).contains(&steps) || !matches!(whole % 9, 3 | 6) {
+        if !(FEWEST_STEPS..=MOST_STEPS).contains(&steps) || !matches!(whole % 9, 3 | 6) {
             return None;
         }
         let period = whole / 3;
         let half = whole / 6;
-        // x is odd in m, modulo N.
+        // The input and weight for m = aM + 3c. Since x is odd in m modulo N, an m past n reflects
+        // with a change of sign.
         let term = |a: usize, c: usize, weight: f64| match (a * period + 3 * c) % whole {
             m if m <= steps => (steps - m, weight * sizes[steps - m]),
             m => (m - steps - 1, -weight * sizes[m - steps - 1]),
         };
+        // The parts that are odd in c feed the sine transforms, and the even part the cosine one.
         let odd = |weight: f64| {
             (1..=half)
                 .map(move |c| [term(0, c, 1.0), term(1, c, weight), term(1, period - c, -weight)])
         };
         let even =
             (0..=half).map(|c| [term(1, c, 1.0), term(1, period - c, f64::from(c > 0)), (0, 0.0)]);
+        // Time j reads the short transforms at j modulo M, reflected into their first half. Its
+        // residue modulo 3 picks the sine transform and the weight of the cosine one.
         let unfold = (1..=steps).map(|j| {
             let b = j % 3;
             let d = j % period;

@@ -12,7 +12,11 @@ use crate::linear_map::{LinearMap, block_len};
 use crate::{Error, InverseCdf, Normal, TimeGrid};
 
 /// The most times for principal components, whose matrix is dense.
+/// Chosen, not tuned: that matrix then takes 34 MB.
 const MOST_COMPONENTS: usize = 2048;
+/// Times within this share of equal steps are taken as equal steps. Chosen, not tuned: it is some
+/// dozens of roundings.
+const EQUAL_STEP_TOLERANCE: f64 = 1e-14;
 
 /// Standard Brownian motion at the times of a grid, from one standard normal for each time.
 ///
@@ -39,6 +43,7 @@ const MOST_COMPONENTS: usize = 2048;
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias = "Brownian motion")]
 pub struct Wiener {
     grid: TimeGrid,
     construction: Construction,
@@ -72,6 +77,7 @@ impl Wiener {
     }
 
     /// Draws the last value, then the middle one given the ends, and so on by halving.
+    #[doc(alias = "Brownian bridge")]
     pub fn bridge(grid: &TimeGrid) -> Self {
         // Places count from time 0, one ahead of the grid's indices.
         let time = |place: usize| place.checked_sub(1).map_or(0.0, |index| grid.times()[index]);
@@ -85,6 +91,7 @@ impl Wiener {
             let before = time(middle) - time(left);
             let after = time(right) - time(middle);
             let span = time(right) - time(left);
+            // Given its neighbours, the value is normal about the straight line between them.
             midpoints.push(Midpoint {
                 index: middle - 1,
                 neighbours: [if left == 0 { right } else { left } - 1, right - 1],
@@ -103,6 +110,7 @@ impl Wiener {
     ///
     /// # Errors
     /// If the grid has more than 2048 times; use [`bridge`](Self::bridge) then.
+    #[doc(alias = "PCA")]
     pub fn principal_components(grid: &TimeGrid) -> Result<Self, Error> {
         let times = grid.times();
         let count = grid.times().len();
@@ -111,8 +119,12 @@ impl Wiener {
             return Err(Error::limit_exceeded(what, count as u64, MOST_COMPONENTS as u64));
         }
         let step = times[count - 1] / count as f64;
-        let equal = |(j, time): (usize, &f64)| (time - (j + 1) as f64 * step).abs() <= 1e-14 * time;
+        let equal = |(j, time): (usize, &f64)| {
+            (time - (j + 1) as f64 * step).abs() <= EQUAL_STEP_TOLERANCE * time
+        };
         let factor = if times.iter().enumerate().all(equal) {
+            // With N = 2n + 1, eigenvector k has sin((2k + 1) j π / N) at time j. `sizes` holds the
+            // roots of the eigenvalues, divided by the lengths of those vectors.
             let period = 2 * count + 1;
             let sines: Vec<f64> =
                 (0..2 * period).map(|turn| libm::sin(PI * turn as f64 / period as f64)).collect();
@@ -202,6 +214,7 @@ impl Wiener {
     }
 }
 
+/// The sequential construction: running sums of the scaled normals.
 #[inline(always)]
 fn accumulate(roots: &[f64], normals: &[f64], out: &mut [f64], len: usize) {
     // Eight paths at a time keep their sums in registers, and the rest go singly.
@@ -226,6 +239,7 @@ fn accumulate_lanes<const N: usize>(roots: &[f64], normals: &[f64], out: &mut [f
     }
 }
 
+/// The bridge construction: the last value, and then each midpoint from its neighbours.
 #[inline(always)]
 fn bisect(midpoints: &[Midpoint], horizon: f64, normals: &[f64], out: &mut [f64], len: usize) {
     let root = horizon.sqrt();

@@ -25,6 +25,7 @@ type Step = Arc<dyn Fn(&[f64], f64, bool) -> Result<f64, Error> + Send + Sync>;
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone, Default)]
+#[doc(alias = "Rosenblatt")]
 pub struct Conditionals {
     steps: Vec<Step>,
 }

@@ -10,6 +10,10 @@ use ndarray::ArrayView2;
 use crate::linear_map::block_len;
 use crate::{Error, InverseCdf, MultivariateNormal};
 
+/// How far from 1 a correlation matrix's diagonal may be. Chosen, not tuned: it allows for
+/// rounding.
+const DIAGONAL_TOLERANCE: f64 = 1e-12;
+
 /// The laws of a vector's coordinates, and optionally a Gaussian copula between them.
 ///
 /// It maps independent uniforms or standard normals to physical values, one input for each
@@ -56,13 +60,16 @@ impl Marginals {
     ///
     /// # Errors
     /// Unless it is a correlation matrix with a row for each coordinate, and the first copula given.
+    #[doc(alias("Nataf", "NORTA"))]
     pub fn gaussian_copula(mut self, correlation: ArrayView2<f64>) -> Result<Self, Error> {
         if self.copula.is_some() {
             return Err(Error::unsupported(
                 "the marginals already have a copula; give one matrix for all",
             ));
         }
-        if let Some(entry) = correlation.diag().iter().find(|entry| (*entry - 1.0).abs() > 1e-12) {
+        if let Some(entry) =
+            correlation.diag().iter().find(|entry| (*entry - 1.0).abs() > DIAGONAL_TOLERANCE)
+        {
             return Err(Error::invalid("correlation matrix", entry, "must have 1 on its diagonal"));
         }
         self.copula = Some(MultivariateNormal::cholesky(&vec![0.0; self.laws.len()], correlation)?);

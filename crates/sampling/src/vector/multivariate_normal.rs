@@ -11,9 +11,20 @@ use crate::linear_map::{LinearMap, block_len};
 use crate::{Error, Instrumental, InverseCdf, Normal};
 
 /// An eigenvalue of a correlation matrix this near zero, for each variable, is taken for zero.
+/// Chosen, not tuned: it is some dozens of roundings.
 const NEGLIGIBLE: f64 = 1e-14;
-/// One further below zero than this, for each variable, is not rounding.
+/// An eigenvalue further below zero than this, for each variable, is refused. Chosen, not tuned: it
+/// allows for a matrix that was itself computed with rounding.
 const INDEFINITE: f64 = 1e-11;
+/// A squared Cholesky pivot below this share of its variance may be nothing but rounding. Chosen,
+/// not tuned: the semidefinite route is slower, but safe in doubt.
+const LEAST_PIVOT: f64 = 1e-10;
+/// Correlations are clamped to this size. Chosen, not tuned: a covariance beside a zero variance
+/// then stays finite, and is refused as indefinite.
+const MOST_CORRELATION: f64 = 1e9;
+/// A variable that keeps less than this share of its standard deviation is determined by earlier
+/// ones. Chosen, not tuned: it is well above the rounding of the orthogonalisation.
+const DEPENDENT: f64 = 1e-11;
 
 /// The normal law of mean + A Z, where A A' is the covariance and Z is standard normal.
 ///
@@ -31,6 +42,7 @@ const INDEFINITE: f64 = 1e-11;
 /// # Ok::<(), lowvar_sampling::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias = "MVN")]
 pub struct MultivariateNormal {
     mean: Vec<f64>,
     factor: LinearMap,
@@ -54,6 +66,7 @@ impl MultivariateNormal {
     ///
     /// # Errors
     /// As [`cholesky`](Self::cholesky).
+    #[doc(alias = "PCA")]
     pub fn principal_components(mean: &[f64], covariance: ArrayView2<f64>) -> Result<Self, Error> {
         // Rotating the triangular factor keeps small variances accurate beside large ones, which
         // the covariance's own eigenvalues would not.
@@ -71,10 +84,10 @@ impl MultivariateNormal {
         check::dimension("the rows of the covariance", mean.len(), covariance.nrows())?;
         mean.iter().try_for_each(|&entry| check::finite("mean", entry).map(drop))?;
         let covariance = linalg::symmetric(covariance)?;
-        // A pivot this small may be nothing but rounding.
+        // The Cholesky factor is used if all its pivots are clear of rounding.
         let regular = Cholesky::new(covariance.view()).ok();
         let clear = |it: &&Cholesky| {
-            it.lower().diag().iter().zip(covariance.diag()).all(|(l, a)| l * l > 1e-10 * a)
+            it.lower().diag().iter().zip(covariance.diag()).all(|(l, a)| l * l > LEAST_PIVOT * a)
         };
         let lower = match regular.as_ref().filter(clear) {
             Some(cholesky) => cholesky.lower().to_owned(),
@@ -171,7 +184,7 @@ fn semidefinite_factor(covariance: &Array2<f64>) -> Result<Array2<f64>, Error> {
     let scales = covariance.diag().mapv(f64::sqrt);
     let correlation = Array2::from_shape_fn((size, size), |(i, j)| match covariance[[i, j]] {
         0.0 => 0.0,
-        entry => (entry / (scales[i] * scales[j])).clamp(-1e9, 1e9),
+        entry => (entry / (scales[i] * scales[j])).clamp(-MOST_CORRELATION, MOST_CORRELATION),
     });
     let eigen = SymmetricEigen::new(correlation.view())?;
     if eigen.values()[size - 1] < -INDEFINITE * size as f64 {
@@ -180,6 +193,7 @@ fn semidefinite_factor(covariance: &Array2<f64>) -> Result<Array2<f64>, Error> {
     let kept = eigen.values().iter().take_while(|&&value| value > NEGLIGIBLE * size as f64);
     let roots: Vec<f64> = kept.map(|value| value.sqrt()).collect();
     let mut lower = Array2::zeros((size, size));
+    // Gram-Schmidt on the rows. The basis holds each unit vector with the variable that added it.
     let mut basis: Vec<(usize, Vec<f64>)> = Vec::new();
     for (index, vector) in eigen.vectors().rows().into_iter().enumerate() {
         let mut rest: Vec<f64> = vector.iter().zip(&roots).map(|(v, root)| v * root).collect();
@@ -190,7 +204,7 @@ fn semidefinite_factor(covariance: &Array2<f64>) -> Result<Array2<f64>, Error> {
             lower[[index, *column]] += along * scales[index];
         }
         let length = rest.iter().map(|entry| entry * entry).sum::<f64>().sqrt();
-        if length > 1e-11 {
+        if length > DEPENDENT {
             lower[[index, index]] = length * scales[index];
             basis.push((index, rest.iter().map(|entry| entry / length).collect()));
         }
