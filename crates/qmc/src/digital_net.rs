@@ -11,6 +11,7 @@ use crate::point_set::{check_dimension, power_below};
 use crate::walk::{Affine, affine_fills};
 
 /// The digits of a coordinate, and so the most index bits that can give distinct points.
+/// Derived: the bits of the fraction of an `f64`.
 pub(crate) const DIGITS: usize = 52;
 
 /// A digital net in base 2: the digits of coordinate j of point i are C_j times the bits of i,

@@ -44,6 +44,7 @@ impl Radix {
         let mut columns = vec![[0; DIGITS]; count];
         for k in 0..count {
             columns[k][k] = 1;
+            // Pascal's rule: entry (row, k) is C(k, row) power^(k - row), modulo the base.
             for row in (0..k).filter(|_| self.power != 0) {
                 let above = if row == 0 { 0 } else { columns[k - 1][row - 1] };
                 columns[k][row] = (above + self.power * columns[k - 1][row]) % self.base;
@@ -99,6 +100,8 @@ impl Odometer {
         let mut rest = start;
         let rows = if shift.is_some() { radix.digits } else { steps.len() };
         let mut sum = [0; DIGITS];
+        // One pass finds the digits of `start`, multiplies them by the matrix, and turns its
+        // columns into their running sums.
         for (digit, column) in index.iter_mut().zip(&mut steps) {
             (*digit, rest) = (rest % radix.base, rest / radix.base);
             for row in 0..rows {
@@ -118,6 +121,7 @@ impl Odometer {
         let mut rows = self.radix.digits;
         for (count, x) in out.iter_mut().enumerate() {
             if count > 0 {
+                // Add 1 to the index.
                 let mut carry = 0;
                 while self.index[carry] == base - 1 {
                     self.index[carry] = 0;

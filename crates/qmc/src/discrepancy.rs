@@ -4,6 +4,10 @@ use lowvar_core::rng::cpu;
 use lowvar_core::{Error, check};
 use ndarray::{ArrayView2, AsArray, Ix2};
 
+/// The lanes of a [`Sum`]. Chosen, not tuned: they fill two of the widest vectors. They fix the
+/// order of the sum, and so its last bits.
+const LANES: usize = 16;
+
 /// The centred L2 discrepancy of points in the unit cube, one a row.
 ///
 /// It counts every projection, and does not change when a coordinate is reflected. SciPy's `"CD"`
@@ -63,6 +67,8 @@ fn discrepancy(
     let columns = points.t().into_iter().map(|&x| check::probability("coordinate", x));
     let columns = columns.collect::<Result<Vec<_>, _>>()?;
     let whole = (0..points.ncols()).fold(1.0, |product, _| product * whole);
+    // The square is whole^d - 2/n Σ single(x) + 1/n^2 ΣΣ pair(x, y). By symmetry each point is
+    // paired only with those before it, and with itself at half weight.
     let mut total = Sum::default();
     let mut products = vec![0.0; count];
     for (index, point) in points.rows().into_iter().enumerate() {
@@ -94,15 +100,16 @@ fn discrepancy(
 /// A compensated sum in fixed lanes. Figures of merit are tiny differences of large sums.
 #[derive(Default)]
 pub(crate) struct Sum {
-    sums: [f64; 16],
-    errors: [f64; 16],
+    sums: [f64; LANES],
+    errors: [f64; LANES],
 }
 
 impl Sum {
     #[inline(always)]
     pub(crate) fn add(&mut self, values: &[f64]) {
-        for chunk in values.chunks(16) {
+        for chunk in values.chunks(LANES) {
             for ((sum, error), &value) in self.sums.iter_mut().zip(&mut self.errors).zip(chunk) {
+                // Knuth's two-sum finds the rounding error exactly.
                 let next = *sum + value;
                 let added = next - *sum;
                 *error += (*sum - (next - added)) + (value - added);

@@ -6,6 +6,10 @@ use crate::digits::{DigitSequence, Radix};
 use crate::point_set::{MAX_DIMENSION, check_dimension, shape_of};
 use crate::{PointSet, modular};
 
+/// Bases are below this. Chosen, not tuned: a coordinate then has at least two digits, and sums of
+/// their products fit a word.
+const BASE_LIMIT: u64 = 1 << 24;
+
 /// The Faure sequence, in a prime base b no smaller than the dimension.
 ///
 /// Its first b^m points put exactly one in every elementary box of volume b^-m, the best that a net
@@ -46,7 +50,7 @@ impl Faure {
     /// As [`new`](Self::new), or if `base` is not a prime from `dimension` to 2^24.
     pub fn with_base(dimension: usize, base: u64) -> Result<Self, Error> {
         check_dimension("the Faure sequence", dimension, MAX_DIMENSION)?;
-        if !(dimension as u64..1 << 24).contains(&base) || !modular::is_prime(base) {
+        if !(dimension as u64..BASE_LIMIT).contains(&base) || !modular::is_prime(base) {
             let requirement =
                 format_args!("must be a prime from the dimension, {dimension}, to 2^24");
             return Err(Error::invalid("base", base, requirement));

@@ -12,7 +12,10 @@ use crate::point_set::MAX_DIMENSION;
 use crate::sobol::Directions;
 use crate::{DigitalNet, Lattice, Sobol};
 
+/// The largest file that is read. Chosen, not tuned: it bounds the memory that a wrong file can
+/// take.
 const MAX_BYTES: u64 = 1 << 28;
+/// The values of a `u64`.
 const WORDS: RangeInclusive<u128> = 0..=u64::MAX as u128;
 
 /// The lines of a file that hold something other than a comment.

@@ -75,10 +75,13 @@ impl<P: PointSet> PointSet for Interlaced<P> {
     }
 
     fn write_column(&self, coordinate: usize, start: u64, out: &mut [f64]) {
+        /// The points interlaced at a time. Chosen, not tuned: they stay in the first-level cache.
         const TILE: usize = 256;
         let kept = u64::MAX << (64 - DIGITS.div_ceil(self.order));
         for (start, tile) in (start..).step_by(TILE).zip(out.chunks_mut(TILE)) {
             let mut words = [0; TILE];
+            // Each source coordinate has its digits spread `order` apart, and is then moved to its
+            // own offset among them.
             for turn in 0..self.order {
                 self.net.write_column(coordinate * self.order + turn, start, tile);
                 cpu::vectorize(

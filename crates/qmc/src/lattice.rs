@@ -18,7 +18,11 @@ use crate::{PointSet, modular};
 
 /// Packed by `tools/pack_qmc_tables.py`.
 static KUO: &[u8] = include_bytes!("../data/kuo-lattice.bin");
+/// The most points. Derived: a coordinate has no more distinct values.
 pub(crate) const MAX_SIZE: u64 = 1 << DIGITS;
+/// The points that the default vector was built for. Published: Kuo's
+/// `lattice-33002-1024-1048576.9125`.
+const KUO_SIZE: u64 = 1 << 20;
 
 /// A rank-1 lattice: the n multiples of z / n modulo 1, for a generating vector z.
 ///
@@ -37,6 +41,7 @@ pub(crate) const MAX_SIZE: u64 = 1 << DIGITS;
 /// # Ok::<(), lowvar_qmc::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[doc(alias = "lattice rule")]
 pub struct Lattice {
     vector: Arc<[u64]>,
     size: u64,
@@ -57,7 +62,7 @@ impl Lattice {
         let (components, _) = KUO.as_chunks();
         check_dimension("the default lattice", dimension, components.len())?;
         let unpack = |&[a, b, c]: &[u8; 3]| u64::from(u32::from_le_bytes([a, b, c, 0]));
-        Self::extensible(&components[..dimension].iter().map(unpack).collect::<Vec<_>>(), 1 << 20)
+        Self::extensible(&components[..dimension].iter().map(unpack).collect::<Vec<_>>(), KUO_SIZE)
     }
 
     /// The lattice of exactly `size` points. A component that shares a factor with `size` makes its
@@ -136,6 +141,8 @@ fn check_size(size: u64, limit: u64) -> Result<(), Error> {
     Ok(())
 }
 
+/// Writes a coordinate of an extensible lattice: the bit-reversed index, as a binary fraction,
+/// times the component, modulo 1.
 #[inline(always)]
 fn write_extensible<S: Simd>(simd: S, component: u64, start: u64, out: &mut [f64]) {
     let word = |index: u64| index.reverse_bits().wrapping_mul(component);
@@ -150,6 +157,8 @@ fn write_extensible<S: Simd>(simd: S, component: u64, start: u64, out: &mut [f64
     );
 }
 
+/// Writes a coordinate of a lattice of fixed size. A point's residue is that of its group's first
+/// point plus a fixed offset.
 #[inline(always)]
 fn write_fixed<S: Simd>(simd: S, component: u64, size: u64, start: u64, out: &mut [f64]) {
     let mut offsets = [[0.0; 8]; 4];

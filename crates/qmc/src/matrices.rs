@@ -7,6 +7,7 @@ use fearless_simd::{dispatch, f64x8, u64x8};
 use lowvar_core::rng::cpu;
 
 /// The rows that are written together, a strip at a time.
+/// Tuned on `cargo xtask bench`.
 const TILE: usize = 64;
 
 /// One column of eight neighbouring coordinates, shifted to the place of a mantissa.
@@ -116,6 +117,7 @@ impl Strip<'_> {
             bits &= bits - 1;
         }
         loop {
+            // A whole group takes vector stores. One that is cut at either end goes value by value.
             if let Some(rows) = out.get_mut(..7 * dimension + 8).filter(|_| skip == 0) {
                 for (row, &offset) in offsets.iter().enumerate() {
                     let values = f64x8::from_bits(words ^ offset) - place;

@@ -6,6 +6,7 @@ use lowvar_core::{Error, check};
 use ndarray::Array2;
 
 /// The most coordinates of a set that no table limits.
+/// Chosen, not tuned: it refuses a mistaken size before memory runs out.
 pub(crate) const MAX_DIMENSION: usize = 1_000_000;
 
 /// An indexed set of points in the unit cube, with coordinates in [0, 1).
@@ -39,6 +40,7 @@ pub(crate) const MAX_DIMENSION: usize = 1_000_000;
 /// assert_eq!(Kronecker.points(0..100)?.dim(), (100, 2));
 /// # Ok::<(), lowvar_qmc::Error>(())
 /// ```
+#[doc(alias("QMC", "low-discrepancy"))]
 pub trait PointSet {
     /// The number of coordinates of a point.
     fn dimension(&self) -> usize;
@@ -77,6 +79,8 @@ pub trait PointSet {
     ///
     /// As [`fill_columns`](Self::fill_columns).
     fn fill_rows(&self, range: Range<u64>, out: &mut [f64]) -> Result<(), Error> {
+        /// The points transposed at a time. Chosen, not tuned: a column stays in the first-level
+        /// cache.
         const TILE: usize = 512;
         check_fill(self, &range, out)?;
         let dimension = self.dimension().max(1);
@@ -100,6 +104,7 @@ pub trait PointSet {
     /// If the range runs backwards or past the capacity, or holds more than 2^31 coordinates or
     /// more than memory does. Take longer ranges in pieces.
     fn points(&self, range: Range<u64>) -> Result<Array2<f64>, Error> {
+        /// The most coordinates in one array. Chosen, not tuned: so many take 16 GiB.
         const LIMIT: u64 = 1 << 31;
         let points = check_range(self, &range)?;
         let size = points.saturating_mul(self.dimension() as u64);

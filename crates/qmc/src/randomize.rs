@@ -33,6 +33,7 @@ use crate::PointSet;
     message = "`{Self}` is not a randomisation of `{P}`",
     note = "`Shift` and `Baker(Shift)` apply to any set; the scrambles need a digital set"
 )]
+#[doc(alias("RQMC", "randomisation"))]
 pub trait Randomization<P> {
     /// The randomised set.
     type Output: PointSet;
@@ -61,6 +62,7 @@ pub struct DigitalShift;
 ///
 /// The [crate's example](crate) uses it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[doc(alias = "LMS")]
 pub struct LinearMatrixScramble;
 
 /// Owen's scramble: permutes each digit at random, with an independent permutation for every value
@@ -82,6 +84,7 @@ pub struct LinearMatrixScramble;
 /// # Ok::<(), lowvar_qmc::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[doc(alias("Owen scrambling", "NUS"))]
 pub struct NestedUniformScramble;
 
 /// Permutes digits at random, with one permutation for each coordinate and digit position.

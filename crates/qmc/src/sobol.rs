@@ -7,6 +7,10 @@ use crate::point_set::{check_dimension, shape_of};
 use crate::walk::{Affine, affine_fills};
 use crate::{DigitalNet, PointSet};
 
+/// The bits of a polynomial's degree in the packed table. Derived: from the layout in
+/// `tools/pack_qmc_tables.py`.
+const DEGREE_BITS: u64 = 5;
+
 /// Packed by `tools/pack_qmc_tables.py`, which describes the layout.
 static JOE_KUO: &[u8] = include_bytes!("../data/joe-kuo.bin");
 
@@ -50,6 +54,8 @@ impl Sobol {
         let mut bytes = JOE_KUO.iter();
         let mut held = 0u64;
         let mut count = 0;
+        // This reads the next `width` bits of the table, lowest first. `held` has `count` unread
+        // bits.
         let mut take = |width: u64| {
             while count < width {
                 held |= u64::from(bytes.next().copied().unwrap_or(0)) << count;
@@ -60,7 +66,7 @@ impl Sobol {
             field
         };
         Ok(Self::from_directions((1..dimension).map(|_| {
-            let degree = take(5);
+            let degree = take(DEGREE_BITS);
             let coefficients = take(degree - 1);
             Directions { coefficients, initial: (0..degree).map(|i| 2 * take(i) + 1).collect() }
         })))

@@ -5,6 +5,7 @@ use lowvar_core::Error;
 use crate::{DigitalNet, PointSet, Sobol};
 
 /// The rows that the search may test: a few seconds' work.
+/// Chosen, not tuned: it is as long as a caller would wait.
 const BUDGET: u64 = 200_000_000;
 
 impl DigitalNet {
@@ -80,6 +81,7 @@ impl Search {
                         advice,
                     ));
                 }
+                // Reduce the next row by the basis. If nothing is left, the choice is dependent.
                 let mut row = self.rows[matrix * self.bits + taken];
                 while row != 0 && self.basis[row.trailing_zeros() as usize] != 0 {
                     row ^= self.basis[row.trailing_zeros() as usize];
@@ -93,6 +95,7 @@ impl Search {
                 taken += 1;
                 self.extend(matrix + 1, chosen + taken)?;
             }
+            // Take this matrix's rows out of the basis before trying the next.
             while pivots != 0 {
                 self.basis[pivots.trailing_zeros() as usize] = 0;
                 pivots &= pivots - 1;

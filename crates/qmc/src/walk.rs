@@ -10,6 +10,7 @@ use lowvar_core::rng::cpu;
 use crate::matrices::Matrices;
 
 /// Points are made in aligned groups of this many, which differ only by the first five columns.
+/// Tuned on `cargo xtask bench`.
 pub(crate) const GROUP: usize = 32;
 /// Subtracted by [`to_unit`] to give the corner of a cell of width 2^-52.
 pub(crate) const CORNER: f64 = 1.0;

@@ -7,6 +7,11 @@ use super::merit::{check_weights, kernel};
 use super::{Lattice, check_size};
 use crate::modular;
 
+/// The most points. Chosen, not tuned: the transforms of so many take about a gigabyte.
+const MAX_CONSTRUCTED: u64 = 1 << 24;
+/// Derived: modulo a power of two, the odd residues are the powers of this and their negatives.
+const POWER_OF_TWO_ROOT: u64 = 5;
+
 /// The residues r^t of one modulus, up to sign. Multiplying them by r^u rotates the list by u, so
 /// their share of P2 for every candidate r^u is one cyclic correlation.
 struct Cycle {
@@ -46,18 +51,14 @@ impl Lattice {
     ///
     /// If `size` is neither a prime nor a power of two, or is above 2^24; or if there is no
     /// weight, or one is negative or not finite.
+    #[doc(alias = "CBC")]
     pub fn component_by_component(size: u64, weights: &[f64]) -> Result<Self, Error> {
-        check_size(size, 1 << 24)?;
+        check_size(size, MAX_CONSTRUCTED)?;
         check_weights(weights)?;
         let (root, mut cycles): (u64, Vec<Cycle>) = if size.is_power_of_two() {
             // Points whose index has the same power of two form a cycle; the odd residues are ±5^t.
-            (
-                5,
-                (3..=size.ilog2())
-                    .rev()
-                    .map(|bits| Cycle::new(5, 1 << bits, 1 << (bits - 2)))
-                    .collect(),
-            )
+            let cycle = |bits: u32| Cycle::new(POWER_OF_TWO_ROOT, 1 << bits, 1 << (bits - 2));
+            (POWER_OF_TWO_ROOT, (3..=size.ilog2()).rev().map(cycle).collect())
         } else if modular::is_prime(size) {
             let root = modular::primitive_root(size);
             (root, vec![Cycle::new(root, size, size / 2)])
@@ -71,6 +72,7 @@ impl Lattice {
         let mut one = 1.0;
         let mut vector = Vec::with_capacity(weights.len());
         for &weight in weights {
+            // Score every candidate by the part of P2 that depends on it, and take the least.
             let mut scores = vec![0.0; period];
             for cycle in &cycles {
                 let shares = cycle.correlator.correlate(cycle.excess.iter().copied());
@@ -80,6 +82,8 @@ impl Lattice {
                 (0..period).fold(0, |best, it| if scores[it] < scores[best] { it } else { best });
             vector.push(candidates[best].min(size - candidates[best]));
 
+            // Multiply each point's product by (1 + weight kernel) / (1 + weight), and then rescale
+            // all so that the largest is 1.
             let kept = 1.0 / (1.0 + weight);
             let added = weight / (1.0 + weight);
             let mut largest = one * kept;

@@ -10,8 +10,10 @@ use crate::discrepancy::Sum;
 use crate::point_set::{MAX_DIMENSION, check_dimension};
 use crate::{PointSet, modular};
 
-/// The most points that P2 is summed over.
+/// The most points that P2 is summed over. Chosen, not tuned: it bounds the time of one sum.
 const MAX_SUMMED: u64 = 1 << 32;
+/// Derived: the reciprocal of the golden ratio, whose multiples are spread most evenly modulo 1.
+const GOLDEN_SHARE: f64 = 0.618_033_988_749_895;
 
 /// The sum of exp(2 pi i h x) / h^2 over all integers h but 0.
 #[inline(always)]
@@ -43,6 +45,7 @@ impl Lattice {
     /// If `size` is not balanced or above 2^32, there is not one finite non-negative weight for
     /// each coordinate, or the weights are so large that the sum overflows.
     pub fn p2(&self, size: u64, weights: &[f64]) -> Result<f64, Error> {
+        /// The points summed at a time. Chosen, not tuned: they stay in the first-level cache.
         const TILE: usize = 1024;
         self.check_balanced(size)?;
         check_size(size, MAX_SUMMED)?;
@@ -136,7 +139,7 @@ impl Lattice {
         check::at_least("candidates", candidates, 1)?;
         // a and size - a give mirror images. A golden-ratio stride visits the others evenly.
         let half = (size / 2).max(1);
-        let mut stride = (half as f64 * 0.618_033_988_749_895) as u64;
+        let mut stride = (half as f64 * GOLDEN_SHARE) as u64;
         while modular::gcd(stride, half) != 1 {
             stride += 1;
         }

@@ -12,6 +12,13 @@ use crate::point_set::shape_of;
 use crate::walk::MIDDLE;
 use crate::{Faure, Halton, PointSet, modular};
 
+/// Up to this many non-zero digits take an exact shuffle. Chosen, not tuned: 16! is about 2^44, so
+/// one 64-bit key picks a permutation almost evenly.
+const MOST_SHUFFLED: u64 = 16;
+/// The rounds of the swap-or-not shuffle. Chosen, not tuned: the multiplier after them already
+/// makes pairs uniform, so they need only break up its linearity.
+const SWAP_ROUNDS: u64 = 6;
+
 /// [`Faure`] or [`Halton`] points after a digital randomisation.
 #[derive(Clone, Debug)]
 pub struct ScrambledDigits {
@@ -61,7 +68,7 @@ fn permute(key: u64, base: u64, digit: u64) -> u64 {
     }
     let count = base - 1;
     let mut place = digit - 1;
-    if count <= 16 {
+    if count <= MOST_SHUFFLED {
         // Follow one item through a Fisher-Yates shuffle.
         let mut fraction = key;
         for item in 1..count {
@@ -77,7 +84,7 @@ fn permute(key: u64, base: u64, digit: u64) -> u64 {
         return place + 1;
     }
     // The swap-or-not shuffle of Hoang, Morris and Rogaway, then a random multiplier.
-    for round in 1..=6 {
+    for round in 1..=SWAP_ROUNDS {
         let mut fraction = hash(key, round);
         let partner = modular::add(take_digit(&mut fraction, count), count - 1 - place, count);
         place = if hash(fraction, place.max(partner)) >> 63 == 1 { partner } else { place };
@@ -85,12 +92,14 @@ fn permute(key: u64, base: u64, digit: u64) -> u64 {
     (place + 1) * (take_digit(&mut hash(key, 0), count) + 1) % base
 }
 
+/// A coordinate under a [`DigitalShift`].
 fn write_shifted(radix: Radix, key: u64, start: u64, out: &mut [f64]) {
     let (shift, fraction) = random_point(radix, key);
     let map = |row: usize, digit| modular::add(digit, shift[row], radix.base);
     radix.write_mapped(start, out, map, |cell| inside(radix, cell, fraction));
 }
 
+/// A coordinate under a [`DigitPermutation`].
 fn write_permuted(radix: Radix, key: u64, start: u64, out: &mut [f64]) {
     let (shift, fraction) = random_point(radix, key);
     let image = |row: usize, digit| {
@@ -106,9 +115,12 @@ fn write_permuted(radix: Radix, key: u64, start: u64, out: &mut [f64]) {
     radix.write_mapped(start, out, map, |cell| inside(radix, cell, fraction));
 }
 
+/// A coordinate under a [`LinearMatrixScramble`].
 fn write_linear(radix: Radix, key: u64, start: u64, out: &mut [f64]) {
     let (shift, tail_key) = random_point(radix, key);
     let columns = radix.columns(start + out.len() as u64);
+    // Multiply the generating matrix by a random lower-triangular one with a non-zero diagonal,
+    // whose columns are drawn one at a time.
     let mut products = vec![[0; DIGITS]; columns.len()];
     for row in 0..columns.len() {
         let (mut random, _) = random_point(radix, hash(key, 2 + 2 * row as u64));
@@ -140,6 +152,8 @@ fn write_linear(radix: Radix, key: u64, start: u64, out: &mut [f64]) {
     );
 }
 
+/// A coordinate under a [`NestedUniformScramble`].
+///
 /// Each prefix that ends in a non-zero digit has a random fraction, whose digits are the images of
 /// the zeros that follow it. So the digits past an index's last cost nothing.
 fn write_nested(radix: Radix, key: u64, start: u64, out: &mut [f64]) {

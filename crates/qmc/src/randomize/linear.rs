@@ -13,6 +13,7 @@ use crate::walk::{Affine, affine_fills};
 use crate::{DigitalNet, PointSet, Sobol};
 
 /// The widths of the tables of scrambled columns. Few samples need more than the first.
+/// Chosen, not tuned: each doubles the last, up to a whole word.
 const WIDTHS: [usize; 3] = [16, 32, 64];
 
 /// A base-2 net after a [`DigitalShift`] or a [`LinearMatrixScramble`].
@@ -58,6 +59,7 @@ fn multiply<S: Simd>(simd: S, key: u64, columns: &[u64; 8]) -> u64x8<S> {
     let mut product = zero;
     let mut rest = u64x8::load_array_ref(simd, columns);
     for row in 0..rows {
+        // This column of the random matrix is added to each input that has a 1 in this row.
         let random = (hash(key, row.into()) | (1 << 63)) >> row;
         product ^= (zero - (rest >> 63)) & random;
         rest <<= 1;

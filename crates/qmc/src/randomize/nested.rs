@@ -16,6 +16,10 @@ use crate::point_set::shape_of;
 use crate::walk::{MIDDLE, first_group, for_net_groups, quarters, to_units};
 use crate::{DigitalNet, PointSet, Sobol};
 
+/// Digits 6 to 31 of 32. Derived: the first five have their own word, and the last has no digit
+/// after it to flip.
+const MIDDLE_DIGITS: u32 = 0x07ff_fffe;
+
 /// A base-2 net after a [`NestedUniformScramble`].
 #[derive(Clone, Debug)]
 pub struct NestedNet {
@@ -75,8 +79,10 @@ impl Tree {
             mix(self.middle, (digits[0] >> 27) | 32) >> 5,
             mix(self.middle, (digits[1] >> 27) | 32) >> 5,
         ];
-        let mut ones = ones & 0x07ff_fffe;
+        let mut ones = ones & MIDDLE_DIGITS;
         while ones != 0 {
+            // `after` digits follow this one. The prefix up to it is hashed to their flips, in the
+            // points where it is 1.
             let after = ones.trailing_zeros();
             let key = [self.middle[0].wrapping_add(1 << (32 - after)), self.middle[1]];
             let rest = u32x16::splat(simd, after);
@@ -139,6 +145,7 @@ impl Tree {
                 let digits = [early ^ head, late ^ head];
                 let mut words =
                     self.scramble(simd, top, digits, (ones >> 32) as u32, (varying >> 32) as u32);
+                // Few samples have digits past the 32nd, so those take a scalar path.
                 if ones as u32 != 0 {
                     words = quarters!(|quarter| {
                         let deep = offsets[quarter].to_array().map(|it| self.deep(word ^ it));

@@ -24,6 +24,7 @@ use crate::walk::{CORNER, MIDDLE, to_unit, to_word};
 /// # Ok::<(), lowvar_qmc::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[doc(alias = "Cranley-Patterson")]
 pub struct Shift;
 
 /// A set after a [`Shift`].
@@ -70,6 +71,7 @@ fn shift(by: u64, values: &mut [f64]) {
 /// # Ok::<(), lowvar_qmc::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[doc(alias = "tent transform")]
 pub struct Baker<R>(pub R);
 
 /// A randomised set after the [`Baker`] transform.
