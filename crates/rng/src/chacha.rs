@@ -6,8 +6,12 @@ use crate::generator::forward_words;
 use crate::{Advance, Capacity, Error, Generator, Streams, open_unit};
 
 /// A stream holds 2^68 words of 32 bits, and a substream 2^36.
+/// Derived: the cipher counts 2^64 blocks of 16 words, and half the counter's bits index
+/// substreams.
 const LOG_STREAM: u32 = 68;
 const LOG_SUBSTREAM: u32 = 36;
+/// The words converted at a time. Chosen, not tuned: the buffer is small enough for the stack.
+const FILL_WORDS: usize = 64;
 
 macro_rules! chacha {
     ($name:ident, $inner:ident, $rounds:literal) => {
@@ -101,7 +105,7 @@ macro_rules! chacha {
 }
 
 fn fill_from_bytes(cipher: &mut impl Rng, out: &mut [f64]) {
-    let mut words = [[0; 8]; 64];
+    let mut words = [[0; 8]; FILL_WORDS];
     for chunk in out.chunks_mut(words.len()) {
         cipher.fill_bytes(words[..chunk.len()].as_flattened_mut());
         for (uniform, &word) in chunk.iter_mut().zip(&words) {

@@ -9,7 +9,11 @@ use crate::{Advance, Capacity, Error, Generator, Streams, cpu, splitmix};
 
 pub(crate) const NAME: &str = "LCG";
 /// Consecutive states that a fill computes at once.
+/// Tuned on `cargo xtask bench`.
 const LANES: usize = 32;
+/// The hashed states that are tried for a long cycle. Derived: if a tenth are on one, all fail with
+/// a probability of 2e-12.
+const SEED_ATTEMPTS: usize = 256;
 
 /// The linear congruential generator x' = (a x + c) mod m, for any modulus up to 2^64.
 ///
@@ -35,6 +39,7 @@ const LANES: usize = 32;
 /// # Ok::<(), lowvar_rng::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[doc(alias("linear congruential", "Lehmer"))]
 pub struct Lcg {
     pub(crate) modulus: Modulus,
     pub(crate) step: Affine,
@@ -169,7 +174,8 @@ impl Lcg {
     /// Starts from a hash of any `seed`, on a cycle at least as long as the present one.
     #[must_use]
     pub fn with_seed(mut self, seed: u64) -> Self {
-        let states = (0..256).map(|attempt| self.modulus.reduce(splitmix::output(seed, attempt)));
+        let states =
+            (0..SEED_ATTEMPTS).map(|attempt| self.modulus.reduce(splitmix::output(seed, attempt)));
         let found = states
             .map(|state| Self::start(self.modulus, self.step, state))
             .find(|start| start.period() >= self.period());

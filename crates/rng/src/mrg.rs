@@ -12,12 +12,14 @@ use crate::primes::gcd;
 use crate::{Advance, Capacity, Error, Generator, Streams, cpu, splitmix};
 
 pub(crate) const NAME: &str = "MRG";
-/// A jump costs the square of the order.
+/// The highest order. Chosen, not tuned: a jump costs the square of the order.
 const HIGHEST_ORDER: usize = 2048;
 /// Consecutive values that a fill computes at once, and the highest order for which that pays.
+/// Tuned on `cargo xtask bench`.
 const LANES: usize = 32;
 const HIGHEST_VECTOR_ORDER: usize = 16;
 /// The least modulus whose residues are fine enough to be uniforms.
+/// Chosen, not tuned: it admits the usual moduli near 2^31, and the bias is below 1e-9.
 const FINE_MODULUS: u128 = 1 << 30;
 
 /// The multiple-recursive generator x(t) = (a(1) x(t - 1) + ... + a(k) x(t - k)) mod m.
@@ -90,6 +92,7 @@ impl Origin {
         })
     }
 
+    /// The state `index` strides after `start`, where `leaps[i]` jumps 2^i strides.
     fn jumped(&self, start: &[u64], leaps: &[Vec<u64>], index: u64) -> Vec<u64> {
         let mut state = Vec::with_capacity(2 * start.len());
         state.extend(start);
@@ -143,6 +146,7 @@ impl Mrg {
         while gcd(state[0].into(), modulus.get()) != 1 {
             state[0] = modulus.mul_add(1, state[0], 1);
         }
+        // A state of equal values could be a fixed point.
         if order > 1 && state.iter().all(|&x| x == state[0]) {
             state[1] = 0;
         }
@@ -153,6 +157,7 @@ impl Mrg {
         let Recurrence { modulus, order, .. } = recurrence;
         let vectorised =
             modulus.is_narrow() && modulus.get() >= FINE_MODULUS && order <= HIGHEST_VECTOR_ORDER;
+        // The recurrence is linear, so stepping a unit vector gives the weights of its place.
         let weights_of = |place| {
             let mut unit: Vec<_> = (0..order).map(|other| u64::from(other == place)).collect();
             let values: [_; LANES] = std::array::from_fn(|_| recurrence.step(&mut unit));

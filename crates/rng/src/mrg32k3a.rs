@@ -11,10 +11,15 @@ use crate::modulus::Modulus;
 use crate::{Advance, Capacity, Error, Generator, Streams, cpu, splitmix};
 
 pub(crate) const NAME: &str = "MRG32k3a";
+/// The base-2 logarithms of the steps between streams and between substreams. Published: L'Ecuyer,
+/// Simard, Chen and Kelton (2002).
 const LOG_STREAM: usize = 127;
 const LOG_SUBSTREAM: usize = 76;
 /// The whole streams in the period, (m1^3 - 1)(m2^3 - 1) / 2.
 const STREAMS: u64 = 18_446_446_923_712_103_913;
+/// The high-precision uniforms made at a time. Chosen, not tuned: the buffer is small enough for
+/// the stack.
+const FILL_PAIRS: usize = 128;
 
 /// L'Ecuyer's MRG32k3a (1999), of period about 2^191.
 ///
@@ -38,6 +43,7 @@ const STREAMS: u64 = 18_446_446_923_712_103_913;
 /// # Ok::<(), lowvar_rng::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Eq)]
+#[doc(alias("RngStreams", "CMRG"))]
 pub struct Mrg32k3a {
     pub(crate) seed: State,
     pub(crate) stream_start: State,
@@ -184,7 +190,7 @@ impl Generator for Mrg32k3a {
         if !self.high_precision {
             return self.fill_coarse(out);
         }
-        let mut pairs = [[0.0; 2]; 128];
+        let mut pairs = [[0.0; 2]; FILL_PAIRS];
         let antithetic = self.antithetic;
         for chunk in out.chunks_mut(pairs.len()) {
             self.fill_coarse(pairs[..chunk.len()].as_flattened_mut());

@@ -2,6 +2,7 @@
 
 /// The increment, 2^64 over the golden ratio.
 pub(crate) const GOLDEN: u64 = 0x9e37_79b9_7f4a_7c15;
+/// The multipliers of the output function. Published: those of SplitMix64's reference code.
 pub(crate) const MIXERS: [u64; 2] = [0xbf58_476d_1ce4_e5b9, 0x94d0_49bb_1331_11eb];
 
 /// SplitMix64's output function, a bijection with full avalanche.

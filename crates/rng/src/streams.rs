@@ -62,6 +62,8 @@ impl Capacity {
     /// The strides are odd and far from powers of two, because a generator with a power-of-two
     /// modulus repeats its low bits at such distances.
     pub(crate) fn of_period(period: u128) -> Self {
+        // The divisors 21 and 13 are chosen, not tuned: they only move the strides off powers of
+        // two.
         let side = 1_u128 << (period.ilog2() / 3);
         let length = ((side + side / 21) | 1).min(period);
         let substreams = ((2 * side + side / 13) | 1).min(period / length);

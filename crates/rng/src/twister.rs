@@ -12,9 +12,12 @@ pub(crate) use recurrence::{Block, Word};
 use crate::generator::words;
 use crate::{Advance, Error, Generator, Streams, splitmix};
 
+/// The base-2 logarithms of the steps between streams and between substreams. Chosen, not tuned:
+/// any `u64` indexes a substream, and none can be used up.
 const LOG_STREAM: u32 = 128;
 const LOG_SUBSTREAM: u32 = 64;
 /// The first indices, whose blocks of 2.5 kB are kept once reached.
+/// Chosen, not tuned: they take 640 kB at most.
 const ALWAYS_KEPT: u64 = 256;
 
 /// The start of a seed or a stream, from which equal strides are addressed.
@@ -36,6 +39,7 @@ impl<W: Word, const N: usize> Origin<W, N> {
         Arc::new(Self { block, log_stride, key, reached: Mutex::default() })
     }
 
+    /// The block `index` strides on: one jump from that of `index` without its lowest set bit.
     fn at(&self, index: u64) -> Block<W, N> {
         if index == 0 {
             return self.block.clone();
@@ -212,6 +216,7 @@ twister! {
     /// assert_eq!(twister.next_u32(), 3_499_211_612);
     /// twister.advance(1 << 40);
     /// ```
+    #[doc(alias = "Mersenne Twister")]
     Mt19937, u32, 624
 }
 
@@ -227,5 +232,6 @@ twister! {
     /// twister.advance(9999);
     /// assert_eq!(twister.next_u64(), 9_981_545_732_273_789_042);
     /// ```
+    #[doc(alias = "Mersenne Twister")]
     Mt19937_64, u64, 312
 }

@@ -12,6 +12,8 @@ use crate::splitmix::{self, GOLDEN, MIXERS, mix};
 use crate::{Advance, Error, Generator, Streams, cpu};
 
 pub(crate) const NAME: &str = "xoshiro256++ x8";
+/// The generators that take turns. Chosen, not tuned: eight words fill the widest vector. The
+/// sequence depends on it.
 const LANES: usize = 8;
 /// The characteristic polynomial of a lane's step, less its leading term x^256.
 const CHARACTERISTIC: [u64; 4] =
@@ -198,6 +200,7 @@ impl Advance for Xoshiro256x8 {
     fn advance(&mut self, steps: u128) {
         let characteristic = Characteristic::new(&[&CHARACTERISTIC[..], &[1]].concat());
         let jump = characteristic.power_of_x(steps / LANES as u128);
+        // The jumped state is the sum of the states at the polynomial's exponents.
         let mut sum = [[0; LANES]; 4];
         for exponent in 0..256 {
             if jump[exponent / 64] >> (exponent % 64) & 1 == 1 {

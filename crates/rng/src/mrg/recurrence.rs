@@ -6,7 +6,12 @@ use crate::modulus::Modulus;
 use crate::splitmix::{self, GOLDEN};
 
 /// The states that the search for a period remembers.
+/// Chosen, not tuned: they take 4 MB, and prove periods up to 2^36.
 const BABY_STEPS: u64 = 1 << 18;
+/// Bounds on the operations in the two phases of that search. A baby step costs the order, and a
+/// giant step its square. Chosen, not tuned: they keep the first use of streams quick at any order.
+const BABY_WORK: u64 = 1 << 25;
+const GIANT_WORK: u64 = 1 << 24;
 
 #[derive(Clone, Debug)]
 pub(crate) struct Recurrence {
@@ -47,6 +52,7 @@ impl Recurrence {
                 *sum = self.modulus.mul_add(a, b, *sum);
             }
         }
+        // Reduce modulo the characteristic polynomial, from the highest term down.
         for low in (0..self.order).rev() {
             let leading = square[low + self.order];
             for &(place, factor) in &self.terms {
@@ -63,6 +69,8 @@ impl Recurrence {
         bits.fold(vec![1], |power, bit| self.square(&power, steps >> bit & 1 == 1))
     }
 
+    /// Applies a polynomial from [`leap`](Self::leap), after extending the state by the later
+    /// values that it needs.
     pub(super) fn jump(&self, leap: &[u64], state: &mut Vec<u64>) {
         for start in 0..self.order - 1 {
             state.push(self.next(&state[start..]));
@@ -80,7 +88,7 @@ impl Recurrence {
             state.iter().fold(0, |hash: u64, &x| splitmix::mix(hash ^ x).wrapping_add(GOLDEN))
         };
         let order = self.order as u64;
-        let babies = BABY_STEPS.min((1 << 25) / order);
+        let babies = BABY_STEPS.min(BABY_WORK / order);
         let mut state = seed.to_vec();
         let mut seen = Vec::new();
         for steps in 0..babies {
@@ -92,7 +100,9 @@ impl Recurrence {
         }
         seen.sort_unstable();
         let leap = self.leap(babies.into());
-        let giants = ((1 << 24) / (order * order)).min(babies);
+        let giants = (GIANT_WORK / (order * order)).min(babies);
+        // A giant step that lands on a remembered state gives the period. Fingerprints can collide,
+        // so each match is confirmed by a jump.
         for giant in 1..=giants {
             let print = fingerprint(&state);
             let matches = seen[seen.partition_point(|&(other, _)| other < print)..].iter();

@@ -10,7 +10,9 @@ use fearless_simd::{dispatch, f64x8};
 use super::recurrence::{MODULI, MULTIPLIERS, NORM, State, apply, row_times, step_matrix};
 use crate::cpu::{self, CpuLevel};
 
+/// The outputs of a short span. Tuned on `cargo xtask bench`.
 const SPAN: usize = 128;
+/// The steps of each lane in a wide span. Tuned on `cargo xtask bench`.
 const LANE_STEPS: usize = 32;
 const WIDE_SPAN: usize = 16 * LANE_STEPS;
 /// Adding and then subtracting this rounds to the nearest integer.
@@ -160,6 +162,7 @@ fn fill_wide<S: Simd>(simd: S, state: &mut State, spans: &mut [[[f64; 8]; WIDE_S
     let mut differences = [[zero; LANE_STEPS]; 2];
     for span in spans {
         let halves = take_halves(state, WIDE_SPAN);
+        // Start each lane at its own place in the span.
         let mut lanes = [[[zero; 3]; 2]; 2];
         for (place, weights) in LANE_STATES.iter().enumerate() {
             for component in [0, 1] {
@@ -168,11 +171,13 @@ fn fill_wide<S: Simd>(simd: S, state: &mut State, spans: &mut [[[f64; 8]; WIDE_S
                 [lanes[0][component][place], lanes[1][component][place]] = sums;
             }
         }
+        // Step all the lanes together.
         for step in 0..LANE_STEPS {
             for ([first, second], differences) in lanes.iter_mut().zip(&mut differences) {
                 differences[step] = step_lanes::<S, 0>(first) - step_lanes::<S, 1>(second);
             }
         }
+        // Transpose the outputs into order, and scale them to uniforms.
         for (vector, differences) in differences.iter().enumerate() {
             for (tile, &rows) in differences.as_chunks().0.iter().enumerate() {
                 for (lane, &difference) in transpose(rows).iter().enumerate() {

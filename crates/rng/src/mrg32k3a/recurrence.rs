@@ -4,6 +4,7 @@
 pub(crate) type State = [[u32; 3]; 2];
 type Matrix = [[u32; 3]; 3];
 
+/// The components' moduli. Published: L'Ecuyer (1999), as are the multipliers.
 pub(super) const MODULI: [u64; 2] = [(1 << 32) - 209, (1 << 32) - 22853];
 /// The weights of the state in the next value.
 pub(super) const MULTIPLIERS: [[i64; 3]; 2] = [[-810_728, 1_403_580, 0], [-1_370_589, 0, 527_612]];

@@ -9,11 +9,17 @@ use std::sync::OnceLock;
 use crate::gf2::{self, Characteristic};
 use crate::{cpu, open_unit, splitmix};
 
+/// The bits of the state. Published: Matsumoto and Nishimura (1998) and Nishimura (2000), as are
+/// all the constants of the recurrence, tempering and seeding.
 const DEGREE: usize = 19937;
 /// The bits of the oldest word that are not part of the state.
 const LOW_BITS: u32 = 31;
 /// Up to this many blocks, twisting is quicker than a polynomial.
+/// Chosen, not tuned: it is a rough balance, and changes no result.
 const FEW_BLOCKS: u128 = 2000;
+/// The exponents that a jump sums at a time. Chosen, not tuned: their part of the sequence stays in
+/// the nearest cache.
+const EXPONENT_CHUNK: usize = 512;
 
 /// A word size, with the constants of its twister.
 pub(crate) trait Word:
@@ -148,6 +154,8 @@ impl<W: Word, const N: usize> Block<W, N> {
     /// The reference's `init_by_array`, for a key that is not empty.
     pub(super) fn from_key(key: &[W]) -> Self {
         let mut words = Self::from_word(W::from(19_650_218)).words;
+        // The reference's two passes run as one loop. The first adds the key's words, and the
+        // second subtracts the index.
         let keyed = key.iter().zip(0..).cycle().take(N.max(key.len()));
         let mut addends = keyed.map(|(&word, place)| word.into().wrapping_add(place));
         for index in (1..N).cycle().take(N.max(key.len()) + N - 1) {
@@ -260,7 +268,7 @@ impl<W: Word, const N: usize> Block<W, N> {
 
     /// Replaces the words by the sum of the later blocks that start at the polynomial's exponents.
     fn jump(&mut self, polynomial: &[u64]) {
-        /// The words summed at a time, which stay in registers.
+        /// The words summed at a time. Chosen, not tuned: they stay in registers.
         const TILE: usize = 64;
         let mut sequence = Vec::with_capacity(DEGREE + 2 * N + TILE);
         while sequence.len() < DEGREE + N + TILE {
@@ -273,7 +281,7 @@ impl<W: Word, const N: usize> Block<W, N> {
             #[inline(always)]
             || {
                 // A few exponents at a time keep their part of the sequence in the nearest cache.
-                for near in exponents.chunks(512) {
+                for near in exponents.chunks(EXPONENT_CHUNK) {
                     for (tile, words) in self.words.chunks_mut(TILE).enumerate() {
                         let mut sums = [W::default(); TILE];
                         for exponent in near {
