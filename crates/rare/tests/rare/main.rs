@@ -1,0 +1,12 @@
+//! Rare events, counting and Markov chains, through the public API.
+
+mod counting;
+mod events;
+mod learned;
+mod markov_exact;
+mod markov_learning;
+mod markov_sampling;
+mod martingales;
+mod path_splitting;
+mod stopping;
+mod tilting;
