@@ -13,7 +13,7 @@ fn count_to(level: f64) -> impl Model {
         let mut sum = 0.0;
         let mut count = 0_u32;
         while sum <= level {
-            sum += if count % 2 == 0 { draws.uniform() } else { draws.lane(0).uniform() };
+            sum += if count.is_multiple_of(2) { draws.uniform() } else { draws.lane(0).uniform() };
             count += 1;
         }
         f64::from(count)
