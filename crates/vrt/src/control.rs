@@ -7,9 +7,18 @@ use crate::sample::{Strata, Terms};
 use crate::{Detail, Scaled, Warning, math};
 
 /// A control is redundant if earlier ones leave less than this share of its variance.
+/// Chosen, not tuned: far above rounding, so that no coefficient is fitted to rounding error.
 const REDUNDANT: f64 = 1e-10;
 /// The one-sided chance that a correct control, normally distributed, is called mismatched.
+/// Chosen, not tuned: a wrong mean shows ever more clearly as a run grows, so false alarms can be
+/// rare.
 const MISMATCH_TAIL: f64 = 1e-7;
+/// An error of fewer standard errors than this is no mismatch, which saves computing a quantile.
+/// Derived: Student's quantile at [`MISMATCH_TAIL`] is never below the normal one, 5.2.
+const LEAST_MISMATCH: f64 = 5.0;
+/// Keeps rounding from deciding whether a whole degree of freedom is left. Chosen, not tuned: far
+/// above rounding and far below 1.
+const FREEDOM_SLACK: f64 = 1e-9;
 
 /// Where the coefficients of control variates come from.
 ///
@@ -17,6 +26,7 @@ const MISMATCH_TAIL: f64 = 1e-7;
 /// stratification or RQMC the two can differ widely.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
+#[doc(alias = "control variates")]
 pub enum Coefficients {
     /// Fitted to the run's own units. This has a bias of order 1/n for n units, and q controls
     /// multiply the variance by about (n - 2) / (n - 2 - q); the interval allows for that factor.
@@ -72,6 +82,14 @@ struct Useful {
     std_error: Scaled,
 }
 
+/// What fitting controls to a sample's own units does to its error bar.
+pub(crate) struct FittingCost {
+    /// The degrees of freedom that are left to the residual variance.
+    pub(crate) degrees_of_freedom: f64,
+    /// The factor on the residual variance.
+    pub(crate) inflation: f64,
+}
+
 /// The controls of one sample, ready to adjust any combination of its outputs.
 #[derive(Clone, Debug)]
 pub(crate) struct Regression {
@@ -99,7 +117,7 @@ impl Regression {
             }
             let std_error = variance.abs().sqrt();
             let distance = (regression.errors[index] / std_error).to_f64().abs();
-            if distance > 5.0
+            if distance > LEAST_MISMATCH
                 && distance
                     > math::student_upper_quantile(MISMATCH_TAIL, strata.degrees_of_freedom(terms))
             {
@@ -135,6 +153,7 @@ impl Regression {
         if std_error.is_zero() {
             return coefficients;
         }
+        // The normal equations are solved in correlations, so that no control's scale matters.
         let solution = self.factor.solve(self.correlations(strata, terms, std_error));
         for (control, solved) in self.useful.iter().zip(solution) {
             coefficients[control.index] = std_error / control.std_error * solved;
@@ -165,19 +184,20 @@ impl Regression {
     /// Warns if the fit leaves less than one degree of freedom to judge it by.
     pub(crate) fn overfit(&self, strata: &Strata, own: &Terms) -> Option<Warning> {
         let fitted = self.useful.len();
-        (fitted > 0 && self.support(strata, own) < fitted as f64 + 1.0 - 1e-9)
+        (fitted > 0 && self.support(strata, own) < fitted as f64 + 1.0 - FREEDOM_SLACK)
             .then(|| Warning::overfitted_controls(fitted))
     }
 
-    /// The degrees of freedom left after an in-sample fit, and the factor on the residual variance.
+    /// The cost of an in-sample fit.
     ///
-    /// With one stratum these are exactly those of the intercept in a linear regression.
-    pub(crate) fn cost(&self, strata: &Strata, own: &Terms, residual: &Terms) -> (f64, f64) {
+    /// With one stratum it is exactly that of the intercept in a linear regression.
+    pub(crate) fn cost(&self, strata: &Strata, own: &Terms, residual: &Terms) -> FittingCost {
         let degrees_of_freedom = strata.degrees_of_freedom(residual).min(self.support(strata, own));
         let fitted = self.useful.len() as f64;
         let left = (degrees_of_freedom - fitted).max(1.0);
+        // The leverage is the squared Mahalanobis distance of the controls from their known means.
         let errors = self.factor.whiten(self.standardized(|index| self.errors[index]));
         let leverage: f64 = errors.iter().map(|it| it * it).sum();
-        (left, (left + fitted + leverage) / left)
+        FittingCost { degrees_of_freedom: left, inflation: (left + fitted + leverage) / left }
     }
 }

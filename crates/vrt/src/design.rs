@@ -25,6 +25,7 @@ pub use antithetic::Antithetic;
 pub(crate) use antithetic::Coupling;
 pub use independent::Independent;
 pub use latin_hypercube::LatinHypercube;
+pub(crate) use plan::PROBABILITY_TOLERANCE;
 pub use plan::Plan;
 pub(crate) use points::Batch;
 pub use points::Points;
@@ -72,6 +73,7 @@ use crate::Error;
     message = "`{Self}` is not a design",
     note = "use `Antithetic`, `Stratified`, `LatinHypercube` or `Rqmc`; a point set becomes a design by `Rqmc::new(set, randomization)`"
 )]
+#[doc(alias = "sampling scheme")]
 pub trait Design: Send + Sync {
     /// Lays out the request's budget, or as much of it as keeps the design balanced.
     ///

@@ -3,12 +3,12 @@
 mod inputs;
 mod layout;
 mod models;
-mod rota;
+mod pending;
+mod rqmc_blocks;
 mod simulation;
-mod spans;
+mod stratum_schedule;
 mod tails;
 mod tally;
-mod waiting;
 
 pub(crate) use models::{Member, Models};
 pub use simulation::Replay;

@@ -1,11 +1,11 @@
 //! The outcome of a simulation, before it is summarised.
 
-mod concerns;
-mod guidance;
 mod kept;
+mod pilot_advice;
 mod stored;
 mod strata;
 mod units;
+mod warnings;
 mod weights;
 
 use std::sync::Arc;
@@ -17,11 +17,15 @@ pub(crate) use strata::{Strata, Terms};
 pub use units::Units;
 pub use weights::Weights;
 
-use crate::control::{Control, Regression};
+use crate::control::{Control, FittingCost, Regression};
 use crate::design::Plan;
 use crate::engine::{Kept, Member, Tails, Tallies};
 use crate::summary::choose_output;
 use crate::{Choice, ControlFit, Error, Estimate, EstimateBuilder, Mean, Scaled, Summary, Warning};
+
+/// A variance within this factor of the rounding error of its cancelling terms counts as none.
+/// Chosen, not tuned: room for the roundings of a few sums.
+const CANCELLATION_MARGIN: f64 = 16.0;
 
 /// How a sample's outputs are to be read.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -69,10 +73,11 @@ pub struct Sample {
 
 /// A linear combination of outputs, less its controls.
 struct Adjusted {
-    /// The columns of the model.
+    /// The model's columns, each with its factor.
     own: Vec<(usize, Scaled)>,
-    /// Those, and the columns of the controls.
+    /// The same, followed by the controls' columns with the factors that subtract them.
     all: Vec<(usize, Scaled)>,
+    /// The coefficient of each control.
     coefficients: Vec<Scaled>,
 }
 
@@ -84,7 +89,7 @@ impl Sample {
         reading: Reading,
         evaluations: u64,
     ) -> Result<Self, Error> {
-        tallies.settle()?;
+        tallies.flush()?;
         let strata =
             Strata(tallies.strata(plan.strata.iter().map(|&(probability, _)| probability))?);
         let design = match &reading.choice {
@@ -158,7 +163,8 @@ impl Sample {
         let [first, second] = [first, second].map(|output| self.linearize(&[(output, 1.0.into())]));
         let first = first?;
         let second = second?;
-        let inflation = (self.fitting_cost(&first).1 * self.fitting_cost(&second).1).sqrt();
+        let inflation =
+            (self.fitting_cost(&first).inflation * self.fitting_cost(&second).inflation).sqrt();
         Ok(self.strata.covariance(&first.all, &second.all) * inflation)
     }
 
@@ -175,9 +181,10 @@ impl Sample {
         gradient: &[(usize, Scaled)],
     ) -> Result<EstimateBuilder, Error> {
         let adjusted = self.linearize(gradient)?;
-        let (degrees_of_freedom, inflation) = self.fitting_cost(&adjusted);
+        let FittingCost { degrees_of_freedom, inflation } = self.fitting_cost(&adjusted);
         let Adjusted { own, all, coefficients } = adjusted;
         let strata = &self.strata;
+        // The variance of the estimate before the controls, and what they leave of it.
         let before = strata.covariance(&own, &own);
         let residual = strata.covariance(&all, &all);
         // Rounding limits the error twice: in the values, and where their variances cancel.
@@ -185,14 +192,15 @@ impl Sample {
             all.chunks(1).map(|term| strata.covariance(term, term)).sum::<Scaled>() * f64::EPSILON;
         let mut warnings = self.control_warnings(&own);
         let mut shape = Shape::default();
-        let mut unseen = Scaled::default();
+        let mut least_margin = Scaled::default();
         let mut variance = residual.abs() * inflation;
-        if all.chunks(1).any(|term| !strata.point_variance(term).is_zero()) {
-            if residual <= cancelled * 16.0 || strata.is_rounding(residual, &all) {
+        let some_column_varies = all.chunks(1).any(|term| !strata.point_variance(term).is_zero());
+        if some_column_varies {
+            if residual <= cancelled * CANCELLATION_MARGIN || strata.is_rounding(residual, &all) {
                 warnings.push(Warning::no_variation(strata.units()));
             } else {
                 shape = self.shape(&all, residual.abs().sqrt());
-                unseen = self.unseen_terms(&own);
+                least_margin = self.unseen_terms(&own);
             }
             let rounding = strata.rounding(&all);
             variance = [cancelled, rounding * rounding]
@@ -204,8 +212,9 @@ impl Sample {
         let mut builder = self
             .describe(value, variance.sqrt())
             .skew(skew)
-            .least_margin(unseen)
+            .least_margin(least_margin)
             .units(strata.units());
+        // With no hit at all, the interval runs from zero to the bound on the chance of one.
         let slope: Scaled = gradient.iter().map(|&(_, slope)| slope).sum();
         if value.is_zero() && variance.is_zero() && !slope.is_zero() {
             let unseen = slope * strata.unseen_probability(self.confidence());
@@ -235,10 +244,13 @@ impl Sample {
         self.describe(value, std_error).detail(&self.units(None))
     }
 
-    /// The degrees of freedom of a residual variance, and the factor that fitted controls put on it.
-    fn fitting_cost(&self, Adjusted { own, all, .. }: &Adjusted) -> (f64, f64) {
+    /// What fitting the controls costs the error bar: nothing, if their coefficients were fixed.
+    fn fitting_cost(&self, Adjusted { own, all, .. }: &Adjusted) -> FittingCost {
         match self.reading.fixed {
-            Some(_) => (self.strata.degrees_of_freedom(all), 1.0),
+            Some(_) => FittingCost {
+                degrees_of_freedom: self.strata.degrees_of_freedom(all),
+                inflation: 1.0,
+            },
             None => self.regression.cost(&self.strata, own, all),
         }
     }
@@ -256,6 +268,7 @@ impl Sample {
         let defined =
             |&(_, point): &(Scaled, Scaled)| counts.len() == 1 && size > 1.0 && !point.is_zero();
         let correlation = variances.filter(defined).map(|(mean, point)| {
+            // A unit's variance over a point's is (1 + (size - 1) ρ) / size, which is solved for ρ.
             let ratio = (mean * counts[0] as f64 / point).to_f64();
             ((size * ratio - 1.0) / (size - 1.0)).clamp(-1.0, 1.0)
         });
@@ -283,6 +296,8 @@ impl Sample {
         self.reading.normalizer.is_some()
     }
 
+    /// What means are divided by: the mean weight if the sample is self-normalised, and otherwise
+    /// 1.
     fn normalizer(&self) -> Result<Scaled, Error> {
         match self.reading.normalizer.map(|column| self.column_mean(column)) {
             Some(mean) if mean <= Scaled::default() => Err(Error::numerical(
@@ -293,6 +308,7 @@ impl Sample {
         }
     }
 
+    /// A column's mean, less each control's error times its coefficient.
     fn column_mean(&self, column: usize) -> Scaled {
         let Adjusted { own, coefficients, .. } = self.adjust(vec![(column, 1.0.into())]);
         let corrections =
@@ -304,6 +320,7 @@ impl Sample {
     fn linearize(&self, gradient: &[(usize, Scaled)]) -> Result<Adjusted, Error> {
         let normalizer = self.normalizer()?;
         let mut own = Vec::new();
+        // A self-normalised mean is m = y / w, with slopes 1 / w in y and -m / w in w.
         let mut on_weight = Scaled::default();
         for &(output, slope) in gradient {
             on_weight = on_weight - slope * self.mean(output)? / normalizer;
@@ -313,6 +330,7 @@ impl Sample {
         Ok(self.adjust(own))
     }
 
+    /// Subtracts the controls from a combination of the model's columns.
     fn adjust(&self, own: Vec<(usize, Scaled)>) -> Adjusted {
         let controls = &self.regression.controls;
         let coefficients = match &self.reading.fixed {

@@ -31,6 +31,12 @@ impl fmt::Debug for Scratch {
     }
 }
 
+/// The bytes in a cache line. Chosen, not tuned: it is the usual size, and that of the widest
+/// vector.
+const CACHE_LINE: usize = 64;
+/// Derived: the most floats that can come before the start of a cache line.
+const PADDING: usize = CACHE_LINE / size_of::<f64>() - 1;
+
 /// Floats that start on a cache line, so that no vector load straddles two.
 #[derive(Debug, Default)]
 pub(crate) struct Buffer(Vec<f64>);
@@ -38,10 +44,10 @@ pub(crate) struct Buffer(Vec<f64>);
 impl Buffer {
     /// `length` values, with whatever contents.
     pub(crate) fn take(&mut self, length: usize) -> &mut [f64] {
-        if self.0.len() < length + 7 {
-            self.0 = vec![0.0; length + 7];
+        if self.0.len() < length + PADDING {
+            self.0 = vec![0.0; length + PADDING];
         }
-        let offset = self.0.as_ptr().align_offset(64).min(7);
+        let offset = self.0.as_ptr().align_offset(CACHE_LINE).min(PADDING);
         &mut self.0[offset..offset + length]
     }
 }

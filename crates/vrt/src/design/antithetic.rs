@@ -4,7 +4,7 @@ use super::{Design, Independent, Plan, Request};
 use crate::model::Space;
 use crate::{Error, math};
 
-/// Every copy of a unit must fit in one batch.
+/// The most rotations of a point. Chosen, not tuned: every copy of a unit must fit in one batch.
 const HIGHEST_ORDER: usize = 1024;
 
 /// Antithetic variates: each point is paired with its mirror image, `1 - u` or `-z`.
@@ -25,6 +25,7 @@ const HIGHEST_ORDER: usize = 1024;
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default)]
+#[doc(alias = "antithetic variates")]
 pub struct Antithetic<D = Independent> {
     inner: D,
     order: Option<usize>,
@@ -78,6 +79,7 @@ impl<D: Design> Antithetic<D> {
         }
     }
 
+    /// The request for the inner design, each of whose points costs an evaluation for every copy.
     fn share(&self, request: &Request) -> Result<Request, Error> {
         if request.copies > 1 {
             return Err(Error::unsupported("antithetics cannot be taken over antithetics"));
@@ -85,6 +87,7 @@ impl<D: Design> Antithetic<D> {
         Ok(Request { copies: self.coupling()?.copies() as u64, ..request.clone() })
     }
 
+    /// Adds the copies to the inner design's plan.
     fn couple<'a>(&self, mut plan: Plan<'a>) -> Result<Plan<'a>, Error> {
         plan.coupling = self.coupling()?;
         let name =

@@ -9,6 +9,7 @@ use crate::{Error, Generator};
 /// [`Estimate::variance_reduction`](crate::Estimate::variance_reduction) is usually measured against.
 #[derive(Clone, Copy, Debug, Default)]
 #[non_exhaustive]
+#[doc(alias("crude Monte Carlo", "CMC", "iid"))]
 pub struct Independent;
 
 impl Independent {

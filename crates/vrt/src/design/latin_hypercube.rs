@@ -6,9 +6,11 @@ use super::{Design, Plan, Points, Request};
 use crate::math;
 use crate::{Error, Generator, Stream};
 
-/// More classes than this gain little unless the model is exactly additive.
+/// The most classes by default. Chosen, not tuned: more gain little unless the model is exactly
+/// additive.
 const DEFAULT_CLASSES: u64 = 1024;
-/// Limits on classes times coordinates, which each thread holds: by default, and at all.
+/// Limits on classes times coordinates, by default and at all. Chosen, not tuned: each thread holds
+/// four bytes for each, so these are 16 MB and 512 MB.
 const DEFAULT_CELLS: u64 = 1 << 22;
 const MOST_CELLS: u64 = 1 << 27;
 
@@ -29,6 +31,7 @@ const MOST_CELLS: u64 = 1 << 27;
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug, Default)]
+#[doc(alias("LHS", "Latin hypercube sampling"))]
 pub struct LatinHypercube {
     classes: Option<u64>,
     coordinates: Option<usize>,
@@ -72,6 +75,8 @@ impl Design for LatinHypercube {
         let description = "{units} Latin hypercubes of {size} points";
         let plan = Plan::new(description, units, classes, move |points, stream, scratch| {
             let shuffles = scratch.get_or_init(Shuffles::default);
+            // A large hypercube comes in several batches, which share the permutations of the
+            // first.
             if points.members().start == 0 {
                 shuffles.draw(coordinates, classes as usize, points.units(), stream);
             }
@@ -111,6 +116,7 @@ impl Shuffles {
         }
     }
 
+    /// Puts each point at a uniform position within its class.
     fn place(&self, points: &mut Points<'_>, classes: usize, stream: &mut Stream) {
         stream.fill_uniform(points.as_mut_slice());
         let units = points.units();
@@ -133,7 +139,8 @@ impl Shuffles {
 
 /// Sets swap `i` to a uniform index from 0 to `i`.
 fn choose_swaps(swaps: &mut [u32], uniforms: &[f64]) {
-    // Adding 1.5 * 2^52 leaves the nearest integer in the low bits; a cast would not vectorise.
+    /// Derived: adding 1.5 * 2^52 leaves the nearest integer in the low bits; a cast would not
+    /// vectorise.
     const ROUNDER: f64 = 6_755_399_441_055_744.0;
     cpu::vectorize(
         #[inline(always)]

@@ -6,10 +6,14 @@ use super::{Coupling, Points, Request};
 use crate::model::Space;
 use crate::{Error, Scratch, Stream};
 
-/// A stream model cannot use more leading coordinates than this to any profit.
+/// The most coordinates that a plan may place. Derived: it is the most inputs that a model may
+/// have.
 const MOST_COORDINATES: usize = 1 << 24;
-/// Sizes that each double the last never number more.
+/// The most sizes that a unit may grow through. Derived: a `u64` cannot double more often.
 const MOST_SIZES: usize = 64;
+/// How far from 1 the strata's probabilities may sum. Chosen, not tuned: above the rounding error
+/// of a million terms, and below any likely mistake.
+pub(crate) const PROBABILITY_TOLERANCE: f64 = 1e-9;
 
 pub(super) type Fill<'a> =
     Box<dyn Fn(&mut Points<'_>, &mut Stream, &mut Scratch) -> Result<(), Error> + Sync + 'a>;
@@ -121,11 +125,12 @@ impl<'a> Plan<'a> {
         self.strata.iter().fold(0, |sum, &(_, units)| sum.saturating_add(units))
     }
 
-    /// For each stratum, the power of two nearest to what its unit counts for, against an average one.
-    pub(crate) fn emphases(&self) -> Vec<i32> {
+    /// For each stratum, the weight of one of its units in the estimate, relative to an average
+    /// unit's, as a rounded logarithm to base 2. It puts all strata's largest terms on one scale.
+    pub(crate) fn log2_unit_weights(&self) -> Vec<i32> {
         let total = self.units() as f64;
-        let emphasis = |&(probability, units): &(f64, u64)| probability * total / units as f64;
-        self.strata.iter().map(|it| libm::log2(emphasis(it)).round() as i32).collect()
+        let weight = |&(probability, units): &(f64, u64)| probability * total / units as f64;
+        self.strata.iter().map(|it| libm::log2(weight(it)).round() as i32).collect()
     }
 
     /// The evaluations in one unit.
@@ -145,6 +150,8 @@ impl<'a> Plan<'a> {
                 "the model has strata of its own, whose probabilities only `Stratified::given` supplies",
             ));
         }
+        // The request allows for one stratum, and each further one needs two units for its
+        // variance.
         let least = request.least_units() + 2 * (self.strata.len().max(1) as u64 - 1);
         let description = self.describe(self.units(), self.unit_size);
         let purpose = format!("an error bar from {description}");
@@ -159,7 +166,7 @@ impl<'a> Plan<'a> {
         for &(probability, _) in &self.strata {
             total += lowvar_core::check::positive("stratum probability", probability)?;
         }
-        if (total - 1.0).abs() > 1e-9 {
+        if (total - 1.0).abs() > PROBABILITY_TOLERANCE {
             return Err(Error::invalid("sum of stratum probabilities", total, "must be 1"));
         }
         match self.coordinates {

@@ -3,8 +3,17 @@
 use crate::Error;
 use crate::model::Space;
 
-/// The coordinates of a stream model that a design places unless told otherwise.
+/// The coordinates of a stream model that a design places unless told otherwise. Chosen, not tuned:
+/// the first draws usually matter most, and each coordinate costs time whether or not it is drawn.
 const STREAM_COORDINATES: usize = 32;
+/// The fewest units to advise, in all and for each stratum. Chosen, not tuned: fewer and larger
+/// units have a smaller error, but at 16 Student's 95% interval is already 9% wider than the normal
+/// one.
+const ADVISED_UNITS: u64 = 16;
+const ADVISED_UNITS_A_STRATUM: u64 = 8;
+/// The units to advise for each fitted control. Chosen, not tuned: fitting q controls to n units
+/// multiplies the variance by (n - 2) / (n - 2 - q), which this holds near 1.2.
+const ADVISED_UNITS_A_CONTROL: u64 = 6;
 
 /// The problem that a [`Design`](super::Design) must plan for.
 #[derive(Clone, Debug)]
@@ -49,7 +58,9 @@ impl Request {
     /// The units that a design with a free unit size should aim for: enough for a steady error bar,
     /// and for fitted control coefficients to cost little.
     pub fn advised_units(&self) -> u64 {
-        (6 * self.fitted).max(16).max(8 * self.groups)
+        let for_controls = ADVISED_UNITS_A_CONTROL * self.fitted;
+        let for_strata = ADVISED_UNITS_A_STRATUM * self.groups;
+        for_controls.max(ADVISED_UNITS).max(for_strata)
     }
 
     /// After a [pilot](super::Design::pilot), the standard deviation of a unit in each stratum,

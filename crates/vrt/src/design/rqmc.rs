@@ -38,6 +38,7 @@ use crate::Error;
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias("RQMC", "QMC", "quasi-Monte Carlo", "low discrepancy"))]
 pub struct Rqmc<P = Sobol, R = NestedUniformScramble> {
     source: Source<P>,
     randomization: R,
@@ -195,9 +196,11 @@ where
         let balance = if set.balanced_size(size) == size { "" } else { ", an unbalanced number" };
         let description =
             format!("{{units}} randomisations ({how}) of {{size}} {name} points{balance}");
+        // A size that the user chose is kept; otherwise a longer run may extend the sets.
         let growth = if self.points.is_some() { Vec::new() } else { balanced_sizes(&*set, size) };
         let mut plan = Plan::new(description, units, size, move |points, _, scratch| {
             let unit = points.first_unit();
+            // A thread keeps its last randomisation, in case its next batch is of the same unit.
             let slot = scratch.get_or_init(|| None::<(u64, R::Output)>);
             let (_, randomized) = match slot.take().filter(|(cached, _)| *cached == unit) {
                 Some(cached) => slot.insert(cached),
@@ -254,6 +257,8 @@ fn sizes(
     Ok((randomizations.unwrap_or(request.budget() / size), size))
 }
 
+/// Writes a batch from a randomised set, which may have more coordinates than the batch has
+/// columns.
 fn fill(set: &dyn PointSet, dimension: usize, points: &mut super::Points<'_>) -> Result<(), Error> {
     check::dimension("the randomised point set", dimension, set.dimension())?;
     let members = points.members();

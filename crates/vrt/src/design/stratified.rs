@@ -13,7 +13,7 @@ use super::{Design, Independent, Plan, Request};
 use crate::Error;
 use crate::model::Space;
 
-/// Each stratum has moments of its own.
+/// The most strata. Chosen, not tuned: each has moments of its own, which must fit in memory.
 const MOST_STRATA: u64 = 1 << 20;
 
 /// Stratified sampling: a fixed number of units from each of some strata of known probability.
@@ -34,6 +34,7 @@ const MOST_STRATA: u64 = 1 << 20;
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[derive(Clone, Debug)]
+#[doc(alias("stratification", "stratified sampling"))]
 pub struct Stratified<D = Independent> {
     basis: Basis,
     /// The inputs that are cut. Under a direction, input 0 is the projection on it.
@@ -43,6 +44,7 @@ pub struct Stratified<D = Independent> {
 }
 
 #[derive(Clone, Debug)]
+/// What the strata divide: some inputs, the projection on a direction, or the model's own cases.
 enum Basis {
     Inputs,
     Direction(Vec<f64>),
@@ -110,6 +112,7 @@ impl<D: Design> Stratified<D> {
         }
     }
 
+    /// Checks the strata against the model, and works out their intervals and probabilities.
     fn regions(&self, request: &Request) -> Result<Regions, Error> {
         let mut regions = Regions {
             space: request.space,
@@ -140,6 +143,7 @@ impl<D: Design> Stratified<D> {
                     ));
                 };
                 check::dimension("the direction", dimension, direction.len())?;
+                // Input 0 is stratified, and the reflection then turns its axis onto the direction.
                 regions.reflection = Some(Reflection::onto(direction)?);
             }
             Basis::Inputs => {}
@@ -149,6 +153,7 @@ impl<D: Design> Stratified<D> {
                 ));
             }
         }
+        // Each cut input multiplies the strata so far by its intervals.
         for (input, cuts) in &self.axes {
             let exists = *input < request.dimension.unwrap_or(MOST_STRATA as usize);
             if !exists || regions.axes.iter().any(|(earlier, _)| earlier == input) {
@@ -191,6 +196,7 @@ impl<D: Design> Stratified<D> {
         }
         let name = format!("{count} strata");
         request.require(grouped.least_units().saturating_mul(plan.unit_size), &name)?;
+        // The inner design must place every input that the map into a stratum reads.
         let needed = match regions.reflection {
             Some(_) => request.dimension.unwrap_or(0),
             None => regions.axes.iter().map(|(input, _)| input + 1).max().unwrap_or(0),
@@ -280,7 +286,8 @@ impl Regions {
             };
             let stride: usize =
                 self.axes[..axis].iter().map(|(_, intervals)| intervals.len()).product();
-            let intervals = &self.axes[axis].1;
+            // The stratum's number has one digit for each axis, which picks that axis's interval.
+            let (_, intervals) = &self.axes[axis];
             given.convert(Space::Uniform, column);
             intervals[stratum / stride % intervals.len()].place(self.space, column);
         }

@@ -6,6 +6,13 @@ use super::{Design, Plan, Request};
 use crate::math;
 use crate::{Error, Generator};
 
+/// The most cells in a default grid. Chosen, not tuned: a pass cannot be shared among threads or
+/// stopped part-way, so a larger budget goes to more passes.
+const MOST_DEFAULT_CELLS: u64 = 1 << 24;
+/// The most classes that each input gains on its first guess. Derived: the guess is one below the
+/// computed root, which rounding may have left one too low, and some inputs get one above the root.
+const REFINEMENTS: usize = 3;
+
 /// Systematic sampling: one independent point in each cell of a regular grid on the cube.
 ///
 /// A unit is one pass over the grid (*Handbook of Monte Carlo Methods*, Algorithm 9.5). The
@@ -21,6 +28,7 @@ use crate::{Error, Generator};
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[derive(Clone, Debug, Default)]
+#[doc(alias("jittered sampling", "grid sampling"))]
 pub struct Systematic {
     classes: Option<Vec<u64>>,
 }
@@ -40,11 +48,13 @@ impl Systematic {
 
 /// Classes that differ by at most one, with as many cells as `most` allows.
 fn finest_grid(inputs: usize, most: u64) -> Vec<u64> {
+    // Only as many inputs are cut as can have two classes each.
     let inputs = inputs.min(most.max(2).ilog2() as usize);
     let cells = |classes: &[u64]| classes.iter().fold(1_u64, |cells, &it| cells.saturating_mul(it));
+    // Start safely below the root, and add a class to each input in turn while the cells fit.
     let root = libm::pow(most as f64, 1.0 / inputs as f64) as u64;
     let mut classes = vec![root.saturating_sub(1).max(1); inputs];
-    for input in (0..inputs).cycle().take(3 * inputs) {
+    for input in (0..inputs).cycle().take(REFINEMENTS * inputs) {
         classes[input] += 1;
         if cells(&classes) > most {
             classes[input] -= 1;
@@ -57,8 +67,8 @@ fn finest_grid(inputs: usize, most: u64) -> Vec<u64> {
 impl Design for Systematic {
     fn plan(&self, request: &Request) -> Result<Plan<'_>, Error> {
         let inputs = request.coordinates(self.classes.as_ref().map(Vec::len))?;
-        let finest =
-            || finest_grid(inputs, (request.budget() / (2 * request.advised_units())).min(1 << 24));
+        let most_cells = (request.budget() / (2 * request.advised_units())).min(MOST_DEFAULT_CELLS);
+        let finest = || finest_grid(inputs, most_cells);
         let classes = self.classes.clone().unwrap_or_else(finest);
         let mut cells = 1_u64;
         for &count in &classes {
@@ -82,7 +92,8 @@ impl Design for Systematic {
                         .for_each(|u| *u = math::inside_unit((class as f64 + *u) / count as f64));
                     left -= 1;
                     if left == 0 {
-                        (class, left) = (if class + 1 == count { 0 } else { class + 1 }, stride);
+                        class = if class + 1 == count { 0 } else { class + 1 };
+                        left = stride;
                     }
                 }
                 stride *= count;

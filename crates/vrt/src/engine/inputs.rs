@@ -12,6 +12,7 @@ use crate::{Error, Generator, Scratch, Stream};
 pub(super) struct InputMaker<'a> {
     plan: &'a Plan<'a>,
     space: Space,
+    /// The leading columns that the plan fills. The rest are independent draws.
     placed: usize,
     pub(super) columns: usize,
     pub(super) unit_streams: Option<StreamRange<'a>>,
@@ -41,12 +42,15 @@ impl<'a> InputMaker<'a> {
     ) -> Result<&'s [f64], Error> {
         let rows = batch.rows();
         let coupling = self.plan.coupling;
+        // The plan places the leading columns, and independent draws pad the rest.
         let points = scratch.points.take(self.columns * rows);
         let (placed, padding) = points.split_at_mut(self.placed * rows);
         let mut target = Points { values: placed, batch, unit_streams: self.unit_streams };
         (self.plan.fill)(&mut target, stream, &mut scratch.design)?;
-        let space =
-            coupling.space(if self.plan.place.is_some() { self.plan.space } else { self.space });
+        // Copies are made in the model's law, unless the points have yet to be mapped into a
+        // stratum or the coupling needs uniforms.
+        let preferred = if self.plan.place.is_some() { self.plan.space } else { self.space };
+        let space = coupling.space(preferred);
         self.plan.space.convert(space, placed);
         if !padding.is_empty() {
             stream.fill_uniform(padding);
@@ -65,6 +69,7 @@ impl<'a> InputMaker<'a> {
             }
             values = copies;
         }
+        // Mapping into the stratum comes last, so that a point and its copies stay in the same one.
         match &self.plan.place {
             Some(place) => place(
                 values,

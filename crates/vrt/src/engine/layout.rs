@@ -8,19 +8,28 @@ use std::ops::Range;
 use lowvar_core::rng::Capacity;
 use lowvar_run::Schedule;
 
-use super::rota::Rota;
-use super::spans::Spans;
+use super::rqmc_blocks::RqmcBlocks;
+use super::stratum_schedule::StratumSchedule;
 use crate::Error;
 use crate::design::{Batch, Plan};
 
 /// Evaluations in the first and the largest blocks. Stream models are slow enough for small ones.
+/// Tuned on `cargo xtask bench`.
 const FIRST_BLOCK: u64 = 8;
 const LARGEST_BLOCK: u64 = 1 << 16;
 const LARGEST_STREAM_BLOCK: u64 = 1 << 12;
-/// A batch's inputs should fit the first-level cache, and must not pass 32 MB.
+/// The inputs in a batch, which should fit the first-level cache. Tuned on `cargo xtask bench`.
 const CACHED_VALUES: usize = 4096;
+/// Limits on the rows in a batch, whatever the cache holds. Tuned on `cargo xtask bench`.
+const LEAST_BATCH_ROWS: usize = 64;
+const MOST_BATCH_ROWS: usize = 512;
+/// A batch's inputs must not pass 32 MB. Chosen, not tuned: each thread holds a batch.
 const MOST_VALUES: usize = 1 << 22;
-/// Units up to this size are never split between batches.
+/// The substreams that a block leaves for each replication of a stream model and its lanes.
+/// Chosen, not tuned: room for a few lanes, without making a short-period generator's blocks tiny.
+const SUBSTREAMS_EACH: u64 = 8;
+/// Units up to this size are never split between batches, as [`Plan::new`] promises.
+/// Chosen, not tuned: it spares designs with small units from keeping state between batches.
 const WHOLE_UNIT: u64 = 64;
 
 /// What shapes the blocks besides the plan.
@@ -38,13 +47,13 @@ pub(super) struct Setting {
 
 #[derive(Debug)]
 pub(super) struct Layout {
-    rota: Rota,
+    strata: StratumSchedule,
     unit_size: u64,
     copies: u64,
     /// The most points that the plan places in a batch.
     batch_points: u64,
     /// The units that share a batch.
-    together: u64,
+    batch_units: u64,
     cut: Cut,
     blocks: u64,
 }
@@ -53,8 +62,8 @@ pub(super) struct Layout {
 enum Cut {
     /// A block is a run of whole units.
     Units(Schedule),
-    /// A block is a span of one unit.
-    Spans(Spans),
+    /// A block is a range of one unit's points.
+    Rqmc(RqmcBlocks),
 }
 
 /// The same members of each of a run of units.
@@ -81,7 +90,8 @@ impl Layout {
         let Setting { columns, streams, capacity, least_units, evaluations } = setting;
         let copies = plan.coupling.copies() as u64;
         let width = columns.max(1);
-        let rows = (CACHED_VALUES / width).clamp(64, 512).min(MOST_VALUES / width) as u64;
+        let cached_rows = (CACHED_VALUES / width).clamp(LEAST_BATCH_ROWS, MOST_BATCH_ROWS);
+        let rows = cached_rows.min(MOST_VALUES / width) as u64;
         let mut batch_points = power_of_two_below(rows / copies);
         if plan.unit_size <= WHOLE_UNIT {
             batch_points = batch_points.max(plan.unit_size.next_power_of_two());
@@ -89,32 +99,35 @@ impl Layout {
         // A short-period generator gets blocks that its streams can hold: two draws a coordinate,
         // and for stream models a few lanes.
         let (largest, draws) = if streams {
-            (LARGEST_STREAM_BLOCK.min(capacity.substreams() / 8), capacity.substream_length())
+            (
+                LARGEST_STREAM_BLOCK.min(capacity.substreams() / SUBSTREAMS_EACH),
+                capacity.substream_length(),
+            )
         } else {
             (LARGEST_BLOCK, capacity.stream_length())
         };
         let largest = largest.min(draws / (2 * width as u64));
-        let rota = Rota::new(plan, least_units);
+        let strata = StratumSchedule::new(plan, least_units);
         let cut = if plan.random_access {
             let largest = power_of_two_below(largest / copies);
-            Cut::Spans(Spans::new(plan, rota.least(), largest, evaluations / copies))
+            Cut::Rqmc(RqmcBlocks::new(plan, strata.least(), largest, evaluations / copies))
         } else {
             let cost = plan.unit_cost();
             Cut::Units(Schedule::new(evaluations / cost, FIRST_BLOCK / cost, largest / cost))
         };
         let blocks = match &cut {
             Cut::Units(schedule) => schedule.blocks(),
-            Cut::Spans(spans) => spans.blocks(),
+            Cut::Rqmc(rqmc) => rqmc.blocks(),
         };
-        let together = (batch_points / plan.unit_size).max(1);
-        Self { rota, unit_size: plan.unit_size, copies, batch_points, together, cut, blocks }
+        let batch_units = (batch_points / plan.unit_size).max(1);
+        Self { strata, unit_size: plan.unit_size, copies, batch_points, batch_units, cut, blocks }
     }
 
     /// If units are spread over several blocks, the evaluations in one that can grow no more.
     pub(super) fn shared_unit(&self) -> Option<u64> {
         match &self.cut {
             Cut::Units(_) => None,
-            Cut::Spans(spans) => spans.shared_size().map(|size| size.saturating_mul(self.copies)),
+            Cut::Rqmc(rqmc) => rqmc.shared_size().map(|size| size.saturating_mul(self.copies)),
         }
     }
 
@@ -132,7 +145,7 @@ impl Layout {
                     members: 0..self.unit_size,
                 }
             }
-            Cut::Spans(spans) => spans.block(index),
+            Cut::Rqmc(rqmc) => rqmc.block(index),
         }
     }
 
@@ -144,8 +157,8 @@ impl Layout {
     /// The fewest blocks, no fewer than `blocks`, that leave equal units, and enough in each stratum.
     pub(super) fn next_stop(&self, blocks: u64) -> u64 {
         match &self.cut {
-            Cut::Units(schedule) => blocks.max(schedule.block_of(self.rota.least() - 1) + 1),
-            Cut::Spans(spans) => spans.next_stop(blocks),
+            Cut::Units(schedule) => blocks.max(schedule.block_of(self.strata.least() - 1) + 1),
+            Cut::Rqmc(rqmc) => rqmc.next_stop(blocks),
         }
     }
 
@@ -161,7 +174,11 @@ impl Layout {
         let mut high = self.blocks();
         while high - low > 1 {
             let middle = low.midpoint(high);
-            *if self.evaluations(middle) <= evaluation { &mut low } else { &mut high } = middle;
+            if self.evaluations(middle) <= evaluation {
+                low = middle;
+            } else {
+                high = middle;
+            }
         }
         low
     }
@@ -175,8 +192,9 @@ impl Layout {
         let mut first_unit = block.units.start;
         let mut points = 0;
         while first_unit < block.units.end {
-            let (stratum, turn_end) = self.rota.turn(first_unit);
-            let units = self.together.min(block.units.end.min(turn_end) - first_unit);
+            // A batch holds several small units of one stratum, or a part of one large unit.
+            let (stratum, turn_end) = self.strata.turn(first_unit);
+            let units = self.batch_units.min(block.units.end.min(turn_end) - first_unit);
             let mut start = block.members.start;
             while start < block.members.end {
                 let members = start..block.members.end.min(start + self.batch_points);

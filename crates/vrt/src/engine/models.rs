@@ -10,10 +10,17 @@ use crate::model::{AtRow, Inputs, Outputs, Signature};
 use crate::scratch::Buffer;
 use crate::{Error, Failure, Model, Scratch, math};
 
-/// Log weights within this of zero are used without a separate scale.
-const PLAIN_LN_WEIGHT: f64 = 100.0;
-/// Beyond this, a weight's binary exponent no longer fits an accumulator.
+/// A column whose largest weight has a binary exponent within this of zero is not scaled.
+/// Chosen, not tuned: squares of such weights are far inside the range of an `f64`.
+const UNSCALED_EXPONENT: f64 = 100.0;
+/// The largest log weight. Derived: its binary exponent, doubled in a variance, still fits an
+/// `i32`.
 const LARGEST_LN_WEIGHT: f64 = 1e8;
+/// The cap on a scaled log weight. Derived: `exp` overflows above 709.78, and an output of zero
+/// times an infinite weight would be NaN.
+const LARGEST_EXP_ARGUMENT: f64 = 700.0;
+/// Derived: adding 1.5 * 2^52 leaves the nearest integer in a float's low bits.
+const ROUNDER: f64 = 6_755_399_441_055_744.0;
 
 /// Where one model's values lie among the columns of a batch.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -24,6 +31,7 @@ pub(crate) struct Member {
 }
 
 impl Member {
+    /// One past the model's last column.
     pub(crate) fn end(&self) -> usize {
         self.weight.map_or(self.outputs.end, |column| column + 1)
     }
@@ -58,6 +66,7 @@ impl Member {
     }
 }
 
+/// Multiplies each value by its weight over 2^exponent, and returns that exponent.
 fn weigh_column(values: &mut [f64], ln_weights: &[f64]) -> i32 {
     cpu::vectorize(
         #[inline(always)]
@@ -66,13 +75,16 @@ fn weigh_column(values: &mut [f64], ln_weights: &[f64]) -> i32 {
             let scales = values.iter().zip(ln_weights).map(|(&value, &ln_weight)| {
                 let scale =
                     (ln_weight * LOG2_E).clamp(-2.0 * LARGEST_LN_WEIGHT, 2.0 * LARGEST_LN_WEIGHT);
-                if value == 0.0 { 0 } else { (scale + 6_755_399_441_055_744.0).to_bits() }
+                if value == 0.0 { 0 } else { (scale + ROUNDER).to_bits() }
             });
             let largest = scales.max().filter(|&bits| bits > 0).map_or(0, |bits| bits as i32);
-            let exponent = if f64::from(largest).abs() < PLAIN_LN_WEIGHT { 0 } else { largest };
+            let exponent = if f64::from(largest).abs() < UNSCALED_EXPONENT { 0 } else { largest };
             let shift = f64::from(exponent) * LN_2;
             for (value, &ln_weight) in values.iter_mut().zip(ln_weights) {
-                let weight = math::exp((ln_weight - shift).clamp(f64::NEG_INFINITY, 700.0));
+                let weight =
+                    math::exp((ln_weight - shift).clamp(f64::NEG_INFINITY, LARGEST_EXP_ARGUMENT));
+                // A log weight that is too large, or NaN, gives a NaN term, which the moments
+                // report.
                 *value *= if ln_weight <= LARGEST_LN_WEIGHT { weight } else { f64::NAN };
             }
             exponent
@@ -106,7 +118,8 @@ impl<'a> Models<'a> {
     }
 
     pub(crate) fn signature(&self) -> &Signature {
-        &self.models[0].1
+        let (_, signature) = &self.models[0];
+        signature
     }
 
     pub(super) fn columns(&self) -> usize {
@@ -137,14 +150,21 @@ impl<'a> Models<'a> {
     }
 
     /// The error for the first replication of a batch that has a value that cannot be averaged.
-    pub(super) fn blame(&self, inputs: &Inputs<'_>, first: u64, raw: &[f64]) -> Option<Error> {
+    pub(super) fn non_finite_error(
+        &self,
+        inputs: &Inputs<'_>,
+        first: u64,
+        raw: &[f64],
+    ) -> Option<Error> {
         let rows = inputs.rows();
         (0..rows).find_map(|row| {
             self.members.iter().enumerate().find_map(|(index, member)| {
                 let column = (member.outputs.start..member.end()).find(|&column| {
                     let value = raw[column * rows + row];
                     let is_weight = member.weight == Some(column);
-                    !if is_weight { value <= LARGEST_LN_WEIGHT } else { value.is_finite() }
+                    let usable =
+                        if is_weight { value <= LARGEST_LN_WEIGHT } else { value.is_finite() };
+                    !usable
                 })?;
                 let owner = if index == 0 {
                     "the model".into()

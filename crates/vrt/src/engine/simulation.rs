@@ -5,17 +5,18 @@ use serde::{Deserialize, Serialize};
 
 use super::inputs::{InputMaker, InputScratch};
 use super::layout::{Block, Layout, Setting};
+use super::pending::Pending;
 use super::tally::{Grouping, Origin, TallyScratch, slots};
-use super::waiting::Waiting;
 use super::{Kept, Models, Tallies};
 use crate::design::{Batch, Plan};
 use crate::model::{Inputs, RowStreams};
 use crate::scratch::Buffer;
 use crate::{Error, Scratch, Stream};
 
-/// Kept samples may take up to 16 GB.
+/// Kept samples may take up to 16 GB. Chosen, not tuned: an error is better than exhausted memory.
 const MOST_KEPT_VALUES: u64 = 1 << 31;
-/// A run that goes past its plan stops at 1 GB of them.
+/// A run that goes past its plan stops at 1 GB of kept samples. Chosen, not tuned: memory that the
+/// user did not ask for should stay modest.
 const MOST_UNPLANNED_VALUES: u64 = 1 << 27;
 
 /// How long a stage runs, and what it keeps.
@@ -35,7 +36,8 @@ pub(crate) struct Simulation<'a> {
     models: &'a Models<'a>,
     maker: InputMaker<'a>,
     layout: Layout,
-    emphases: Vec<i32>,
+    /// See [`Plan::log2_unit_weights`].
+    log2_unit_weights: Vec<i32>,
     /// The evaluations of earlier stages, from which this one's replications are numbered.
     first_replication: u64,
     extent: Extent,
@@ -85,6 +87,7 @@ impl<'a> Simulation<'a> {
                 MOST_KEPT_VALUES,
             ));
         }
+        // Under a tolerance or a time limit, the last stage may go on past its plan.
         let mut evaluations = plan.evaluations();
         if extent.last && execution.available() > execution.remaining() {
             let room = if extent.keep {
@@ -107,11 +110,13 @@ impl<'a> Simulation<'a> {
             },
         );
         if plan.random_access {
-            maker.unit_streams = Some(execution.reserve_apart(layout.shape(layout.blocks()).0)?);
+            // Blocks share a unit, so its randomisation comes from a stream that is not theirs.
+            let (units, _) = layout.shape(layout.blocks());
+            maker.unit_streams = Some(execution.reserve_apart(units)?);
         }
-        let emphases = plan.emphases();
+        let log2_unit_weights = plan.log2_unit_weights();
         let first_replication = execution.spent();
-        Ok(Self { plan, models, maker, layout, emphases, first_replication, extent })
+        Ok(Self { plan, models, maker, layout, log2_unit_weights, first_replication, extent })
     }
 
     /// The units that some first blocks make, and the points that the plan placed in each.
@@ -158,6 +163,7 @@ impl<'a> Simulation<'a> {
         else {
             return Ok(None);
         };
+        // The block's batches share one stream, so all their inputs are made again, in order.
         let block = self.layout.block_of(in_stage);
         let mut found = None;
         let mut stream = execution.reserve(block + 1)?.get(block)?;
@@ -196,22 +202,25 @@ impl Job for Simulation<'_> {
         let block = self.layout.block(block);
         let members = &self.models.members;
         let block_rows = block.points() * self.plan.coupling.copies() as u64;
-        let plain = members.iter().all(|member| member.weight.is_none());
+        let unweighted = members.iter().all(|member| member.weight.is_none());
         self.each_input(&block, stream, &mut scratch.inputs, |batch, inputs, first| {
             let rows = inputs.rows();
             let stratum = batch.stratum;
             let grouping = Grouping::of(batch, self.plan, self.layout.shared_unit());
-            let origin = Origin { stratum, emphasis: self.emphases[stratum], grouping, slots };
+            let origin =
+                Origin { stratum, log2_weight: self.log2_unit_weights[stratum], grouping, slots };
             let raw = scratch.raw.take(self.models.columns() * rows);
             self.models.evaluate(inputs, first, raw, &mut scratch.models)?;
-            let waiting =
-                plain.then(|| Waiting::of(origin, raw, (rows, block_rows), members[0].end()));
-            let added = match waiting.flatten() {
-                Some(waiting) => tallies.hold(waiting),
+            let pending =
+                unweighted.then(|| Pending::of(origin, raw, rows, block_rows, members[0].end()));
+            let added = match pending.flatten() {
+                Some(pending) => tallies.defer(pending),
                 None => tallies.add(origin, members, raw, rows, &mut scratch.tally),
             };
             // The moments notice a NaN at no cost; only then is it worth looking for.
-            added.map_err(|error| self.models.blame(inputs, first, raw).unwrap_or(error))?;
+            added.map_err(|error| {
+                self.models.non_finite_error(inputs, first, raw).unwrap_or(error)
+            })?;
             if self.extent.keep {
                 tallies.kept.push(Kept { origin, rows, raw: raw.to_vec() });
             }
@@ -224,7 +233,7 @@ impl Job for Simulation<'_> {
         earlier.merge(later)?;
         self.layout
             .shared_unit()
-            .map_or(Ok(()), |full| earlier.retire(full, slots(self.plan.strata.len())))
+            .map_or(Ok(()), |full| earlier.close_full_units(full, slots(self.plan.strata.len())))
     }
 }
 

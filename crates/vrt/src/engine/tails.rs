@@ -5,8 +5,11 @@ use serde::{Deserialize, Serialize};
 
 use crate::Scaled;
 
-/// Terms kept for each column: a tail of 1,000 and its threshold.
+/// Terms kept for each column: a tail of 1,000 and its threshold. Chosen, not tuned: enough for a
+/// steady fit of the tail's shape, and small enough to store in every checkpoint.
 const KEPT: usize = 1001;
+/// The terms that one vector pass tests for any large one. Tuned on `cargo xtask bench`.
+const SCAN: usize = 64;
 
 /// A positive number as its binary exponent and mantissa, which sort exactly as it does.
 type Size = (i32, u64);
@@ -20,7 +23,7 @@ fn thin(sizes: &mut Vec<Size>) -> Option<Size> {
     if sizes.len() < 2 * KEPT {
         return None;
     }
-    let smallest = *sizes.select_nth_unstable_by(KEPT - 1, |a, b| b.cmp(a)).1;
+    let (_, &mut smallest, _) = sizes.select_nth_unstable_by(KEPT - 1, |a, b| b.cmp(a));
     sizes.truncate(KEPT);
     Some(smallest)
 }
@@ -49,28 +52,41 @@ impl Tails {
 /// What passes depends on which blocks the thread did before, but a term is only stopped by
 /// [`KEPT`] larger ones that did pass, so the largest overall are the same on any threads.
 #[derive(Debug, Default)]
-pub(super) struct Sieve(Vec<(Vec<Size>, Option<Size>)>);
+pub(super) struct TailFilter {
+    columns: Vec<ColumnFilter>,
+}
 
-impl Sieve {
-    /// Passes on the large terms, each counted 2^`emphasis` times as its stratum makes it count.
-    pub(super) fn sift(
+#[derive(Debug, Default)]
+struct ColumnFilter {
+    /// The largest terms that this thread has passed on.
+    seen: Vec<Size>,
+    /// The size that a term must exceed, once [`KEPT`] at least as large have been seen.
+    floor: Option<Size>,
+}
+
+impl TailFilter {
+    /// Passes on the large terms, each multiplied by 2^`log2_weight`, the weight of its stratum's
+    /// units.
+    pub(super) fn pass_largest(
         &mut self,
         terms: &[f64],
         rows: usize,
         exponents: &[i32],
-        emphasis: i32,
+        log2_weight: i32,
         tails: &mut Tails,
     ) {
-        self.0.resize_with(terms.len() / rows, Default::default);
+        self.columns.resize_with(terms.len() / rows, ColumnFilter::default);
         tails.0.resize_with(terms.len() / rows, Vec::new);
-        let columns = terms.chunks_exact(rows).zip(exponents.iter().map(|it| it + emphasis));
-        for (((seen, floor), passed), (column, scale)) in
-            self.0.iter_mut().zip(&mut tails.0).zip(columns)
+        let columns = terms.chunks_exact(rows).zip(exponents.iter().map(|it| it + log2_weight));
+        for ((ColumnFilter { seen, floor }, passed), (column, scale)) in
+            self.columns.iter_mut().zip(&mut tails.0).zip(columns)
         {
+            // The floor, in the units of this batch's terms.
             let bar = floor.map_or(0.0, |(exponent, mantissa)| {
                 libm::scalbn(f64::from_bits(mantissa), exponent - scale)
             });
-            for part in column.chunks(64) {
+            for part in column.chunks(SCAN) {
+                // Most parts hold no large term, which a loop without branches finds out quickly.
                 let any = cpu::vectorize(
                     #[inline(always)]
                     move || part.iter().fold(false, |any, term| any | (term.abs() > bar)),

@@ -6,12 +6,17 @@ use lowvar_core::Moments;
 use lowvar_core::shape::{Extremes, SLOTS, Sections};
 use serde::{Deserialize, Serialize};
 
-use super::tails::Sieve;
-use super::waiting::Waiting;
+use super::pending::Pending;
+use super::tails::TailFilter;
 use super::{Member, Tails};
 use crate::Error;
 use crate::design::{Batch, Plan};
 use crate::scratch::Buffer;
+
+/// All strata together get the slots of this many, but none fewer than [`LEAST_SLOTS`].
+/// Chosen, not tuned: it bounds the memory of many strata, which have many sections between them.
+const FULL_SLOT_STRATA: usize = 16;
+const LEAST_SLOTS: usize = 4;
 
 /// How a batch's rows make up units.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -44,8 +49,9 @@ impl Grouping {
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Origin {
     pub(super) stratum: usize,
-    /// The stratum's entry in [`Plan::emphases`].
-    pub(super) emphasis: i32,
+    /// The stratum's entry in [`Plan::log2_unit_weights`].
+    #[serde(rename = "emphasis")]
+    pub(super) log2_weight: i32,
     pub(super) grouping: Grouping,
     /// The slots for the sections of each stratum.
     pub(super) slots: usize,
@@ -63,11 +69,12 @@ pub(crate) struct Kept {
 /// A stratum, or one shared unit of a stratum.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 struct Cell {
+    /// The stratum, and the unit if the cell is a shared unit.
     key: (usize, Option<u64>),
     points: Moments,
     /// Absent if the points are the units, or are all of one shared unit.
     units: Option<Moments>,
-    /// Of the units; absent in a shared unit.
+    /// Interleaved sums of the units, for the tail diagnostics. Absent in a shared unit.
     sections: Option<Sections>,
 }
 
@@ -79,10 +86,11 @@ pub(crate) struct Tallies {
     pub(crate) kept: Vec<Kept>,
     /// The largest terms, if the model is weighted.
     pub(crate) tails: Tails,
-    /// Those of each output, if it is not.
+    /// The extreme values of each output, if the model is not weighted.
     pub(crate) extremes: Vec<Extremes>,
-    /// The latest outputs, which the other fields lack until they are [settled](Self::settle).
-    waiting: Option<Waiting>,
+    /// The latest outputs, which the other fields lack until they are [flushed](Self::flush).
+    #[serde(rename = "waiting")]
+    pending: Option<Pending>,
 }
 
 #[derive(Debug, Default)]
@@ -90,7 +98,7 @@ pub(super) struct TallyScratch {
     terms: Buffer,
     exponents: Vec<i32>,
     means: Buffer,
-    sieve: Sieve,
+    tail_filter: TailFilter,
     /// The points so far of a unit that comes in parts.
     open_unit: Option<Moments>,
 }
@@ -105,23 +113,25 @@ pub(crate) struct Stratum {
 }
 
 impl Tallies {
+    /// Tallies a batch of `rows` rows, whose columns `raw` are laid out as `members` say.
     pub(super) fn add(
         &mut self,
-        Origin { stratum, emphasis, grouping, slots }: Origin,
+        Origin { stratum, log2_weight, grouping, slots }: Origin,
         members: &[Member],
         raw: &[f64],
         rows: usize,
         scratch: &mut TallyScratch,
     ) -> Result<(), Error> {
-        let TallyScratch { terms, exponents, means, sieve, open_unit } = scratch;
+        let TallyScratch { terms, exponents, means, tail_filter, open_unit } = scratch;
         let terms = Member::weigh(members, raw, rows, terms, exponents);
         let width = terms.len() / rows;
+        // The tail diagnostics look at the model's own columns, not at those of its controls.
         if members[0].weight.is_some() {
-            sieve.sift(
+            tail_filter.pass_largest(
                 &terms[..members[0].end() * rows],
                 rows,
                 exponents,
-                emphasis,
+                log2_weight,
                 &mut self.tails,
             );
         } else {
@@ -129,6 +139,7 @@ impl Tallies {
             let columns = self.extremes.iter_mut().zip(terms.chunks_exact(rows));
             columns.for_each(|(extremes, column)| extremes.extend(column));
         }
+        // Every point is tallied, and so is the mean of each unit that this batch completes.
         let shared = if let Grouping::Shared { unit, .. } = grouping { Some(unit) } else { None };
         let cell = self.cell((stratum, shared), width);
         let points = &mut cell.points;
@@ -140,7 +151,7 @@ impl Tallies {
             }
             Grouping::Shared { full, .. } => {
                 points.extend_scaled(terms, exponents)?;
-                if points.count() == full { self.retire(full, slots) } else { Ok(()) }
+                if points.count() == full { self.close_full_units(full, slots) } else { Ok(()) }
             }
             Grouping::Whole(count) => {
                 points.extend_scaled(terms, exponents)?;
@@ -163,20 +174,20 @@ impl Tallies {
     }
 
     /// Adds a small batch, to be tallied with those that follow it.
-    pub(super) fn hold(&mut self, later: Waiting) -> Result<(), Error> {
-        match &mut self.waiting {
+    pub(super) fn defer(&mut self, later: Pending) -> Result<(), Error> {
+        match &mut self.pending {
             Some(own) if own.origin.stratum == later.origin.stratum => own.append(&later),
             _ => {
-                self.settle()?;
-                self.waiting = Some(later);
+                self.flush()?;
+                self.pending = Some(later);
             }
         }
-        if self.waiting.as_ref().is_some_and(Waiting::is_full) { self.settle() } else { Ok(()) }
+        if self.pending.as_ref().is_some_and(Pending::is_full) { self.flush() } else { Ok(()) }
     }
 
-    /// Tallies whatever waits. Call it before reading the results.
-    pub(crate) fn settle(&mut self) -> Result<(), Error> {
-        let Some(Waiting { origin, rows, outputs, raw }) = self.waiting.take() else {
+    /// Tallies any pending outputs. Call it before reading the results.
+    pub(crate) fn flush(&mut self) -> Result<(), Error> {
+        let Some(Pending { origin, rows, outputs, raw }) = self.pending.take() else {
             return Ok(());
         };
         let model = Member { outputs: 0..outputs, weight: None };
@@ -184,7 +195,7 @@ impl Tallies {
     }
 
     /// Tallies kept batches again, after `change` has made the columns of each into `members`'.
-    pub(crate) fn again(
+    pub(crate) fn from_kept(
         kept: &[Kept],
         members: &[Member],
         change: &dyn Fn(&mut Vec<f64>, usize),
@@ -202,15 +213,17 @@ impl Tallies {
 
     pub(super) fn merge(&mut self, mut later: Self) -> Result<(), Error> {
         self.kept.append(&mut later.kept);
-        let waiting = later.waiting.take();
+        let pending = later.pending.take();
+        // Pending outputs are the latest, so ours must be tallied before any of the later cells.
         if !later.cells.is_empty() {
-            self.settle()?;
-            self.merge_settled(later)?;
+            self.flush()?;
+            self.merge_tallied(later)?;
         }
-        waiting.map_or(Ok(()), |it| self.hold(it))
+        pending.map_or(Ok(()), |it| self.defer(it))
     }
 
-    fn merge_settled(&mut self, later: Self) -> Result<(), Error> {
+    /// Merges the later results that have been tallied: all but the kept and the pending outputs.
+    fn merge_tallied(&mut self, later: Self) -> Result<(), Error> {
         self.tails.merge(later.tails);
         self.extremes.resize_with(self.extremes.len().max(later.extremes.len()), Extremes::default);
         self.extremes
@@ -237,10 +250,11 @@ impl Tallies {
 
     /// Turns each shared unit that has all of its `full` points into one more unit of its stratum,
     /// so that memory does not grow with their number.
-    pub(super) fn retire(&mut self, full: u64, slots: usize) -> Result<(), Error> {
-        let complete = |cell: &mut Cell| cell.key.1.is_some() && cell.points.count() == full;
+    pub(super) fn close_full_units(&mut self, full: u64, slots: usize) -> Result<(), Error> {
+        let complete = |cell: &mut Cell| cell.is_shared_unit() && cell.points.count() == full;
         for unit in self.cells.extract_if(.., complete).collect::<Vec<_>>() {
-            self.cell((unit.key.0, None), unit.points.variables()).add_unit(&unit.points, slots)?;
+            self.cell((unit.stratum(), None), unit.points.variables())
+                .add_unit(&unit.points, slots)?;
         }
         Ok(())
     }
@@ -248,14 +262,14 @@ impl Tallies {
     /// A checksum of the points alone: the tails depend on a thread's past.
     pub(super) fn digest(&self) -> Result<u32, Error> {
         let points: Vec<&Moments> = self.cells.iter().map(|cell| &cell.points).collect();
-        lowvar_run::digest(&(points, self.waiting.as_ref().map(|it| &it.raw)))
+        lowvar_run::digest(&(points, self.pending.as_ref().map(|it| &it.raw)))
     }
 
     /// Whether some output has one value throughout each stratum.
     pub(super) fn is_flat(&self) -> bool {
-        if self.waiting.is_some() {
-            let mut settled = self.clone();
-            return settled.settle().is_ok() && settled.is_flat();
+        if self.pending.is_some() {
+            let mut flushed = self.clone();
+            return flushed.flush().is_ok() && flushed.is_flat();
         }
         let columns = self.cells.first().map_or(0, |cell| cell.points.variables());
         (0..columns).any(|column| {
@@ -283,13 +297,14 @@ impl Tallies {
         probabilities: impl ExactSizeIterator<Item = f64>,
     ) -> Result<Vec<Stratum>, Error> {
         let slots = slots(probabilities.len());
-        let groups = self.cells.chunk_by(|a, b| a.key.0 == b.key.0);
+        let groups = self.cells.chunk_by(|a, b| a.stratum() == b.stratum());
         let stratum = |(cells, probability): (&[Cell], f64)| {
             let first = &cells[0];
-            let (stratum, _) = cells[0].key;
-            let empty = || Cell::new((stratum, None), first.points.variables());
-            let mut whole = if first.key.1.is_none() { first.clone() } else { empty() };
-            for unit in cells.iter().filter(|cell| cell.key.1.is_some()) {
+            // A stratum's own cell sorts first, if it has one. At a stop, the shared units that
+            // follow it are all of one size, and so count as whole.
+            let empty = || Cell::new((first.stratum(), None), first.points.variables());
+            let mut whole = if first.is_shared_unit() { empty() } else { first.clone() };
+            for unit in cells.iter().filter(|cell| cell.is_shared_unit()) {
                 whole.add_unit(&unit.points, slots)?;
             }
             let sections = whole.sections(slots).clone();
@@ -313,7 +328,7 @@ impl Tallies {
 
 /// The slots for each of so many strata. Many strata get few, to bound their memory.
 pub(super) fn slots(strata: usize) -> usize {
-    (16 * SLOTS / strata.max(1)).clamp(4, SLOTS)
+    (FULL_SLOT_STRATA * SLOTS / strata.max(1)).clamp(LEAST_SLOTS, SLOTS)
 }
 
 /// Averages a column over the members of each unit.
@@ -328,6 +343,14 @@ fn unit_means(column: &[f64], means: &mut [f64]) {
 impl Cell {
     fn new(key: (usize, Option<u64>), width: usize) -> Self {
         Self { key, points: Moments::new(width), units: None, sections: None }
+    }
+
+    fn stratum(&self) -> usize {
+        self.key.0
+    }
+
+    fn is_shared_unit(&self) -> bool {
+        self.key.1.is_some()
     }
 
     fn sections(&mut self, slots: usize) -> &mut Sections {

@@ -29,7 +29,7 @@ impl Sample {
     /// As [`values`](Self::values), or if `function` gives a value that is not finite.
     pub fn map_output(&self, output: usize, function: impl Fn(f64) -> f64) -> Result<Self, Error> {
         self.require_kept(output)?;
-        self.again(self.reading.clone(), &|raw, rows| {
+        self.retally(self.reading.clone(), &|raw, rows| {
             raw[output * rows..][..rows].iter_mut().for_each(|value| *value = function(*value));
         })
     }
@@ -49,14 +49,17 @@ impl Sample {
         let keep_old = !reading.controls.is_empty();
         reading.members.retain(|_| keep_old);
         for Member { outputs, weight } in &mut reading.members {
-            (*outputs, *weight) =
-                (outputs.start + shift..outputs.end + shift, weight.map(|it| it + shift));
+            *outputs = outputs.start + shift..outputs.end + shift;
+            *weight = weight.map(|it| it + shift);
         }
-        reading.controls.iter_mut().flat_map(|it| &mut it.terms).for_each(|term| term.0 += shift);
+        for (column, _) in reading.controls.iter_mut().flat_map(|it| &mut it.terms) {
+            *column += shift;
+        }
+        // The new outputs come first, followed by their log weight.
         reading.members.insert(0, Member { outputs: 0..outputs, weight: Some(outputs) });
-        (reading.targets, reading.normalizer) =
-            ((0..outputs).collect(), reading.normalizer.map(|_| outputs));
-        self.again(reading, &|raw, rows| {
+        reading.targets = (0..outputs).collect();
+        reading.normalizer = reading.normalizer.map(|_| outputs);
+        self.retally(reading, &|raw, rows| {
             let mut columns = vec![0.0; shift * rows];
             let mut before = Vec::new();
             let mut after = vec![0.0; shift];
@@ -70,16 +73,18 @@ impl Sample {
                     .enumerate()
                     .for_each(|(column, &value)| columns[column * rows + row] = value);
             }
-            raw.splice(..if keep_old { 0 } else { raw.len() }, columns);
+            let replaced = if keep_old { 0 } else { raw.len() };
+            raw.splice(..replaced, columns);
         })
     }
 
-    fn again(
+    /// The sample of the kept batches, after `change` has given each the columns of `reading`.
+    fn retally(
         &self,
         reading: Reading,
         change: &dyn Fn(&mut Vec<f64>, usize),
     ) -> Result<Self, Error> {
-        let tallies = Tallies::again(&self.kept, &reading.members, change)?;
+        let tallies = Tallies::from_kept(&self.kept, &reading.members, change)?;
         let strata =
             Strata(tallies.strata(self.strata.0.iter().map(|stratum| stratum.probability))?);
         let regression = Regression::new(&strata, reading.controls.clone());

@@ -9,6 +9,12 @@ use super::{Reading, Sample, Strata};
 use crate::control::Regression;
 use crate::engine::{Kept, Member, Stratum, Tails};
 
+/// The most points in a stored sample. Chosen, not tuned: sums of counts must not overflow a `u64`.
+const MOST_POINTS: u64 = 1 << 62;
+/// A bound on a stored sample's columns. Chosen, not tuned: far above any model's outputs, and too
+/// small for sizes to overflow.
+const COLUMN_LIMIT: usize = 1 << 16;
+
 /// All but the regression on the controls, which follows from the rest.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Form {
@@ -52,7 +58,11 @@ impl TryFrom<Form> for Sample {
         let points = |it: &Stratum| it.units.count().saturating_mul(form.unit_size);
         let whole = form.strata.iter().all(|it| points(it) == it.points.count());
         let total = form.strata.iter().map(points).fold(0, u64::saturating_add);
-        require(whole && total <= 1 << 62, "points", "make whole units, and number at most 2^62")?;
+        require(
+            whole && total <= MOST_POINTS,
+            "points",
+            "make whole units, and number at most 2^62",
+        )?;
         let fit = form.kept.iter().all(|it| it.fits(columns, count));
         require(fit, "outputs", "be whole batches of the sample's strata")?;
         let strata = Strata(form.strata);
@@ -76,7 +86,8 @@ impl Reading {
     fn columns(&self) -> Result<usize, String> {
         let mut columns = 0;
         for member @ Member { outputs, weight } in &self.members {
-            let follows = outputs.start == columns && (columns + 1..1 << 16).contains(&outputs.end);
+            let follows =
+                outputs.start == columns && (columns + 1..COLUMN_LIMIT).contains(&outputs.end);
             require(
                 follows && weight.is_none_or(|it| it == outputs.end),
                 "models",
@@ -94,7 +105,11 @@ impl Reading {
             "be the model's weight",
         )?;
         let mut terms = self.controls.iter().flat_map(|it| &it.terms);
-        require(terms.all(|it| it.0 < columns), "controls", "be made of the sample's columns")?;
+        require(
+            terms.all(|&(column, _)| column < columns),
+            "controls",
+            "be made of the sample's columns",
+        )?;
         let complete = self.fixed.iter().all(|rows| {
             rows.len() == model.end() && rows.iter().all(|it| it.len() == self.controls.len())
         });

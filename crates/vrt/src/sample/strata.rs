@@ -4,6 +4,13 @@ use lowvar_core::{Moments, Scaled, math};
 
 use crate::engine::Stratum;
 
+/// The relative error within which moments are taken for those of zeros and ones. Chosen, not
+/// tuned: far above rounding, and too small for other values to match by chance.
+const INDICATOR_TOLERANCE: f64 = 1e-9;
+/// A spread of the units within this many rounding errors counts as none. Chosen, not tuned: a
+/// model rounds several times on the way to its output.
+const ROUNDING_MARGIN: f64 = 8.0;
+
 /// Columns, each with a coefficient.
 pub(crate) type Terms = [(usize, Scaled)];
 
@@ -88,16 +95,18 @@ impl Strata {
             let mean = moments.mean(column)?.to_f64();
             let squares = moments.covariance(column, column)?.to_f64() * (count - 1.0);
             let hits = (mean * count).round();
-            let near = |a: f64, b: f64| (a - b).abs() <= 1e-9 * b;
+            let near = |a: f64, b: f64| (a - b).abs() <= INDICATOR_TOLERANCE * b;
+            // Zeros and ones have a whole sum h, and squared deviations that sum to h (1 - h / n).
             if !(near(mean * count, hits) && near(squares, hits * (1.0 - hits / count))) {
                 return None;
             }
-            (ones, points) = (ones + hits as u64, points + moments.count());
+            ones += hits as u64;
+            points += moments.count();
         }
         Some(ones.min(points - ones))
     }
 
-    /// The variance at one independent point.
+    /// The variance at one independent point: that within the strata plus that between them.
     pub(crate) fn point_variance(&self, terms: &Terms) -> Scaled {
         let overall = self.mean(terms);
         let part = |stratum: &Stratum| {
@@ -121,6 +130,6 @@ impl Strata {
 
     /// Whether a variance of the estimated mean is no more than the units' rounding errors give.
     pub(crate) fn is_rounding(&self, variance: Scaled, terms: &Terms) -> bool {
-        (variance.abs() * self.units() as f64).sqrt() <= self.rounding(terms) * 8.0
+        (variance.abs() * self.units() as f64).sqrt() <= self.rounding(terms) * ROUNDING_MARGIN
     }
 }

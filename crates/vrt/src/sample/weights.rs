@@ -8,6 +8,7 @@ use super::{Sample, Terms};
 use crate::{Detail, Scaled, Warning, math};
 
 /// Fewer dominant terms than this leave their mean far from normal.
+/// Tuned on the problems of `cargo xtask audit`.
 const FEW: f64 = 25.0;
 
 /// The [`Detail`] of an estimate from a weighted model.
@@ -27,12 +28,14 @@ impl Weights {
     ///
     /// It ignores the output. For a rare event it is tiny even under the best proposal, which is
     /// why the warnings look at the weighted outputs and not at this.
+    #[doc(alias = "ESS")]
     pub fn effective_size(&self) -> f64 {
         self.effective_size
     }
 
     /// The tail shape of the weighted outputs, or of the weights if the estimate is divided by them
     /// and theirs is larger. It is fitted to at most the 1,000 largest; `None` if too few differ.
+    #[doc(alias = "k-hat")]
     pub fn pareto_k(&self) -> Option<f64> {
         self.pareto_k
     }
@@ -57,6 +60,8 @@ impl Sample {
         let points = self.strata.units() * self.unit_size;
         let mut pareto_k = None::<f64>;
         let mut fewest = f64::INFINITY;
+        // Over the columns, find the heaviest tail and the least effective size of the largest
+        // terms.
         for largest in columns.iter().map(|&(column, _)| self.tails.ln_largest(column)) {
             let Some(&top) = largest.first() else { continue };
             let sum =
@@ -68,6 +73,7 @@ impl Sample {
         }
         let heavy = pareto_k.filter(|&k| k > HEAVY && rests_on_few).map(Warning::heavy_tail);
         let few = (fewest < FEW).then(|| Warning::low_effective_size(fewest));
+        // Kish's size is n E[w]² / E[w²].
         let mean = self.strata.mean(&weight);
         let count = points as f64;
         let square = mean * mean + self.strata.point_variance(&weight) * ((count - 1.0) / count);

@@ -6,9 +6,12 @@ use super::{Mean, Summary, choose_output};
 use crate::{ControlFit, Error, Estimate, EstimateBuilder, Sample, Warning, Weights, math};
 
 /// The samples in the tail below which an interval is not trusted. A shortfall averages a skewed
-/// excess, and needs more.
+/// excess, and needs more. Tuned on the problems of `cargo xtask audit`.
 const QUANTILE_HITS: usize = 10;
 const SHORTFALL_HITS: usize = 50;
+/// Keeps rounding from deciding a tie, such as 990 of 1000 against 0.99, as a share of the tail.
+/// Chosen, not tuned: above the rounding error of a mean, and below one sample's share.
+const TIE_SLACK: f64 = 1e-11;
 
 /// A quantile of an output, such as a value at risk: the least x with P(Y <= x) >= p.
 ///
@@ -28,6 +31,7 @@ const SHORTFALL_HITS: usize = 50;
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug)]
+#[doc(alias("VaR", "value at risk", "percentile", "median"))]
 pub struct Quantile {
     /// The probability beyond the quantile, on the side given by `upper`.
     tail: f64,
@@ -58,7 +62,9 @@ impl Summary for Quantile {
     fn summarize(&self, sample: &Sample) -> Result<EstimateBuilder, Error> {
         let space = SampleLaw::new(*self, sample)?;
         let (index, hits) = space.locate()?;
-        let [below, at] = [space.tail_at(index - 1)?, space.tail_at(index)?];
+        // The distribution function jumps at the quantile, so each side has its own estimate.
+        let below = space.tail_at(index - 1)?;
+        let at = space.tail_at(index)?;
         let t =
             math::student_upper_quantile((1.0 - at.confidence()) / 2.0, at.degrees_of_freedom());
         // Inverting the distribution function allows for its skew already.
@@ -68,6 +74,7 @@ impl Summary for Quantile {
         let value = space.points[index];
         let lower = space.points[space.first_reaching(-margin(&below))?].min(value);
         let upper = space.points[space.first_reaching(margin(&at))?].max(value);
+        // The standard error is read back from the mean length of the interval's finite sides.
         let sides: Vec<f64> =
             [value - lower, upper - value].into_iter().filter(|it| it.is_finite()).collect();
         let std_error = sides.iter().sum::<f64>() / sides.len().max(1) as f64 / t;
@@ -113,6 +120,7 @@ impl Summary for Quantile {
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug)]
+#[doc(alias("CVaR", "TVaR", "ES", "conditional value at risk"))]
 pub struct ExpectedShortfall(Quantile);
 
 impl ExpectedShortfall {
@@ -196,8 +204,9 @@ impl<'a> SampleLaw<'a> {
         while low < high {
             let middle = low.midpoint(high);
             let gap = self.tail_at(middle)?.value() - tail;
-            // The slack keeps rounding from deciding a tie, such as 990 of 1000 against 0.99.
-            if (if upper { -gap } else { gap }) >= offset - 1e-11 * tail {
+            // An upper tail's probability falls as the distribution function rises.
+            let above_target = if upper { -gap } else { gap };
+            if above_target >= offset - TIE_SLACK * tail {
                 high = middle;
             } else {
                 low = middle + 1;

@@ -4,6 +4,7 @@ use super::{Mean, Summary, choose_output};
 use crate::{Error, EstimateBuilder, Sample, Scaled, Warning};
 
 /// Past this relative error of the denominator, the ratio is too skewed for the delta method.
+/// Tuned on the problems of `cargo xtask audit`.
 const STABLE: f64 = 0.15;
 
 /// The ratio of the means of two outputs, as in regenerative simulation or a conditional mean.
@@ -21,6 +22,7 @@ const STABLE: f64 = 0.15;
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[derive(Clone, Copy, Debug)]
+#[doc(alias = "regenerative")]
 pub struct Ratio {
     numerator: usize,
     denominator: usize,

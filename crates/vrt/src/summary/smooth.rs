@@ -5,6 +5,12 @@ use std::fmt;
 use super::Summary;
 use crate::{Error, EstimateBuilder, Sample, Scaled};
 
+/// The step of a central difference, in standard errors of the mean. Chosen, not tuned: far inside
+/// the standard error, as correlated means can leave the function's domain within it.
+const STEP: f64 = 1e-4;
+/// The least step, relative to the mean. Chosen, not tuned: it leaves a slope about seven digits.
+const LEAST_RELATIVE_STEP: f64 = 1e-9;
+
 /// A differentiable function of the means of the outputs, with a delta-method interval.
 ///
 /// The function gets the means of the outputs that are not controls, in order, and is
@@ -21,6 +27,7 @@ use crate::{Error, EstimateBuilder, Sample, Scaled};
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[derive(Clone, Copy)]
+#[doc(alias = "delta method")]
 pub struct SmoothFunction<F>(F);
 
 impl<F: Fn(&[f64]) -> f64 + Send + Sync> SmoothFunction<F> {
@@ -53,8 +60,7 @@ fn delta_method(
     for (index, &output) in sample.targets().iter().enumerate() {
         let mean = means[index];
         let std_error = sample.covariance(output, output)?.abs().sqrt().to_f64();
-        // Far inside the standard error, as correlated means can leave the domain within it.
-        let step = (1e-4 * std_error).max(1e-9 * mean.abs());
+        let step = (STEP * std_error).max(LEAST_RELATIVE_STEP * mean.abs());
         let mut at = |point: f64| {
             means[index] = point;
             finite_at(&means)

@@ -5,16 +5,18 @@ use lowvar_core::check;
 use crate::Error;
 
 /// The share of an optimal allocation that stays proportional, in case the pilot missed a
-/// stratum's rare outcomes. It costs at most that share of the efficiency.
+/// stratum's rare outcomes. Chosen, not tuned: it costs at most that share of the efficiency.
 const DEFENSIVE: f64 = 0.05;
 
 /// A stratum where the pilot saw no variation gets this share of its neighbour's units.
+/// Tuned on the problems of `cargo xtask audit`.
 const DECAY: f64 = 0.8;
 
 /// How a [`Stratified`](super::Stratified) design shares its budget. Every stratum gets at least
 /// two units, so that it has a variance, and if the budget allows one more for each fitted control.
 #[derive(Clone, Debug, Default, PartialEq)]
 #[non_exhaustive]
+#[doc(alias = "Neyman allocation")]
 pub enum Allocation {
     /// In proportion to the strata's probabilities. This is never worse than crude sampling.
     #[default]
@@ -32,6 +34,7 @@ pub enum Allocation {
 }
 
 impl Allocation {
+    /// Each stratum's share of the units. Without a pilot's `spreads`, the optimal is proportional.
     pub(super) fn shares(
         &self,
         probabilities: &[f64],
@@ -59,12 +62,15 @@ impl Allocation {
     }
 }
 
-/// Fills in each spread of zero from its neighbours, on a grid whose sides have these `lengths`. It
-/// is units that carry over, so that a vast stratum where nothing happens cannot take them all.
+/// Fills in each spread of zero from its neighbours, on a grid whose sides have these `lengths`.
+///
+/// A stratum that is likelier than its neighbour inherits the neighbour's number of units and not
+/// its spread, so that a vast stratum where nothing happens cannot take the whole budget.
 pub(super) fn smooth(spreads: &[f64], probabilities: &[f64], lengths: &[usize]) -> Vec<f64> {
     let mut smoothed = spreads.to_vec();
     let mut stride = 1;
     for &length in lengths {
+        // The neighbours along this axis are swept forwards and then backwards.
         let pairs = (stride..spreads.len())
             .filter(|it| it / stride % length > 0)
             .map(|it| (it - stride, it));

@@ -6,6 +6,10 @@ use super::MOST_STRATA;
 use crate::model::Space;
 use crate::{Error, math};
 
+/// The least probability of an interval. Chosen, not tuned: a round number that leaves room above
+/// the subnormal floats, where the points within an interval would lose their digits.
+const LEAST_PROBABILITY: f64 = 1e-300;
+
 /// Where a variable is cut into the intervals that make strata.
 #[derive(Clone, Debug, PartialEq)]
 pub struct Cuts(Kind);
@@ -29,8 +33,7 @@ impl Cuts {
     }
 
     pub(super) fn intervals(&self, space: Space) -> Result<Vec<Interval>, Error> {
-        // Each end is kept as the probability below it and the probability above it.
-        let inner: Vec<(f64, f64)> = match &self.0 {
+        let inner: Vec<End> = match &self.0 {
             &Kind::Equal(count) => {
                 if check::at_least("number of intervals", count, 1)? as u64 > MOST_STRATA {
                     return Err(Error::limit_exceeded(
@@ -39,28 +42,44 @@ impl Cuts {
                         MOST_STRATA,
                     ));
                 }
-                (1..count)
-                    .map(|cut| (cut as f64 / count as f64, (count - cut) as f64 / count as f64))
-                    .collect()
+                let end = |cut: usize| End {
+                    below: cut as f64 / count as f64,
+                    above: (count - cut) as f64 / count as f64,
+                };
+                (1..count).map(end).collect()
             }
             Kind::At(values) if space == Space::Uniform => {
-                values.iter().map(|&u| (u, 1.0 - u)).collect()
+                values.iter().map(|&u| End { below: u, above: 1.0 - u }).collect()
             }
             Kind::At(values) => {
-                values.iter().map(|&z| (math::normal_cdf(z), math::normal_cdf(-z))).collect()
+                let end =
+                    |&z: &f64| End { below: math::normal_cdf(z), above: math::normal_cdf(-z) };
+                values.iter().map(end).collect()
             }
         };
-        let ends: Vec<_> = [(0.0, 1.0)].into_iter().chain(inner).chain([(1.0, 0.0)]).collect();
-        let interval = |pair: &[(f64, f64)]| {
-            let upper = space == Space::Normal && pair[0].0 >= 0.5;
-            let (start, end) = if upper { (pair[0].1, pair[1].1) } else { (pair[0].0, pair[1].0) };
+        let first = End { below: 0.0, above: 1.0 };
+        let last = End { below: 1.0, above: 0.0 };
+        let ends: Vec<_> = [first].into_iter().chain(inner).chain([last]).collect();
+        let interval = |pair: &[End]| {
+            let low = pair[0];
+            let high = pair[1];
+            let upper = space == Space::Normal && low.below >= 0.5;
+            let (start, end) =
+                if upper { (low.above, high.above) } else { (low.below, high.below) };
             let interval = Interval { start, span: end - start, upper };
             let requirement = "must increase, and leave each interval a probability above 1e-300";
-            let valid = interval.probability() > 1e-300;
+            let valid = interval.probability() > LEAST_PROBABILITY;
             valid.then_some(interval).ok_or_else(|| Error::invalid("cuts", &self.0, requirement))
         };
         ends.windows(2).map(interval).collect()
     }
+}
+
+/// An end of an interval, as the probability on each side, so that both tails keep their digits.
+#[derive(Clone, Copy)]
+struct End {
+    below: f64,
+    above: f64,
 }
 
 /// An interval, as a range of the lower tail probability, or of the upper where that is smaller.

@@ -1,6 +1,10 @@
 //! The checks on tallies that come from a file.
 
-use super::{Cell, Grouping, Kept, Origin, Stratum, Tallies, Waiting, slots};
+use super::{Cell, Grouping, Kept, Origin, Pending, Stratum, Tallies, slots};
+use crate::design::PROBABILITY_TOLERANCE;
+
+/// The bound on a stored unit's log2 weight. Derived: a round number above any `f64`'s exponent.
+const LARGEST_LOG2_WEIGHT: u32 = 1 << 12;
 
 impl Origin {
     /// Whether a batch of `rows` rows and `values` values can have come from here.
@@ -14,7 +18,7 @@ impl Origin {
             && rows.checked_mul(columns) == Some(values)
             && self.stratum < strata
             && self.slots == slots(strata)
-            && self.emphasis.unsigned_abs() <= 1 << 12
+            && self.log2_weight.unsigned_abs() <= LARGEST_LOG2_WEIGHT
     }
 }
 
@@ -26,8 +30,8 @@ impl Kept {
 
 impl Cell {
     fn fits(&self, columns: usize, strata: usize) -> bool {
-        let Self { key, points, units, sections } = self;
-        key.0 < strata
+        let Self { key: (stratum, _), points, units, sections } = self;
+        *stratum < strata
             && points.variables() == columns
             && units.iter().all(|it| it.variables() == columns && it.count() <= points.count())
             && sections.iter().all(|it| it.has_shape(columns, slots(strata)))
@@ -37,7 +41,7 @@ impl Cell {
 impl Stratum {
     pub(crate) fn fits(&self, columns: usize, strata: usize) -> bool {
         let Self { probability, points, units, sections } = self;
-        (f64::MIN_POSITIVE..=1.0 + 1e-9).contains(probability)
+        (f64::MIN_POSITIVE..=1.0 + PROBABILITY_TOLERANCE).contains(probability)
             && [points.variables(), units.variables()] == [columns; 2]
             && (2..=points.count()).contains(&units.count())
             && sections.has_shape(columns, slots(strata))
@@ -53,16 +57,16 @@ impl Tallies {
         strata: usize,
         keep: bool,
     ) -> bool {
-        let waits = |it: &Waiting| {
+        let pending_fits = |it: &Pending| {
             matches!(it.origin.grouping, Grouping::Rows | Grouping::Whole(_))
                 && it.outputs == outputs
                 && it.origin.fits((it.rows, it.raw.len()), columns, strata)
         };
-        let waiting = self.waiting.iter().map(|it| it.rows as u64);
-        let tallied = self.cells.iter().map(|it| it.points.count()).chain(waiting);
+        let pending = self.pending.iter().map(|it| it.rows as u64);
+        let tallied = self.cells.iter().map(|it| it.points.count()).chain(pending);
         self.cells.is_sorted_by(|a, b| a.key < b.key)
             && self.cells.iter().all(|it| it.fits(columns, strata))
-            && self.waiting.iter().all(waits)
+            && self.pending.iter().all(pending_fits)
             && tallied.fold(0, u64::saturating_add) == rows
             && self.kept.iter().all(|it| it.fits(columns, strata))
             && self.kept.iter().map(|it| it.rows as u64).sum::<u64>() == if keep { rows } else { 0 }

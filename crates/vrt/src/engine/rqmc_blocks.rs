@@ -1,22 +1,30 @@
-//! The blocks of a plan whose units can be made a span at a time.
+//! The blocks of a random-access plan, such as RQMC's, where any range of a unit's points can be
+//! made alone. Each block is one such range, so that threads can share a large unit.
 
 use super::layout::{Block, power_of_two_below};
 use crate::design::Plan;
 
-/// A block pays for a randomisation, so it has this many points if the unit has.
+/// A block pays for a randomisation, so it has at least this many points if the unit has.
+/// Tuned on `cargo xtask bench`.
 const LEAST_SPAN: u64 = 256;
-/// The blocks that a round should have, for threads to share.
+/// The blocks that a round should have, for threads to share. Tuned on `cargo xtask bench`.
 const ROUND_BLOCKS: u64 = 16;
 /// Of a plan with many units of the largest size, only this many grow through the smaller sizes.
+/// Chosen, not tuned: enough for a steady error bar, while each holds its moments until it is full.
 const GROWING_UNITS: u64 = 32;
+/// The blocks of added units are sized as if the planned units made this many rounds.
+/// Chosen, not tuned: smaller blocks than one round's share out more evenly among threads.
+const ADDED_ROUNDS: u64 = 4;
 
 /// First the units grow together through the plan's sizes, a round for each. Once they can grow no
 /// more, further units are added one by one. The end of a round or of an added unit is a stop.
 #[derive(Debug)]
-pub(super) struct Spans {
+pub(super) struct RqmcBlocks {
     /// The last one adds units, and has no end.
     rounds: Vec<Round>,
+    /// The number of units that grow through the smaller sizes.
     growing: u64,
+    /// The fewest units that give an error bar.
     least_units: u64,
     blocks: u64,
 }
@@ -38,11 +46,12 @@ impl Round {
     }
 }
 
-impl Spans {
+impl RqmcBlocks {
     /// The blocks of at most `largest` points, up to the last stop within `points`.
     pub(super) fn new(plan: &Plan<'_>, least_units: u64, largest: u64, points: u64) -> Self {
         let units = plan.units();
         let size = plan.unit_size;
+        // Growth starts at the largest size that exceeds neither the planned size nor `LEAST_SPAN`.
         let first = plan.sizes.partition_point(|&it| it <= size.min(LEAST_SPAN)).saturating_sub(1);
         let sizes = plan.sizes[first..].iter().copied();
         let full = plan.sizes.last().copied().unwrap_or(size);
@@ -51,10 +60,12 @@ impl Spans {
             _ if size < full || plan.fixed_units => units,
             _ => units.min(GROWING_UNITS.max(least_units)),
         };
+        // The points in each block of a round that adds `length` points to each of `units` units.
         let span = |length: u64, units: u64| {
             let share = (length.saturating_mul(units) / ROUND_BLOCKS).max(LEAST_SPAN);
             power_of_two_below(share).min(largest)
         };
+        // One round for each size that the budget lets all the growing units reach.
         let mut next =
             Round { first_block: 0, first_point: 0, first_unit: 0, start: 0, end: 0, span: 1 };
         let mut rounds = Vec::new();
@@ -65,8 +76,9 @@ impl Spans {
             next = Round { first_block: blocks, first_point: end * growing, start: end, ..next };
             rounds.push(round);
         }
-        let added =
-            Round { first_unit: growing, start: 0, end: full, span: span(full, units / 4), ..next };
+        // The last round adds whole units. It has blocks only if the growing units became full.
+        let added_span = span(full, units / ADDED_ROUNDS);
+        let added = Round { first_unit: growing, start: 0, end: full, span: added_span, ..next };
         if growing == 0 || next.start == full {
             let all = if plan.fixed_units { units } else { points / full };
             blocks += (all - growing) * added.blocks_a_unit();
@@ -103,15 +115,17 @@ impl Spans {
         }
     }
 
+    /// The fewest blocks, no fewer than `blocks`, that leave enough units, all of one size.
     pub(super) fn next_stop(&self, blocks: u64) -> u64 {
         let place = self.round_of(blocks.saturating_sub(1));
+        if let Some(next) = self.rounds.get(place + 1) {
+            return next.first_block;
+        }
+        // The last round has no end, so the stop is at the end of an added unit.
         let round = self.rounds[place];
-        let each = self.rounds[place].blocks_a_unit();
-        let Some(next) = self.rounds.get(place + 1) else {
-            let units = (blocks - round.first_block).div_ceil(each);
-            return round.first_block
-                + units.max(self.least_units.saturating_sub(self.growing)) * each;
-        };
-        next.first_block
+        let each = round.blocks_a_unit();
+        let begun = (blocks - round.first_block).div_ceil(each);
+        let needed = self.least_units.saturating_sub(self.growing);
+        round.first_block + begun.max(needed) * each
     }
 }

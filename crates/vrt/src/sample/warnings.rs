@@ -6,6 +6,7 @@ use super::{Sample, Terms};
 use crate::{Scaled, Warning};
 
 /// With fewer hits than this, a nominal 95% interval covers less than 92% of the time.
+/// Tuned on the problems of `cargo xtask audit`.
 const LEAST_HITS: u64 = 10;
 
 impl Sample {

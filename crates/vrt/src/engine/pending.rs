@@ -9,11 +9,12 @@ use serde::{Deserialize, Serialize};
 use super::tally::{Grouping, Origin};
 
 /// Blocks of at most this many values wait, until twice as many have gathered.
+/// Tuned on `cargo xtask bench`.
 const SMALL: usize = 1024;
 
 /// Finite, unweighted outputs of whole units of one stratum.
 #[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Waiting {
+pub(super) struct Pending {
     pub(super) origin: Origin,
     pub(super) rows: usize,
     /// The first columns, which are the model's own and not its controls'.
@@ -21,14 +22,16 @@ pub(super) struct Waiting {
     pub(super) raw: Vec<f64>,
 }
 
-impl Waiting {
+impl Pending {
     /// A batch of a block with `block_rows` in all, if it is worth keeping and cannot fail later.
     pub(super) fn of(
         origin: Origin,
         raw: &[f64],
-        (rows, block_rows): (usize, u64),
+        rows: usize,
+        block_rows: u64,
         outputs: usize,
     ) -> Option<Self> {
+        // The block has `block_rows * raw.len() / rows` values; the test is free of the division.
         let suits = matches!(origin.grouping, Grouping::Rows | Grouping::Whole(_))
             && block_rows.saturating_mul(raw.len() as u64) <= (SMALL * rows) as u64
             && raw.iter().fold(true, |all, value| all & value.is_finite());
@@ -39,7 +42,7 @@ impl Waiting {
         self.raw.len() >= 2 * SMALL
     }
 
-    /// The values are runs of this length: one for each member of a unit in each column.
+    /// The number of units. `raw` is made of runs of this length, one for each column and member.
     fn units(&self) -> usize {
         if let Grouping::Whole(units) = self.origin.grouping { units } else { self.rows }
     }
@@ -48,6 +51,7 @@ impl Waiting {
     pub(super) fn append(&mut self, later: &Self) {
         let own = self.units().max(1);
         let more = later.units().max(1);
+        // A single run can simply grow. Otherwise each run is followed by its match in `later`.
         if self.raw.len() == own {
             self.raw.extend_from_slice(&later.raw);
         } else {

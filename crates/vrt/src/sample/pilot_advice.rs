@@ -4,10 +4,18 @@ use super::Sample;
 use crate::Warning;
 use crate::control::Regression;
 
-/// A control is worth keeping if it removes this share of the variance that is left, and more than
-/// chance would: it takes a degree of freedom from every later fit, and time to evaluate.
+/// A control is worth keeping if it removes this share of the variance that is left.
+/// Chosen, not tuned: it takes a degree of freedom from every later fit, and time to evaluate.
 const LEAST_SHARE: f64 = 0.05;
+/// A control must also remove this many times the share 1 / n that a useless one removes from n
+/// units on average. Chosen, not tuned: a useless one then passes about once in 600 times.
 const CHANCE: f64 = 10.0;
+/// Once only this share of the variance is left, no control is added. Chosen, not tuned: it is a
+/// few dozen rounding errors.
+const NEGLIGIBLE_SHARE: f64 = 1e-14;
+/// A column is concentrated if its variance is above this many squared means. Chosen, not tuned:
+/// for an indicator, that is a probability below 1/5.
+const CONCENTRATED: f64 = 4.0;
 
 impl Sample {
     /// The controls that help to estimate a column, most useful first. One that contradicts its
@@ -26,13 +34,17 @@ impl Sample {
         };
         let mut kept: Vec<usize> = self.regression.warnings.iter().filter_map(suspect).collect();
         let least = LEAST_SHARE.max(CHANCE / self.strata.units() as f64);
-        let floor = residual(&[]) * 1e-14;
+        let floor = residual(&[]) * NEGLIGIBLE_SHARE;
+        // Forward selection: each pass adds the control that leaves the least variance.
         loop {
             let now = residual(&kept);
             let unused = (0..self.reading.controls.len()).filter(|it| !kept.contains(it));
-            let shares =
-                unused.map(|it| ((residual(&[&kept[..], &[it]].concat()) / now).to_f64(), it));
-            match shares.min_by(|a, b| a.0.total_cmp(&b.0)) {
+            let share_left = |control: usize| {
+                let with_control = [&kept[..], &[control]].concat();
+                (residual(&with_control) / now).to_f64()
+            };
+            let shares = unused.map(|control| (share_left(control), control));
+            match shares.min_by(|(a, _), (b, _)| a.total_cmp(b)) {
                 Some((left, control)) if left < 1.0 - least && now > floor => kept.push(control),
                 _ => return kept,
             }
@@ -43,6 +55,6 @@ impl Sample {
     pub(crate) fn is_concentrated(&self, column: usize) -> bool {
         let own = [(column, 1.0.into())];
         let mean = self.strata.mean(&own);
-        self.strata.point_variance(&own) > mean * mean * 4.0
+        self.strata.point_variance(&own) > mean * mean * CONCENTRATED
     }
 }
