@@ -8,10 +8,14 @@ use lowvar_run::{Execution, Reach, Tasks};
 
 use crate::{Error, Estimate, Run, Stream, Units};
 
+/// The arrays that a default size leaves. Chosen, not tuned: larger arrays have a smaller error,
+/// but fewer give an unsteady error bar.
 const ADVISED_ARRAYS: u64 = 16;
-/// Each thread holds one array's states: this many by default, and at most.
+/// The most chains in an array, by default and at all. Chosen, not tuned: each thread holds one
+/// array's states.
 const DEFAULT_CHAINS: u64 = 1 << 20;
 const MOST_CHAINS: u64 = 1 << 26;
+/// The most arrays. Chosen, not tuned: the mean of each is kept, and these take 128 MB.
 const MOST_ARRAYS: u64 = 1 << 24;
 
 type Stepper<'a, S> = Box<dyn Fn(&mut S, u64, &[f64]) + Send + Sync + 'a>;
@@ -36,6 +40,7 @@ type OfState<'a, S, T> = Box<dyn Fn(&S) -> T + Send + Sync + 'a>;
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[must_use]
+#[doc(alias = "Array-RQMC")]
 pub struct ArrayRqmc<'a, S> {
     start: S,
     steps: u64,
@@ -110,6 +115,7 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
         if arrays > MOST_ARRAYS {
             return Err(Error::limit_exceeded("the number of arrays", arrays, MOST_ARRAYS));
         }
+        // Under a tolerance or a time limit, the run may go on past the planned arrays.
         let arrays = arrays.max((execution.available() / chains).min(MOST_ARRAYS));
         let name = format!("an error bar from arrays of {chains} chains");
         let means = Tasks::new(name, arrays, chains, |array, stream| {
@@ -131,11 +137,13 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
         sobol: &Sobol,
         stream: &mut Stream,
     ) -> Result<f64, Error> {
+        /// The points that are made at a time. Chosen, not tuned: few enough to stay in the cache.
         const PASS: usize = 256;
         let failure = |what: &str, time: u64| {
             Error::numerical("array-RQMC", format!("{what} at step {time} of array {array}"))
         };
         let mut states = vec![self.start.clone(); chains];
+        // The chains that are still going, in sorted order, each as its latest key and its number.
         let mut order = (0..chains).map(|it| (0.0, it)).collect::<Vec<_>>();
         let mut keys = vec![0.0; chains * self.keys.len()];
         let mut points = Vec::new();
@@ -150,6 +158,7 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
                     (self.step)(&mut states[chain], time, point);
                 }
             }
+            // Chains that have ended give their payoff and leave the array.
             order.retain(|&(_, chain)| {
                 let ended = time == self.steps
                     || self.stop.as_ref().is_some_and(|stop| stop(&states[chain]));
@@ -159,6 +168,7 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
             if order.is_empty() {
                 break;
             }
+            // The rest are sorted for the next step.
             for (column, key) in keys.chunks_exact_mut(chains).zip(&self.keys) {
                 order.iter().for_each(|&(_, chain)| column[chain] = key(&states[chain]));
                 if order.iter().any(|&(_, chain)| column[chain].is_nan()) {
@@ -176,7 +186,9 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
 /// Orders chains by one key, or along the leaves of a k-d tree on several. Ties go by chain number,
 /// so the order does not depend on the sorting algorithm.
 fn arrange(order: &mut [(f64, usize)], keys: &[&[f64]], depth: usize) {
-    let compare = |a: &(f64, usize), b: &(f64, usize)| a.0.total_cmp(&b.0).then(a.1.cmp(&b.1));
+    let compare = |(key, chain): &(f64, usize), (other_key, other_chain): &(f64, usize)| {
+        key.total_cmp(other_key).then(chain.cmp(other_chain))
+    };
     order.iter_mut().for_each(|(key, chain)| *key = keys[depth % keys.len()][*chain]);
     if keys.len() == 1 || order.len() <= 2 {
         return order.sort_unstable_by(compare);

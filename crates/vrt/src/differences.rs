@@ -40,6 +40,7 @@ impl Sample {
     ///
     /// # Errors
     /// If there are fewer than two outputs to compare.
+    #[doc(alias("Bonferroni", "multiple comparisons"))]
     pub fn pairwise_differences(&self) -> Result<Vec<Difference>, Error> {
         let later = |(position, &first): (usize, &usize)| {
             self.targets()[position + 1..].iter().map(move |&second| (first, second))

@@ -13,11 +13,19 @@ pub use pooled::Mixing;
 use self::trace::Trace;
 use crate::{Error, Estimate, Run, Stream};
 
+/// The chains by default. Derived: it is the fewest that all start in the same one of two equally
+/// likely basins in under 1% of runs.
+const DEFAULT_CHAINS: u64 = 8;
+/// The most chains. Chosen, not tuned: the batch means of all are kept, up to 32 MB a quantity.
 const MOST_CHAINS: u64 = 1024;
-/// The fewest draws a chain from which an autocorrelation can be judged at all.
+/// The fewest draws a chain. Chosen, not tuned: from fewer, no autocorrelation can be judged.
 const FEWEST_DRAWS: u64 = 16;
 /// A chain keeps at most this many batch means, so memory does not grow with its length.
+/// Chosen, not tuned: plenty for the diagnostics, in 32 kB.
 const MOST_BATCHES: u64 = 4096;
+/// By default, one step in this many is burn-in. Chosen, not tuned: a quarter leaves room to tune
+/// and to forget the start, and widens the error bar by only 15%.
+const BURN_IN_DIVISOR: u64 = 4;
 
 /// Estimates expectations under a target law from independent Markov chains.
 ///
@@ -42,6 +50,7 @@ const MOST_BATCHES: u64 = 4096;
 /// ```
 #[derive(Clone)]
 #[must_use]
+#[doc(alias("MCMC", "Markov chain Monte Carlo"))]
 pub struct Mcmc<F> {
     start: F,
     chains: u64,
@@ -52,14 +61,16 @@ pub struct Mcmc<F> {
 #[derive(Clone, Copy)]
 struct Lengths {
     burn_in: u64,
+    /// The number of batches of draws.
     batches: u64,
+    /// The draws in each batch.
     batch: u64,
 }
 
 impl<S: Sampler, F: Fn(usize, &mut Stream) -> Result<S, Error> + Sync> Mcmc<F> {
     /// Chains that `start` makes, from the chain's number and its generator.
     pub fn new(start: F) -> Self {
-        Self { start, chains: 8, burn_in: None }
+        Self { start, chains: DEFAULT_CHAINS, burn_in: None }
     }
 
     /// Sets the number of chains, from 2 to 1024. The default is 8: of two equally likely basins, all
@@ -110,6 +121,7 @@ impl<S: Sampler, F: Fn(usize, &mut Stream) -> Result<S, Error> + Sync> Mcmc<F> {
         let lengths = self.lengths(execution.remaining())?;
         let level = execution.confidence();
         let steps = 1 + lengths.burn_in + lengths.batches * lengths.batch;
+        // The chains that a tolerance or a larger budget may add to those planned.
         let further = (execution.available() - execution.remaining()) / steps;
         let name = format!("chains of {steps} steps, burn-in {}, quantities {K}", lengths.burn_in);
         let chains =
@@ -133,7 +145,9 @@ impl<S: Sampler, F: Fn(usize, &mut Stream) -> Result<S, Error> + Sync> Mcmc<F> {
             let requirement = format!("must be from 2 to {MOST_CHAINS}");
             return Err(Error::invalid("number of chains", self.chains, requirement));
         }
-        let fewest = self.burn_in.unwrap_or(FEWEST_DRAWS / 3).saturating_add(1 + FEWEST_DRAWS);
+        // A chain pays for its start, its burn-in and its draws.
+        let least_burn_in = self.burn_in.unwrap_or(FEWEST_DRAWS / (BURN_IN_DIVISOR - 1));
+        let fewest = least_burn_in.saturating_add(1 + FEWEST_DRAWS);
         if budget / self.chains < fewest {
             let purpose = format!("running {} chains past their burn-in", self.chains);
             return Err(Error::budget_too_small(
@@ -143,7 +157,7 @@ impl<S: Sampler, F: Fn(usize, &mut Stream) -> Result<S, Error> + Sync> Mcmc<F> {
             ));
         }
         let steps = budget / self.chains - 1;
-        let draws = steps - self.burn_in.unwrap_or(steps / 4);
+        let draws = steps - self.burn_in.unwrap_or(steps / BURN_IN_DIVISOR);
         let batch = draws.div_ceil(MOST_BATCHES);
         // An even count leaves no batch out when the diagnostics split a chain.
         let batches = (draws / batch) & !1;

@@ -13,12 +13,27 @@ use lowvar_run::{Reach, Stop};
 use crate::estimator::Exit;
 use crate::{Error, Estimate, Estimator, Execution, Replay, Run, Warning, math};
 
-/// The levels that give the first estimates of the rates.
+/// The levels to start with. Derived: a rate needs two corrections, above the coarsest level.
 const FIRST_LEVELS: usize = 3;
+/// The most levels, by default and at all. Chosen, not tuned: if costs double, a sample of the last
+/// level costs 2^15 and 2^63 of the first.
+const DEFAULT_LEVELS: usize = 16;
 const MOST_LEVELS: usize = 64;
-/// The fewest samples in a batch of one level, so that it has a usable variance.
+/// The pilot's samples at each first level. Chosen, not tuned: they give the variance of a normal
+/// correction to about 5%.
+const DEFAULT_PILOT: u64 = 1000;
+/// The fewest samples in a batch of one level. Chosen, not tuned: enough for a usable variance.
 const LEAST_BATCH: u64 = 64;
+/// The most rounds of allocation. Chosen, not tuned: about three for each of the most levels.
 const MOST_ROUNDS: usize = 200;
+/// The factor on the optimal numbers of samples. Chosen, not tuned: a little more than the optimum,
+/// so that noise in the variances seldom costs a round.
+const OVERSHOOT: f64 = 1.02;
+/// The cap on the samples that a level wants. Derived: a round number that fits a `u64`.
+const MOST_WANTED: f64 = 1e18;
+/// The share of the budget that is held back. Chosen, not tuned: enough that rounding cannot
+/// overspend.
+const BUDGET_SLACK: f64 = 1e-9;
 
 /// Multilevel Monte Carlo: the limit of a sequence of ever finer approximations, to a target root
 /// mean squared error (Giles, "Multilevel Monte Carlo methods", 2015).
@@ -52,6 +67,7 @@ const MOST_ROUNDS: usize = 200;
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[must_use]
+#[doc(alias("MLMC", "multilevel Monte Carlo"))]
 pub struct Multilevel<'a> {
     correction: Box<dyn Fn(usize) -> Result<Estimator<'a>, Error> + Send + Sync + 'a>,
     cost: Box<dyn Fn(usize) -> f64 + Send + Sync + 'a>,
@@ -76,8 +92,8 @@ impl<'a> Multilevel<'a> {
             correction: Box::new(correction),
             cost,
             error,
-            most_levels: 16,
-            pilot: 1000,
+            most_levels: DEFAULT_LEVELS,
+            pilot: DEFAULT_PILOT,
             weak_rate: None,
         }
     }
@@ -128,8 +144,10 @@ impl<'a> Multilevel<'a> {
         Exit::execute(run, "multilevel Monte Carlo", Reach::Shared, |it| self.refine(it, replay))
     }
 
+    /// Tops up the levels until the variance is small enough, and adds levels until the bias is.
     fn refine(&self, execution: &mut Execution<'_>, replay: Option<u64>) -> Result<Estimate, Exit> {
         self.validate(execution)?;
+        // The pilots give the first variances, and their samples stay out of the estimate.
         let mut pools = Vec::new();
         for level in 0..FIRST_LEVELS {
             let mut pool = self.pool(level, 0.0)?;
@@ -142,6 +160,8 @@ impl<'a> Multilevel<'a> {
         let mut halt = None;
         'rounds: for _ in 0..MOST_ROUNDS {
             let (batches, affordable) = self.allocate(&pools, execution.remaining());
+            // Once the first levels all have samples, an interrupted run can still give an
+            // estimate.
             let usable = pools.iter().take(FIRST_LEVELS).all(|pool| pool.samples > 0);
             for (pool, &batch) in pools.iter_mut().zip(&batches).filter(|(_, batch)| **batch > 0) {
                 let estimate = match pool.estimator.estimate(execution, Some(batch), replay) {
@@ -162,12 +182,14 @@ impl<'a> Multilevel<'a> {
             if !affordable {
                 break;
             }
+            // The variance is on target, so either stop or add a level to cut the bias.
             if pools.iter().map(Pool::squared_error).sum::<f64>() <= self.allowance() {
                 let report = Levels::new(&pools, self.weak_rate);
                 let room = pools.len() < self.most_levels && execution.remaining() >= LEAST_BATCH;
                 if report.bias() * report.bias() <= self.allowance() || !room {
                     break;
                 }
+                // The new level's variance is extrapolated from the last one's.
                 let guess = report.variances_for_allocation().last().unwrap_or(0.0)
                     * libm::exp2(-report.variance_rate());
                 pools.push(self.pool(pools.len(), guess)?);
@@ -215,27 +237,33 @@ impl<'a> Multilevel<'a> {
     fn allocate(&self, pools: &[Pool<'_>], budget: u64) -> (Vec<u64>, bool) {
         let variances: Vec<f64> =
             Levels::new(pools, self.weak_rate).variances_for_allocation().collect();
+        // With variances V and costs C, the cheapest way to a variance of v gives each level
+        // √(V / C) Σ √(V C) / v samples.
         let total: f64 = pools
             .iter()
             .zip(&variances)
             .map(|(pool, variance)| (variance * pool.cost).sqrt())
             .sum();
-        // A little more than the optimum, so that noise in the variances seldom costs a round.
         let shortfall = |(pool, variance): (&Pool<'_>, &f64)| {
-            (1.02 * (variance / pool.cost).sqrt() * total / self.allowance() - pool.samples as f64)
-                .clamp(0.0, 1e18)
+            let target = OVERSHOOT * (variance / pool.cost).sqrt() * total / self.allowance();
+            (target - pool.samples as f64).clamp(0.0, MOST_WANTED)
         };
         let wanted: Vec<f64> = pools.iter().zip(&variances).map(shortfall).collect();
+        // Each level that is due gets a least batch. If the rest of the budget falls short, every
+        // level gets the same share of what it wants.
         let due = |(pool, wanted): (&Pool<'_>, &f64)| pool.samples == 0 || *wanted > 0.0;
         let needed = LEAST_BATCH * pools.iter().zip(&wanted).filter(|&it| due(it)).count() as u64;
         let Some(spare) = budget.checked_sub(needed) else { return (Vec::new(), false) };
-        let share = (spare as f64 * (1.0 - 1e-9) / wanted.iter().sum::<f64>().max(1.0)).min(1.0);
-        let batch = |it: (&Pool<'_>, &f64)| {
-            if due(it) { ((it.1 * share) as u64).max(LEAST_BATCH) } else { 0 }
+        let all_wanted = wanted.iter().sum::<f64>().max(1.0);
+        let share = (spare as f64 * (1.0 - BUDGET_SLACK) / all_wanted).min(1.0);
+        let batch = |(pool, wanted): (&Pool<'_>, &f64)| {
+            if due((pool, wanted)) { ((wanted * share) as u64).max(LEAST_BATCH) } else { 0 }
         };
         (pools.iter().zip(&wanted).map(batch).collect(), share == 1.0)
     }
 
+    /// Sums the levels, with Welch's degrees of freedom and an interval that is widened by the
+    /// bias.
     fn finish(
         &self,
         pools: &[Pool<'_>],
@@ -253,6 +281,7 @@ impl<'a> Multilevel<'a> {
             + report.bias();
         let mut warnings = Vec::new();
         pools.iter().for_each(|pool| Warning::gather(&mut warnings, pool.warnings()));
+        // The root mean squared error, as a multiple of the target.
         let reached = (variance + report.bias() * report.bias()).sqrt() / self.error;
         let stop = halt.unwrap_or(if reached > 1.0 { Stop::Budget } else { Stop::Tolerance });
         let method = format!("multilevel Monte Carlo on {} levels", pools.len());

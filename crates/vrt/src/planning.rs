@@ -23,6 +23,7 @@ use crate::{Error, Estimate, Scaled, math};
 ///
 /// # Errors
 /// If `tolerance` is not positive, or the pilot saw no variation and so says nothing of the error.
+#[doc(alias = "sample size")]
 pub fn samples_for_absolute_tolerance(pilot: &Estimate, tolerance: f64) -> Result<f64, Error> {
     scale_up(pilot, check::positive("tolerance", tolerance)?.into())
 }
@@ -53,6 +54,7 @@ pub fn crude_samples(probability: f64, tolerance: f64, confidence: f64) -> Resul
     Ok((ratio * ratio * (1.0 - probability) / probability).ceil())
 }
 
+/// The pilot's evaluations, times the square of its interval's half-width over `tolerance`.
 fn scale_up(pilot: &Estimate, tolerance: Scaled) -> Result<f64, Error> {
     if pilot.scaled_std_error().is_zero() {
         return Err(Error::invalid(
@@ -65,6 +67,7 @@ fn scale_up(pilot: &Estimate, tolerance: Scaled) -> Result<f64, Error> {
     Ok((ratio * ratio * pilot.evaluations() as f64).to_f64().ceil())
 }
 
+/// The z for which a standard normal lies within ±z with probability `confidence`.
 fn two_sided(confidence: f64) -> Result<f64, Error> {
     Ok(-math::normal_quantile(
         (1.0 - check::open_probability("confidence level", confidence)?) / 2.0,

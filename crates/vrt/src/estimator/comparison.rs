@@ -12,13 +12,17 @@ use crate::{
     Systematic,
 };
 
-/// A grid has too few classes in more dimensions to gain anything.
+/// The most inputs for which systematic sampling is tried. Chosen, not tuned: in more dimensions a
+/// grid has too few classes to gain anything.
 const GRID_INPUTS: usize = 8;
+/// The strata of the first input in the stratified line. Chosen, not tuned: they remove nearly all
+/// of a smooth effect, and leave each stratum many units on a small budget.
+const STRATA: usize = 32;
 
 /// Techniques on one model and one run, from [`Estimator::compare`]. It prints as a Markdown table.
 ///
-/// The estimates repeat with the seed; the times do not, and mean little below ten milliseconds. A gain that rests on about 20
-/// randomisations is known only to about a third.
+/// The estimates repeat with the seed; the times do not, and mean little below ten milliseconds. A
+/// gain that rests on about 20 randomisations is known only to about a third.
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Comparison {
     /// The first is the baseline.
@@ -94,9 +98,10 @@ impl Estimator<'_> {
         let controls = !self.controls.is_empty();
         let automatic =
             Estimator { automatic: true, coefficients: Default::default(), ..controlled.clone() };
+        // Each line: whether it suits this model, its name, and its estimator.
         let rivals = [
             (true, "antithetic", on().design(Antithetic::new())),
-            (true, "stratified", on().design(Stratified::input(0, Cuts::equal(32)))),
+            (true, "stratified", on().design(Stratified::input(0, Cuts::equal(STRATA)))),
             (grid, "systematic", on().design(Systematic::new())),
             (true, "Latin hypercube", on().design(LatinHypercube::new())),
             (true, "Sobol'", on().design(Rqmc::sobol())),
@@ -107,7 +112,8 @@ impl Estimator<'_> {
         ];
         let mut comparison = Comparison { techniques: Vec::new() }
             .with("crude", run, |run| on().design(Independent).run(run))?;
-        for (_, name, estimator) in rivals.iter().filter(|it| it.0) {
+        for (_, name, estimator) in rivals.iter().filter(|(suits, ..)| *suits) {
+            // A technique that the budget or the model's size rules out is left off the table.
             match comparison.clone().with(name, run, |run| estimator.run(run)) {
                 Err(Error::BudgetTooSmall { .. } | Error::LimitExceeded { .. }) => {}
                 outcome => comparison = outcome?,
@@ -169,6 +175,7 @@ fn factor(value: f64) -> String {
 impl fmt::Display for Comparison {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let line = |it: &Technique| {
+            // An estimate prints as "value ± error ...", already rounded to the digits that count.
             let text = it.estimate.to_string();
             let mut words = text.split(' ').map(String::from);
             let [value, error] = [words.next(), words.nth(1)].map(Option::unwrap_or_default);

@@ -9,6 +9,10 @@ use super::{Proposal, require_shape};
 use crate::model::Space;
 use crate::{Error, math};
 
+/// The least share of a component. Chosen, not tuned: a uniform picks the component, and resolves
+/// much smaller shares too coarsely for them to match the weights.
+const LEAST_SHARE: f64 = 1e-12;
+
 /// A mixture of proposals, weighted by the density of the whole mixture.
 ///
 /// Give each important region a component. One extra input, the first, chooses among them, so a
@@ -25,6 +29,7 @@ use crate::{Error, math};
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[derive(Clone)]
+#[doc(alias("multiple importance sampling", "MIS"))]
 pub struct Mixture<'a> {
     /// Each component with the logarithm of its share.
     components: Vec<(f64, Arc<dyn Proposal + 'a>)>,
@@ -56,14 +61,15 @@ impl<'a> Mixture<'a> {
     /// If `share` is not strictly between 0 and 1.
     pub fn defensive(proposal: impl Proposal + 'a, share: f64) -> Result<Self, Error> {
         check::open_probability("defensive share", share)?;
-        let nominal = Nominal(proposal.space(), proposal.dimension());
+        let nominal = Nominal { space: proposal.space(), dimension: proposal.dimension() };
         Self::from_parts(vec![(share, Arc::new(nominal)), (1.0 - share, Arc::new(proposal))])
     }
 
     fn from_parts(mut components: Vec<(f64, Arc<dyn Proposal + 'a>)>) -> Result<Self, Error> {
         check::at_least("number of components", components.len(), 1)?;
-        let space = components[0].1.space();
-        let dimension = components[0].1.dimension();
+        let (_, first) = &components[0];
+        let space = first.space();
+        let dimension = first.dimension();
         check::at_least("dimension of the proposal", dimension, 1)?;
         let shares =
             components.iter().map(|(share, _)| check::positive("share of a component", *share));
@@ -72,7 +78,8 @@ impl<'a> Mixture<'a> {
         let mut below = 0.0;
         for (share, proposal) in &mut components {
             require_shape(proposal.as_ref(), space, dimension)?;
-            below += check::at_least("share of a component in the total", *share / total, 1e-12)?;
+            below +=
+                check::at_least("share of a component in the total", *share / total, LEAST_SHARE)?;
             *share = math::ln(*share / total);
             thresholds.push(below);
         }
@@ -84,11 +91,13 @@ impl<'a> Mixture<'a> {
 
 impl Proposal for Mixture<'_> {
     fn space(&self) -> Space {
-        self.components[0].1.space()
+        let (_, first) = &self.components[0];
+        first.space()
     }
 
     fn dimension(&self) -> usize {
-        self.components[0].1.dimension()
+        let (_, first) = &self.components[0];
+        first.dimension()
     }
 
     fn extra_inputs(&self) -> usize {
@@ -98,10 +107,13 @@ impl Proposal for Mixture<'_> {
     fn transform(&self, inputs: &[f64], points: &mut [f64]) {
         let dimension = self.dimension();
         let rows = points.len() / self.dimension();
+        // The first input column sorts the rows among the components.
         let mut chosen = vec![Vec::new(); self.components.len()];
         for (row, choice) in inputs[..rows].iter().enumerate() {
             chosen[self.thresholds.partition_point(|threshold| threshold <= choice)].push(row);
         }
+        // Each component's rows are gathered, transformed as one batch, and scattered back. It
+        // reads the last columns, as another component may need more extra inputs than it does.
         let mut own_inputs = Vec::new();
         let mut own_points = Vec::new();
         for ((_, proposal), chosen) in
@@ -156,15 +168,18 @@ impl fmt::Debug for Mixture<'_> {
 }
 
 /// The inputs' own law.
-struct Nominal(Space, usize);
+struct Nominal {
+    space: Space,
+    dimension: usize,
+}
 
 impl Proposal for Nominal {
     fn space(&self) -> Space {
-        self.0
+        self.space
     }
 
     fn dimension(&self) -> usize {
-        self.1
+        self.dimension
     }
 
     fn transform(&self, inputs: &[f64], points: &mut [f64]) {

@@ -13,6 +13,7 @@ use crate::{Error, math};
 /// through the cube, so the shift may be any size. See [`importance`](super::importance()) for an
 /// example.
 #[derive(Clone, Debug, PartialEq)]
+#[doc(alias = "mean shift")]
 pub struct NormalProposal {
     means: Vec<f64>,
     std_devs: Vec<f64>,
@@ -68,6 +69,7 @@ impl Proposal for NormalProposal {
     }
 
     fn ln_ratio(&self, points: &[f64], ratios: &mut [f64]) {
+        // Each input adds ln σ + (z² - x²) / 2, where z = (x - μ) / σ.
         ratios.fill(self.ln_scale);
         cpu::vectorize(
             #[inline(always)]

@@ -10,6 +10,13 @@ use super::Proposal;
 use crate::model::Space;
 use crate::{Error, math};
 
+/// A law counts as continuous if its distribution function undoes its quantile function at these
+/// probabilities. Chosen, not tuned: they are not round, so a discrete law seldom has a step at
+/// each.
+const PROBES: [f64; 3] = [0.137, 0.523, 0.871];
+/// The error allowed at a probe. Chosen, not tuned: loose enough for a numerical inverse.
+const PROBE_TOLERANCE: f64 = 1e-6;
+
 /// Draws each input independently from a continuous law, by inversion.
 ///
 /// Any law of `lowvar-sampling` serves, including one built from a density. Laws of different
@@ -43,7 +50,7 @@ impl<L: Law + Send + Sync> ProductProposal<L> {
         let laws: Vec<L> = laws.into_iter().collect();
         check::at_least("dimension of the proposal", laws.len(), 1)?;
         let continuous = |law: &L| {
-            [0.137, 0.523, 0.871].iter().all(|&p| (law.cdf(law.quantile(p)) - p).abs() < 1e-6)
+            PROBES.iter().all(|&p| (law.cdf(law.quantile(p)) - p).abs() < PROBE_TOLERANCE)
         };
         match laws.iter().position(|law| !continuous(law)) {
             Some(index) => Err(Error::invalid("law at input", index, "must be continuous")),

@@ -7,7 +7,10 @@ use lowvar_core::check;
 use crate::model::{self, Weighted, adaptor};
 use crate::{Draws, Error, Model, Scaled, Scratch, math};
 
+/// The default limit on a path's steps. Chosen, not tuned: beyond most paths, yet soon reached by
+/// one that never stops.
 const DEFAULT_STEPS: u64 = 1_000_000;
+/// The most particles. Chosen, not tuned: each thread holds a whole population.
 const MOST_PARTICLES: usize = 1 << 24;
 
 /// What one step of a [`Sequential`] sampler did to its path.
@@ -62,6 +65,7 @@ type OfState<'a, S> = Box<dyn Fn(&S, u64) -> f64 + Send + Sync + 'a>;
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[must_use]
+#[doc(alias("SIS", "SMC", "sequential Monte Carlo", "particle filter"))]
 pub struct Sequential<'a, S> {
     start: S,
     step: Stepper<'a, S>,
@@ -158,6 +162,8 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
         let particles = self.particles();
         let workspace = model::with_scratch(Vec::new);
         let pooled = self.resampling.is_some() || self.running.is_some();
+        // Running rewards each have their own weight, so their sum is a plain output. Otherwise the
+        // output is the weighted mean payoff, and its weight is the population's mean weight.
         let paths: Box<dyn Model + 'a> = if self.running.is_some() {
             Box::new(workspace.stream(move |draws, alive| {
                 self.simulate(draws, alive).map(|(total, _)| total.to_f64())
@@ -196,6 +202,8 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
         let mut stopped = 0;
         for time in 1..=self.most_steps {
             let mut invalid = None;
+            // Each particle takes a step, and leaves the population if it stops or loses its
+            // weight.
             alive.retain_mut(|particle| {
                 let step = (self.step)(&mut particle.state, time, draws);
                 particle.ln_weight += step.ln_weight;
@@ -206,6 +214,7 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
                     particle.ln_weight +=
                         ln_density - std::mem::replace(&mut particle.ln_auxiliary, ln_density);
                 }
+                // Minus infinity is a weight of zero; NaN and plus infinity are errors.
                 if !particle.ln_weight.is_finite() {
                     invalid =
                         invalid.or(Some(particle.ln_weight).filter(|&it| it != f64::NEG_INFINITY));
@@ -218,8 +227,8 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
                 if step.last {
                     stopped += 1;
                     let own = Scaled::from_ln(particle.ln_weight);
-                    (total, weight) =
-                        (total + own * (self.payoff)(&particle.state, time), weight + own);
+                    total = total + own * (self.payoff)(&particle.state, time);
+                    weight = weight + own;
                 }
                 !step.last
             });
@@ -257,9 +266,12 @@ fn resample<S: Clone>(
     math::exp_in_place(&mut weights);
     let (sum, squares) =
         weights.iter().fold((0.0, 0.0), |(sum, squares), w| (sum + w, squares + w * w));
+    // Nothing is done while Kish's effective size is large enough.
     if sum * sum / squares >= threshold * particles as f64 {
         return;
     }
+    // Evenly spaced points with one random offset fall on the weights, laid end to end. Each point
+    // makes a child of the particle that it falls on.
     let spacing = sum / particles as f64;
     let offset = draws.uniform();
     let ln_weight = largest + math::ln(spacing);

@@ -10,7 +10,11 @@ use crate::{
 };
 
 /// The one-sided chance that a sound weight or score, normally distributed, is called unsound.
+/// Chosen, not tuned: a surface is read at many points, each of which is a test.
 const FALSE_ALARM: f64 = 1e-5;
+/// The step of the score's central difference, relative to the parameter. Chosen, not tuned: near
+/// the cube root of the rounding error, which balances that against the truncation error.
+const RELATIVE_STEP: f64 = 1e-6;
 
 /// The mean response at any parameter θ of the inputs' law, from one run at a reference θ0.
 ///
@@ -33,6 +37,7 @@ const FALSE_ALARM: f64 = 1e-5;
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 #[derive(Clone)]
+#[doc(alias = "what-if analysis")]
 pub struct ResponseSurface<F> {
     sample: Sample,
     reference: Vec<f64>,
@@ -108,8 +113,9 @@ impl<F: Fn(&[f64], &[f64]) -> f64> ResponseSurface<F> {
             let size = parameters[index].abs().max(self.reference[index].abs());
             let mut low = parameters.to_vec();
             let mut high = parameters.to_vec();
-            low[index] -= 1e-6 * if size > 0.0 { size } else { 1.0 };
+            low[index] -= RELATIVE_STEP * if size > 0.0 { size } else { 1.0 };
             high[index] += parameters[index] - low[index];
+            // The new outputs are the response times the score, the response, the score, and 1.
             let sample = self.reweigh(parameters, 4, &|old, new| {
                 let slope = ((self.ln_density)(&high, old) - (self.ln_density)(&low, old))
                     / (high[index] - low[index]);
@@ -123,12 +129,15 @@ impl<F: Fn(&[f64], &[f64]) -> f64> ResponseSurface<F> {
                 product - level * score,
                 &[(0, 1.0.into()), (1, -score), (2, -level)],
             )?;
+            // Sound weights have mean 1, and a sound score has mean 0.
             let unsound = contradiction(&sample, 3, 1.0)?.or(contradiction(&sample, 2, 0.0)?);
             builder.warnings(unsound).build(sample.confidence())
         };
         (0..parameters.len()).map(derivative).collect()
     }
 
+    /// The sample of the `outputs` values that `write` makes of each replication, weighted to
+    /// `parameters`.
     fn reweigh(
         &self,
         parameters: &[f64],

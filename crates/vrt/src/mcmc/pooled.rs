@@ -10,16 +10,21 @@ use super::Lengths;
 use super::trace::Trace;
 use crate::{Detail, Error, Estimate, EstimateBuilder, Scaled, Warning};
 
-/// The limits that Vehtari et al. (2021) advise.
+/// The limits past which chains are called unmixed, or short. Published: Vehtari et al. (2021).
 const MOST_R_HAT: f64 = 1.01;
 const LEAST_EFFECTIVE_SIZE: f64 = 400.0;
-/// A sum of autocorrelations spans about this many effective draws, each one degree of freedom.
+/// A sum of autocorrelations spans about this many effective draws, which together give one degree
+/// of freedom. Chosen, not tuned: a few autocorrelation times, beyond which little dependence is
+/// left.
 const WINDOW: f64 = 5.0;
 /// With fewer visits to a rare event, the estimate is too skewed for Student's interval.
+/// Tuned on the problems of `cargo xtask audit`.
 const FEWEST_VISITS: u64 = 30;
-/// A mean that is less skewed has no heavy tail behind it.
+/// The tail is examined only if the mean is more skewed than this.
+/// Tuned on the problems of `cargo xtask audit`.
 const SUSPECT_SKEW: f64 = 0.08;
-/// Chains reach a heavy tail slowly, so it looks lighter to them than to independent draws.
+/// The Pareto shape above which a tail is heavy. Chains reach a heavy tail slowly, so it looks
+/// lighter to them than to independent draws. Tuned on the problems of `cargo xtask audit`.
 const HEAVY: f64 = 0.35;
 
 /// How well the chains of an [`Mcmc`](crate::Mcmc) estimate mixed: its [`Detail`].
@@ -48,12 +53,14 @@ impl Detail for Mixing {
 impl Mixing {
     /// Rank-normalised split R-hat, of the draws or, past 4096 a chain, of their batch means;
     /// `None` if the quantity never changed within a chain.
+    #[doc(alias("Gelman-Rubin", "Rhat"))]
     pub fn r_hat(&self) -> Option<f64> {
         self.r_hat
     }
 
     /// The number of independent draws that would give this standard error; `None` if all draws
     /// were equal.
+    #[doc(alias = "ESS")]
     pub fn effective_size(&self) -> Option<f64> {
         self.effective_size
     }
@@ -80,7 +87,8 @@ fn variance(values: &[f64]) -> Result<Scaled, Error> {
 fn visits(batches: &[&[f64]]) -> Option<u64> {
     let mut all = batches.concat();
     let half = all.len() / 2;
-    let usual = *all.select_nth_unstable_by(half, f64::total_cmp).1;
+    // A value that most batches have must be their median.
+    let (_, &mut usual, _) = all.select_nth_unstable_by(half, f64::total_cmp);
     let stays =
         batches.iter().flat_map(|chain| chain.chunk_by(|a, b| (*a == usual) == (*b == usual)));
     let common = all.iter().filter(|&&mean| mean == usual).count() > half;
@@ -110,9 +118,11 @@ fn shape(
         .map(|it| math::ln((skew.signum() * (it - mean)).max(0.0)));
     let k =
         (skew.abs() > SUSPECT_SKEW).then(|| diagnostics::pareto_k(&distances.collect::<Vec<_>>()));
-    Ok((skew, concern.or(k.and_then(Result::ok).filter(|&k| k > HEAVY).map(Warning::heavy_tail))))
+    let heavy = k.and_then(Result::ok).filter(|&k| k > HEAVY).map(Warning::heavy_tail);
+    Ok((skew, concern.or(heavy)))
 }
 
+/// The mean of one quantity over all the chains, with its error bar, warnings and [`Mixing`].
 pub(super) fn estimate(
     traces: &[Trace],
     quantity: usize,
@@ -123,9 +133,11 @@ pub(super) fn estimate(
     let mut batches = Vec::new();
     let mut chain_means = Vec::new();
     for trace in traces {
-        // It may have come from a file.
-        let whole =
-            trace.quantities.get(quantity).filter(|it| it.1.len() as u64 == lengths.batches);
+        // A trace may have come from a file, so its length is checked.
+        let whole = trace
+            .quantities
+            .get(quantity)
+            .filter(|(_, means)| means.len() as u64 == lengths.batches);
         let (moments, means) =
             whole.ok_or_else(|| Error::numerical("MCMC", "a stored chain is incomplete"))?;
         draws.merge(moments)?;
@@ -139,8 +151,11 @@ pub(super) fn estimate(
     let mut freedom = chains - 1.0;
     if let Ok(size) = diagnostics::mean_effective_size(&batches) {
         let within = variance(&batches.concat())? / size;
+        // The error from autocorrelations is steadier, but of unmixed chains it counts only if
+        // larger.
         if mixed || within > squared_error {
-            (squared_error, freedom) = (within, freedom.max(size / WINDOW));
+            squared_error = within;
+            freedom = freedom.max(size / WINDOW);
         }
     }
     let effective_size = (draws.covariance(0, 0).filter(|_| !squared_error.is_zero()))

@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 use super::Lengths;
 use crate::{Error, Stream};
 
-/// Draws gathered before they are added to the moments.
+/// Draws gathered before they are added to the moments. Tuned on `cargo xtask bench`.
 const CHUNK: usize = 256;
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -32,6 +32,7 @@ impl Trace {
     ) -> Result<Self, Error> {
         let stream = &mut Prefetched::new(stream);
         sampler.burn_in(lengths.burn_in, stream)?;
+        // The proposals of the burn-in are left out of the acceptance rate.
         let tuned = sampler.acceptance();
         let mut quantities = vec![(Moments::new(1), Vec::new()); K];
         let mut columns = vec![[0.0; CHUNK]; K];
@@ -79,7 +80,8 @@ impl OpenBatch {
             let (own, rest) =
                 draws.split_at((length - self.draws).min(draws.len() as u64) as usize);
             self.mean = own.iter().fold(self.mean, |mean, draw| mean + share * draw);
-            (self.draws, draws) = (self.draws + own.len() as u64, rest);
+            self.draws += own.len() as u64;
+            draws = rest;
             if self.draws == length {
                 means.push(std::mem::take(self).mean);
             }

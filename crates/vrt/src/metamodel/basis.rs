@@ -13,7 +13,11 @@ type Terms<'a> = dyn Fn(&[f64]) -> Vec<f64> + Send + Sync + 'a;
 
 /// The functions of a scenario's factors that a [`Regression`](super::Regression) combines.
 #[derive(Clone)]
-pub struct Basis<'a>(Arc<Terms<'a>>, pub(super) Option<Polynomial>);
+pub struct Basis<'a> {
+    terms: Arc<Terms<'a>>,
+    /// `None` for the user's own terms.
+    pub(super) name: Option<Polynomial>,
+}
 
 /// The bases that have a name, and so can be stored.
 #[derive(Clone, Copy, PartialEq, Serialize, Deserialize)]
@@ -51,18 +55,21 @@ impl<'a> Basis<'a> {
 
     /// Any terms, the constant included if one is wanted.
     pub fn new(terms: impl Fn(&[f64]) -> Vec<f64> + Send + Sync + 'a) -> Self {
-        Self(Arc::new(terms), None)
+        Self { terms: Arc::new(terms), name: None }
     }
 
     pub(super) fn named(name: Polynomial) -> Self {
         let products = name != Polynomial::Linear;
         let squares = name == Polynomial::Quadratic;
-        Self(Arc::new(move |factors| polynomial(factors, products, squares)), Some(name))
+        Self {
+            terms: Arc::new(move |factors| polynomial(factors, products, squares)),
+            name: Some(name),
+        }
     }
 
     /// The terms at each point, one row a point.
     pub(super) fn matrix(&self, points: &[Vec<f64>]) -> Result<Array2<f64>, Error> {
-        let rows: Vec<Vec<f64>> = points.iter().map(|point| self.0(point)).collect();
+        let rows: Vec<Vec<f64>> = points.iter().map(|point| (self.terms)(point)).collect();
         let width = check::at_least("number of terms", rows.first().map_or(0, Vec::len), 1)?;
         for row in &rows {
             check::dimension("the terms of the basis", width, row.len())?;

@@ -11,14 +11,36 @@ use super::Scenarios;
 use super::responses::{Responses, dot};
 use crate::{Error, Estimate, Sample, math};
 
-/// Each evaluation of the likelihood takes time in the cube of this.
+/// The most scenarios. Chosen, not tuned: each evaluation of the likelihood takes time in their
+/// cube.
 const MOST_SCENARIOS: usize = 400;
+/// The fewest scenarios beyond the number of factors. Derived: each factor has a length scale, the
+/// mean and the variance take one more each, and one is left over.
+const SPARE_SCENARIOS: usize = 3;
 /// Limits on the logarithms of the process variance and of the length scales, relative to the
-/// variance of the responses and the ranges of the factors.
+/// variance of the responses and the ranges of the factors. Chosen, not tuned: wide, but they stop
+/// the search where the likelihood is flat.
 const LN_VARIANCE_LIMIT: f64 = 14.0;
 const LN_LENGTH_LIMIT: f64 = 4.0;
 /// Added to the correlations' diagonal, so that noiseless, close scenarios still factorise.
+/// Chosen, not tuned: above the factorisation's rounding error, and below any likely noise.
 const JITTER: f64 = 1e-10;
+/// The cap on a scaled distance, which keeps its square finite. Derived: e^-1000 is already zero.
+const FARTHEST: f64 = 1e3;
+/// The responses' squared range over this is the first guess at the process variance.
+/// Chosen, not tuned: it is the ratio for a sine wave.
+const RANGE_TO_VARIANCE: f64 = 8.0;
+/// The logarithms of the relative length scales that searches start from. Chosen, not tuned: short,
+/// middling and long, as the likelihood can have several maxima.
+const LN_LENGTH_STARTS: [f64; 3] = [-2.0, -0.5, 1.0];
+/// A search stops when the deviances on its simplex have this standard deviation, or after this
+/// many iterations for each parameter. Chosen, not tuned: differences far below 1 have no
+/// statistical meaning, and the limit bounds the time.
+const DEVIANCE_TOLERANCE: f64 = 1e-5;
+const ITERATIONS_A_PARAMETER: u64 = 150;
+/// The deviance of a process that does not factorise. Chosen, not tuned: above any real one, yet
+/// with a finite square for the search's stopping rule.
+const FAILED_DEVIANCE: f64 = 1e100;
 
 /// Stochastic kriging: the mean response as a Gaussian process, observed with the simulation's
 /// noise (Ankenman, Nelson and Staum, 2010).
@@ -45,6 +67,7 @@ const JITTER: f64 = 1e-10;
 /// ```
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(try_from = "Form", into = "Form")]
+#[doc(alias("Gaussian process", "GP", "surrogate", "emulator"))]
 pub struct Kriging {
     responses: Responses,
     process: Process,
@@ -58,10 +81,11 @@ struct Process {
 }
 
 impl Process {
+    /// Matérn's 5/2 covariance, σ² (1 + d + d² / 3) e^-d, where d is √5 times the scaled distance.
     fn covariance(&self, first: &[f64], second: &[f64]) -> f64 {
         let gaps =
             first.iter().zip(second).zip(&self.lengths).map(|((a, b), length)| (a - b) / length);
-        let distance = (5.0 * gaps.map(|gap| gap * gap).sum::<f64>()).sqrt().min(1e3);
+        let distance = (5.0 * gaps.map(|gap| gap * gap).sum::<f64>()).sqrt().min(FARTHEST);
         self.variance * (1.0 + distance + distance * distance / 3.0) * math::exp(-distance)
     }
 }
@@ -84,10 +108,12 @@ impl Conditioned {
         });
         let factor = Cholesky::new(total.view())?;
         let mut ones = vec![1.0; points.len()];
+        // Measuring from the first response keeps the digits of small differences.
         let origin = responses.means[0];
         let mut residuals: Vec<f64> = responses.means.iter().map(|mean| mean - origin).collect();
         factor.whiten(&mut ones)?;
         factor.whiten(&mut residuals)?;
+        // The constant mean, by generalised least squares.
         let offset = dot(&ones, &residuals) / dot(&ones, &ones);
         residuals.iter_mut().zip(&ones).for_each(|(residual, one)| *residual -= offset * one);
         Ok(Self { factor, ones, residuals, mean: origin + offset })
@@ -122,12 +148,14 @@ impl Likelihood<'_> {
     fn minimize(self, ln_length: f64) -> Result<(f64, Vec<f64>), argmin::core::Error> {
         let size = self.typical.lengths.len() + 1;
         let start = |index: usize| if index == 0 { 0.0 } else { ln_length };
+        // The first simplex is the start, and a unit step from it in each parameter.
         let vertex = |moved: usize| {
             (0..size).map(|index| start(index) + f64::from(index == moved)).collect()
         };
-        let solver = NelderMead::new((0..=size).map(vertex).collect()).with_sd_tolerance(1e-5)?;
+        let solver = NelderMead::new((0..=size).map(vertex).collect())
+            .with_sd_tolerance(DEVIANCE_TOLERANCE)?;
         let result = Executor::new(self, solver)
-            .configure(|it| it.max_iters(150 * size as u64))
+            .configure(|it| it.max_iters(ITERATIONS_A_PARAMETER * size as u64))
             .timer(false)
             // With `argmin`'s feature on elsewhere in the program, this would take over Ctrl-C.
             .ctrlc(false)
@@ -146,7 +174,7 @@ impl CostFunction for Likelihood<'_> {
     fn cost(&self, logarithms: &Vec<f64>) -> Result<f64, argmin::core::Error> {
         let deviance =
             Conditioned::new(&self.process(logarithms), self.responses).map(|it| it.deviance());
-        Ok(deviance.ok().filter(|it| it.is_finite()).unwrap_or(1e100))
+        Ok(deviance.ok().filter(|it| it.is_finite()).unwrap_or(FAILED_DEVIANCE))
     }
 }
 
@@ -159,9 +187,9 @@ impl Kriging {
     pub fn fit(scenarios: &Scenarios, sample: &Sample) -> Result<Self, Error> {
         let points = scenarios.points();
         let factors = scenarios.points()[0].len();
-        if !(factors + 3..=MOST_SCENARIOS).contains(&points.len()) {
-            let requirement =
-                format!("must be from {} to {MOST_SCENARIOS} for kriging", factors + 3);
+        let fewest = factors + SPARE_SCENARIOS;
+        if !(fewest..=MOST_SCENARIOS).contains(&points.len()) {
+            let requirement = format!("must be from {fewest} to {MOST_SCENARIOS} for kriging");
             return Err(Error::invalid("number of scenarios", points.len(), requirement));
         }
         let responses = Responses::new(scenarios, sample)?;
@@ -180,19 +208,23 @@ impl Kriging {
         let typical = Process {
             variance: lowvar_core::check::positive(
                 "variance of the responses",
-                spread * spread / 8.0 + noise / points.len() as f64,
+                spread * spread / RANGE_TO_VARIANCE + noise / points.len() as f64,
             )?,
             lengths: (0..factors).map(length).collect::<Result<_, _>>()?,
         };
         let likelihood = Likelihood { responses: &responses, typical: &typical };
-        let mut best = (f64::INFINITY, vec![0.0; factors + 1]);
-        for ln_length in [-2.0, -0.5, 1.0] {
-            let found = likelihood
+        let mut least_deviance = f64::INFINITY;
+        let mut best = vec![0.0; factors + 1];
+        for ln_length in LN_LENGTH_STARTS {
+            let (deviance, logarithms) = likelihood
                 .minimize(ln_length)
                 .map_err(|cause| Error::numerical("kriging", cause))?;
-            best = if found.0 < best.0 { found } else { best };
+            if deviance < least_deviance {
+                least_deviance = deviance;
+                best = logarithms;
+            }
         }
-        let process = likelihood.process(&best.1);
+        let process = likelihood.process(&best);
         Ok(Self { conditioned: Conditioned::new(&process, &responses)?, responses, process })
     }
 
@@ -208,6 +240,7 @@ impl Kriging {
         let mut links: Vec<f64> =
             scenarios.points().iter().map(|it| self.process.covariance(point, it)).collect();
         factor.whiten(&mut links)?;
+        // The process variance, less what the scenarios explain, plus the error of the fitted mean.
         let unexplained = 1.0 - dot(ones, &links);
         let variance = self.process.variance - dot(&links, &links)
             + unexplained * unexplained / dot(ones, ones);

@@ -11,10 +11,20 @@ use super::responses::{Responses, dot};
 use super::{Basis, Scenarios};
 use crate::{Error, Estimate, Sample, Warning};
 
-/// The chance that a correct metamodel is said to lack fit.
+/// The chance that a correct metamodel is said to lack fit. Chosen, not tuned: rare enough for the
+/// warning to be believed.
 const FALSE_ALARM: f64 = 1e-3;
-/// A contrast with less than this share of the responses' variance has no noise.
+/// A contrast with less than this share of the responses' variance has no noise. Chosen, not tuned:
+/// above the rounding error of an eigenvalue.
 const NOISELESS: f64 = 1e-12;
+/// A noiseless contrast is zero if it is within this many of the largest standard deviation that it
+/// could have, plus this share of the responses' size. Chosen, not tuned: beyond both noise and
+/// rounding.
+const ZERO_DEVIATIONS: f64 = 10.0;
+const ZERO_SHARE: f64 = 1e-9;
+/// The cap on the F statistic, as the law's tail panics on one that overflows. Chosen, not tuned:
+/// far beyond any level of the test.
+const LARGEST_STATISTIC: f64 = 1e100;
 
 /// A linear regression of the scenarios' mean responses on the terms of a [`Basis`].
 ///
@@ -22,6 +32,7 @@ const NOISELESS: f64 = 1e-12;
 /// shared random numbers. They assume that the basis fits; residuals too large for the noise, by
 /// Rao's F test, give every estimate a warning. The [module](super) has an example.
 #[derive(Clone, Debug)]
+#[doc(alias("response surface methodology", "RSM"))]
 pub struct Regression<'a> {
     responses: Responses,
     basis: Basis<'a>,
@@ -41,6 +52,7 @@ impl<'a> Regression<'a> {
     /// # Errors
     /// As [`ordinary`](Self::ordinary), or if the sample has too few units to estimate the
     /// residuals' covariance.
+    #[doc(alias = "GLS")]
     pub fn generalized(
         scenarios: &Scenarios,
         sample: &Sample,
@@ -55,6 +67,7 @@ impl<'a> Regression<'a> {
     /// # Errors
     /// If the sample does not have one output for each scenario, or the scenarios cannot tell the
     /// terms apart.
+    #[doc(alias = "OLS")]
     pub fn ordinary(
         scenarios: &Scenarios,
         sample: &Sample,
@@ -72,21 +85,24 @@ impl<'a> Regression<'a> {
         for (row, unit) in Array2::<f64>::eye(count).rows().into_iter().enumerate() {
             smoother.row_mut(row).assign(&ndarray::aview1(&least_squares.solve(&unit.to_vec())?));
         }
+        // The ordinary fit, with covariance Sᵀ Σ S for the smoother S and the responses' covariance
+        // Σ.
         let mut coefficients = least_squares.solve(&responses.means)?;
         let cross = linalg::product(smoother.t(), responses.covariance.view())?;
         let mut covariance = linalg::product(cross.view(), smoother.view())?;
+        // This matrix maps the responses to their residuals.
         let residual = Array2::<f64>::eye(count) - linalg::product(terms.view(), smoother.t())?;
         // With fewer units than residuals, some contrasts would only seem to have no noise.
         let enough = responses.degrees_of_freedom >= (count - terms.ncols() + 1) as f64;
         let contrasts = Contrasts::new(&residual, &responses)?;
         let noisy = contrasts.whitened.len() as f64;
         let freedom = responses.degrees_of_freedom;
+        // Rao's test of fit: Hotelling's T² of the noisy contrasts, scaled to follow an F law.
         let hotelling: f64 = contrasts.whitened.iter().map(|(_, value)| value * value).sum();
         let statistic = hotelling * (freedom - noisy + 1.0) / (freedom * noisy);
-        // The law's tail panics on a statistic that overflows.
         let test = FisherSnedecor::new(noisy, freedom - noisy + 1.0)
             .ok()
-            .map(|law| law.sf(statistic.min(1e100)));
+            .map(|law| law.sf(statistic.min(LARGEST_STATISTIC)));
         let lack_of_fit =
             if contrasts.noiseless_misfit { Some(0.0) } else { test }.filter(|_| enough);
         if lack_of_fit.is_some_and(|chance| chance < FALSE_ALARM) {
@@ -103,6 +119,8 @@ impl<'a> Regression<'a> {
                     count - terms.ncols() + 1
                 )));
             }
+            // Each contrast is a control variate of mean 0 and variance 1, so its slope for a
+            // coefficient is their covariance.
             for (contrast, value) in &contrasts.whitened {
                 let slopes: Vec<f64> =
                     cross.rows().into_iter().map(|row| dot(row, contrast)).collect();
@@ -111,6 +129,7 @@ impl<'a> Regression<'a> {
                     .indexed_iter_mut()
                     .for_each(|((i, j), entry)| *entry -= slopes[i] * slopes[j]);
             }
+            // The slopes were estimated, which costs variance and a degree of freedom each.
             covariance *= (freedom + hotelling) / (freedom - noisy);
             freedom - noisy
         } else {
@@ -157,6 +176,7 @@ impl<'a> Regression<'a> {
         self.lack_of_fit
     }
 
+    /// The estimate of the sum of the coefficients times these terms.
     fn combination(&self, terms: ndarray::ArrayView1<'_, f64>) -> Result<Estimate, Error> {
         let variance = self
             .covariance
@@ -188,8 +208,10 @@ impl Contrasts {
         let covariance = linalg::product(half.view(), residual.t())?;
         let eigen = SymmetricEigen::new(((&covariance + &covariance.t()) / 2.0).view())?;
         let floor = NOISELESS * responses.covariance.diag().iter().sum::<f64>();
-        let exact = 10.0 * floor.sqrt() + 1e-9 * dot(&responses.means, &responses.means).sqrt();
+        let tolerance = ZERO_DEVIATIONS * floor.sqrt()
+            + ZERO_SHARE * dot(&responses.means, &responses.means).sqrt();
         let mut contrasts = Self { whitened: Vec::new(), noiseless_misfit: false };
+        // The eigenvectors of the residuals' covariance give uncorrelated contrasts.
         for (&variance, vector) in eigen.values().iter().zip(eigen.vectors().columns()) {
             let contrast: Vec<f64> =
                 residual.columns().into_iter().map(|column| dot(column, vector)).collect();
@@ -200,7 +222,7 @@ impl Contrasts {
                     value / variance.sqrt(),
                 ));
             } else {
-                contrasts.noiseless_misfit |= value.abs() > exact;
+                contrasts.noiseless_misfit |= value.abs() > tolerance;
             }
         }
         Ok(contrasts)
@@ -221,7 +243,7 @@ impl Serialize for Regression<'_> {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         let refusal =
             "a custom basis cannot be stored; store the scenarios and the sample, and fit again";
-        let basis = self.basis.1.ok_or_else(|| serde::ser::Error::custom(refusal))?;
+        let basis = self.basis.name.ok_or_else(|| serde::ser::Error::custom(refusal))?;
         let mut responses = self.responses.clone();
         responses.warnings.retain(|it| !matches!(it, Warning::LackOfFit { .. }));
         Form { version: Version, responses, basis, generalized: self.generalized }

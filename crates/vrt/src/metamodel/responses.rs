@@ -13,7 +13,7 @@ pub(super) struct Responses {
     pub(super) scenarios: Scenarios,
     pub(super) means: Vec<f64>,
     pub(super) covariance: Array2<f64>,
-    /// Those of the covariance.
+    /// The degrees of freedom of the estimated covariance: the fewest of any response.
     pub(super) degrees_of_freedom: f64,
     pub(super) warnings: Vec<Warning>,
     evaluations: u64,
@@ -31,7 +31,8 @@ impl Responses {
                     "covariance of responses",
                     sample.covariance(first, second)?.to_f64(),
                 )?;
-                (covariance[[row, column]], covariance[[column, row]]) = (entry, entry);
+                covariance[[row, column]] = entry;
+                covariance[[column, row]] = entry;
             }
         }
         let means = sample.means()?;

@@ -8,9 +8,18 @@ use serde::{Deserialize, Serialize};
 use super::Basis;
 use crate::{Error, Model, model};
 
+/// The most scenarios. Chosen, not tuned: a full factorial in ten factors, with a million
+/// covariances.
 const MOST_SCENARIOS: usize = 1024;
-/// Up to this many scenarios, every split into two blocks is tried.
+/// Up to this many scenarios, every split into two blocks is tried. Chosen, not tuned: the splits
+/// double with each scenario, and here number 2^15.
 const EXHAUSTIVE: usize = 16;
+/// With more scenarios, the splits are by interactions of at most this many factors.
+/// Chosen, not tuned: it covers any full factorial, in 2^12 splits.
+const MOST_SPLIT_FACTORS: usize = 12;
+/// A term is orthogonal to a block if its sum there is within this share of its absolute sum.
+/// Chosen, not tuned: far above rounding, and far below a real imbalance.
+const ORTHOGONALITY_TOLERANCE: f64 = 1e-9;
 
 /// Which scenarios share random numbers.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -87,8 +96,11 @@ impl Scenarios {
     ///
     /// # Errors
     /// If it finds no orthogonal split, as when the basis has as many terms as there are scenarios.
+    #[doc(alias = "correlation induction")]
     pub fn schruben_margolin(&self, basis: &Basis<'_>) -> Result<Assignment, Error> {
         let count = self.points.len();
+        // A constant column becomes exactly zero, which subtracting its rounded mean might not
+        // give.
         let centred = |column: ndarray::ArrayView1<'_, f64>| {
             let mean = column.iter().sum::<f64>() / count as f64;
             column
@@ -104,14 +116,15 @@ impl Scenarios {
             .into_iter()
             .map(centred)
             .collect();
+        // The bits of a code choose the scenarios of one block. If there are too many for that,
+        // they choose factors, and the block is the scenarios where an odd number of those are
+        // high.
+        let split_factors = factors.len().min(MOST_SPLIT_FACTORS);
         let split = |code: u32| -> Vec<bool> {
             let chosen = |index: usize| code >> index & 1 == 1;
             let odd = |point: usize| {
-                (0..factors.len().min(12))
-                    .filter(|&it| chosen(it) && factors[it][point] > 0.0)
-                    .count()
-                    % 2
-                    == 1
+                let high = (0..split_factors).filter(|&it| chosen(it) && factors[it][point] > 0.0);
+                high.count() % 2 == 1
             };
             (0..count)
                 .map(|point| if count <= EXHAUSTIVE { chosen(point) } else { odd(point) })
@@ -121,14 +134,16 @@ impl Scenarios {
             terms.iter().all(|term| {
                 let inside: f64 =
                     term.iter().zip(blocks).filter(|&(_, &marked)| marked).map(|(it, _)| it).sum();
-                inside.abs() <= 1e-9 * term.iter().map(|it| it.abs()).sum::<f64>()
+                inside.abs()
+                    <= ORTHOGONALITY_TOLERANCE * term.iter().map(|it| it.abs()).sum::<f64>()
             })
         };
         let imbalance = |blocks: &Vec<bool>| {
             (2 * blocks.iter().filter(|&&marked| marked).count()).abs_diff(count)
         };
-        let codes = 1..1 << if count <= EXHAUSTIVE { count - 1 } else { factors.len().min(12) };
-        let best = codes
+        // Swapping the blocks gives the same split, so the last scenario needs no bit.
+        let bits = if count <= EXHAUSTIVE { count - 1 } else { split_factors };
+        let best = (1..1 << bits)
             .map(split)
             .filter(|it| imbalance(it) < count && orthogonal(it))
             .min_by_key(imbalance);

@@ -24,6 +24,7 @@ use crate::{Error, Scratch};
 /// # Errors
 /// If there is no system, their inputs differ, or one has weights. To weight them all, apply
 /// [`importance`](super::importance()) to the result.
+#[doc(alias("CRN", "common random numbers"))]
 pub fn common<M: Model>(systems: impl IntoIterator<Item = M>) -> Result<impl Model, Error> {
     let systems: Vec<M> = systems.into_iter().collect();
     let signature = joined(&systems, Signature::share_inputs)?;
@@ -58,12 +59,14 @@ pub fn independent<M: Model>(systems: impl IntoIterator<Item = M>) -> Result<imp
         let mut rest = inputs.as_slice();
         let mut filled = 0;
         for (index, (system, inner)) in systems.iter().zip(inners).enumerate() {
+            // A stream model has no dimension, so the first takes all the coordinates.
             let taken = system.signature().dimension().map_or(rest.len(), |it| it * inputs.rows());
             let mut own = inputs.with_values(&rest[..taken]);
             own.streams = own.streams.map(|streams| streams.share(index, systems.len()));
             let (values, _) = inner.evaluate(system, &own)?;
             outputs.as_mut_slice()[filled..][..values.len()].copy_from_slice(values);
-            (rest, filled) = (&rest[taken..], filled + values.len());
+            rest = &rest[taken..];
+            filled += values.len();
         }
         Ok(())
     })

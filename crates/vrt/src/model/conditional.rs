@@ -7,8 +7,12 @@ use super::output::sealed::Value;
 use super::{Draws, Inner, Model, Output, adaptor, difference, stream};
 use crate::{Error, Scratch, math};
 
-/// The most terms that one replication of a random sum may add.
+/// The most terms that one replication of a random sum may add. Chosen, not tuned: a sum that never
+/// passes the level should end in an error within seconds.
 const MOST_TERMS: u64 = 1 << 26;
+/// From this many terms on, each doubling checks whether the count can be so large.
+/// Chosen, not tuned: short sums should not pay for the check.
+const FIRST_COUNT_CHECK: u64 = 64;
 
 /// Conditional Monte Carlo: `expectation` is the exact mean of the quantity of interest, given the
 /// outputs of `condition`.
@@ -30,6 +34,7 @@ const MOST_TERMS: u64 = 1 << 26;
 ///
 /// # Errors
 /// If `expectation` returns [`Weighted`](super::Weighted) values, or a signature is invalid.
+#[doc(alias("Rao-Blackwell", "conditional Monte Carlo"))]
 pub fn conditional<O: Output>(
     condition: impl Model,
     expectation: impl Fn(&[f64]) -> O + Send + Sync,
@@ -114,7 +119,9 @@ pub fn level_crossing(
         for count in 1..=MOST_TERMS {
             sum += check::non_negative("term of the sum", terms.quantile(draws.uniform()))?;
             // A bounded count may end long before the sum passes the level.
-            if sum > level || count >= 64 && count.is_power_of_two() && at_least(count) == 0.0 {
+            if sum > level
+                || count >= FIRST_COUNT_CHECK && count.is_power_of_two() && at_least(count) == 0.0
+            {
                 return check::probability("chance of so many terms", at_least(count));
             }
         }

@@ -14,7 +14,7 @@ pub(crate) struct RowStreams<'a> {
     pub(crate) replications: &'a Replications,
     /// The block's index of the batch's first stream.
     pub(crate) first: u64,
-    /// The streams in the block. Each lane takes the next so many.
+    /// The number of main streams in the block. Each lane has as many again, after them.
     pub(crate) in_block: u64,
     /// The streams in the batch. Further rows are antithetic copies, which use them again.
     pub(crate) in_batch: usize,
@@ -70,6 +70,7 @@ pub struct Draws {
     lanes: Vec<Option<Lane>>,
     /// The lanes that this replication has used.
     used: Vec<u16>,
+    /// The distance between a replication's streams for one lane and for the next.
     lane_stride: u64,
 }
 
@@ -99,6 +100,7 @@ impl Draws {
     ///
     /// Its `n`th draw is the same whatever was drawn elsewhere. Lanes get no design coordinates.
     #[inline]
+    #[doc(alias = "substream")]
     pub fn lane(&mut self, number: u16) -> &mut Lane {
         let index = usize::from(number);
         if index >= self.lanes.len() {
@@ -126,11 +128,14 @@ impl Draws {
         draws
     }
 
+    /// Begins the replication in `row`. Its lanes start again when they are first used.
     #[inline(always)]
     pub(super) fn start(&mut self, inputs: &Inputs<'_>, streams: &RowStreams<'_>, row: usize) {
         while let Some(number) = self.used.pop() {
             self.lanes[usize::from(number)].iter_mut().for_each(|lane| lane.started = false);
         }
+        // A batch holds every point once, and then again for each antithetic copy, on the same
+        // streams.
         let position = row + streams.skipped;
         let copy = if position < streams.in_batch { 0 } else { position / streams.in_batch };
         let place = position - copy * streams.in_batch;

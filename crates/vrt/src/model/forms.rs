@@ -65,7 +65,7 @@ where
 
 pub(super) struct Array<const D: usize>;
 
-/// Rows in one pass of an array model's loop.
+/// Rows in one pass of an array model's loop. Tuned on `cargo xtask bench`.
 const PASS: usize = 64;
 
 impl<const D: usize, F: Fn([f64; D], &mut S) -> O, S, O: Output> Form<F, S> for Array<D> {
@@ -118,7 +118,7 @@ fn pad_last_pass<'a>(inputs: &Inputs<'_>, padded: &'a mut Vec<[f64; PASS]>) -> &
     padded.resize(inputs.dimension(), [0.0; PASS]);
     if !inputs.rows().is_multiple_of(PASS) {
         for (target, column) in padded.iter_mut().zip(inputs.columns()) {
-            let rest = column.as_chunks::<PASS>().1;
+            let (_, rest) = column.as_chunks::<PASS>();
             target[..rest.len()].copy_from_slice(rest);
         }
     }
@@ -151,9 +151,10 @@ impl<F: Fn(&[f64], &mut S) -> O, S, O: Output> Form<F, S> for Slice {
     }
 }
 
-/// Rows transposed together: one cache line of each column.
+/// Rows transposed together. Derived: they fill one 64-byte cache line of each column.
 const TILE: usize = 8;
 
+/// Copies up to [`TILE`] rows from `first` on into `points`, one point after another.
 fn transpose_tile(inputs: &Inputs<'_>, first: usize, points: &mut Vec<f64>) {
     let rows = TILE.min(inputs.rows() - first);
     let dimension = inputs.dimension();

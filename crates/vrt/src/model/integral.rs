@@ -23,6 +23,7 @@ use crate::{Error, Scratch, math};
 /// # Errors
 /// If the integrand is not a uniform model with one input for each side, a side is empty or
 /// infinite, or the volume does not fit an `f64`.
+#[doc(alias = "Monte Carlo integration")]
 pub fn integral<M: Model>(
     integrand: M,
     sides: &[Range<f64>],
@@ -78,6 +79,7 @@ pub fn hit_or_miss(model: impl Model, ceiling: f64) -> Result<impl Model, Error>
     let dimension = fixed_dimension(&signature, "hit-or-miss")?;
     let signature = signature.with_inputs(space, dimension + 1);
     adaptor(signature, move |inputs, outputs, (heights, inner): &mut (Vec<f64>, Inner)| {
+        // The further input, which is the last, is the height to compare with the output.
         let (own, last) = inputs.as_slice().split_at(dimension * inputs.rows());
         last.clone_into(heights);
         space.convert(Space::Uniform, heights);

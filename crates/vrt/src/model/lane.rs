@@ -9,11 +9,12 @@ use super::Space;
 use crate::design::Coupling;
 use crate::{Generator, Stream, math};
 
-/// The uniforms of one step of the default generator.
+/// The uniforms of one step of the default generator. Derived: it is eight generators side by side.
 const ROUND: usize = 8;
-/// Uniforms drawn at a time from an open stream.
+/// Uniforms drawn at a time from an open stream. Tuned on `cargo xtask bench`.
 const REFILL: usize = 32;
-/// The most that are drawn ahead for one replication, and the most replications.
+/// The most draws that are made ahead for one replication, and the most replications that they are
+/// made for. Tuned on `cargo xtask bench`.
 const MOST_EACH: usize = 128;
 const MOST_AHEAD: usize = 16;
 
@@ -39,7 +40,9 @@ pub struct Lane {
     /// The exponentials of the buffer's uniforms, which are ready up to `exponentials_end`.
     exponentials: Vec<f64>,
     exponentials_end: usize,
+    /// The number of replications whose first draws were made ahead.
     held: usize,
+    /// The draws that were made ahead for each of them.
     each: usize,
     /// The stream of the first replication held.
     first_held: u64,
@@ -51,6 +54,7 @@ pub struct Lane {
     /// Whether `stream` is this replication's. That waits for a refill, which may never come.
     opened: bool,
     pub(super) address: Address,
+    /// Whether the current replication has used this lane.
     pub(super) started: bool,
 }
 
@@ -86,11 +90,13 @@ impl Lane {
         if self.position == self.end {
             self.refill();
         }
-        // Whole vectors are quicker than the values left, and 1 - u rounds to 1 below 2^-53.
-        let ready =
-            self.end - (self.end - self.position).next_multiple_of(ROUND).min(self.end)..self.end;
+        // Whole vectors are quicker than the values left, so the range reaches back over used
+        // draws.
+        let count = (self.end - self.position).next_multiple_of(ROUND).min(self.end);
+        let ready = self.end - count..self.end;
         self.exponentials.resize(self.buffer.len(), 0.0);
         let pairs = self.exponentials[ready.clone()].iter_mut().zip(&self.buffer[ready]);
+        // 1 - u rounds to 1 below 2^-53, so it is moved back inside the unit interval.
         cpu::vectorize(
             #[inline(always)]
             move || pairs.for_each(|(it, u)| *it = -math::ln(math::inside_unit(1.0 - u))),
@@ -119,17 +125,26 @@ impl Lane {
 
     /// Moves to another batch, of whose block `stream` is any replication.
     pub(super) fn attach(&mut self, stream: Stream) {
-        (self.stream, self.held) = (stream, 0);
+        self.stream = stream;
+        self.held = 0;
     }
 
+    /// Begins the replication at `address`.
     #[inline(always)]
     pub(super) fn start(&mut self, address: Address) {
+        // What the last replication used decides how much is drawn ahead for later ones.
         self.most_used = self.most_used.max(self.taken.saturating_sub(self.end - self.position));
+        // Held draws were transformed for one antithetic copy, and do not serve another.
         if address.copy != self.address.copy {
             self.held = 0;
         }
-        (self.position, self.end, self.exponentials_end, self.taken) = (0, 0, 0, 0);
-        (self.opened, self.address, self.started) = (false, address, true);
+        self.position = 0;
+        self.end = 0;
+        self.exponentials_end = 0;
+        self.taken = 0;
+        self.opened = false;
+        self.address = address;
+        self.started = true;
         self.take_held();
     }
 
@@ -143,6 +158,8 @@ impl Lane {
     #[inline(never)]
     fn refill(&mut self) {
         self.exponentials_end = 0;
+        // A replication's first draws are made ahead if they can be; all others come from its
+        // stream.
         if self.taken > 0 || !(self.take_held() || self.draw_ahead()) {
             self.draw_more();
         }
@@ -155,7 +172,8 @@ impl Lane {
         let found = place < self.held as u64;
         if found {
             self.position = place as usize * self.each;
-            (self.end, self.taken) = (self.position + self.each, self.each);
+            self.end = self.position + self.each;
+            self.taken = self.each;
         }
         found
     }
@@ -171,18 +189,21 @@ impl Lane {
         self.make_room(held * self.each);
         if let Some(generator) = self.stream.as_default() {
             let first = self.address.stream;
-            let rounds = self.buffer[..self.end].as_chunks_mut().0;
+            let (rounds, _) = self.buffer[..self.end].as_chunks_mut();
             generator.fill_substreams(first.saturating_add(1), self.each / ROUND, rounds);
         }
         self.transform();
-        (self.held, self.first_held) = (held, self.address.stream);
+        self.held = held;
+        self.first_held = self.address.stream;
         self.take_held()
     }
 
+    /// Readies the next draws of this replication's own stream, opening it if need be.
     fn draw_more(&mut self) {
         if !std::mem::replace(&mut self.opened, true) {
             self.stream.move_to_replication(self.address.stream);
             if self.taken > 0 {
+                // Skip the draws that were made ahead.
                 self.stream.fill_uniform(&mut [0.0; MOST_EACH][..self.taken]);
             }
         }
@@ -201,6 +222,7 @@ impl Lane {
         }
     }
 
+    /// Applies the antithetic copy's transformation, and any adaptor's mirror, to the fresh draws.
     fn transform(&mut self) {
         let Address { coupling, copy, mirrored, .. } = self.address;
         let fresh = &mut self.buffer[self.position..self.end];

@@ -2,8 +2,10 @@
 
 use crate::{Error, math};
 
+/// The most inputs. Chosen, not tuned: one replication's then take 128 MB.
 const MOST_INPUTS: usize = 1 << 24;
-/// The covariances of the outputs take memory and time in the square of this.
+/// The most outputs. Chosen, not tuned: their covariances take memory and time in the square of
+/// this.
 const MOST_OUTPUTS: usize = 2048;
 
 /// The law of each of a model's independent inputs.

@@ -4,8 +4,23 @@ use serde::{Deserialize, Serialize};
 
 use crate::{Detail, Estimate, Estimator, Warning};
 
-/// Among many levels, smaller batches would often look heavy-tailed by chance.
-const TELLING_BATCH: u64 = 2000;
+/// The fewest samples in a batch whose warning of a heavy tail counts: among many levels, smaller
+/// batches would often look heavy-tailed by chance. Tuned on the problems of `cargo xtask audit`.
+const LEAST_TAIL_BATCH: u64 = 2000;
+/// Limits on a fitted weak rate. Chosen, not tuned: they span the usual schemes, and keep a noisy
+/// fit from making the extrapolated bias vanish or blow up.
+const LEAST_WEAK_RATE: f64 = 0.5;
+const MOST_WEAK_RATE: f64 = 2.0;
+/// The cap on a fitted variance rate. Chosen, not tuned: a new level's variance is guessed from it,
+/// and must not vanish.
+const MOST_VARIANCE_RATE: f64 = 8.0;
+/// The last corrections that the bias is extrapolated from. Chosen, not tuned: one or two may be
+/// small by chance, and coarser ones say little about the limit.
+const BIAS_LEVELS: usize = 3;
+/// In an allocation, a variance is at least this share of what the level before suggests, at a rate
+/// of at most [`MOST_FLOOR_RATE`]. Chosen, not tuned: too few samples do more harm than too many.
+const FLOOR_SHARE: f64 = 0.5;
+const MOST_FLOOR_RATE: f64 = 2.0;
 
 /// A level's independent batches, pooled in proportion to their samples.
 pub(super) struct Pool<'a> {
@@ -55,13 +70,13 @@ impl<'a> Pool<'a> {
         let varies = self.squared_error() > 0.0;
         let largest = self.batches.iter().map(Estimate::evaluations).max();
         self.batches.iter().flat_map(move |batch| {
-            let telling =
-                Some(batch.evaluations()) == largest && batch.evaluations() >= TELLING_BATCH;
+            let judges_tail =
+                Some(batch.evaluations()) == largest && batch.evaluations() >= LEAST_TAIL_BATCH;
             batch.warnings().iter().filter(move |it| match it {
                 Warning::NoHits { .. } | Warning::NoVariation { .. } | Warning::FewHits { .. } => {
                     !varies
                 }
-                Warning::HeavyTail { .. } | Warning::Singular { .. } => telling,
+                Warning::HeavyTail { .. } | Warning::Singular { .. } => judges_tail,
                 _ => true,
             })
         })
@@ -121,9 +136,11 @@ impl Detail for Levels {
 impl Levels {
     pub(super) fn new(pools: &[Pool<'_>], weak_rate: Option<f64>) -> Self {
         let levels: Vec<Level> = pools.iter().map(Pool::level).collect();
-        let weak_rate =
-            weak_rate.unwrap_or_else(|| decay(&levels, |it| it.mean.abs()).clamp(0.5, 2.0));
-        Self { weak_rate, variance_rate: decay(&levels, Level::variance).clamp(0.0, 8.0), levels }
+        let weak_rate = weak_rate.unwrap_or_else(|| {
+            decay(&levels, |it| it.mean.abs()).clamp(LEAST_WEAK_RATE, MOST_WEAK_RATE)
+        });
+        let variance_rate = decay(&levels, Level::variance).clamp(0.0, MOST_VARIANCE_RATE);
+        Self { levels, weak_rate, variance_rate }
     }
 
     /// The levels, coarsest first.
@@ -146,10 +163,14 @@ impl Levels {
     /// last is small by chance.
     pub fn bias(&self) -> f64 {
         let ratio = libm::exp2(self.weak_rate);
-        let last_three =
-            &self.levels[self.levels.len().saturating_sub(3).max(1).min(self.levels.len())..];
-        last_three.iter().fold(0.0, |last: f64, level| (last / ratio).max(level.mean.abs()))
-            / (ratio - 1.0)
+        // Level 0 is not a correction.
+        let first = self.levels.len().saturating_sub(BIAS_LEVELS).max(1).min(self.levels.len());
+        // Each correction is carried down to the finest level, and the largest stands for that one.
+        let finest = self.levels[first..]
+            .iter()
+            .fold(0.0, |last: f64, level| (last / ratio).max(level.mean.abs()));
+        // The corrections beyond it form a geometric series.
+        finest / (ratio - 1.0)
     }
 
     /// The variances, with none far below what the level before suggests, as a few samples of a
@@ -159,7 +180,7 @@ impl Levels {
             let floor = if index < 2 {
                 0.0
             } else {
-                0.5 * *before * libm::exp2(-self.variance_rate.min(2.0))
+                FLOOR_SHARE * *before * libm::exp2(-self.variance_rate.min(MOST_FLOOR_RATE))
             };
             *before = level.variance.max(floor);
             Some(*before)
