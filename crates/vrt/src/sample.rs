@@ -10,7 +10,7 @@ mod weights;
 
 use std::sync::Arc;
 
-use lowvar_core::shape::{Extremes, Shape};
+use lowvar_core::tail_diagnostics::{Extremes, Shape};
 use lowvar_run::Ending;
 use serde::{Deserialize, Serialize};
 pub(crate) use strata::{Strata, Terms};
@@ -323,7 +323,7 @@ impl Sample {
         // A self-normalised mean is m = y / w, with slopes 1 / w in y and -m / w in w.
         let mut on_weight = Scaled::default();
         for &(output, slope) in gradient {
-            on_weight = on_weight - slope * self.mean(output)? / normalizer;
+            on_weight -= slope * self.mean(output)? / normalizer;
             own.push((output, slope / normalizer));
         }
         own.extend(self.reading.normalizer.map(|column| (column, on_weight)));

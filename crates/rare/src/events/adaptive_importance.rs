@@ -174,7 +174,7 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
     pub fn mean(&self, model: &impl Model, run: &Run) -> Result<Estimate, Error> {
         if self.elite.is_some() {
             return Err(Error::unsupported(
-                "an elite share is for the levels of an event, and a mean has none",
+                "a level probability is for the levels of an event, and a mean has none",
             ));
         }
         run.execute(METHOD, Reach::Open, |execution| self.learn_mean(model, execution))
@@ -219,7 +219,7 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
     fn climb(&self, event: &Event<'_>, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
         let scorer = event.scorer(event.space())?;
         let elite =
-            check::open_probability("elite share", self.elite.unwrap_or(LEVEL_PROBABILITY))?;
+            check::open_probability("level probability", self.elite.unwrap_or(LEVEL_PROBABILITY))?;
         let budget = execution.remaining();
         let mut proposal = self.start.clone();
         let mut levels = Vec::new();

@@ -14,9 +14,19 @@ use crate::events::scorer::{Indicator, Scorer};
 use crate::importance::Proposal;
 use crate::model::Space;
 use crate::model_errors::at_inputs;
-use crate::static_splitting::{LEAST_BUDGET, LevelPilot, Levels};
+use crate::static_splitting::{LEAST_BUDGET, LEVEL_PROBABILITY, LevelPilot, Levels};
 use crate::{Error, Estimate, Estimator, Event, Model, Run, Scaled, model};
 
+// These were tuned on the problems of `docs/rare-events.md`.
+
+/// Past this many samples the pilots have nothing more to learn.
+const MOST_PLANNED: u64 = 1_000_000;
+/// The level pilot aims at the budget over the first, and may spend the budget over the second.
+const PILOT_DIVISOR: u64 = 10;
+const PILOT_LIMIT_DIVISOR: u64 = 8;
+/// The same for a second level pilot, if the first never reached the event and no mixture served.
+const RETRY_DIVISOR: u64 = 5;
+const RETRY_LIMIT_DIVISOR: u64 = 3;
 /// A pilot's probability above which a proposal gains too little to learn one.
 const NOT_RARE: f64 = 0.1;
 /// Points whose weights are below this share of the probability add less than that share to it.
@@ -70,10 +80,13 @@ fn probability(scorer: &Scorer<'_>, execution: &mut Execution<'_>) -> Result<Est
     if budget < LEAST_BUDGET {
         return Err(Error::budget_too_small("finding a rare event", LEAST_BUDGET, budget));
     }
-    // Past a million samples the pilots have nothing more to learn.
-    let scale = budget.min(1_000_000);
-    let level_pilot =
-        LevelPilot::climb(scorer, Levels::Adaptive(0.1), (scale / 10, scale / 8), execution)?;
+    let scale = budget.min(MOST_PLANNED);
+    let level_pilot = LevelPilot::climb(
+        scorer,
+        Levels::Adaptive(LEVEL_PROBABILITY),
+        (scale / PILOT_DIVISOR, scale / PILOT_LIMIT_DIVISOR),
+        execution,
+    )?;
     let (builder, approach) = if level_pilot.probability >= Scaled::from(NOT_RARE) {
         (sample(Indicator(scorer.clone()), "direct sampling", execution)?, Approach::Direct)
     } else {
@@ -125,8 +138,12 @@ fn fall_back(
 ) -> Result<EstimateBuilder, Error> {
     if level_pilot.hits.is_empty() {
         let budget = execution.remaining();
-        level_pilot =
-            LevelPilot::climb(scorer, Levels::Adaptive(0.1), (budget / 5, budget / 3), execution)?;
+        level_pilot = LevelPilot::climb(
+            scorer,
+            Levels::Adaptive(LEVEL_PROBABILITY),
+            (budget / RETRY_DIVISOR, budget / RETRY_LIMIT_DIVISOR),
+            execution,
+        )?;
     }
     subset_simulation::on_levels(scorer, &level_pilot, None, execution)
 }

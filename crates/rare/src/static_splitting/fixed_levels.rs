@@ -105,7 +105,7 @@ impl<C: ScoredLaw> FixedLevels<'_, C> {
             if alive.is_empty() {
                 break;
             }
-            probability = probability * (alive.len() as f64 / tried as f64);
+            probability *= alive.len() as f64 / tried as f64;
             population.probabilities.push(probability);
             if let Some(&level) = self.levels.get(index) {
                 let (chains, length) = level.chains(size);

@@ -120,7 +120,7 @@ impl<S: Clone + Send + Sync> LevelPilot<S> {
             let next = source.threshold(&population, pilot.levels.len(), target);
             if let Some(threshold) = next {
                 population.retain(|it| it.score >= threshold);
-                pilot.probability = pilot.probability * (population.len() as f64 / size as f64);
+                pilot.probability *= population.len() as f64 / size as f64;
                 if threshold == target {
                     return Ok(Self { hits: population, ..pilot });
                 }

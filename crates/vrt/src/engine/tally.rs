@@ -3,7 +3,7 @@
 mod stored;
 
 use lowvar_core::Moments;
-use lowvar_core::shape::{Extremes, SLOTS, Sections};
+use lowvar_core::tail_diagnostics::{Extremes, SLOTS, Sections};
 use serde::{Deserialize, Serialize};
 
 use super::pending::Pending;

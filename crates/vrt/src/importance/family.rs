@@ -38,6 +38,7 @@ use crate::importance::Proposal;
 /// let points = WeightedPoints::new([(vec![0.0], 0.0), (vec![4.0], 3f64.ln())]).unwrap();
 /// let fitted = NormalFamily::mean(1)?.fit(&points, 1.0)?;
 /// assert!((fitted.parameters()[0] - 3.0).abs() < 1e-12);
+/// assert!(NormalFamily::mean(2)?.fit(&points, 1.0).is_err());
 /// # Ok::<(), lowvar_vrt::Error>(())
 /// ```
 pub trait Family: Proposal + Clone {
@@ -45,7 +46,7 @@ pub trait Family: Proposal + Clone {
     /// the one that maximises the weighted likelihood of `points`.
     ///
     /// # Errors
-    /// If the points determine no member.
+    /// If the points determine no member, or as [`WeightedPoints::require_fit`].
     fn fit(&self, points: &WeightedPoints, step: f64) -> Result<Self, Error>;
 
     /// This member's parameters, for the estimate's report. They must be finite.

@@ -221,14 +221,13 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
                     return false;
                 }
                 if let Some(reward) = &self.running {
-                    total =
-                        total + Scaled::from_ln(particle.ln_weight) * reward(&particle.state, time);
+                    total += Scaled::from_ln(particle.ln_weight) * reward(&particle.state, time);
                 }
                 if step.last {
                     stopped += 1;
                     let own = Scaled::from_ln(particle.ln_weight);
-                    total = total + own * (self.payoff)(&particle.state, time);
-                    weight = weight + own;
+                    total += own * (self.payoff)(&particle.state, time);
+                    weight += own;
                 }
                 !step.last
             });

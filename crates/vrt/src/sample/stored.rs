@@ -1,7 +1,7 @@
 //! A sample's stored form.
 
-use lowvar_core::shape::Extremes;
 use lowvar_core::stored::{Version, require};
+use lowvar_core::tail_diagnostics::Extremes;
 use lowvar_run::Ending;
 use serde::{Deserialize, Serialize};
 

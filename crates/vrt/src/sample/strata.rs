@@ -69,8 +69,8 @@ impl Strata {
         let mut noise = Scaled::default();
         for stratum in &self.0 {
             let share = stratum.share(terms, terms).abs();
-            total = total + share;
-            noise = noise + share * share / (stratum.units.count() - 1) as f64;
+            total += share;
+            noise += share * share / (stratum.units.count() - 1) as f64;
         }
         if self.0.len() == 1 || noise.is_zero() {
             most

@@ -1,6 +1,6 @@
 //! Warnings about an estimate's controls, its hits and its tails.
 
-use lowvar_core::shape::{Makeup, Shape};
+use lowvar_core::tail_diagnostics::{Makeup, Shape};
 
 use super::{Sample, Terms};
 use crate::{Scaled, Warning};

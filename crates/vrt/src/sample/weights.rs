@@ -1,7 +1,7 @@
 //! Whether a weighted sample can be trusted.
 
 use lowvar_core::diagnostics;
-use lowvar_core::shape::HEAVY;
+use lowvar_core::tail_diagnostics::HEAVY;
 use serde::{Deserialize, Serialize};
 
 use super::{Sample, Terms};

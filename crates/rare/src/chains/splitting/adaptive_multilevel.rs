@@ -176,7 +176,7 @@ pub(super) fn run_population<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Out
         if survivors > 0 && !ensemble.free.is_empty() {
             // The clones share the survivors' weight, which keeps the total unchanged.
             ensemble.refill(walker, (plan.allowance - ensemble.spent).min(size as u64) as usize);
-            weight = weight * (survivors as f64 / ensemble.order.len() as f64);
+            weight *= survivors as f64 / ensemble.order.len() as f64;
         }
         ensemble.check_for_endless_paths(walker, plan.allowance)?;
     }

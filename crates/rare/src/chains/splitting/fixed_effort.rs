@@ -64,8 +64,8 @@ pub(super) fn run_population<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Out
         }
         if count > 0.0 {
             // Dividing last keeps a certain event's probability at exactly 1.
-            hits = hits + unit * (hit * total / count);
-            unit = unit * (total / count);
+            hits += unit * (hit * total / count);
+            unit *= total / count;
         }
         if !outcome.pass(hits + unit * arrived) {
             break;

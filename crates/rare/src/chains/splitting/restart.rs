@@ -128,7 +128,7 @@ pub(super) fn run_population<W: Walk>(
             let zones = passed.iter().map(count).zip(&trials).filter(|&(count, _)| count > 0.0);
             zones.map(|(count, &trials)| unit * count / trials).sum()
         };
-        hits = hits + weigh(|it| it.hits);
+        hits += weigh(|it| it.hits);
         stage.index += 1;
         if !outcome.pass(hits + weigh(|it| it.arrivals)) || stage.index == plan.stages() {
             return Ok((outcome, plain));
@@ -148,7 +148,7 @@ pub(super) fn run_population<W: Walk>(
         let chosen = stage.arrivals.drain(..).enumerate().filter(|&(index, _)| keeps(index));
         stage.waiting.extend(chosen.map(|(_, trial)| (trial, 1)));
         if kept < count {
-            unit = unit * (count as f64 / kept as f64);
+            unit *= count as f64 / kept as f64;
         }
         outcome.spent += kept as u64;
         stage.left = most - kept as u64;

@@ -133,6 +133,7 @@ impl Proposal for TiltedFamily {
 
 impl Family for TiltedFamily {
     fn fit(&self, points: &WeightedPoints, step: f64) -> Result<Self, Error> {
+        points.require_fit(self, step)?;
         let means = points.mean(|index, z| self.0[index].own.quantile_at_normal(z));
         let spread = |it: &Coordinate| it.family.variance(it.tilt).sqrt().max(TINY_SPREAD);
         // Changes are in standard deviations, which is how `denoise` takes them.

@@ -255,6 +255,7 @@ proposal_from_field!(NormalMixture, mixture);
 
 impl Family for NormalMixture {
     fn fit(&self, points: &WeightedPoints, step: f64) -> Result<Self, Error> {
+        points.require_fit(self, step)?;
         let shape = Shape::Full(LEAST_VARIANCE, LEAST_VARIANCE);
         let Some(most) = self.split else {
             let mut components = self.components.clone();

@@ -81,6 +81,7 @@ proposal_from_field!(NormalFamily, law);
 
 impl Family for NormalFamily {
     fn fit(&self, points: &WeightedPoints, step: f64) -> Result<Self, Error> {
+        points.require_fit(self, step)?;
         Ok(Self { law: self.law.fit(points, self.shape, step)?, shape: self.shape })
     }
 

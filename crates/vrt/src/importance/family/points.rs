@@ -2,10 +2,11 @@
 
 use std::sync::Arc;
 
+use lowvar_core::check;
 use lowvar_core::linalg::vector::{self, add_scaled, dot};
 
 use crate::importance::Proposal;
-use crate::{Scaled, math};
+use crate::{Error, Scaled, math};
 
 /// Tempering tries this many powers, `POWER_STEP` apart, from just below 1 down to 0. Chosen, not
 /// tuned: a finer search would barely move a fit.
@@ -55,6 +56,16 @@ pub struct WeightedPoints {
 }
 
 impl WeightedPoints {
+    /// Checks the arguments of [`Family::fit`](super::Family::fit), for a `member` to be fitted to
+    /// these points.
+    ///
+    /// # Errors
+    /// If its dimension is not theirs, or `step` is not above 0 and at most 1.
+    pub fn require_fit(&self, member: &impl Proposal, step: f64) -> Result<(), Error> {
+        check::dimension("the points to fit", member.dimension(), self.dimension())?;
+        check::probability("step", check::positive("step", step)?).map(drop)
+    }
+
     /// Points, each with the **natural logarithm** of its weight. The weights need not add up to 1,
     /// and may lie far outside the range of `f64`.
     ///

@@ -60,6 +60,7 @@ proposal_from_field!(PowerFamily, proposal);
 
 impl Family for PowerFamily {
     fn fit(&self, points: &WeightedPoints, step: f64) -> Result<Self, Error> {
+        points.require_fit(self, step)?;
         // Both fits estimate 1 / ν, as E[U] = ν / (ν + 1) and E[-ln U] = 1 / ν.
         let inverses = if self.by_means {
             points.mean(|_, u| u).iter().map(|mean| 1.0 / mean - 1.0).collect()

@@ -115,7 +115,7 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
                 let (cost, stops) = problem.outcome(&from, &state, 1.0);
                 if cost != 0.0 {
                     check_cost(cost, &from, &state)?;
-                    total = total + Scaled::from_ln(ln_ratio) * cost;
+                    total += Scaled::from_ln(ln_ratio) * cost;
                 }
                 if stops || ln_ratio == f64::NEG_INFINITY {
                     return Ok(output(total));

@@ -181,8 +181,8 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
                 *next = (node.rate * moved + (fastest - node.rate) * within[index]) / fastest;
             }
             std::mem::swap(&mut within, &mut next);
-            poisson = poisson * (mean / ticks);
-            sum = sum + poisson * within[0];
+            poisson *= mean / ticks;
+            sum += poisson * within[0];
             // Past the mean, the Poisson tail is at most about `ticks` times its first term.
             if ticks > mean
                 && (poisson * ticks < sum * UNIFORMIZATION_TOLERANCE || poisson.to_f64() == 0.0)

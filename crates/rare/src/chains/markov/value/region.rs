@@ -222,7 +222,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         }
         // The region is final. Add what is paid on leaving it, as the system is linear.
         for (value, escape) in self.values.iter_mut().zip(escapes) {
-            *value = *value + self.outside * escape;
+            *value += self.outside * escape;
         }
         Ok(false)
     }
@@ -258,7 +258,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
             if !step.stops
                 && let Some(value) = self.solved(to)
             {
-                later = later + value * step.probability;
+                later += value * step.probability;
             }
         }
         later + gain
