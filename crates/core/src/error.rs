@@ -124,13 +124,15 @@ pub enum Error {
         source: Failure,
     },
     /// A model returned an error or NaN at a point that a search chose.
-    #[error("the model failed{}: {source}", InputList(inputs))]
+    #[error("the model failed{}: {source}{}", InputList(inputs), Advice(*advice))]
     #[non_exhaustive]
     ModelAt {
-        /// The point, as the model's inputs.
+        /// The point, as the model's inputs. An event gives them in the units that its closure got.
         inputs: Vec<f64>,
         /// The model's own error, or what was wrong with its output.
         source: Failure,
+        /// What to try, if the method has a remedy.
+        advice: Option<&'static str>,
     },
     /// Text is not in the expected format.
     #[error("line {line} of the {format} input: {cause}")]
@@ -240,7 +242,17 @@ impl Error {
 
     /// An [`Error::ModelAt`].
     pub fn model_at(inputs: Vec<f64>, source: impl Into<Failure>) -> Self {
-        Self::ModelAt { inputs, source: source.into() }
+        Self::model_at_with_advice(inputs, source, None)
+    }
+
+    /// An [`Error::ModelAt`] whose message ends with any `advice`.
+    #[doc(hidden)]
+    pub fn model_at_with_advice(
+        inputs: Vec<f64>,
+        source: impl Into<Failure>,
+        advice: Option<&'static str>,
+    ) -> Self {
+        Self::ModelAt { inputs, source: source.into(), advice }
     }
 
     /// An [`Error::Parse`].
@@ -274,6 +286,15 @@ impl Error {
 impl fmt::Debug for Error {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         Display::fmt(self, formatter)
+    }
+}
+
+/// Any advice, as the last clause of a message.
+struct Advice(Option<&'static str>);
+
+impl Display for Advice {
+    fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.0.map_or(Ok(()), |advice| write!(formatter, "; {advice}"))
     }
 }
 
