@@ -52,6 +52,8 @@ pub use integral::{hit_or_miss, integral};
 pub use lane::Lane;
 pub use marginals::{Physical, physical, physical_block, physical_slice};
 pub(crate) use output::AtRow;
+#[doc(hidden)]
+pub use output::failed_row;
 pub use output::{Output, Status, Weighted};
 pub use signature::{Signature, Space};
 pub use strata::by_stratum;
@@ -105,6 +107,31 @@ pub trait Model: Send + Sync {
         outputs: &mut Outputs<'_>,
         scratch: &mut Scratch,
     ) -> Result<(), Failure>;
+
+    /// One point of the model's inputs, in the units that its closure gets, for error messages.
+    ///
+    /// The default is the point itself. A [`physical`] model gives the physical values.
+    ///
+    /// ```
+    /// use lowvar_vrt::sampling::{Marginals, Uniform};
+    /// use lowvar_vrt::{Model, model};
+    ///
+    /// let inputs = Marginals::new().with(Uniform::new(10.0, 30.0)?);
+    /// let area = model::physical(inputs, |[side]: [f64; 1]| side * side)?;
+    /// assert_eq!(area.closure_inputs(&[0.0]), [20.0]);
+    /// # Ok::<(), lowvar_vrt::Error>(())
+    /// ```
+    fn closure_inputs(&self, point: &[f64]) -> Vec<f64> {
+        point.to_vec()
+    }
+
+    /// Whether an error that names its row leaves the rows before it finished, and those after it
+    /// untouched. An adaptor may pass on such an error with its own work undone, so this is no part
+    /// of the signature, which adaptors copy. Not part of the stable API.
+    #[doc(hidden)]
+    fn stops_at_failed_row(&self) -> bool {
+        false
+    }
 }
 
 macro_rules! model_through {
@@ -122,6 +149,14 @@ macro_rules! model_through {
                 scratch: &mut Scratch,
             ) -> Result<(), Failure> {
                 (**self).evaluate(inputs, outputs, scratch)
+            }
+
+            fn closure_inputs(&self, point: &[f64]) -> Vec<f64> {
+                (**self).closure_inputs(point)
+            }
+
+            fn stops_at_failed_row(&self) -> bool {
+                (**self).stops_at_failed_row()
             }
         }
     )*};

@@ -33,6 +33,9 @@ pub(super) trait Form<F, S>: Send + Sync {
     /// The form's own buffers.
     type Buffers: Default + Send + 'static;
 
+    /// See [`Model::stops_at_failed_row`].
+    const STOPS_AT_FAILED_ROW: bool = false;
+
     fn run(
         function: &F,
         inputs: &Inputs<'_>,
@@ -61,6 +64,10 @@ where
         let state = scratch.get_or_init(|| ((self.init)(), T::Buffers::default()));
         T::run(&self.function, inputs, outputs, state)
     }
+
+    fn stops_at_failed_row(&self) -> bool {
+        T::STOPS_AT_FAILED_ROW
+    }
 }
 
 pub(super) struct Array<const D: usize>;
@@ -70,6 +77,8 @@ const PASS: usize = 64;
 
 impl<const D: usize, F: Fn([f64; D], &mut S) -> O, S, O: Output> Form<F, S> for Array<D> {
     type Buffers = Vec<[f64; PASS]>;
+
+    const STOPS_AT_FAILED_ROW: bool = true;
 
     // The loop has no bounds check of its own and stores only to a local. That lets the compiler
     // lift whatever the closure borrows, with its bounds checks, out of the loop and vectorise it.
@@ -98,7 +107,14 @@ impl<const D: usize, F: Fn([f64; D], &mut S) -> O, S, O: Output> Form<F, S> for 
                         for (coordinate, column) in point.iter_mut().zip(&columns) {
                             *coordinate = column[row];
                         }
-                        values[row] = function(point, state).value(first + row)?;
+                        match function(point, state).value(first + row) {
+                            Ok(value) => values[row] = value,
+                            Err(failure) => {
+                                // The caller may keep the finished rows, and go on after this one.
+                                Value::write(&values[..row], first, inputs.rows(), targets);
+                                return Err(failure);
+                            }
+                        }
                     }
                     if rows == PASS {
                         // A copy of known length is a few vector stores, not a call.
@@ -129,6 +145,8 @@ pub(super) struct Slice;
 
 impl<F: Fn(&[f64], &mut S) -> O, S, O: Output> Form<F, S> for Slice {
     type Buffers = Vec<f64>;
+
+    const STOPS_AT_FAILED_ROW: bool = true;
 
     fn run(
         function: &F,
@@ -189,6 +207,8 @@ pub(super) struct Stream;
 
 impl<F: Fn(&mut Draws, &mut S) -> O, S, O: Output> Form<F, S> for Stream {
     type Buffers = Option<Draws>;
+
+    const STOPS_AT_FAILED_ROW: bool = true;
 
     fn run(
         function: &F,

@@ -98,4 +98,18 @@ impl<M: Model> Model for Physical<M> {
         }
         self.inner.evaluate(&inputs.with_values(values), outputs, inner)
     }
+
+    fn closure_inputs(&self, point: &[f64]) -> Vec<f64> {
+        let mut values = vec![0.0; point.len()];
+        let mapped = match self.space {
+            Space::Normal => self.marginals.at_normals(point, &mut values),
+            Space::Uniform => self.marginals.at_uniforms(&mut point.to_vec(), &mut values),
+        };
+        // A point that the marginals refuse never reaches the closure.
+        mapped.map_or_else(|_| point.to_vec(), |()| values)
+    }
+
+    fn stops_at_failed_row(&self) -> bool {
+        self.inner.stops_at_failed_row()
+    }
 }

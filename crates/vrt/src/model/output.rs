@@ -2,7 +2,7 @@
 
 use std::fmt;
 
-use crate::Failure;
+use crate::{Failure, Model};
 
 /// The result of one replication: a float or integer, a `bool` (1 or 0), an array of `f64` for several
 /// outputs, any of those as [`Weighted`], or a `Result` of any of these.
@@ -179,6 +179,15 @@ impl AtRow {
     #[cold]
     pub(crate) fn wrap(row: usize, cause: Failure) -> Failure {
         Box::new(Self { row, cause })
+    }
+}
+
+/// Splits a failure of `model` into the row at which it stopped, with every earlier row's outputs
+/// written, and the model's own error. There is no row if it is unknown, or outputs were lost.
+pub fn failed_row(model: &dyn Model, failure: Failure) -> (Option<usize>, Failure) {
+    match failure.downcast::<AtRow>() {
+        Ok(known) => (model.stops_at_failed_row().then_some(known.row), known.cause),
+        Err(other) => (None, other),
     }
 }
 
