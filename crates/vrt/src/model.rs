@@ -20,13 +20,17 @@
 //! | common random numbers | [`difference`], [`common`], [`mirrored`], [`independent`] |
 //! | conditioning | [`conditional`], [`isolate`], [`level_crossing`], [`by_stratum`] |
 //! | importance sampling | [`importance()`] |
+//! | a stream model as one of fixed dimension | [`with_fixed_draws`] |
 
 mod batch;
 mod closure;
 mod common;
 mod conditional;
+mod draw_calibration;
 mod draws;
+mod fixed_draws;
 mod forms;
+mod given_draws;
 mod inner;
 mod integral;
 mod lane;
@@ -45,8 +49,11 @@ pub use closure::{
 };
 pub use common::{common, difference, independent, mirrored};
 pub use conditional::{conditional, isolate, level_crossing};
+#[doc(hidden)]
+pub use draw_calibration::{CALIBRATION_CALLS, with_calibrated_draws};
 pub use draws::Draws;
 pub(crate) use draws::RowStreams;
+pub use fixed_draws::with_fixed_draws;
 pub(crate) use inner::{Inner, adaptor, fixed_dimension};
 pub use integral::{hit_or_miss, integral};
 pub use lane::Lane;

@@ -143,6 +143,7 @@ impl<'a> Simulation<'a> {
                 coupling,
                 skipped: 0,
                 mirrored: false,
+                given: None,
             });
             let values = self.maker.make(batch, stream, scratch)?;
             let inputs =

@@ -3,6 +3,7 @@
 use lowvar_core::rng::rand_core::{Infallible, TryRng, utils};
 use lowvar_run::Replications;
 
+use super::given_draws::GivenDraws;
 use super::lane::Address;
 use super::{Inputs, Lane};
 use crate::design::Coupling;
@@ -23,6 +24,8 @@ pub(crate) struct RowStreams<'a> {
     pub(crate) skipped: usize,
     /// Whether an adaptor mirrors every draw.
     pub(crate) mirrored: bool,
+    /// Draws that come before the streams' own. The batch then has one row, and no columns.
+    pub(crate) given: Option<&'a GivenDraws<'a>>,
 }
 
 impl RowStreams<'_> {
@@ -148,12 +151,42 @@ impl Draws {
         });
         if !inputs.as_slice().is_empty() {
             self.main.lead_with(inputs.dimension(), inputs.row(row));
+        } else if let Some(given) = streams.given {
+            self.lead_with_given(given);
         }
     }
 
-    /// Confirms that the replication stayed inside its streams.
+    /// Starts each sequence that has given draws. Doing so now keeps a test out of
+    /// [`lane`](Self::lane).
+    #[cold]
+    fn lead_with_given(&mut self, given: &GivenDraws<'_>) {
+        let main = self.main.address.stream;
+        for (stream, uniforms) in given.sequences() {
+            // Any other stream belongs to a system that is independent of this one.
+            let distance = stream.checked_sub(main);
+            let Some(distance) = distance.filter(|it| it.is_multiple_of(self.lane_stride)) else {
+                continue;
+            };
+            if distance == 0 {
+                self.main.lead_with_given(uniforms);
+            } else if let Ok(number) = u16::try_from(distance / self.lane_stride - 1) {
+                self.lane(number).lead_with_given(uniforms);
+            }
+        }
+    }
+
+    #[cold]
+    fn report_use(&self, given: &GivenDraws<'_>) {
+        let lanes = self.used.iter().filter_map(|&number| self.lanes[usize::from(number)].as_ref());
+        given.record_use(lanes.chain([&self.main]));
+    }
+
+    /// Ends the replication, and confirms that it stayed inside its streams.
     #[inline(always)]
-    pub(super) fn check(&self) -> Result<(), Error> {
+    pub(super) fn finish(&self, streams: &RowStreams<'_>) -> Result<(), Error> {
+        if let Some(given) = streams.given {
+            self.report_use(given);
+        }
         if self.main.stream.as_default().is_some() { Ok(()) } else { self.check_capacity() }
     }
 

@@ -222,7 +222,7 @@ impl<F: Fn(&mut Draws, &mut S) -> O, S, O: Output> Form<F, S> for Stream {
         for row in 0..inputs.rows() {
             draws.start(inputs, &streams, row);
             let output = function(draws, state);
-            draws.check()?;
+            draws.finish(&streams)?;
             Value::write(&[output.value(row)?], row, inputs.rows(), outputs.all());
         }
         Ok(())

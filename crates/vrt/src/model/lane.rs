@@ -155,6 +155,18 @@ impl Lane {
         self.taken = 0;
     }
 
+    /// As [`lead_with`](Self::lead_with), for draws that stand in for the stream's own, and so are
+    /// transformed as those are.
+    pub(super) fn lead_with_given(&mut self, uniforms: &[f64]) {
+        self.lead_with(uniforms.len(), uniforms.iter().copied());
+        self.transform();
+    }
+
+    /// The draws that this replication has used, if it was led with `leading` of them.
+    pub(super) fn draws_used(&self, leading: usize) -> usize {
+        leading + self.taken - (self.end - self.position)
+    }
+
     #[inline(never)]
     fn refill(&mut self) {
         self.exponentials_end = 0;

@@ -6,6 +6,7 @@ mod controls;
 mod crossing;
 mod determinism;
 mod errors;
+mod fixed_draws;
 mod forms;
 mod generators;
 mod honesty;
