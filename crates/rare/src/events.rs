@@ -6,9 +6,12 @@
 mod adaptive_importance;
 mod auto;
 mod crank_nicolson;
+mod cut_sets;
+mod evaluation;
 mod event;
 pub mod family;
 mod margin;
+mod margin_scales;
 mod scored_pilot;
 mod scorer;
 mod subset_simulation;

@@ -185,13 +185,11 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
         model: &dyn Model,
         execution: &mut Execution<'_>,
     ) -> Result<Estimate, Error> {
-        // The score of this event is the output itself. Its threshold plays no part.
-        let event = Event::above(model, 0.0);
-        let scorer = event.scorer(event.space())?;
+        let scorer = Scorer::of_output(model)?;
         let size = self.pilot_size(&scorer, execution.remaining() / MEAN_PILOT_DIVISOR)?;
         let draws = scored_pilot::draw(execution, &scorer, &self.start, size)?;
         if let Some(draw) = draws.iter().find(|draw| draw.score.is_infinite()) {
-            return Err(Error::model_at(draw.point.clone(), "its output is infinite"));
+            return Err(scorer.error_at(&draw.point, "its output is infinite".into()));
         }
         let all_zero = || {
             Error::numerical(
@@ -217,7 +215,7 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
 
     /// Fits the proposal to one level after another, and then samples from it.
     fn climb(&self, event: &Event<'_>, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
-        let scorer = event.scorer(event.space())?;
+        let scorer = event.scorer_within(event.space(), execution)?;
         let elite =
             check::open_probability("level probability", self.elite.unwrap_or(LEVEL_PROBABILITY))?;
         let budget = execution.remaining();

@@ -12,6 +12,10 @@ use crate::{Error, Event};
 /// An [`Event`] as a function of independent standard normals, which is negative exactly where the
 /// event happens. It is the distance of the output from the threshold, in the output's units.
 ///
+/// For an event of [several margins](Event::cut_sets) it has no units: it is the least, over the
+/// cut sets, of the greatest scaled margin in each. Where the model fails and
+/// [errors are failures](Event::errors_as_failures), it is minus infinity.
+///
 /// It serves authors of methods, who charge their own calls to the run.
 ///
 /// ```
@@ -34,7 +38,8 @@ pub struct Margin<'a> {
 }
 
 impl<'a> Event<'a> {
-    /// The event's limit-state function.
+    /// The event's limit-state function. For several margins or a stream model, this calls the
+    /// model a few times, at the same points as every method does.
     ///
     /// # Errors
     /// As [`indicator`](Self::indicator).
@@ -72,6 +77,7 @@ impl Margin<'_> {
     }
 
     /// A point as the model's own inputs: uniforms for a model of uniforms, and otherwise normals.
+    /// A stream model's are those of [`with_fixed_draws`](crate::model::with_fixed_draws).
     pub fn inputs(&self, point: &[f64]) -> Vec<f64> {
         self.scorer.inputs(point)
     }

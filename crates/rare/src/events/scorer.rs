@@ -1,61 +1,138 @@
-//! An event as a score that is to be high, checked and evaluated in batches.
+//! An event as a score that is to be high, checked and calibrated.
 
 use std::sync::Arc;
 
 use lowvar_core::check;
-use lowvar_core::linalg::vector;
-use lowvar_vrt::model::{Inputs, Outputs, Signature, Space};
+use lowvar_run::Execution;
+use lowvar_vrt::model::{self, Inputs, Outputs, Signature, Space};
 use lowvar_vrt::{Failure, Scratch};
 
+use super::cut_sets::CutSets;
+use super::margin_scales;
 use crate::{Error, Event, Model};
 
+/// How the message of a model's error ends, when the model is an event's.
+const ADVICE: &str = "if an error means that the event happens, use `Event::errors_as_failures`";
+
+/// Pays for so many calls of the model, before a calibration makes them.
+pub(super) type Charge<'a> = &'a mut dyn FnMut(u64) -> Result<(), Error>;
+
 impl<'a> Event<'a> {
-    /// The event's indicator, as a model for any [`Estimator`](crate::Estimator).
+    /// The event's indicator, as a model for any [`Estimator`](crate::Estimator). That of a stream
+    /// model takes normals, and making it calls the model a few times: see [`draws`](Self::draws).
     ///
     /// # Errors
-    /// If the threshold is not finite, or the model does not have one plain output and a fixed
-    /// dimension.
+    /// If the threshold is not finite, the model has weights or strata, its outputs do not fit the
+    /// event, or the [cut sets](Self::cut_sets) or the [draws](Self::draws) are invalid.
     pub fn indicator(&self) -> Result<impl Model + use<'a>, Error> {
-        self.scorer(self.space()).map(Indicator)
+        // Scales change no margin's sign.
+        self.unscaled_scorer(self.space(), &mut |_| Ok(())).map(Indicator)
     }
 
-    /// The event as a function of points in `space`.
+    /// The event as a function of points in `space`. Any calibration is charged to no one.
     pub(crate) fn scorer(&self, space: Space) -> Result<Scorer<'a>, Error> {
+        self.scaled_scorer(space, &mut |_| Ok(()))
+    }
+
+    /// As [`scorer`](Self::scorer), charging any calibration to `execution`. It takes no streams.
+    pub(crate) fn scorer_within(
+        &self,
+        space: Space,
+        execution: &mut Execution<'_>,
+    ) -> Result<Scorer<'a>, Error> {
+        self.scaled_scorer(space, &mut |calls| execution.spend(calls, "calibrating the event"))
+    }
+
+    fn scaled_scorer(&self, space: Space, charge: Charge<'_>) -> Result<Scorer<'a>, Error> {
+        let mut scorer = self.unscaled_scorer(space, charge)?;
+        if let Some(system) = &mut scorer.system {
+            let model = &scorer.event.model;
+            system.scales =
+                margin_scales::scales(model, scorer.dimension, &system.used, charge)?.into();
+        }
+        Ok(scorer)
+    }
+
+    /// Checks the event before any call of the model, and then fixes a stream model's draws.
+    fn unscaled_scorer(&self, space: Space, charge: Charge<'_>) -> Result<Scorer<'a>, Error> {
         let signature = self.model.signature();
         signature.validate()?;
-        check::dimension("the outputs of the model", 1, signature.outputs())?;
-        let plain = !signature.is_weighted() && signature.strata().is_none();
-        let dimension = signature.dimension().filter(|_| plain).ok_or_else(|| {
-            Error::unsupported(
-                "this method needs a model of fixed dimension, without weights or strata",
-            )
-        })?;
+        let system = self.system.as_ref().map(|it| it.checked(signature.outputs())).transpose()?;
+        if system.is_none() {
+            check::dimension("the outputs of the model", 1, signature.outputs())?;
+        }
+        if signature.is_weighted() || signature.strata().is_some() {
+            return Err(Error::unsupported("this method needs a model without weights or strata"));
+        }
         let target = (self.sign * check::finite("threshold", self.threshold)?).next_up();
-        Ok(Scorer { event: self.clone(), space, dimension, target, excuse: Arc::new(|_| false) })
+        let model = self.fixed_model(charge)?;
+        Ok(Scorer {
+            dimension: model.signature().dimension().unwrap_or(1),
+            event: Self { model, ..self.clone() },
+            system,
+            space,
+            target,
+            excuse: Arc::new(|_| false),
+            advice: Some(ADVICE),
+        })
+    }
+
+    /// The model, as one of fixed dimension.
+    fn fixed_model(&self, charge: Charge<'_>) -> Result<Arc<dyn Model + 'a>, Error> {
+        let model = Arc::clone(&self.model);
+        match (model.signature().dimension(), self.draws) {
+            (Some(_), None) => Ok(model),
+            (Some(_), Some(_)) => Err(Error::unsupported(
+                "`Event::draws` is for a stream model, and this one has a fixed dimension",
+            )),
+            (None, draws) => {
+                check::at_least("number of draws", draws.unwrap_or(1), 1)?;
+                charge(model::CALIBRATION_CALLS)?;
+                Ok(Arc::new(model::with_calibrated_draws(model, draws)?))
+            }
+        }
     }
 }
 
-/// A checked event, which happens when the score is at least `target`.
+/// A checked event, which happens when the score is at least `target`. Module `evaluation` has the
+/// methods that call its model.
 #[derive(Clone)]
 pub(crate) struct Scorer<'a> {
-    event: Event<'a>,
+    /// The event, with a model of fixed dimension.
+    pub(super) event: Event<'a>,
+    pub(super) system: Option<CutSets>,
     pub(crate) space: Space,
     pub(crate) dimension: usize,
     pub(crate) target: f64,
-    excuse: Excuse<'a>,
+    pub(super) excuse: Excuse<'a>,
+    advice: Option<&'static str>,
 }
 
 /// Whether a failure of the model at a point is too unlikely to matter.
 type Excuse<'a> = Arc<dyn Fn(&[f64]) -> bool + Send + Sync + 'a>;
 
-#[derive(Default)]
-struct Buffers {
-    inputs: Vec<f64>,
-    outputs: Vec<f64>,
-    model: Scratch,
+/// What came of scoring a batch.
+pub(crate) struct Attempt {
+    /// The score of each row.
+    pub(crate) scores: Vec<f64>,
+    /// The points that the model was called on: from once to twice the rows.
+    pub(crate) calls: u64,
 }
 
 impl<'a> Scorer<'a> {
+    /// The one output of a model of fixed dimension as a score, for a method that has no event.
+    pub(crate) fn of_output(model: &'a dyn Model) -> Result<Self, Error> {
+        if model.signature().dimension().is_none() {
+            return Err(Error::unsupported(
+                "this method needs a model of fixed dimension; `model::with_fixed_draws` makes one \
+                 of a stream model",
+            ));
+        }
+        // The threshold plays no part.
+        let event = Event::above(model, 0.0);
+        Ok(Self { advice: None, ..event.scorer(event.space())? })
+    }
+
     /// Takes a failure of the model to be outside the event, at points where `excuse` holds.
     pub(crate) fn excusing(&self, excuse: impl Fn(&[f64]) -> bool + Send + Sync + 'a) -> Self {
         Self { excuse: Arc::new(excuse), ..self.clone() }
@@ -82,49 +159,23 @@ impl<'a> Scorer<'a> {
         }
     }
 
-    /// The scores of a batch of points.
-    pub(crate) fn scores(&self, columns: &[f64], scratch: &mut Scratch) -> Result<Vec<f64>, Error> {
-        let on_failure = |point: &[f64], cause: Failure| {
-            if (self.excuse)(point) {
-                Ok(f64::NEG_INFINITY)
-            } else {
-                Err(Error::model_at(self.inputs(point), cause))
-            }
-        };
-        let rows = columns.len() / self.dimension;
-        let buffers = scratch.get_or_init(Buffers::default);
-        // A batch that fails does not say where, so its rows are then tried one at a time.
-        let mut scores = self.evaluate(columns, buffers).unwrap_or_else(|_| Vec::new());
-        let together = scores.len() == rows;
-        scores.resize(rows, f64::NAN);
-        for (row, score) in scores.iter_mut().enumerate().filter(|(_, score)| score.is_nan()) {
-            let point = vector::row(columns, rows, row);
-            *score = match if together {
-                Ok(f64::NAN)
-            } else {
-                self.evaluate(&point, buffers).map(|it| it[0])
-            } {
-                Ok(score) if score.is_nan() => on_failure(&point, "its output is NaN".into())?,
-                Ok(score) => score,
-                Err(cause) => on_failure(&point, cause)?,
-            };
-        }
-        Ok(scores)
+    /// Whether the event happens wherever the model returns an error or NaN.
+    pub(crate) fn errors_are_failures(&self) -> bool {
+        self.event.errors_are_failures
     }
 
-    fn evaluate(&self, columns: &[f64], buffers: &mut Buffers) -> Result<Vec<f64>, Failure> {
-        columns.clone_into(&mut buffers.inputs);
-        self.space.convert(self.event.space(), &mut buffers.inputs);
-        if self.space == Space::Uniform {
-            // A proposal may step outside the cube, where its weight is zero.
-            crate::math::map_in_place(&mut buffers.inputs, crate::math::inside_unit);
-        }
-        let inputs = Inputs::from_columns(&buffers.inputs, self.dimension)?;
-        let model = &self.event.model;
-        let mut outputs =
-            Outputs::in_buffer(&mut buffers.outputs, &model.signature(), inputs.rows());
-        model.evaluate(&inputs, &mut outputs, &mut buffers.model)?;
-        Ok(vector::scaled(outputs.column(0), self.event.sign))
+    /// For each cut set of an event of several margins, the event that all of that set fail. The
+    /// model's errors are the same for each as for the whole. A plain event has none.
+    pub(crate) fn cut_sets(&self) -> Vec<Self> {
+        let sets = self.system.iter().flat_map(CutSets::each);
+        sets.map(|set| Self { system: Some(set), ..self.clone() }).collect()
+    }
+
+    /// The error for a failure of the model at `point`, in the units that its closure got.
+    pub(crate) fn error_at(&self, point: &[f64], cause: Failure) -> Error {
+        let mut inputs = point.to_vec();
+        self.to_model_inputs(&mut inputs);
+        Error::model_at_with_advice(self.event.model.closure_inputs(&inputs), cause, self.advice)
     }
 }
 

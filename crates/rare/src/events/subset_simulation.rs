@@ -114,7 +114,8 @@ impl SubsetSimulation {
     /// or as [`Event::probability`].
     pub fn probability(&self, event: &Event<'_>, run: &Run) -> Result<Estimate, Error> {
         run.execute("subset simulation", Reach::Open, |execution| {
-            self.estimate(&event.scorer(Space::Normal)?, execution)?.build(execution.confidence())
+            let scorer = event.scorer_within(Space::Normal, execution)?;
+            self.estimate(&scorer, execution)?.build(execution.confidence())
         })
     }
 
@@ -124,8 +125,10 @@ impl SubsetSimulation {
         execution: &mut Execution<'_>,
     ) -> Result<EstimateBuilder, Error> {
         let budget = execution.remaining();
-        if budget < LEAST_BUDGET {
-            return Err(Error::budget_too_small("subset simulation", LEAST_BUDGET, budget));
+        // The least budget covers the few calls that calibrated the event.
+        let whole = budget + execution.spent();
+        if whole < LEAST_BUDGET {
+            return Err(Error::budget_too_small("subset simulation", LEAST_BUDGET, whole));
         }
         if let Some(particles) = self.particles.filter(|&it| it > scorer.most_particles()) {
             return Err(Error::limit_exceeded(

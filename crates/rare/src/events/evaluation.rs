@@ -1,0 +1,144 @@
+//! Scores a batch of points, and goes on past those at which the model fails.
+
+use std::convert::Infallible;
+use std::ops::Range;
+
+use lowvar_core::linalg::vector;
+use lowvar_vrt::model::{self, Inputs, Outputs, Space};
+use lowvar_vrt::{Failure, Scratch};
+
+use super::scorer::{Attempt, Scorer};
+use crate::{Error, math};
+
+#[derive(Default)]
+struct Buffers {
+    inputs: Vec<f64>,
+    outputs: Vec<f64>,
+    model: Scratch,
+}
+
+impl Scorer<'_> {
+    /// The scores of a batch, with NaN wherever the model failed, and the calls that they took.
+    ///
+    /// A closure is called once for each row. A block model or an adaptor that fails loses its whole
+    /// batch, which is then tried a row at a time, so it takes up to twice as many calls. `singly`
+    /// avoids that by going a row at a time from the start.
+    pub(crate) fn try_scores(
+        &self,
+        columns: &[f64],
+        singly: bool,
+        scratch: &mut Scratch,
+    ) -> Attempt {
+        let Ok(attempt) =
+            self.attempt(columns, singly, scratch, |_, _| Ok::<_, Infallible>(f64::NAN));
+        attempt
+    }
+
+    /// The scores of a batch of points, or the first failure of the model that is neither part of
+    /// the event nor excused.
+    pub(crate) fn scores(&self, columns: &[f64], scratch: &mut Scratch) -> Result<Vec<f64>, Error> {
+        let on_failure = |row: usize, cause: Failure| {
+            if self.errors_are_failures() {
+                return Ok(f64::INFINITY);
+            }
+            let point = vector::row(columns, columns.len() / self.dimension, row);
+            if (self.excuse)(&point) {
+                Ok(f64::NEG_INFINITY)
+            } else {
+                Err(self.error_at(&point, cause))
+            }
+        };
+        self.attempt(columns, false, scratch, on_failure).map(|attempt| attempt.scores)
+    }
+
+    /// Scores every row in order. Where the model fails, `on_failure` gives the score or stops.
+    fn attempt<E>(
+        &self,
+        columns: &[f64],
+        mut singly: bool,
+        scratch: &mut Scratch,
+        on_failure: impl Fn(usize, Failure) -> Result<f64, E>,
+    ) -> Result<Attempt, E> {
+        let rows = columns.len() / self.dimension;
+        let buffers = scratch.get_or_init(Buffers::default);
+        let mut scores = Vec::with_capacity(rows);
+        let mut calls = 0;
+        let mut width = rows;
+        while scores.len() < rows {
+            let first = scores.len();
+            let count = if singly { 1 } else { width.min(rows - first) };
+            let outcome = self.evaluate(columns, first..first + count, buffers);
+            let (finished, cause) =
+                match outcome.map_err(|failure| model::failed_row(&self.event.model, failure)) {
+                    Ok(()) => (count, None),
+                    Err((Some(row), cause)) => (row, Some(cause)),
+                    Err((None, cause)) if count == 1 => (0, Some(cause)),
+                    Err((None, _)) => {
+                        calls += count;
+                        singly = true;
+                        continue;
+                    }
+                };
+            self.append_scores(&buffers.outputs, count, finished, &mut scores);
+            for (row, score) in scores.iter_mut().enumerate().skip(first) {
+                if score.is_nan() {
+                    *score = on_failure(row, "its output is NaN".into())?;
+                }
+            }
+            if let Some(cause) = cause {
+                scores.push(on_failure(first + finished, cause)?);
+            }
+            let done = scores.len() - first;
+            calls += done;
+            // Handing over all the remaining rows after each failure would copy them again and
+            // again. This keeps the copying in proportion to the batch.
+            width = 2 * done;
+        }
+        Ok(Attempt { scores, calls: calls as u64 })
+    }
+
+    /// Calls the model on some rows of a batch, and leaves their outputs in the buffers.
+    fn evaluate(
+        &self,
+        columns: &[f64],
+        rows: Range<usize>,
+        buffers: &mut Buffers,
+    ) -> Result<(), Failure> {
+        let height = columns.len() / self.dimension;
+        buffers.inputs.clear();
+        if rows.len() == height {
+            buffers.inputs.extend_from_slice(columns);
+        } else {
+            for column in columns.chunks_exact(height) {
+                buffers.inputs.extend_from_slice(&column[rows.clone()]);
+            }
+        }
+        self.to_model_inputs(&mut buffers.inputs);
+        let inputs = Inputs::from_columns(&buffers.inputs, self.dimension)?;
+        let model = &self.event.model;
+        let mut outputs = Outputs::in_buffer(&mut buffers.outputs, &model.signature(), rows.len());
+        model.evaluate(&inputs, &mut outputs, &mut buffers.model)
+    }
+
+    /// Turns coordinates of the scorer's space into those that the model is called on.
+    pub(super) fn to_model_inputs(&self, coordinates: &mut [f64]) {
+        self.space.convert(self.event.space(), coordinates);
+        if self.space == Space::Uniform {
+            // A proposal may step outside the cube, where its weight is zero.
+            math::map_in_place(coordinates, math::inside_unit);
+        }
+    }
+
+    /// Appends the scores of the first `finished` rows of `outputs`, which has `rows` in all.
+    fn append_scores(&self, outputs: &[f64], rows: usize, finished: usize, scores: &mut Vec<f64>) {
+        match &self.system {
+            None => scores.extend(outputs[..finished].iter().map(|&output| self.score(output))),
+            Some(system) => scores.extend(
+                (0..finished).map(|row| system.score(|output| outputs[output * rows + row])),
+            ),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests;
