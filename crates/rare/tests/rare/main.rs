@@ -1,6 +1,9 @@
 //! Rare events, counting and Markov chains, through the public API.
 
 mod counting;
+mod event_errors;
+mod event_streams;
+mod event_systems;
 mod events;
 mod learned;
 mod markov_exact;
