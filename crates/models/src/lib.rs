@@ -13,6 +13,7 @@ pub mod asian;
 pub mod bermudan;
 pub mod bridge;
 pub mod chains;
+pub mod families;
 pub mod graphs;
 pub mod integrands;
 pub mod multimodal;
