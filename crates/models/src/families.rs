@@ -74,7 +74,7 @@ pub enum Family {
     /// By convolution given the factors, and the trapezoidal rule over them, to about 1e-6.
     GaussianCopula,
     /// As [`GaussianCopula`](Self::GaussianCopula), with a common shock of 4 to 15 degrees of
-    /// freedom as the last input. The limit on the capital makes the least probabilities scarcer.
+    /// freedom as the last input.
     TCopula,
     /// A series of parallel systems, or the reverse, of linear or mildly curved margins. Each has
     /// inputs of its own, and units from 1e-3 to 1e6.

@@ -12,7 +12,7 @@ use super::{Claim, Count};
 
 /// The grid's step in ln x, and the rule's in s. Tuned: halving both moves no probability of the
 /// first 100 seeds by more than 1e-6.
-const GRID_STEP: f64 = 1.0 / 16.0;
+const GRID_STEP: f64 = 1.0 / 32.0;
 const RULE_STEP: f64 = 1.0 / 8.0;
 /// The grid starts at this ln x. Chosen: so little of any integral lies below that it barely matters
 /// what the tail is there.
