@@ -3,6 +3,7 @@
 mod case;
 mod chains;
 mod choice;
+mod events;
 mod means;
 mod rare;
 mod record;
@@ -29,23 +30,29 @@ pub(crate) struct Options {
     /// The number of seeds; slow cases get a fifth
     #[arg(long, default_value_t = 1000, value_parser = clap::value_parser!(u64).range(10..))]
     seeds: u64,
-    /// The first seed
+    /// The first seed; with --events, of the instances, where 1000000 and up are kept for reports
     #[arg(long, default_value_t = 0)]
     first_seed: u32,
     /// Use 100 seeds, and leave out the slow cases
     #[arg(long, conflicts_with = "seeds")]
     quick: bool,
-    /// Print a line for every case, not one for each method
+    /// Print a line for every case, not one for each method; with --events, for every instance
     #[arg(long)]
     each: bool,
     /// In place of coverage, compare `Estimator::auto` with the single techniques at this budget
     #[arg(long, value_name = "SAMPLES", conflicts_with_all = ["filters", "quick", "each"])]
     auto: Option<u64>,
+    /// Audit `Event::probability` on generated rare events; filters then name families
+    #[arg(long, conflicts_with_all = ["seeds", "quick", "auto"])]
+    events: bool,
+    #[command(flatten)]
+    sizes: events::Sizes,
 }
 
 pub(crate) fn run(options: &Options) -> Result<ExitCode, Error> {
     let (text, passes) = match options.auto {
         Some(budget) => choice::audit(options.seeds(true), budget)?,
+        None if options.events => events::audit(options)?,
         None => coverage(options)?,
     };
     writeln!(std::io::stdout(), "{text}").map_err(|cause| Error::io("print the tables", cause))?;

@@ -7,22 +7,22 @@ use crate::reproduce::report::{significant, table};
 
 const MOST_MISSES: f64 = 0.07;
 const MOST_WARNINGS: f64 = 0.05;
-const MOST_SILENT_MISSES: f64 = 0.08;
+pub(super) const MOST_SILENT_MISSES: f64 = 0.08;
 const RATIOS: [f64; 2] = [0.75, 1.25];
 /// A figure fails if it is past its limit by this many of its standard errors. Among 400 lines that
 /// are all a point inside their limits, one does in about 1 audit of 50.
-const CHANCE: f64 = 3.0;
+pub(super) const CHANCE: f64 = 3.0;
 
 /// One run, with errors relative to the true value.
 pub(super) struct Outcome {
-    error: f64,
+    pub(super) error: f64,
     std_error: f64,
     pub(super) margin: f64,
-    covers: bool,
+    pub(super) covers: bool,
     /// Whether it warns of anything but the end of the samples that the audit allows a tolerance.
-    warns: bool,
+    pub(super) warns: bool,
     /// Whether a warning says that the interval may not cover.
-    doubts: bool,
+    pub(super) doubts: bool,
 }
 
 impl Outcome {
@@ -89,9 +89,7 @@ impl<'a> Record<'a> {
 
     /// Whether a figure is past its limit by more than `slack` standard errors.
     fn exceeds(&self, slack: f64) -> bool {
-        let above = |share: f64, limit: f64| {
-            share > limit + slack * (limit * (1.0 - limit) / self.runs).sqrt() + 1e-12
-        };
+        let above = |share, limit| is_above(share, limit, self.runs, slack);
         let noise = (slack * (0.5 / self.runs).sqrt()).exp();
         match self.case.kind {
             Kind::Blind => false,
@@ -129,7 +127,12 @@ impl<'a> Record<'a> {
     }
 }
 
-fn percent(share: f64) -> String {
+/// Whether a share of so many trials is past its limit by more than `slack` standard errors.
+pub(super) fn is_above(share: f64, limit: f64, trials: f64, slack: f64) -> bool {
+    share > limit + slack * (limit * (1.0 - limit) / trials).sqrt() + 1e-12
+}
+
+pub(super) fn percent(share: f64) -> String {
     format!("{:.1}", 100.0 * share)
 }
 
