@@ -144,6 +144,21 @@ pub enum Warning {
         /// The fitted tail shape of the points.
         pareto_k: f64,
     },
+    /// The search for a rare event's regions was still finding new ones, or met a hit that the
+    /// proposal does not explain.
+    #[non_exhaustive]
+    MissingRegion {
+        /// The share of the estimate that the latest finds hold; 0 if they could not be measured.
+        share: f64,
+    },
+    /// The model returned an error or NaN at points of a rare-event method.
+    #[non_exhaustive]
+    ModelErrors {
+        /// The number of such calls.
+        errors: u64,
+        /// The probability of such points, over the estimate. The interval's upper end includes it.
+        share: f64,
+    },
     /// A warning that a method outside this library defines.
     #[non_exhaustive]
     Custom {
@@ -162,6 +177,10 @@ fn finite(value: f64) -> f64 {
 }
 
 impl Warning {
+    /// Model errors on up to this share of an event's probability leave its interval trusted.
+    /// Chosen, not tuned: it is below the accuracy that a rare event's probability is used at.
+    pub const NEGLIGIBLE_ERRORS: f64 = 0.01;
+
     /// Adds to `list` the first of each kind of warning in `more` that it lacks, for a method that
     /// combines many estimates.
     pub fn gather<'a>(list: &mut Vec<Self>, more: impl IntoIterator<Item = &'a Self>) {
@@ -187,6 +206,7 @@ impl Warning {
                 | Self::RedundantControl { .. }
                 | Self::ToleranceNotReached { .. }
                 | Self::CheckpointNotSaved { .. }
+                | Self::ModelErrors { share: ..=Self::NEGLIGIBLE_ERRORS, .. }
                 | Self::Custom { doubts_interval: false, .. }
         )
     }
@@ -294,6 +314,16 @@ impl Warning {
     /// A [`Warning::Singular`].
     pub fn singular(pareto_k: f64) -> Self {
         Self::Singular { pareto_k: finite(pareto_k) }
+    }
+
+    /// A [`Warning::MissingRegion`].
+    pub fn missing_region(share: f64) -> Self {
+        Self::MissingRegion { share: finite(share).min(1.0) }
+    }
+
+    /// A [`Warning::ModelErrors`].
+    pub fn model_errors(errors: u64, share: f64) -> Self {
+        Self::ModelErrors { errors, share: finite(share) }
     }
 
     /// A [`Warning::Custom`] that doubts the interval, so that a run is slow to stop at a tolerance

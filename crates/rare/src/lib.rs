@@ -25,6 +25,8 @@ mod model_errors;
 mod populations;
 mod static_splitting;
 
+mod old_revisions;
+
 pub use chains::markov::{self, Hitting, TotalCost, ZeroVariance};
 pub use chains::martingale::{self, MartingaleControl};
 pub use chains::splitting::{self as path_splitting, Splitting};
@@ -32,8 +34,8 @@ pub use chains::stopping;
 pub use counting::Cnf;
 pub use events::family::{self, Family};
 pub use events::{
-    AdaptiveImportance, Approach, Component, Event, Margin, ProposalFit, SubsetSimulation, Subsets,
-    tilting,
+    AdaptiveImportance, Approach, Component, Event, Margin, ProposalFit, SearchReport,
+    SubsetSimulation, Subsets, tilting,
 };
 pub use lowvar_opt as opt;
 pub use lowvar_vrt as vrt;

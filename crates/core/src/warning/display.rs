@@ -121,6 +121,28 @@ impl fmt::Display for Warning {
                 "checkpoint not saved: {cause}; the last good file was kept, so free some space or \
                  choose another path"
             ),
+            Self::MissingRegion { share } => {
+                formatter.write_str("a region may be missing: ")?;
+                if *share > 0.0 {
+                    let percent = 100.0 * share;
+                    write!(
+                        formatter,
+                        "{percent:.1}% of the estimate lay where the search had not looked"
+                    )?;
+                } else {
+                    formatter.write_str("the search met hits that it could not follow up")?;
+                }
+                formatter.write_str(
+                    ", so both value and error may be too low; raise the budget, or state each \
+                     failure mode as a margin of its own",
+                )
+            }
+            Self::ModelErrors { errors, share } => write!(
+                formatter,
+                "the model returned an error or NaN in {errors} calls, at inputs whose probability \
+                 is {share:.1e} of the estimate; they are in the interval's upper end and not in the \
+                 value; if an error means failure, use `Event::errors_as_failures`"
+            ),
             Self::Custom { message, .. } => formatter.write_str(message),
             Self::Singular { pareto_k } => write!(
                 formatter,

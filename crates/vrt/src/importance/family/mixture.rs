@@ -36,14 +36,30 @@ const TINY_DENSITY: f64 = 1e-100;
 /// finite number.
 const MOST_SLOPE: f64 = 1e300;
 
-/// Normal laws with their shares of a mixture.
-#[derive(Clone, Debug, Default)]
-pub struct Components {
+/// Laws with their shares of a mixture.
+#[derive(Clone, Debug)]
+pub struct Components<L = Gaussian> {
     /// Each component's share, and its law.
-    pub parts: Vec<(f64, Gaussian)>,
+    pub parts: Vec<(f64, L)>,
 }
 
 impl Components {
+    /// Fits each component to its part of the points: the other half of expectation-maximisation.
+    ///
+    /// # Errors
+    /// As [`Gaussian::fit`].
+    pub fn refit(&mut self, points: &WeightedPoints, shape: Shape, step: f64) -> Result<(), Error> {
+        for (own, (_, law)) in self.own_points(points).zip(&mut self.parts) {
+            // A component with next to no points of its own stays where it is.
+            if let Some(own) = own.filter(|it| it.effective_size() >= LEAST_OWN_POINTS) {
+                *law = law.fit(&own, shape, step)?;
+            }
+        }
+        Ok(())
+    }
+}
+
+impl<L: Proposal> Components<L> {
     /// Moves the shares the part `step` of the way to those that best explain the points, and drops
     /// components left with less than `least`.
     pub fn reshare(&mut self, points: &WeightedPoints, step: f64, least: f64) {
@@ -60,28 +76,21 @@ impl Components {
         self.parts.retain(|(share, _)| *share >= least);
     }
 
-    /// Fits each component to its part of the points: the other half of expectation-maximisation.
-    ///
-    /// # Errors
-    /// As [`Gaussian::fit`].
-    pub fn refit(&mut self, points: &WeightedPoints, shape: Shape, step: f64) -> Result<(), Error> {
+    /// Each component's part of the points, if it has any. A point belongs to a component in
+    /// proportion to that one's density there.
+    pub fn own_points<'a>(
+        &self,
+        points: &'a WeightedPoints,
+    ) -> impl Iterator<Item = Option<WeightedPoints>> + use<'a, L> {
         let (densities, _) = self.densities(points);
         let ratios =
             over_mixture(points.weights(), &densities, self.parts.iter().map(|(share, _)| *share));
-        for ((_, law), density) in self.parts.iter_mut().zip(densities) {
-            // A point belongs to a component in proportion to that one's density there.
+        densities.into_iter().map(move |density| {
             let mut ln_weights: Vec<f64> =
                 density.iter().zip(&ratios).map(|(density, ratio)| density * ratio).collect();
             math::ln_in_place(&mut ln_weights);
-            // A component with next to no points of its own stays where it is.
-            if let Some(own) = points
-                .with_ln_weights(ln_weights)
-                .filter(|it| it.effective_size() >= LEAST_OWN_POINTS)
-            {
-                *law = law.fit(&own, shape, step)?;
-            }
-        }
-        Ok(())
+            points.with_ln_weights(ln_weights)
+        })
     }
 
     /// Each component's density at each point, relative to the highest there, and ln(f / g) for that

@@ -6,8 +6,9 @@ use lowvar_vrt::Scratch;
 use lowvar_vrt::importance::family::{Components, Gaussian, Shape, WeightedPoints, clusters};
 use lowvar_vrt::pilot;
 
-use super::design_point::Search;
+use super::search::Search;
 use crate::Error;
+use crate::events::design_point::Oracle;
 use crate::events::scorer::Scorer;
 use crate::model::Space;
 use crate::static_splitting::Particle;
@@ -140,7 +141,7 @@ pub(super) fn regions(
         explorer.search_from(hits)?;
     }
     if explorer.unfinished {
-        return Ok(Components::default());
+        return Ok(Components { parts: Vec::new() });
     }
 
     let limit = explorer.nearest().map_or(0.0, |nearest| nearest * nearest + NEGLIGIBLE_EXCESS);

@@ -1,20 +1,20 @@
 //! The most likely point of one region of an event.
 
+use std::ops::Range;
+
 use lowvar_core::linalg::vector::{self, add_scaled, dot, norm};
-use lowvar_run::Execution;
-use lowvar_vrt::Scratch;
+use serde::{Deserialize, Serialize};
 
 use crate::Error;
-use crate::events::scorer::Scorer;
 
 /// The most gradients that one search takes. Tuned on the problems of `docs/rare-events.md`.
-const MOST_LINEARIZATIONS: usize = 12;
+pub(crate) const MOST_LINEARIZATIONS: usize = 12;
 /// The step of finite differences. A wide one sees past small jumps and noise in the output. Tuned
 /// on the problems of `docs/rare-events.md`.
-const DIFFERENCE: f64 = 0.02;
+pub(crate) const DIFFERENCE: f64 = 0.02;
 /// How near the event's edge a point must be. Pilots refine it further. Tuned on the problems of
 /// `docs/rare-events.md`.
-const TOLERANCE: f64 = 0.02;
+pub(crate) const TOLERANCE: f64 = 0.02;
 /// A trial point this much farther out than the best shows that old cuts are wrong. Tuned on the
 /// problems of `docs/rare-events.md`.
 const SETBACK: f64 = 5.0 * TOLERANCE;
@@ -32,10 +32,7 @@ const MOST_EDGE_ROUNDS: usize = 16;
 const OVERSHOOT: f64 = 0.4 * TOLERANCE;
 /// The samples that a step needs besides its gradient. Derived: a trial point and two searches for
 /// the edge, rounded up.
-const STEP_SAMPLES: u64 = 40;
-/// The coordinates of a gradient that are evaluated in one batch. Chosen, not tuned: a batch holds
-/// this many whole points, and threads share the batches.
-const GRADIENT_BATCH: usize = 64;
+pub(crate) const STEP_SAMPLES: u64 = 40;
 /// The sweeps of Hildreth's method for each cut after the first. Chosen, not tuned: they cost no
 /// evaluations of the model.
 const SWEEPS_PER_CUT: usize = 100;
@@ -47,61 +44,88 @@ struct OnRay {
 }
 
 /// The half-space `direction · z >= offset`, where a linearisation puts the event.
-struct Cut {
-    direction: Vec<f64>,
-    offset: f64,
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(crate) struct Cut {
+    pub(crate) direction: Vec<f64>,
+    pub(crate) offset: f64,
 }
 
-/// Searches in normal space, each from a point of the event, within one allowance of samples.
-pub(super) struct Search<'a, 'run> {
-    scorer: &'a Scorer<'a>,
-    pub(super) execution: &'a mut Execution<'run>,
-    /// The execution's spending at which the searches stop.
-    limit: u64,
-    scratch: Scratch,
-    origin_score: f64,
+/// What evaluates the points of a search, within an allowance of samples.
+pub(crate) trait Oracle {
+    /// The score at a point.
+    fn score(&mut self, point: &[f64]) -> Result<f64, Error>;
+
+    /// The scores at a point with each coordinate in turn [`moved`] by its step.
+    fn moved_scores(&mut self, point: &[f64], steps: &[f64]) -> Result<Vec<f64>, Error>;
+
+    /// Whether the allowance holds this many more samples.
+    fn affords(&self, samples: u64) -> bool;
 }
 
-impl<'a, 'run> Search<'a, 'run> {
-    pub(super) fn new(
-        scorer: &'a Scorer<'a>,
-        allowance: u64,
-        execution: &'a mut Execution<'run>,
-    ) -> Result<Self, Error> {
-        let limit = execution.spent() + allowance;
-        let mut search =
-            Self { scorer, execution, limit, scratch: Scratch::default(), origin_score: 0.0 };
-        search.origin_score = search.score(&vec![0.0; scorer.dimension])?;
-        Ok(search)
+/// Copies of a point, as columns, each with one of these coordinates moved by its step.
+pub(crate) fn moved(point: &[f64], coordinates: Range<usize>, steps: &[f64]) -> Vec<f64> {
+    let rows = coordinates.len();
+    let mut columns: Vec<f64> = point.iter().flat_map(|&x| std::iter::repeat_n(x, rows)).collect();
+    for (row, coordinate) in coordinates.enumerate() {
+        columns[coordinate * rows + row] += steps[coordinate];
+    }
+    columns
+}
+
+/// Where a search ended.
+pub(crate) struct DesignPoint {
+    pub(crate) point: Vec<f64>,
+    /// Whether the output had a slope to follow.
+    pub(crate) is_guided: bool,
+    /// Whether the linearisations agreed that no nearer point is close by.
+    pub(crate) has_converged: bool,
+    /// The linearisations since the last point inside the event.
+    pub(crate) cuts: Vec<Cut>,
+}
+
+/// A search in normal space for the point of a region that is nearest the origin.
+pub(crate) struct Search<'a, O> {
+    pub(crate) oracle: &'a mut O,
+    /// The score at which the event begins.
+    pub(crate) target: f64,
+    pub(crate) origin_score: f64,
+    /// The step of finite differences.
+    pub(crate) difference: f64,
+    /// How near the edge a trial point must be to end the search.
+    pub(crate) tolerance: f64,
+    pub(crate) most_gradients: usize,
+}
+
+impl<O: Oracle> Search<'_, O> {
+    /// The nearest point of the region that holds `start`.
+    pub(crate) fn nearest(&mut self, start: &[f64], score: f64) -> Result<DesignPoint, Error> {
+        let (point, score) = self.edge(start, score, None)?;
+        self.iterate(point.clone(), score, point)
     }
 
-    /// Whether a search can start. If the origin is in the event, it is the most likely point.
-    pub(super) fn is_possible(&self) -> bool {
-        self.origin_score < self.scorer.target && self.affords_a_step()
+    /// The nearest point of whichever region the slope at the origin leads to.
+    pub(crate) fn outwards(&mut self, dimension: usize) -> Result<DesignPoint, Error> {
+        self.iterate(vec![0.0; dimension], self.origin_score, vec![FARTHEST; dimension])
     }
 
-    fn affords_a_step(&self) -> bool {
-        self.execution.spent() + self.scorer.dimension as u64 + STEP_SAMPLES <= self.limit
-    }
-
-    /// The point nearest the origin of the region that holds `start`, and whether the output had a
-    /// slope to find it by.
-    ///
-    /// This is Hasofer and Lind's iteration, made to converge at corners and on strongly curved
-    /// edges by keeping every linearisation since the last point inside the event (Kelley's cutting
-    /// planes).
-    pub(super) fn nearest(&mut self, start: &[f64], score: f64) -> Result<(Vec<f64>, bool), Error> {
-        let (mut point, mut score) = self.edge(start, score, None)?;
-        let mut best = point.clone();
+    /// Hasofer and Lind's iteration, made to converge at corners and on strongly curved edges by
+    /// keeping every linearisation since the last point inside the event (Kelley's cutting planes).
+    /// `best` is the nearest point that is known to be inside.
+    fn iterate(
+        &mut self,
+        mut point: Vec<f64>,
+        mut score: f64,
+        mut best: Vec<f64>,
+    ) -> Result<DesignPoint, Error> {
         let mut cuts = Vec::new();
-        let mut guided = false;
-        for _ in 0..MOST_LINEARIZATIONS {
-            if !self.affords_a_step() {
+        let mut is_guided = false;
+        for _ in 0..self.most_gradients {
+            if !self.oracle.affords(point.len() as u64 + STEP_SAMPLES) {
                 break;
             }
             let Some((cut, slope)) = self.linearize(&point, score)? else { break };
             cuts.push(cut);
-            guided = true;
+            is_guided = true;
             let mut trial = nearest_in(&cuts);
             if norm(&trial) > norm(&best) + SETBACK {
                 // Old cuts have shut out the best point, so the region is not convex.
@@ -111,30 +135,31 @@ impl<'a, 'run> Search<'a, 'run> {
             if !(NEAREST..FARTHEST).contains(&norm(&trial)) {
                 break;
             }
-            score = self.score(&trial)?;
+            score = self.oracle.score(&trial)?;
             // The score's shortfall over the slope is the trial's distance from the edge.
-            if (score - self.scorer.target).abs() <= TOLERANCE * slope {
-                return Ok((if norm(&trial) < norm(&best) { trial } else { best }, true));
+            if (score - self.target).abs() <= self.tolerance * slope {
+                let has_converged = norm(&trial) < norm(&best) + SETBACK;
+                let point = if norm(&trial) < norm(&best) { trial } else { best };
+                return Ok(DesignPoint { point, is_guided, has_converged, cuts });
             }
             point = trial;
-            if score >= self.scorer.target {
+            if score >= self.target {
                 // The trial is inside the event, so start afresh from the edge on its ray.
                 (point, score) = self.edge(&point, score, Some(slope))?;
                 cuts.clear();
                 let gain = norm(&best) - norm(&point);
                 best = if gain > 0.0 { point.clone() } else { best };
                 if gain < TOLERANCE {
-                    break;
+                    return Ok(DesignPoint {
+                        point: best,
+                        is_guided,
+                        has_converged: gain > -SETBACK,
+                        cuts,
+                    });
                 }
             }
         }
-        Ok((best, guided))
-    }
-
-    /// The score at a point, which costs one sample.
-    pub(super) fn score(&mut self, point: &[f64]) -> Result<f64, Error> {
-        self.execution.spend(1, "the search for regions")?;
-        Ok(self.scorer.scores(point, &mut self.scratch)?[0])
+        Ok(DesignPoint { point: best, is_guided, has_converged: false, cuts })
     }
 
     /// A point of the event on the ray to `inside`, near where the ray enters it, with its score.
@@ -146,7 +171,7 @@ impl<'a, 'run> Search<'a, 'run> {
         slope: Option<f64>,
     ) -> Result<(Vec<f64>, f64), Error> {
         let radius = norm(inside);
-        let target = self.scorer.target;
+        let target = self.target;
         // The edge lies between `low`, which is outside the event, and `high`, which is inside.
         let mut low = OnRay { radius: 0.0, score: self.origin_score };
         let mut high = OnRay { radius, score };
@@ -166,7 +191,7 @@ impl<'a, 'run> Search<'a, 'run> {
             } else {
                 low.radius.midpoint(high.radius)
             };
-            let score = self.score(&vector::scaled(inside, next / radius))?;
+            let score = self.oracle.score(&vector::scaled(inside, next / radius))?;
             if score >= target {
                 high = OnRay { radius: next, score };
             } else {
@@ -178,30 +203,12 @@ impl<'a, 'run> Search<'a, 'run> {
 
     /// The cut from forward differences at a point, and the length of the gradient.
     fn linearize(&mut self, point: &[f64], score: f64) -> Result<Option<(Cut, f64)>, Error> {
-        let scorer = self.scorer;
-        let dimension = point.len();
-        self.execution.spend(dimension as u64, "the search for regions")?;
-        // Each row of a batch is the point with one coordinate moved, from `first` on.
-        let part = |first: usize, scratch: &mut Scratch| {
-            let rows = GRADIENT_BATCH.min(dimension - first);
-            let mut columns: Vec<f64> =
-                point.iter().flat_map(|&x| std::iter::repeat_n(x, rows)).collect();
-            (0..rows).for_each(|row| columns[(first + row) * rows + row] += DIFFERENCE);
-            scorer.scores(&columns, scratch)
-        };
-        let scores = match dimension.div_ceil(GRADIENT_BATCH) {
-            1 => part(0, &mut self.scratch)?,
-            parts => self
-                .execution
-                .map(parts as u64, |index, _| {
-                    part(index as usize * GRADIENT_BATCH, &mut Scratch::default())
-                })?
-                .concat(),
-        };
-        let gradient: Vec<f64> = scores.iter().map(|moved| (moved - score) / DIFFERENCE).collect();
+        let scores = self.oracle.moved_scores(point, &vec![self.difference; point.len()])?;
+        let gradient: Vec<f64> =
+            scores.iter().map(|moved| (moved - score) / self.difference).collect();
         let slope = norm(&gradient);
         let cut = |direction: Vec<f64>| {
-            let offset = dot(&direction, point) + (scorer.target - score) / slope;
+            let offset = dot(&direction, point) + (self.target - score) / slope;
             (Cut { direction, offset }, slope)
         };
         Ok(vector::unit(&gradient).map(cut))
@@ -209,7 +216,7 @@ impl<'a, 'run> Search<'a, 'run> {
 }
 
 /// The point nearest the origin in all the half-spaces, by Hildreth's method.
-fn nearest_in(cuts: &[Cut]) -> Vec<f64> {
+pub(crate) fn nearest_in(cuts: &[Cut]) -> Vec<f64> {
     let mut point = vec![0.0; cuts[0].direction.len()];
     let mut multipliers = vec![0.0_f64; cuts.len()];
     for _ in 0..SWEEPS_PER_CUT * (cuts.len() - 1) + 1 {

@@ -5,12 +5,11 @@ use lowvar_run::Execution;
 use lowvar_vrt::importance::family::{Components, Gaussian, Shape, WeightedPoints};
 use lowvar_vrt::pilot;
 
-use super::Component;
 use crate::events::scored_pilot;
 use crate::events::scorer::Scorer;
 use crate::importance::Mixture;
 use crate::static_splitting::LevelPilot;
-use crate::{Error, Scaled, math};
+use crate::{Component, Error, Scaled, math};
 
 // Every constant in this list was tuned on the problems of `docs/rare-events.md`.
 

@@ -1,0 +1,156 @@
+//! Calling the model on the probes of a round, and putting their hits in order.
+
+use lowvar_core::linalg::vector::{norm, scaled};
+use lowvar_vrt::pilot;
+
+use super::allowance::{Allowance, DESCENTS, IMAGE_PROBES, SINGLE_PROBES, WIDE_PROBES};
+use super::calls::Caller;
+use super::descent::Hit;
+use super::pilots::Coverage;
+use super::probes::{self, Images};
+use super::regions::{Known, Region, Smooth};
+use crate::{Error, Stream};
+
+// These were tuned on the development instances of `cargo xtask audit --events`.
+
+/// While no hit is known, the scale of probes grows by this factor, up to the second.
+const SCALE_GROWTH: f64 = 1.6;
+const MOST_SCALE: f64 = 100.0;
+/// Wide probes come in this many parts, for as long as their hits could be followed at this many calls
+/// each.
+const WIDE_PARTS: usize = 5;
+const CALLS_A_HIT: u64 = 30;
+/// One kind of probe may hold this part of the memory that a pilot may.
+const MEMORY_DIVISOR: u64 = 4;
+
+/// What the probes of a round found.
+pub(super) struct Probed {
+    /// The hits of single inputs, wide probes and the images of corners, each nearest first.
+    pub(super) hits: [Vec<Hit>; 3],
+    /// The images of smooth regions that are in the event. They are regions as they stand.
+    pub(super) copies: Vec<Region>,
+}
+
+/// Probes within the caller's allowance.
+pub(super) struct Prober {
+    budget: u64,
+    /// The regions whose images are still to be tried.
+    images: Vec<Images>,
+}
+
+impl Prober {
+    pub(super) fn new(budget: u64) -> Self {
+        Self { budget, images: Vec::new() }
+    }
+
+    /// Has the images of these regions tried in later rounds.
+    pub(super) fn note(&mut self, regions: &[Region]) {
+        self.images.extend(regions.iter().cloned().map(Images::of));
+    }
+
+    /// The most probes of one kind.
+    fn count(&self, kind: Allowance, caller: &Caller<'_, '_>) -> usize {
+        let most = pilot::most_points(caller.scorer.dimension) / MEMORY_DIVISOR;
+        kind.of(self.budget).min(caller.left()).min(most) as usize
+    }
+
+    /// The first hits of ever wider probes, and their scale, when nothing is known of the event.
+    pub(super) fn widen(&self, caller: &mut Caller<'_, '_>) -> Result<(Vec<Hit>, f64), Error> {
+        let mut stream = caller.stream()?;
+        let mut hits = Vec::new();
+        let mut scale = 1.0;
+        while hits.is_empty() && scale < MOST_SCALE && caller.left() > 0 {
+            scale *= SCALE_GROWTH;
+            let count = self.count(SINGLE_PROBES, caller);
+            hits = hits_among(
+                probes::of_scale(count, scale, caller.scorer.dimension, &mut stream),
+                caller,
+            )?;
+        }
+        stream.check().map(|()| (hits, scale))
+    }
+
+    /// Tries every kind of probe outside the `known` regions, for an event whose likely points are
+    /// `distance` out.
+    pub(super) fn probe(
+        &mut self,
+        distance: f64,
+        coverage: &Coverage<'_>,
+        known: &mut Known,
+        caller: &mut Caller<'_, '_>,
+    ) -> Result<Probed, Error> {
+        let dimension = caller.scorer.dimension;
+        let mut stream = caller.stream()?;
+
+        let [of_corners, of_smooth] = self.next_images(distance, known, caller, &mut stream);
+        let mut copies = Vec::new();
+        for hit in hits_among(of_smooth, caller)? {
+            let center = scaled(&hit.point, 1.0 / probes::INSIDE);
+            if !known.contains(&center) && !coverage.explains(std::slice::from_ref(&center)) {
+                let copy = Region::Smooth(Smooth::beyond(center, distance));
+                known.add(&copy);
+                copies.push(copy);
+            }
+        }
+        let exchanged = hits_among(of_corners, caller)?;
+
+        let part = self.count(WIDE_PROBES, caller) / WIDE_PARTS;
+        let mut wide = Vec::new();
+        for _ in 0..WIDE_PARTS {
+            if wide.len() as u64 * CALLS_A_HIT < DESCENTS.of(self.budget) {
+                wide.extend(hits_among(
+                    probes::wide(part, distance, dimension, known, &mut stream),
+                    caller,
+                )?);
+            }
+        }
+        nearest_first(&mut wide);
+
+        let count = self.count(SINGLE_PROBES, caller);
+        let single = hits_among(
+            probes::single_inputs(count, distance, dimension, known, &mut stream),
+            caller,
+        )?;
+        stream.check().map(|()| Probed { hits: [single, wide, exchanged], copies })
+    }
+
+    /// The next images of corners, and of smooth regions. Those of the likeliest regions come first.
+    fn next_images(
+        &mut self,
+        distance: f64,
+        known: &Known,
+        caller: &Caller<'_, '_>,
+        stream: &mut Stream,
+    ) -> [Vec<Vec<f64>>; 2] {
+        self.images.sort_by(|a, b| b.region.mass().ln().total_cmp(&a.region.mass().ln()));
+        let mut of_corners = Vec::new();
+        let mut of_smooth = Vec::new();
+        let mut left = self.count(IMAGE_PROBES, caller);
+        for images in &mut self.images {
+            if left == 0 {
+                break;
+            }
+            let points = images.take(left, distance, caller.scorer.dimension, known, stream);
+            left -= points.len();
+            match images.region {
+                Region::Corner(_) => of_corners.extend(points),
+                Region::Smooth(_) => of_smooth.extend(points),
+            }
+        }
+        self.images.retain(|it| !it.is_spent());
+        [of_corners, of_smooth]
+    }
+}
+
+pub(super) fn nearest_first(hits: &mut [Hit]) {
+    hits.sort_by(|a, b| norm(&a.point).total_cmp(&norm(&b.point)));
+}
+
+/// The hits among some points, nearest first.
+fn hits_among(points: Vec<Vec<f64>>, caller: &mut Caller<'_, '_>) -> Result<Vec<Hit>, Error> {
+    let scores = caller.scores(&points)?;
+    let inside = points.into_iter().zip(scores).filter(|&(_, score)| score >= caller.scorer.target);
+    let mut hits: Vec<Hit> = inside.map(|(point, _)| Hit::new(point, false)).collect();
+    nearest_first(&mut hits);
+    Ok(hits)
+}
