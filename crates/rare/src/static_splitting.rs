@@ -40,6 +40,8 @@ pub(crate) trait ScoredLaw: Sync {
     /// The fewest particles that are worth moving together. Chosen, not tuned: a smaller task would
     /// be mostly overhead.
     const GROUP: usize = 16;
+    /// The same for fresh draws.
+    const FRESH_GROUP: u64 = lowvar_vrt::pilot::SMALLEST_PART;
 
     /// Whether a state that may have come from a file can be moved.
     fn fits(&self, _: &Self::State) -> bool {

@@ -22,7 +22,7 @@ type Method = fn(&Run) -> Result<f64, Error>;
 const CRUDE: Method = |run| outcome(Estimator::new(uniform_sum()).run(run));
 
 /// Each stores another kind of partial result.
-const METHODS: [(&str, u64, Method); 13] = [
+const METHODS: [(&str, u64, Method); 14] = [
     ("crude", 24, CRUDE),
     ("point sets", 32, |run| {
         outcome(Estimator::new(uniform_sum()).design(Rqmc::sobol().randomizations(2)).run(run))
@@ -57,6 +57,7 @@ const METHODS: [(&str, u64, Method); 13] = [
     ("subsets", 1000, |run| {
         outcome(SubsetSimulation::new().probability(&Event::above(normal_sum(), 2.5), run))
     }),
+    ("event", 1000, |run| outcome(Event::above(normal_sum(), 5.0).probability(run))),
     ("counting", 1000, |run| outcome(Cnf::parse("p cnf 4 2\n1 -2 0\n2 3 4 0\n")?.count(run))),
     ("splitting", 60, |run| {
         outcome(Splitting::new(&win(&walk()), HEIGHT).levels(&[2.0, 3.0]).particles(9).run(run))

@@ -33,9 +33,9 @@ use crate::{Error, Generator, Stream};
 const MOST_VALUES: u64 = 1 << 24;
 /// A pilot is cut into this many parts where its size allows. Chosen, not tuned, to keep 16 threads busy.
 const PARTS: u64 = 16;
-/// The sizes of a part. Chosen, not tuned, so that its columns fill the vector lanes and stay in
-/// the cache.
-const SMALLEST_PART: u64 = 32;
+/// The fewest samples in a part of [`in_parts`]. Chosen, not tuned: they fill the vector lanes.
+pub const SMALLEST_PART: u64 = 32;
+/// The most. Chosen, not tuned: their columns stay in the cache.
 const LARGEST_PART: u64 = 256;
 
 /// The most points of this dimension that a pilot should keep, for about 128 MB of memory.
@@ -58,14 +58,17 @@ pub fn in_parts<T: Send + Clone + Serialize + DeserializeOwned>(
     in_parts_from(SMALLEST_PART, execution, count, part)
 }
 
-/// As [`in_parts`], with parts as small as `smallest`.
-pub(crate) fn in_parts_from<T: Send + Clone + Serialize + DeserializeOwned>(
+/// As [`in_parts`], with parts as small as `smallest`, which suits a costly model.
+///
+/// # Errors
+/// As [`in_parts`].
+pub fn in_parts_from<T: Send + Clone + Serialize + DeserializeOwned>(
     smallest: u64,
     execution: &mut Execution<'_>,
     count: u64,
     part: impl Fn(usize, &mut Stream) -> Result<Vec<T>, Error> + Sync,
 ) -> Result<Vec<T>, Error> {
-    let size = count.div_ceil(PARTS).clamp(smallest, LARGEST_PART);
+    let size = count.div_ceil(PARTS).max(smallest).clamp(1, LARGEST_PART);
     let name = format!("a pilot of {count}");
     let parts = Tasks::new(name, count.div_ceil(size), size, |index, stream| {
         part(size.min(count - index * size) as usize, stream)

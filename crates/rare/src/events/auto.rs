@@ -33,6 +33,7 @@ pub use report::{Approach, Component, SearchReport};
 
 use self::final_sample::FinalSample;
 use self::findings::Findings;
+use super::crank_nicolson::Costly;
 use super::scorer::Scorer;
 use super::subset_simulation;
 use crate::model::Space;
@@ -119,8 +120,12 @@ fn probability(
         ..LEAST_TO_CLIMB => (0, 0),
         limit => (budget / PILOT_DIVISOR, limit),
     };
-    let level_pilot =
-        LevelPilot::climb(scorer, Levels::Adaptive(LEVEL_PROBABILITY), allowance, execution)?;
+    let level_pilot = LevelPilot::climb(
+        &Costly(scorer),
+        Levels::Adaptive(LEVEL_PROBABILITY),
+        allowance,
+        execution,
+    )?;
     let (builder, approach) = if level_pilot.probability >= Scaled::from(NOT_RARE) {
         let findings = Findings::unsearched(level_pilot.probability, execution.spent());
         (
@@ -152,8 +157,12 @@ fn fall_back(
     if level_pilot.hits.is_empty() {
         let budget = execution.remaining();
         let allowance = (budget / RETRY_DIVISOR, budget / RETRY_LIMIT_DIVISOR);
-        level_pilot =
-            LevelPilot::climb(scorer, Levels::Adaptive(LEVEL_PROBABILITY), allowance, execution)?;
+        level_pilot = LevelPilot::climb(
+            &Costly(scorer),
+            Levels::Adaptive(LEVEL_PROBABILITY),
+            allowance,
+            execution,
+        )?;
     }
     let builder = subset_simulation::on_levels(scorer, &level_pilot, None, execution)?;
     // Subset simulation follows the slope, so whatever the search doubted is still in doubt.

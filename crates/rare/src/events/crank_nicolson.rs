@@ -87,3 +87,44 @@ impl ScoredLaw for Scorer<'_> {
         Ok(accepted)
     }
 }
+
+/// A scorer whose particles are shared among threads however few they are, as a costly model needs.
+pub(super) struct Costly<'a>(pub(super) &'a Scorer<'a>);
+
+impl ScoredLaw for Costly<'_> {
+    type State = Vec<f64>;
+
+    const GROUP: usize = 1;
+    const FRESH_GROUP: u64 = 1;
+
+    fn fits(&self, point: &Vec<f64>) -> bool {
+        self.0.fits(point)
+    }
+
+    fn target(&self) -> f64 {
+        self.0.target
+    }
+
+    fn most_particles(&self) -> u64 {
+        self.0.most_particles()
+    }
+
+    fn fresh(
+        &self,
+        count: usize,
+        stream: &mut Stream,
+        scratch: &mut Scratch,
+    ) -> Result<Vec<Particle<Vec<f64>>>, Error> {
+        self.0.fresh(count, stream, scratch)
+    }
+
+    fn advance(
+        &self,
+        particles: &mut [Particle<Vec<f64>>],
+        level: Level,
+        stream: &mut Stream,
+        scratch: &mut Scratch,
+    ) -> Result<usize, Error> {
+        self.0.advance(particles, level, stream, scratch)
+    }
+}

@@ -208,7 +208,7 @@ fn fresh<C: ScoredLaw>(
     size: u64,
     execution: &mut Execution<'_>,
 ) -> Result<Particles<C>, Error> {
-    let particles = pilot::in_parts(execution, size, |count, stream| {
+    let particles = pilot::in_parts_from(C::FRESH_GROUP, execution, size, |count, stream| {
         law.fresh(count, stream, &mut Scratch::default())
     })?;
     let states = particles.iter().map(|it| &it.state);

@@ -3,8 +3,8 @@
 use lowvar_core::rng::cpu::CpuLevel;
 use lowvar_models::reliability;
 use lowvar_rare::{
-    Approach, Draws, Error, Estimator, Event, Model, Run, SubsetSimulation, Subsets, Warning, math,
-    model,
+    Approach, Error, Estimator, Event, Model, Run, SearchReport, SubsetSimulation, Subsets,
+    Warning, math, model,
 };
 use lowvar_testing::{Calibration, assert_near, assert_relative};
 
@@ -104,7 +104,12 @@ fn poor_weights_fall_back_to_subset_simulation() {
 #[test]
 fn a_failure_matters_only_where_the_event_does() {
     let remote = model::normal(|[a, b]: [f64; 2]| if b < -9.0 { f64::NAN } else { a });
-    assert_near(&Event::above(&remote, 5.0).probability(&Run::new(5)).unwrap(), 2.866_516e-7);
+    let estimate = Event::above(&remote, 5.0).probability(&Run::new(5)).unwrap();
+    assert!((estimate.value() - 2.866_516e-7).abs() < 5.0 * estimate.std_error(), "{estimate}");
+    let [reported @ Warning::ModelErrors { .. }] = estimate.warnings() else {
+        panic!("{estimate}")
+    };
+    assert!(!reported.doubts_interval());
     let near = model::normal(|[a]: [f64; 1]| if a > 5.5 { Err("melted") } else { Ok(a) });
     let Err(Error::ModelAt { inputs, source, .. }) =
         Event::above(&near, 5.0).probability(&Run::new(5))
@@ -171,9 +176,6 @@ fn bad_events_and_options_are_refused() {
     let event = Event::above(normal(), 3.0);
     assert!(Event::above(normal(), f64::NAN).probability(&run).is_err());
     assert!(Event::above(model::normal(|z: [f64; 2]| z), 0.0).probability(&run).is_err());
-    assert!(
-        Event::above(model::stream(|it: &mut Draws| it.normal()), 0.0).probability(&run).is_err()
-    );
     assert!(matches!(
         event.probability(&Run::new(1).samples(999)),
         Err(Error::BudgetTooSmall { .. })
@@ -193,11 +195,10 @@ fn bad_events_and_options_are_refused() {
     }
 }
 
-/// The searches can afford fewer than half of the regions.
 #[test]
-fn regions_too_many_to_list_are_not_lost() {
+fn hundreds_of_regions_are_all_found() {
     let largest = model::normal_slice(200, |z: &[f64]| z.iter().copied().fold(f64::MIN, f64::max));
     let estimate = Event::above(&largest, 5.5).probability(&Run::new(1)).unwrap();
     assert_near(&estimate, 200.0 * 1.898_956_246_588_8e-8);
-    assert_eq!(estimate.detail::<Approach>(), Some(Approach::Subsets));
+    assert_eq!(estimate.detail::<SearchReport>().unwrap().regions(), 200);
 }

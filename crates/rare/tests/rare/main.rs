@@ -2,6 +2,7 @@
 
 mod counting;
 mod event_errors;
+mod event_search;
 mod event_streams;
 mod event_systems;
 mod events;

@@ -26,7 +26,7 @@ const CLEANING_CALLS: u64 = 40;
 /// The steps of a cooling chain: as many as the allowance leaves, within this range.
 const LEAST_STEPS: u64 = 60;
 const MOST_STEPS: u64 = 200;
-/// What a descent takes as a rule, for sizing waves.
+/// What a descent takes as a rule, besides a gradient, for sizing waves.
 const USUAL_CALLS: u64 = 150;
 /// The gradients that following one cut set's slope may take.
 const GRADIENTS: u64 = 6;
@@ -106,9 +106,6 @@ pub(super) struct Descents {
     pub(super) regions: Vec<Region>,
     /// The hits that were followed to the end.
     pub(super) followed: usize,
-    /// Those of them that the mixture misses, and whose region only a chain has placed. A pilot may
-    /// underrate such a region by far, so it is no evidence that nothing is left.
-    pub(super) rough: usize,
     /// The hits that the allowance did not reach.
     pub(super) left_over: usize,
     /// The hits that the mixture misses, and that gave no region to mend it with.
@@ -150,7 +147,9 @@ impl Follower {
             }
             // Hits of one region are followed in vain side by side, so a wave takes a part of the
             // allowance at most.
-            let width = ((caller.left() / USUAL_CALLS).div_ceil(2) as usize).clamp(1, TASKS);
+            let gradient = if self.is_trusted() { caller.scorer.dimension as u64 } else { 0 };
+            let width =
+                ((caller.left() / (USUAL_CALLS + gradient)).div_ceil(2) as usize).clamp(1, TASKS);
             let wave: Vec<Hit> = hits.drain(..width.min(hits.len())).collect();
             let each =
                 (caller.left() / wave.len() as u64).min(CORNER_CALLS + MOST_STEPS + CLEANING_CALLS);
@@ -217,9 +216,13 @@ impl Follower {
                         descents.add(Region::Smooth(nearest), known)
                     }
                     (_, Some(center)) if norm(center) > 0.0 => {
-                        descents.rough += 1;
-                        descents
-                            .add(Region::Smooth(Smooth::beyond(center.clone(), distance)), known);
+                        descents.add(
+                            Region::Smooth(Smooth {
+                                is_rough: true,
+                                ..Smooth::beyond(center.clone(), distance)
+                            }),
+                            known,
+                        );
                     }
                     (_, Some(_)) => descents.lost += 1,
                     (_, None) => unsettled.push(lead.point.clone()),

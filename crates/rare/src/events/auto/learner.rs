@@ -87,7 +87,7 @@ impl Learner {
             Region::Corner(_) => {
                 let share = (region.mass() / self.probability).to_f64();
                 let is_covered =
-                    || coverage.is_some_and(|it| it.explains(&[region.center(dimension)]));
+                    || coverage.is_some_and(|it| it.explains_center(&region.center(dimension)));
                 share > WORTH_REFINING || share > NEGLIGIBLE && !is_covered()
             }
             // Only a pilot can tell its mass.

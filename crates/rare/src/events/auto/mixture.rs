@@ -14,7 +14,7 @@ use crate::static_splitting::Particle;
 use crate::{Error, Scaled};
 
 /// The most components. Chosen, not tuned: every sample needs the density of each.
-const MOST_COMPONENTS: usize = 1200;
+pub(super) const MOST_COMPONENTS: usize = 1200;
 /// Components with a fitted covariance hold at most this many coordinates in all, for the same reason.
 const MOST_DENSE_VALUES: usize = 12_000;
 

@@ -165,6 +165,8 @@ pub(super) struct Coverage<'a> {
 const WORTH_LEARNING: f64 = 0.25;
 /// A pilot with a lower efficiency is taken to have had one unlucky weight. Tuned on the same.
 const LEAST_EFFICIENCY: f64 = 0.01;
+/// A region needs the inputs that its center moves by more than this. Chosen, not tuned.
+const NEEDED: f64 = 0.5;
 
 /// The logarithm of the weight above which a sample of `draws` misses points of an event.
 pub(super) fn ln_missed(probability: Scaled, draws: u64, efficiency: f64) -> f64 {
@@ -185,6 +187,20 @@ impl<'a> Coverage<'a> {
     /// Whether there is more to learn at a point with this ln(f / g).
     pub(super) fn is_poor(&self, ln_ratio: f64) -> bool {
         ln_ratio > self.ln_missed + math::ln(WORTH_LEARNING)
+    }
+
+    /// Whether there is nothing to learn about a region's center.
+    ///
+    /// In many dimensions no typical point is near a center, and a narrow component's density there is
+    /// out of all proportion. So the inputs that the region does not need get typical values, spread
+    /// evenly over their law by the golden ratio.
+    pub(super) fn explains_center(&self, center: &[f64]) -> bool {
+        let golden = (5f64.sqrt() - 1.0) / 2.0;
+        let typical = |(&value, place): (&f64, u32)| match value.abs() > NEEDED {
+            true => value,
+            false => value + math::normal_quantile((golden * f64::from(place)).fract()),
+        };
+        self.explains(&[center.iter().zip(1..).map(typical).collect()])
     }
 
     /// Whether there is nothing to learn at any of these typical points of a region.

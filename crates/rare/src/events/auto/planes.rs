@@ -18,6 +18,8 @@ const STEP: f64 = 1e-10;
 const BISECTIONS: u64 = 41;
 /// The most planes. Chosen, not tuned: a curved region would take ever more.
 pub(super) const MOST_PLANES: u64 = 8;
+/// The most inputs for which that many gradients are worth a try. Chosen, not tuned.
+pub(super) const MOST_INPUTS: usize = 200;
 /// The search ends once the planes' nearest point is this close to the region. Chosen, not tuned:
 /// pilots refine it further.
 const CLOSE: f64 = 0.3;

@@ -6,6 +6,7 @@ use lowvar_vrt::pilot;
 use super::allowance::{Allowance, DESCENTS, IMAGE_PROBES, SINGLE_PROBES, WIDE_PROBES};
 use super::calls::Caller;
 use super::descent::Hit;
+use super::mixture::MOST_COMPONENTS;
 use super::pilots::Coverage;
 use super::probes::{self, Images};
 use super::regions::{Known, Region, Smooth};
@@ -20,6 +21,8 @@ const MOST_SCALE: f64 = 100.0;
 /// each.
 const WIDE_PARTS: usize = 5;
 const CALLS_A_HIT: u64 = 30;
+/// Further images are tried if this share of the last gave regions.
+const FRUITFUL: f64 = 0.5;
 /// One kind of probe may hold this part of the memory that a pilot may.
 const MEMORY_DIVISOR: u64 = 4;
 
@@ -82,17 +85,29 @@ impl Prober {
         let dimension = caller.scorer.dimension;
         let mut stream = caller.stream()?;
 
-        let [of_corners, of_smooth] = self.next_images(distance, known, caller, &mut stream);
+        // Images go on being tried for as long as they keep giving regions.
         let mut copies = Vec::new();
-        for hit in hits_among(of_smooth, caller)? {
-            let center = scaled(&hit.point, 1.0 / probes::INSIDE);
-            if !known.contains(&center) && !coverage.explains(std::slice::from_ref(&center)) {
-                let copy = Region::Smooth(Smooth::beyond(center, distance));
-                known.add(&copy);
-                copies.push(copy);
+        let mut exchanged = Vec::new();
+        loop {
+            let [of_corners, of_smooth] = self.next_images(distance, known, caller, &mut stream);
+            let tried = of_smooth.len();
+            let before = copies.len();
+            for hit in hits_among(of_smooth, caller)? {
+                let center = scaled(&hit.point, 1.0 / probes::INSIDE);
+                if !known.contains(&center) && !coverage.explains_center(&center) {
+                    let copy = Region::Smooth(Smooth::beyond(center, distance));
+                    known.add(&copy);
+                    copies.push(copy);
+                }
+            }
+            exchanged.extend(hits_among(of_corners, caller)?);
+            let is_fruitful = (copies.len() - before) as f64 > FRUITFUL * tried as f64;
+            let leaves_enough =
+                caller.left() > WIDE_PROBES.of(self.budget) + IMAGE_PROBES.of(self.budget);
+            if !(is_fruitful && leaves_enough && copies.len() < MOST_COMPONENTS) {
+                break;
             }
         }
-        let exchanged = hits_among(of_corners, caller)?;
 
         let part = self.count(WIDE_PROBES, caller) / WIDE_PARTS;
         let mut wide = Vec::new();
@@ -114,7 +129,8 @@ impl Prober {
         stream.check().map(|()| Probed { hits: [single, wide, exchanged], copies })
     }
 
-    /// The next images of corners, and of smooth regions. Those of the likeliest regions come first.
+    /// The next images of corners, and of smooth regions. Those of the likeliest regions come first,
+    /// and those of rough centers last.
     fn next_images(
         &mut self,
         distance: f64,
@@ -122,7 +138,9 @@ impl Prober {
         caller: &Caller<'_, '_>,
         stream: &mut Stream,
     ) -> [Vec<Vec<f64>>; 2] {
-        self.images.sort_by(|a, b| b.region.mass().ln().total_cmp(&a.region.mass().ln()));
+        let rank = |it: &Images| (it.region.is_rough(), -it.region.mass().ln());
+        self.images
+            .sort_by(|a, b| rank(a).partial_cmp(&rank(b)).unwrap_or(std::cmp::Ordering::Equal));
         let mut of_corners = Vec::new();
         let mut of_smooth = Vec::new();
         let mut left = self.count(IMAGE_PROBES, caller);

@@ -160,14 +160,15 @@ impl Images {
             }
             Region::Smooth(_) => scaled(&center, INSIDE),
         };
-        let exchanges = self.exchanges.get_or_insert_with(|| list(&center, stream));
+        let is_corner = matches!(self.region, Region::Corner(_));
+        let exchanges = self.exchanges.get_or_insert_with(|| list(&center, is_corner, stream));
         let images = std::iter::from_fn(|| exchanges.pop()).map(|it| it.apply(&point));
         images.filter(|it| !known.contains(it)).take(count).collect()
     }
 }
 
 /// The exchanges to try on a center, the first last.
-fn list(center: &[f64], stream: &mut Stream) -> Vec<Exchange> {
+fn list(center: &[f64], is_corner: bool, stream: &mut Stream) -> Vec<Exchange> {
     let inputs = 0..center.len();
     let largest = sparse(center).into_iter().take(EXCHANGED);
     let large: Vec<usize> =
@@ -182,9 +183,8 @@ fn list(center: &[f64], stream: &mut Stream) -> Vec<Exchange> {
         inputs.skip(1).filter(|_| large.len() != 1).map(Exchange::Delay).collect();
     shuffle(&mut swaps, stream);
     shuffle(&mut delays, stream);
-    // A swap that moves one of many large inputs seldom leaves the region, so delays go first then.
-    let (first, second) =
-        if sparse(center).len() > EXCHANGED { (delays, swaps) } else { (swaps, delays) };
+    // Components are alike in any order, but the inputs of a smooth region are as likely a path's steps.
+    let (first, second) = if is_corner { (swaps, delays) } else { (delays, swaps) };
     let signs = large.into_iter().map(Exchange::Flip).chain([Exchange::Mirror]);
     second.into_iter().chain(first).chain(signs).collect()
 }

@@ -94,6 +94,8 @@ pub(super) struct Smooth {
     pub(super) center: Vec<f64>,
     /// It accounts for the points that are beyond all of these planes, or nearly.
     pub(super) planes: Vec<Cut>,
+    /// Whether only a chain has placed the center.
+    pub(super) is_rough: bool,
 }
 
 impl Smooth {
@@ -101,7 +103,7 @@ impl Smooth {
     pub(super) fn beyond(center: Vec<f64>, least: f64) -> Self {
         let length = norm(&center);
         let plane = Cut { direction: scaled(&center, 1.0 / length), offset: length.max(least) };
-        Self { center, planes: vec![plane] }
+        Self { center, planes: vec![plane], is_rough: false }
     }
 
     /// The region whose nearest point is `center`, within those of the `cuts` that meet there. Where
@@ -109,7 +111,11 @@ impl Smooth {
     /// regions that share some of those margins.
     pub(super) fn bounded_by(center: Vec<f64>, mut cuts: Vec<Cut>) -> Self {
         cuts.retain(|it| (dot(&it.direction, &center) - it.offset).abs() < SOFTNESS);
-        if cuts.len() > 1 { Self { center, planes: cuts } } else { Self::beyond(center, 0.0) }
+        if cuts.len() > 1 {
+            Self { center, planes: cuts, is_rough: false }
+        } else {
+            Self::beyond(center, 0.0)
+        }
     }
 }
 
@@ -123,11 +129,18 @@ pub(super) enum Region {
 }
 
 impl Region {
+    pub(super) fn is_rough(&self) -> bool {
+        matches!(self, Self::Smooth(Smooth { is_rough: true, .. }))
+    }
+
     /// Its probability: nearly exact for a corner, and otherwise that of a half-space as far away.
     pub(super) fn mass(&self) -> Scaled {
         Scaled::from_ln(match self {
             Self::Corner(bounds) => bounds.iter().map(|it| math::normal_ln_cdf(-it.failed)).sum(),
-            Self::Smooth(smooth) => math::normal_ln_cdf(-norm(&smooth.center)),
+            Self::Smooth(Smooth { center, planes, .. }) => {
+                let distance = planes.iter().fold(norm(center), |most, it| most.max(it.offset));
+                math::normal_ln_cdf(-distance)
+            }
         })
     }
 

@@ -169,6 +169,8 @@ impl Search<'_, '_> {
         let outliers = std::mem::take(&mut self.learner.outliers);
         let hits = in_turn([outliers].into_iter().chain(probed.hits).collect());
         let descents = self.follow(hits, Some(&coverage))?;
+        // A pilot may underrate a rough center by far, so finding one is no evidence that nothing is left.
+        let rough = descents.regions.iter().filter(|it| it.is_rough()).count();
         let regions = [probed.copies, descents.regions].concat();
         let no_room = self.learner.add(&regions, Some(&coverage), self.caller.scorer.dimension);
 
@@ -179,7 +181,7 @@ impl Search<'_, '_> {
             self.fruitless_descents = 0;
         } else {
             self.fruitless_rounds += 1;
-            self.fruitless_descents += descents.followed - descents.rough;
+            self.fruitless_descents += descents.followed - rough;
         }
         let is_unsure = descents.left_over > 0 && self.fruitless_descents < FRUITLESS_DESCENTS;
         self.evidence.has_loose_ends = is_unsure || descents.lost + no_room > 0;

@@ -35,7 +35,8 @@ pub(super) fn cost(gradients: u64, dimension: usize) -> u64 {
 
 /// About the most calls that [`Slope::descend`] takes.
 pub(super) fn most_calls(dimension: usize) -> u64 {
-    cost(GRADIENTS as u64, dimension) + planes::MOST_PLANES * planes::cost(dimension)
+    let planes = if dimension > planes::MOST_INPUTS { 0 } else { planes::MOST_PLANES };
+    cost(GRADIENTS as u64, dimension) + planes * planes::cost(dimension)
 }
 
 /// The scores that all searches share.
@@ -67,7 +68,7 @@ impl Slope {
         {
             return Ok(Some(Smooth::bounded_by(found.point, found.cuts)));
         }
-        if difference > DIFFERENCE {
+        if difference > DIFFERENCE || hit.len() > planes::MOST_INPUTS {
             return Ok(None);
         }
         Ok(planes::nearest(hit, self.target, oracle)?.filter(|it| agrees(&it.center)))
