@@ -2,7 +2,7 @@
 //!
 //! | Step | Modules |
 //! |---|---|
-//! | Try points outside the known `regions` | `prober`, with `probes` |
+//! | Try points outside the known `regions` | `prober`, with `probes` and `near_misses` |
 //! | Follow each hit to its region | `descent`, by `corner`, `cooling`, `slope` and `planes` |
 //! | Fit a proposal to the regions, on weighted pilots | `learner`, with `mixture`, `product` and `pilots` |
 //! | Repeat those until a round finds nothing new | `search`, within each `allowance`; its `findings` |
@@ -17,6 +17,7 @@ mod final_sample;
 mod findings;
 mod learner;
 mod mixture;
+mod near_misses;
 mod pilots;
 mod planes;
 mod prober;
@@ -120,8 +121,10 @@ fn probability(
         ..LEAST_TO_CLIMB => (0, 0),
         limit => (budget / PILOT_DIVISOR, limit),
     };
+    // As in the rest of the search, an error leads to where the model breaks down, to be measured.
+    let lenient = scorer.with_errors_as_failures();
     let level_pilot = LevelPilot::climb(
-        &Costly(scorer),
+        &Costly(&lenient),
         Levels::Adaptive(LEVEL_PROBABILITY),
         allowance,
         execution,

@@ -48,7 +48,9 @@ impl Scorer<'_> {
                 Err(self.error_at(&point, cause))
             }
         };
-        self.attempt(columns, false, scratch, on_failure).map(|attempt| attempt.scores)
+        // Where errors are expected, a batch that had to be redone would spend calls that nobody counts.
+        self.attempt(columns, self.errors_are_failures(), scratch, on_failure)
+            .map(|attempt| attempt.scores)
     }
 
     /// Scores every row in order. Where the model fails, `on_failure` gives the score or stops.

@@ -138,6 +138,11 @@ impl<'a> Scorer<'a> {
         Self { excuse: Arc::new(excuse), ..self.clone() }
     }
 
+    /// This scorer, for which any error of the model is in the event.
+    pub(crate) fn with_errors_as_failures(&self) -> Self {
+        Self { event: self.event.clone().errors_as_failures(), ..self.clone() }
+    }
+
     /// A point as the model's own inputs.
     pub(crate) fn inputs(&self, point: &[f64]) -> Vec<f64> {
         let mut inputs = point.to_vec();

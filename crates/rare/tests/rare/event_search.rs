@@ -219,3 +219,35 @@ fn the_generated_families_cover_or_warn() {
     }
     assert!(silent_misses <= 15, "{silent_misses}");
 }
+
+/// A resonance band 0.02 wide holds three fifths of the probability, and hardly any probe falls in it.
+#[test]
+fn a_thin_band_beside_an_easy_region_is_not_lost() {
+    let band = normal_cdf(-2.49) - normal_cdf(-2.51);
+    let truth = 1.0 - (1.0 - normal_cdf(-3.5)) * (1.0 - band);
+    let margins =
+        |[load, frequency]: [f64; 2]| [3.5 - load, 20.0 * ((frequency - 2.5).abs() - 0.01)];
+    let series = Event::series(model::normal(margins));
+    assert_honest(&series, truth, 1000);
+    let joined =
+        Event::below(model::normal(|z| margins(z).into_iter().fold(f64::MAX, f64::min)), 0.0);
+    assert_honest(&joined, truth, 10_000);
+}
+
+#[test]
+fn errors_that_count_as_failures_never_overspend() {
+    let calls = AtomicU64::new(0);
+    let solver = model::normal_block(1, 1, |inputs: &Inputs<'_>, outputs: &mut Outputs<'_>| {
+        calls.fetch_add(inputs.rows() as u64, Ordering::Relaxed);
+        outputs.column(0).fill(1.0);
+        if inputs.column(0).iter().any(|&z| z > 0.5) { Err("no convergence") } else { Ok(()) }
+    });
+    let estimate = Event::below(&solver, 0.0)
+        .errors_as_failures()
+        .probability(&Run::new(1).samples(10_000))
+        .unwrap();
+    assert!((estimate.value() - normal_cdf(-0.5)).abs() < 0.005, "{estimate}");
+    assert!(
+        calls.load(Ordering::Relaxed) == estimate.evaluations() && estimate.evaluations() <= 10_000
+    );
+}

@@ -18,6 +18,7 @@ pub(super) const COSTLY_FIRST_DESCENTS: Allowance = Allowance { share: 0.2, leas
 pub(super) const IMAGE_PROBES: Allowance = Allowance { share: 0.015, least: 12 };
 pub(super) const WIDE_PROBES: Allowance = Allowance { share: 0.025, least: 140 };
 pub(super) const SINGLE_PROBES: Allowance = Allowance { share: 0.005, least: 24 };
+pub(super) const NEAR_MISSES: Allowance = Allowance { share: 0.003, least: 48 };
 pub(super) const DESCENTS: Allowance = Allowance { share: 0.035, least: 150 };
 pub(super) const PILOT: Allowance = Allowance { share: 0.033, least: 50 };
 

@@ -19,13 +19,22 @@ pub(super) const TASKS: usize = 16;
 /// The most points in one task's batch. Chosen, not tuned: its columns stay in the cache.
 const LARGEST_BATCH: usize = 256;
 
+/// The model gets this in place of an exact zero. Chosen, not tuned: far below any step of the search.
+const NEAR_ZERO: f64 = 1e-15;
+
 /// What some calls cost, and how they went.
-#[derive(Clone, Copy, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub(super) struct Tally {
     calls: u64,
     pub(super) errors: u64,
-    /// Whether a failed batch had to be redone point by point. All later points then go singly.
+    /// Whether points go to the model singly, as errors are expected or a failed batch had to be redone.
     pub(super) singly: bool,
+}
+
+impl Tally {
+    pub(super) fn new(singly: bool) -> Self {
+        Self { calls: 0, errors: 0, singly }
+    }
 }
 
 /// A task's result, which may have come from a file.
@@ -49,6 +58,16 @@ impl<T: Stored> Stored for Vec<T> {
 impl<T: Stored> Stored for Option<T> {
     fn fits(&self, dimension: usize) -> bool {
         self.iter().all(|it| it.fits(dimension))
+    }
+}
+
+/// A point that a task found.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Point(pub(super) Vec<f64>);
+
+impl Stored for Point {
+    fn fits(&self, dimension: usize) -> bool {
+        is_point(&self.0, dimension)
     }
 }
 
@@ -78,7 +97,10 @@ impl Calls<'_> {
     /// The scores of a batch, in which an error is the highest.
     fn scores(&mut self, columns: &[f64]) -> Vec<f64> {
         let or_highest = |score: f64| if score.is_nan() { f64::INFINITY } else { score };
-        self.attempt(columns).into_iter().map(or_highest).collect()
+        // The search sets inputs to their medians, where a ratio of two of them would be 0 / 0.
+        let off_zero = |&input: &f64| if input == 0.0 { NEAR_ZERO } else { input };
+        let columns: Vec<f64> = columns.iter().map(off_zero).collect();
+        self.attempt(&columns).into_iter().map(or_highest).collect()
     }
 
     /// Makes some of the task's calls on the scores of another event of the same model.
@@ -141,7 +163,7 @@ impl<'a> Caller<'a, '_> {
             return Ok(Vec::new());
         }
         let scorer = self.scorer;
-        let tally = Tally { singly: self.tally.singly, ..Tally::default() };
+        let tally = Tally::new(self.tally.singly);
         let name = format!("{count} {what} of {each} calls");
         // One batch of a task may have to be redone point by point.
         let spare = each.min(largest_batch as u64);

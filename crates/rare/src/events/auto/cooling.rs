@@ -41,6 +41,8 @@ pub(super) struct Cooled {
     pub(super) states: Vec<Vec<f64>>,
     /// The mean of the states, with only the inputs that the region seems to need.
     pub(super) center: Vec<f64>,
+    /// Whether any move was accepted.
+    pub(super) has_moved: bool,
 }
 
 impl Stored for Cooled {
@@ -65,6 +67,7 @@ pub(super) fn cool(
     let mut sizes = [FIRST_SIZE; 2];
     let mut sum = vec![0.0; dimension];
     let mut states = Vec::new();
+    let mut has_moved = false;
     for step in 0..steps {
         let heat = (1.0 - step as f64 / (COOLING_SHARE * steps as f64)).max(0.0);
         let fresh =
@@ -79,6 +82,7 @@ pub(super) fn cool(
         let is_accepted = !known.contains(&proposed) && calls.hits(&proposed);
         if is_accepted {
             state = proposed;
+            has_moved = true;
         }
         let growth = math::exp(ADAPTATION * (f64::from(is_accepted) - ACCEPTANCE));
         *size = (*size * growth).clamp(SMALLEST_SIZE, LARGEST_SIZE);
@@ -90,7 +94,7 @@ pub(super) fn cool(
             }
         }
     }
-    Cooled { states, center: without_noise(sum, known, calls) }
+    Cooled { states, center: without_noise(sum, known, calls), has_moved }
 }
 
 fn crank_nicolson(state: &[f64], fresh: &[f64], size: f64) -> Vec<f64> {

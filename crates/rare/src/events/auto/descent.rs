@@ -9,12 +9,12 @@ use std::collections::VecDeque;
 use lowvar_core::linalg::vector::{dot, norm};
 use serde::{Deserialize, Serialize};
 
-use super::calls::{Caller, Calls, Stored, TASKS, is_point};
+use super::calls::{Caller, Calls, Point, Stored, TASKS, is_point};
 use super::cooling::{self, Cooled};
-use super::corner;
 use super::pilots::Coverage;
 use super::regions::{Bound, Known, Region, Smooth};
 use super::slope::{self, Slope};
+use super::{corner, near_misses};
 use crate::events::design_point::{Cut, Oracle};
 use crate::{Error, Stream};
 
@@ -75,15 +75,6 @@ impl Stored for Outcome {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Point(Vec<f64>);
-
-impl Stored for Point {
-    fn fits(&self, dimension: usize) -> bool {
-        is_point(&self.0, dimension)
-    }
-}
-
 impl Stored for Smooth {
     fn fits(&self, dimension: usize) -> bool {
         let is_sound = |it: &Cut| is_point(&it.direction, dimension) && it.offset.is_finite();
@@ -110,6 +101,8 @@ pub(super) struct Descents {
     pub(super) left_over: usize,
     /// The hits that the mixture misses, and that gave no region to mend it with.
     pub(super) lost: usize,
+    /// The hits with no other around them, as when a solver fails at random.
+    pub(super) isolated: usize,
 }
 
 /// Follows hits, and remembers how well the slope has served.
@@ -172,9 +165,10 @@ impl Follower {
                             descents.add(region, known);
                         }
                     }
+                    Outcome::Cooled(chain) if !chain.has_moved => descents.isolated += 1,
                     Outcome::Cooled(chain)
                         if coverage.is_some_and(|it| it.explains(&chain.states)) => {}
-                    Outcome::Cooled(Cooled { mut states, center }) => {
+                    Outcome::Cooled(Cooled { mut states, center, .. }) => {
                         leads
                             .extend(states.pop().map(|point| Lead { point, center: Some(center) }));
                     }
@@ -229,6 +223,11 @@ impl Follower {
                 }
             }
         }
+    }
+
+    /// The share of the way from the origin's score to the target that a score has gone.
+    pub(super) fn progress(&self, score: f64) -> f64 {
+        (score - self.slope.origin_score) / (self.slope.target - self.slope.origin_score)
     }
 
     pub(super) fn holds_the_origin(&self) -> bool {
@@ -340,7 +339,18 @@ pub(super) fn cut_set_hits(or_whole: bool, caller: &mut Caller<'_, '_>) -> Resul
                     target: wave[index].target,
                     origin_score: calls.score(&vec![0.0; dimension])?,
                 };
-                Ok(slope.ascend(dimension, calls)?.map(Point))
+                let Some(hit) = slope.ascend(dimension, calls)? else {
+                    // A thin band has nothing behind its nearest point.
+                    let origin = vec![0.0; dimension];
+                    return Ok(near_misses::approach(
+                        &origin,
+                        slope.target,
+                        &Known::default(),
+                        calls,
+                    )?
+                    .map(Point));
+                };
+                Ok(Some(Point(hit)))
             })
         })?;
         hits.extend(found.into_iter().flatten().map(|Point(point)| Hit::new(point, true)));

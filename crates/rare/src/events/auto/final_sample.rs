@@ -7,6 +7,7 @@ use lowvar_vrt::model::{Inputs, Outputs, Signature, Space};
 use lowvar_vrt::{Failure, Mean, Rqmc, Sample, Scratch, Summary};
 
 use super::findings::Findings;
+use super::learner::CLEARLY_MATTERS;
 use super::{SearchReport, pilots};
 use crate::events::scorer::Scorer;
 use crate::importance::Proposal;
@@ -127,13 +128,13 @@ impl Model for FinalSample<'_> {
         } else {
             points.copy_from_slice(inputs.as_slice());
         }
-        let attempt = self.scorer.try_scores(points, self.findings.singly, model);
+        let singly = self.findings.singly || self.scorer.errors_are_failures();
+        let attempt = self.scorer.try_scores(points, singly, model);
 
         let ln_missed =
             pilots::ln_missed(self.findings.probability, self.draws, self.findings.efficiency);
-        // One error of this weight is more than a negligible share of the estimate.
-        let ln_fatal =
-            (self.findings.probability * Warning::NEGLIGIBLE_ERRORS * self.draws as f64).ln();
+        // One error of this weight is a large share of the estimate.
+        let ln_fatal = (self.findings.probability * CLEARLY_MATTERS * self.draws as f64).ln();
         let ln_unit = self.unit().ln();
         let unweighted = |row: usize| {
             Some(ln_unit - ln_weights[row])
@@ -159,6 +160,14 @@ impl Model for FinalSample<'_> {
         outputs.column(Column::Retries as usize)[0] =
             (attempt.calls - rows as u64) as f64 * unweighted(0);
         Ok(())
+    }
+}
+
+fn as_probability(end: Scaled) -> Scaled {
+    match end.to_f64() {
+        ..0.0 => Scaled::default(),
+        1.0.. => 1.0.into(),
+        _ => end,
     }
 }
 
@@ -196,11 +205,14 @@ impl Summary for FinalSample<'_> {
         } else {
             Scaled::default()
         };
+        let upper = as_probability(upper);
         let upper = value + ((upper - value) * (upper - value) + unseen * unseen).sqrt();
         let evaluations = estimate.evaluations() + count(Column::Retries)?;
         let method = estimate.method().to_owned();
-        let builder =
-            estimate.into_builder(method).interval(lower, upper + unknown).evaluations(evaluations);
+        let builder = estimate
+            .into_builder(method)
+            .interval(as_probability(lower), as_probability(upper + unknown))
+            .evaluations(evaluations);
         // The weights are bounded, so a tail that looks heavy is no concern while all of it is explained.
         let is_groundless = |it: &Warning| {
             unexplained.is_zero()

@@ -8,6 +8,10 @@ use crate::{Scaled, Warning};
 /// A round found something if that holds more than this many standard errors of the estimate. Tuned on
 /// the development instances of `cargo xtask audit --events`.
 const NOVELTY: f64 = 0.5;
+/// A foreseen error casts doubt on the reported one if it is this large, and this many times as large.
+/// Chosen, not tuned: quasi-random points seldom gain as much on so poor a proposal.
+const LARGE_ERROR: f64 = 0.08;
+const STEADIER: f64 = 4.0;
 
 /// What the latest round says of whether regions remain.
 ///
@@ -41,6 +45,8 @@ pub(super) struct Findings {
     pub(super) probability: Scaled,
     /// The effective size of the last pilot over its samples.
     pub(super) efficiency: f64,
+    /// The relative error that the pooled pilots foresee for the final sample.
+    pub(super) foreseen_error: f64,
     /// Whether the model must be called a point at a time.
     pub(super) singly: bool,
     pub(super) evidence: Evidence,
@@ -55,6 +61,7 @@ impl Findings {
             components: Vec::new(),
             probability,
             efficiency: 1.0,
+            foreseen_error: 0.0,
             singly: false,
             evidence: Evidence::default(),
             report: SearchReport { complete: true, evaluations, ..SearchReport::default() },
@@ -64,7 +71,10 @@ impl Findings {
     /// The warning for an estimate with this relative error, if regions may remain.
     pub(super) fn missing_region(&self, relative_error: f64) -> Option<Warning> {
         let may_remain = !self.evidence.is_complete(relative_error);
-        may_remain.then(|| Warning::missing_region(self.evidence.novelty))
+        // A sample that is far steadier than its pilots were has missed a part that they met.
+        let is_too_steady = self.proposal.is_some()
+            && self.foreseen_error > LARGE_ERROR.max(STEADIER * relative_error);
+        (may_remain || is_too_steady).then(|| Warning::missing_region(self.evidence.novelty))
     }
 
     /// The warning for the model's errors in a `report`, if there were any and they are no failures.

@@ -7,7 +7,7 @@ use super::calls::Caller;
 use super::descent::Hit;
 use super::mixture::{Fit, Purpose};
 use super::pilots::{Coverage, Pilot, Pool};
-use super::regions::{HalfSpace, Known, Region};
+use super::regions::{HalfSpace, Known, Region, Smooth};
 use crate::events::scorer::Scorer;
 use crate::importance::Mixture;
 use crate::{Error, Scaled, Warning, math};
@@ -28,8 +28,16 @@ const OUTLIERS: usize = 8;
 /// where the mixture covers it already.
 const NEGLIGIBLE: f64 = 1e-6;
 const WORTH_REFINING: f64 = 1e-3;
+/// A region with fewer hits than this is not yet measured.
+const MEASURING_HITS: usize = 2;
+/// Errors end the run once this many show that they matter, or any hold this share of the probability.
+const ERRORS_TO_MEASURE: usize = 10;
+pub(super) const CLEARLY_MATTERS: f64 = 0.1;
 /// A mixture is sound once a pilot's effective size was this share of its samples.
 const FAIR: f64 = 0.005;
+/// Above this share, pilots have stopped improving if one gains less than the second on all before it.
+const STEADY: f64 = 0.025;
+const IMPROVEMENT: f64 = 1.25;
 /// An effective size below this says nothing.
 const POOR: f64 = 4.0;
 
@@ -43,6 +51,9 @@ pub(super) struct Learner {
     pub(super) probability: Scaled,
     /// The effective size of the last pilot over its samples.
     pub(super) efficiency: f64,
+    best_efficiency: f64,
+    /// Whether a further pilot is likely to give better weights.
+    pub(super) may_improve: bool,
     has_been_fair: bool,
     /// The last pilot's hits that the mixture explains least.
     pub(super) outliers: Vec<Hit>,
@@ -58,6 +69,8 @@ impl Learner {
             final_draws,
             probability,
             efficiency: 0.0,
+            best_efficiency: 0.0,
+            may_improve: true,
             has_been_fair: false,
             outliers: Vec::new(),
             filled: Vec::new(),
@@ -90,8 +103,8 @@ impl Learner {
                     || coverage.is_some_and(|it| it.explains_center(&region.center(dimension)));
                 share > WORTH_REFINING || share > NEGLIGIBLE && !is_covered()
             }
-            // Only a pilot can tell its mass.
-            Region::Smooth(_) => true,
+            // Only a pilot can tell its mass. But vague centers would crowd out the components that work.
+            Region::Smooth(_) => !region.is_vague(dimension) || self.fit.is_empty(),
         };
         let mut worthy: Vec<&Region> = regions.iter().filter(is_worth).collect();
         worthy.sort_by(|a, b| b.mass().ln().total_cmp(&a.mass().ln()));
@@ -125,7 +138,10 @@ impl Learner {
         outliers.sort_by(|a, b| b.ln_ratio.total_cmp(&a.ln_ratio));
         self.outliers =
             outliers.iter().take(OUTLIERS).map(|it| Hit::new(it.point.clone(), true)).collect();
-        self.efficiency = own.effective_size() / draws as f64;
+        let efficiency = own.effective_size() / draws as f64;
+        self.may_improve = efficiency < STEADY || efficiency > IMPROVEMENT * self.best_efficiency;
+        self.best_efficiency = self.best_efficiency.max(efficiency);
+        self.efficiency = efficiency;
         self.has_been_fair |= self.efficiency >= FAIR && own.effective_size() >= POOR;
 
         // The shares follow this pilot, and the components all the pooled ones.
@@ -139,6 +155,21 @@ impl Learner {
         self.filled = self.fit.refit(&pooled, self.distance())?;
         self.fit.recombine(known.corners.len(), &known.bounds, &pooled);
         Ok(missed)
+    }
+
+    /// Whether the pilots have hit a region often enough to have measured it.
+    pub(super) fn has_measured(&self, region: &Smooth) -> bool {
+        self.pool
+            .weighted_hits()
+            .filter(|(hit, _)| region.holds(&hit.point))
+            .nth(MEASURING_HITS - 1)
+            .is_some()
+    }
+
+    /// The relative error that the pooled pilots foresee for this many independent draws.
+    pub(super) fn pooled_error(&self, draws: u64) -> f64 {
+        let effective_size = self.pool.points().map_or(1.0, |it| it.effective_size());
+        (self.pool.draws() as f64 / effective_size / draws.max(1) as f64).sqrt()
     }
 
     /// Whether any pilot has hit the event.
@@ -164,6 +195,11 @@ impl Learner {
             return Ok(());
         }
         let errors = self.pool.weighted_hits().map(|(hit, _)| hit).filter(|it| it.is_error);
+        // One or two weights say little of a small share, which the final sample will measure.
+        let is_large = self.error_probability() > self.probability * CLEARLY_MATTERS;
+        if !is_large && errors.clone().count() < ERRORS_TO_MEASURE {
+            return Ok(());
+        }
         let likeliest = errors.min_by(|a, b| norm(&a.point).total_cmp(&norm(&b.point)));
         likeliest.map_or(Ok(()), |hit| scorer.scores(&hit.point, &mut Scratch::default()).map(drop))
     }

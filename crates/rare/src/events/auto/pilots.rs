@@ -122,12 +122,16 @@ impl Pool {
         self.pilots.push_back(pilot);
     }
 
-    fn hits(&self) -> impl Iterator<Item = &WeightedHit> {
+    pub(super) fn draws(&self) -> u64 {
+        self.pilots.iter().map(|it| it.draws).sum()
+    }
+
+    fn hits(&self) -> impl Iterator<Item = &WeightedHit> + Clone {
         self.pilots.iter().flat_map(|it| &it.hits)
     }
 
     /// Each hit with its part of the probability: f over the sum of n g.
-    pub(super) fn weighted_hits(&self) -> impl Iterator<Item = (&WeightedHit, Scaled)> {
+    pub(super) fn weighted_hits(&self) -> impl Iterator<Item = (&WeightedHit, Scaled)> + Clone {
         self.hits().enumerate().map(|(place, hit)| {
             let density = |(pilot, ratios): (&Pilot, &Vec<f64>)| {
                 Scaled::from_ln(-ratios[place]) * pilot.draws as f64

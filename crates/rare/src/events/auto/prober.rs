@@ -3,10 +3,13 @@
 use lowvar_core::linalg::vector::{norm, scaled};
 use lowvar_vrt::pilot;
 
-use super::allowance::{Allowance, DESCENTS, IMAGE_PROBES, SINGLE_PROBES, WIDE_PROBES};
-use super::calls::Caller;
-use super::descent::Hit;
+use super::allowance::{
+    Allowance, DESCENTS, IMAGE_PROBES, NEAR_MISSES, SINGLE_PROBES, WIDE_PROBES,
+};
+use super::calls::{Caller, Point, TASKS};
+use super::descent::{Follower, Hit};
 use super::mixture::MOST_COMPONENTS;
+use super::near_misses;
 use super::pilots::Coverage;
 use super::probes::{self, Images};
 use super::regions::{Known, Region, Smooth};
@@ -47,8 +50,9 @@ impl Prober {
     }
 
     /// Has the images of these regions tried in later rounds.
-    pub(super) fn note(&mut self, regions: &[Region]) {
-        self.images.extend(regions.iter().cloned().map(Images::of));
+    pub(super) fn note(&mut self, regions: &[Region], dimension: usize) {
+        let is_placed = |region: &&Region| !region.is_vague(dimension);
+        self.images.extend(regions.iter().filter(is_placed).cloned().map(Images::of));
     }
 
     /// The most probes of one kind.
@@ -79,6 +83,7 @@ impl Prober {
         &mut self,
         distance: f64,
         coverage: &Coverage<'_>,
+        follower: &Follower,
         known: &mut Known,
         caller: &mut Caller<'_, '_>,
     ) -> Result<Probed, Error> {
@@ -111,14 +116,23 @@ impl Prober {
 
         let part = self.count(WIDE_PROBES, caller) / WIDE_PARTS;
         let mut wide = Vec::new();
+        let mut near_misses = Vec::new();
         for _ in 0..WIDE_PARTS {
-            if wide.len() as u64 * CALLS_A_HIT < DESCENTS.of(self.budget) {
-                wide.extend(hits_among(
-                    probes::wide(part, distance, dimension, known, &mut stream),
-                    caller,
-                )?);
+            if wide.len() as u64 * CALLS_A_HIT >= DESCENTS.of(self.budget) {
+                break;
+            }
+            let points = probes::wide(part, distance, dimension, known, &mut stream);
+            for (score, point) in caller.scores(&points)?.into_iter().zip(points) {
+                if score >= caller.scorer.target {
+                    wide.push(Hit::new(point, false));
+                } else if let Some(surprise) =
+                    near_misses::surprise(&point, follower.progress(score), known)
+                {
+                    near_misses.push((surprise, point));
+                }
             }
         }
+        wide.extend(self.approach(near_misses, known, caller)?);
         nearest_first(&mut wide);
 
         let count = self.count(SINGLE_PROBES, caller);
@@ -127,6 +141,26 @@ impl Prober {
             caller,
         )?;
         stream.check().map(|()| Probed { hits: [single, wide, exchanged], copies })
+    }
+
+    /// The hits that the slope leads to from the most surprising near misses.
+    fn approach(
+        &self,
+        mut near_misses: Vec<(f64, Vec<f64>)>,
+        known: &Known,
+        caller: &mut Caller<'_, '_>,
+    ) -> Result<Vec<Hit>, Error> {
+        let dimension = caller.scorer.dimension;
+        let target = caller.scorer.target;
+        let each = near_misses::cost(dimension);
+        let affordable = self.count(NEAR_MISSES, caller) / each as usize;
+        near_misses.sort_by(|(a, _), (b, _)| b.total_cmp(a));
+        let count = affordable.min(near_misses.len()).min(TASKS);
+        let found = caller.wave("near misses", count, each, dimension, |index, calls, _| {
+            let (_, start) = &near_misses[index];
+            Ok(near_misses::approach(start, target, known, calls)?.map(Point))
+        })?;
+        Ok(found.into_iter().flatten().map(|Point(point)| Hit::new(point, false)).collect())
     }
 
     /// The next images of corners, and of smooth regions. Those of the likeliest regions come first,

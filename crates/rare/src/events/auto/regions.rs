@@ -16,6 +16,10 @@ pub(super) const SOFTNESS: f64 = 0.1;
 /// Derived: that raises a proposal's second moment by 5%.
 const DROPPED_SQUARES: f64 = 0.05;
 
+/// A chain places a center poorly among more inputs than this. Tuned on the development instances of
+/// `cargo xtask audit --events`.
+const MANY_INPUTS: usize = 125;
+
 /// A bound on one input. The input fails if, times the sign, it is past a threshold in the bracket.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
 pub(super) struct Bound {
@@ -99,6 +103,14 @@ pub(super) struct Smooth {
 }
 
 impl Smooth {
+    /// Whether a point is beyond all of its planes, or nearly.
+    pub(super) fn holds(&self, point: &[f64]) -> bool {
+        let nearest = norm(&self.center);
+        self.planes
+            .iter()
+            .all(|it| dot(&it.direction, point) > it.offset.min(nearest) - 2.0 * SOFTNESS)
+    }
+
     /// The half-space beyond `center`, or beyond `least` if that is farther.
     pub(super) fn beyond(center: Vec<f64>, least: f64) -> Self {
         let length = norm(&center);
@@ -129,6 +141,11 @@ pub(super) enum Region {
 }
 
 impl Region {
+    /// Whether its center is too rough to say much: a chain's mean in many dimensions is mostly noise.
+    pub(super) fn is_vague(&self, dimension: usize) -> bool {
+        self.is_rough() && dimension > MANY_INPUTS
+    }
+
     pub(super) fn is_rough(&self) -> bool {
         matches!(self, Self::Smooth(Smooth { is_rough: true, .. }))
     }
@@ -215,6 +232,18 @@ impl Known {
     /// Whether a known corner holds a point.
     pub(super) fn has_corner_at(&self, point: &[f64]) -> bool {
         self.corners.iter().any(|it| corner_holds(it, point))
+    }
+
+    /// The share of the way from the origin to a known region that a point has gone, at least 0.
+    pub(super) fn progress(&self, point: &[f64]) -> f64 {
+        let least = |shares: &mut dyn Iterator<Item = f64>| shares.fold(f64::INFINITY, f64::min);
+        let of_corner = |bounds: &Vec<Bound>| {
+            least(&mut bounds.iter().map(|it| it.sign * point[it.input] / it.failed))
+        };
+        let of_smooth = |half_spaces: &[HalfSpace]| {
+            least(&mut half_spaces.iter().map(|it| 1.0 + it.depth(point) / it.reach.max(SOFTNESS)))
+        };
+        self.corners.iter().map(of_corner).chain(self.smooth().map(of_smooth)).fold(0.0, f64::max)
     }
 
     pub(super) fn contains(&self, point: &[f64]) -> bool {

@@ -84,8 +84,8 @@ impl SearchReport {
         self.evaluations
     }
 
-    /// The calls at which the model returned an error or NaN. If errors count as failures, those
-    /// during subset simulation are left out.
+    /// The calls at which the model returned an error or NaN. Those of subset simulation are left
+    /// out, and so are those of the first pilot, which is a short one.
     pub fn model_errors(&self) -> u64 {
         self.model_errors
     }

@@ -45,6 +45,10 @@ struct Search<'a, 'run> {
     follower: Follower,
     learner: Learner,
     evidence: Evidence,
+    /// The smooth regions that the pilots have hardly hit. A thin one is such.
+    unmeasured: Vec<Region>,
+    /// Whether the model has failed at points with no other hit around them, as a solver may at random.
+    has_isolated_hits: bool,
     /// The rounds since one last found anything, and the hits that they followed.
     fruitless_rounds: u64,
     fruitless_descents: usize,
@@ -58,7 +62,8 @@ pub(super) fn search(
     execution: &mut Execution<'_>,
 ) -> Result<Findings, Error> {
     let limit = allowance::search(budget);
-    let mut caller = Caller { scorer, execution, limit, tally: Tally::default() };
+    let mut caller =
+        Caller { scorer, execution, limit, tally: Tally::new(scorer.errors_are_failures()) };
     let mut search = Search {
         follower: Follower::new(&mut caller)?,
         caller,
@@ -71,6 +76,8 @@ pub(super) fn search(
             budget / 2,
         ),
         evidence: Evidence::default(),
+        unmeasured: Vec::new(),
+        has_isolated_hits: false,
         fruitless_rounds: 0,
         fruitless_descents: 0,
     };
@@ -125,7 +132,12 @@ impl Search<'_, '_> {
         // Until a round has looked for more, nothing says that these regions are all.
         self.evidence.has_loose_ends = !hits.is_empty();
         self.allow(samples);
-        let regions = self.follow(hits.into(), None)?.regions;
+        let mut regions = self.follow(hits.clone().into(), None)?.regions;
+        if regions.is_empty() && !has_arrived {
+            // Nothing can go on without a first region, so it may take all that is left.
+            self.allow(self.left());
+            regions = self.follow(hits.into_iter().take(1).collect(), None)?.regions;
+        }
         if !has_arrived && !regions.is_empty() {
             self.learner.probability = regions.iter().map(Region::mass).sum();
         }
@@ -145,7 +157,11 @@ impl Search<'_, '_> {
         let is_accurate = self.learner.efficiency >= GOOD || self.foreseen_error() <= ACCURATE;
         if !is_confirmed && self.left() >= allowance::least_round(self.budget) {
             self.round()?;
-        } else if is_complete && !is_accurate && self.left() >= PILOT.of(self.budget) {
+        } else if is_complete
+            && !is_accurate
+            && self.learner.may_improve
+            && self.left() >= PILOT.of(self.budget)
+        {
             self.pilot(None)?;
         } else {
             return Ok(false);
@@ -165,12 +181,19 @@ impl Search<'_, '_> {
             whole - PILOT.of(self.budget)
         });
         let distance = self.learner.distance();
-        let probed = self.prober.probe(distance, &coverage, &mut self.known, &mut self.caller)?;
+        let probed = self.prober.probe(
+            distance,
+            &coverage,
+            &self.follower,
+            &mut self.known,
+            &mut self.caller,
+        )?;
         let outliers = std::mem::take(&mut self.learner.outliers);
         let hits = in_turn([outliers].into_iter().chain(probed.hits).collect());
         let descents = self.follow(hits, Some(&coverage))?;
-        // A pilot may underrate a rough center by far, so finding one is no evidence that nothing is left.
-        let rough = descents.regions.iter().filter(|it| it.is_rough()).count();
+        // A pilot may underrate a vague region by far, so finding one is no evidence that nothing is left.
+        let vague =
+            descents.regions.iter().filter(|it| it.is_vague(self.caller.scorer.dimension)).count();
         let regions = [probed.copies, descents.regions].concat();
         let no_room = self.learner.add(&regions, Some(&coverage), self.caller.scorer.dimension);
 
@@ -181,7 +204,7 @@ impl Search<'_, '_> {
             self.fruitless_descents = 0;
         } else {
             self.fruitless_rounds += 1;
-            self.fruitless_descents += descents.followed - rough;
+            self.fruitless_descents += descents.followed - vague;
         }
         let is_unsure = descents.left_over > 0 && self.fruitless_descents < FRUITLESS_DESCENTS;
         self.evidence.has_loose_ends = is_unsure || descents.lost + no_room > 0;
@@ -196,7 +219,10 @@ impl Search<'_, '_> {
         let distance = self.learner.distance();
         let descents =
             self.follower.follow(hits, distance, coverage, &mut self.known, &mut self.caller)?;
-        self.prober.note(&descents.regions);
+        let dimension = self.caller.scorer.dimension;
+        self.prober.note(&descents.regions, dimension);
+        self.unmeasured.extend(descents.regions.iter().filter(|it| !it.is_rough()).cloned());
+        self.has_isolated_hits |= descents.isolated > 0 && self.caller.tally.errors > 0;
         Ok(descents)
     }
 
@@ -205,6 +231,8 @@ impl Search<'_, '_> {
         let missed =
             self.learner.pilot(PILOT.of(self.budget), before, &self.known, &mut self.caller)?;
         self.evidence.novelty = self.evidence.novelty.max(missed);
+        self.unmeasured
+            .retain(|it| matches!(it, Region::Smooth(it) if !self.learner.has_measured(it)));
         // Where there is no slope, the chains' centers are rough, and the fit knows the regions better.
         self.known.fitted =
             if self.follower.is_rough() { self.learner.filled.clone() } else { Vec::new() };
@@ -217,6 +245,9 @@ impl Search<'_, '_> {
         let least = level_pilot.probability
             / Scaled::new(LEVEL_PILOT_ERROR, level_pilot.levels.len() as i32);
         self.evidence.has_loose_ends |= self.learner.probability < least;
+        let error = self.learner.probability * self.foreseen_error();
+        self.evidence.has_loose_ends |= self.unmeasured.iter().any(|it| it.mass() > error);
+        self.evidence.has_loose_ends |= self.has_isolated_hits;
         // If it never arrived, subset simulation shows no sign of doing better than any mixture.
         let is_sound = if level_pilot.hits.is_empty() {
             self.learner.has_hits()
@@ -235,6 +266,9 @@ impl Search<'_, '_> {
             components: self.learner.fit.report(self.caller.scorer),
             probability: self.learner.probability,
             efficiency: self.learner.efficiency,
+            foreseen_error: self
+                .learner
+                .pooled_error(self.budget.saturating_sub(self.caller.execution.spent())),
             singly: self.caller.tally.singly,
             evidence: self.evidence,
             report,
