@@ -69,6 +69,24 @@ pub(super) fn events(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     Ok(())
 }
 
+pub(super) fn hidden(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
+    let run = setup.run(100_000);
+    let components = model::normal(|z: [f64; 12]| z.map(|z| 3.0 - z));
+    let system = Event::cut_sets(components, [[0, 1, 2], [3, 4, 5], [6, 7, 8], [9, 10, 11]]);
+    found.estimate("cut-sets.probability", &system.probability(&run)?);
+
+    let part =
+        model::normal(|[load, flaw]: [f64; 2]| if flaw > 3.5 { 1.5 - load } else { 4.5 - load });
+    found.estimate("defect.probability", &Event::below(part, 0.0).probability(&run)?);
+
+    let solver = model::normal(
+        |[sway, load]: [f64; 2]| if sway > 4.0 { Err("no equilibrium") } else { Ok(4.5 - load) },
+    );
+    let collapse = Event::below(solver, 0.0).errors_as_failures();
+    found.estimate("breakdown.probability", &collapse.probability(&run)?);
+    Ok(())
+}
+
 pub(super) fn counting(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     let no_two_neighbours = Cnf::new(40, (1..40).map(|it| vec![-it, -it - 1]).collect())?;
     found.estimate("counting.fibonacci", &no_two_neighbours.count(&setup.run(1 << 19))?);

@@ -38,7 +38,13 @@ pub(super) const PUBLIC: Paper = Paper {
     title: "Public problems of the TNO reliability repository",
     cited_as: "public",
 };
-pub(super) const PAPERS: [&Paper; 6] = [&HANDBOOK, &NOTES, &OVERVIEW, &KLEIJNEN, &LECUYER, &PUBLIC];
+pub(super) const EXACT: Paper = Paper {
+    name: "exact",
+    title: "Problems with closed forms, from no paper",
+    cited_as: "closed form",
+};
+pub(super) const PAPERS: [&Paper; 7] =
+    [&HANDBOOK, &NOTES, &OVERVIEW, &KLEIJNEN, &LECUYER, &PUBLIC, &EXACT];
 
 /// One line of `reference.tsv`.
 pub(super) struct Reference {

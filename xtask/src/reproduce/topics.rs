@@ -2,7 +2,7 @@
 
 use lowvar::Error;
 
-use super::reference::{HANDBOOK, KLEIJNEN, LECUYER, NOTES, OVERVIEW, PUBLIC, Paper};
+use super::reference::{EXACT, HANDBOOK, KLEIJNEN, LECUYER, NOTES, OVERVIEW, PUBLIC, Paper};
 use super::{
     Findings, Setup, bridge, convergence, generators, markov, martingales, optimisation,
     point_sets, rare, sampling, scatter, splitting, surface, textbook,
@@ -114,4 +114,5 @@ pub(super) const TOPICS: &[Topic] = &[
     Topic::new("bermudan", &LECUYER, "A Bermudan put", martingales::bermudan),
     Topic::new("large-chain", &LECUYER, "A system of 10^12 states", markov::large).slow(),
     Topic::new("events", &PUBLIC, "Rare events with no tuning", rare::events),
+    Topic::new("hidden", &EXACT, "Regions that no slope leads to", rare::hidden),
 ];
