@@ -141,8 +141,12 @@ impl Search<'_, '_> {
         if !has_arrived && !regions.is_empty() {
             self.learner.probability = regions.iter().map(Region::mass).sum();
         }
-        self.learner.add(&regions, None, dimension);
-        if self.follower.holds_the_origin() {
+        // An event that holds the origin is rare for being thin or small, which no shift describes. The
+        // level pilot's particles do, or failing those a pilot of the inputs' own law.
+        if !(self.follower.holds_the_origin() && has_arrived) {
+            self.learner.add(&regions, None, dimension);
+        }
+        if self.follower.holds_the_origin() && !has_arrived {
             self.learner.fit.add_own_law(dimension);
         }
         Ok(())
