@@ -7,7 +7,7 @@ use lowvar_vrt::model::{Inputs, Outputs, Signature, Space};
 use lowvar_vrt::{Failure, Mean, Rqmc, Sample, Scratch, Summary};
 
 use super::findings::Findings;
-use super::learner::CLEARLY_MATTERS;
+use super::learner::{CLEARLY_MATTERS, ERRORS_TO_MEASURE};
 use super::{SearchReport, pilots};
 use crate::events::scorer::Scorer;
 use crate::importance::Proposal;
@@ -96,6 +96,19 @@ impl<'a> FinalSample<'a> {
         Ok(estimate.into_builder(method).warnings(missing.filter(|_| !is_warned)).detail(&report))
     }
 
+    /// The row of a batch's likeliest error, if its errors are a large share of the estimate: one by
+    /// its weight alone, or many together.
+    fn fatal_error(&self, scores: &[f64], ln_weights: &[f64]) -> Option<usize> {
+        let errors = || (0..scores.len()).filter(|&row| scores[row].is_nan());
+        let likeliest = errors().max_by(|&a, &b| ln_weights[a].total_cmp(&ln_weights[b]))?;
+        let ln_large = (self.findings.probability * CLEARLY_MATTERS).ln();
+        let share = |row: usize| math::exp(ln_weights[row] - ln_large);
+        let is_alone = share(likeliest) > self.draws as f64;
+        let are_many = errors().count() >= ERRORS_TO_MEASURE
+            && errors().map(share).sum::<f64>() > scores.len() as f64;
+        (is_alone || are_many).then_some(likeliest)
+    }
+
     /// The weight at which a count's output is 1.
     fn unit(&self) -> Scaled {
         if self.findings.proposal.is_some() { self.findings.probability } else { 1.0.into() }
@@ -133,8 +146,6 @@ impl Model for FinalSample<'_> {
 
         let ln_missed =
             pilots::ln_missed(self.findings.probability, self.draws, self.findings.efficiency);
-        // One error of this weight is a large share of the estimate.
-        let ln_fatal = (self.findings.probability * CLEARLY_MATTERS * self.draws as f64).ln();
         let ln_unit = self.unit().ln();
         let unweighted = |row: usize| {
             Some(ln_unit - ln_weights[row])
@@ -142,12 +153,13 @@ impl Model for FinalSample<'_> {
                 .map_or(0.0, math::exp)
         };
         let errors_are_failures = self.scorer.errors_are_failures();
+        if !errors_are_failures && let Some(row) = self.fatal_error(&attempt.scores, &ln_weights) {
+            // Calling the model there again gives its own error.
+            self.scorer.scores(&vector::row(points, rows, row), model)?;
+        }
         outputs.as_mut_slice().fill(0.0);
         for (row, &score) in attempt.scores.iter().enumerate() {
             if score.is_nan() {
-                if !errors_are_failures && ln_weights[row] > ln_fatal {
-                    self.scorer.scores(&vector::row(points, rows, row), model)?;
-                }
                 outputs.column(Column::Error as usize)[row] = 1.0;
                 outputs.column(Column::ErrorCount as usize)[row] = unweighted(row);
             }

@@ -31,7 +31,7 @@ const WORTH_REFINING: f64 = 1e-3;
 /// A region with fewer hits than this is not yet measured.
 const MEASURING_HITS: usize = 2;
 /// Errors end the run once this many show that they matter, or any hold this share of the probability.
-const ERRORS_TO_MEASURE: usize = 10;
+pub(super) const ERRORS_TO_MEASURE: usize = 10;
 pub(super) const CLEARLY_MATTERS: f64 = 0.1;
 /// A mixture is sound once a pilot's effective size was this share of its samples.
 const FAIR: f64 = 0.005;
