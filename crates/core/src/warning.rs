@@ -159,6 +159,18 @@ pub enum Warning {
         /// The probability of such points, over the estimate. The interval's upper end includes it.
         share: f64,
     },
+    /// A finite difference has a truncation error that rivals its standard error.
+    #[non_exhaustive]
+    TruncationBias {
+        /// The estimated bias, in standard errors.
+        standard_errors: f64,
+    },
+    /// A learned stopping rule is clearly worse than the best one, so its value is too low.
+    #[non_exhaustive]
+    PoorRule {
+        /// Roughly, the share of the best value that the rule loses.
+        share: f64,
+    },
     /// A warning that a method outside this library defines.
     #[non_exhaustive]
     Custom {
@@ -324,6 +336,16 @@ impl Warning {
     /// A [`Warning::ModelErrors`].
     pub fn model_errors(errors: u64, share: f64) -> Self {
         Self::ModelErrors { errors, share: finite(share) }
+    }
+
+    /// A [`Warning::TruncationBias`].
+    pub fn truncation_bias(standard_errors: f64) -> Self {
+        Self::TruncationBias { standard_errors: finite(standard_errors) }
+    }
+
+    /// A [`Warning::PoorRule`].
+    pub fn poor_rule(share: f64) -> Self {
+        Self::PoorRule { share: finite(share).min(1.0) }
     }
 
     /// A [`Warning::Custom`] that doubts the interval, so that a run is slow to stop at a tolerance

@@ -143,6 +143,17 @@ impl fmt::Display for Warning {
                  is {share:.1e} of the estimate; they are in the interval's upper end and not in the \
                  value; if an error means failure, use `Event::errors_as_failures`"
             ),
+            Self::TruncationBias { standard_errors } => write!(
+                formatter,
+                "biased difference: the width adds an error of about {standard_errors:.1} standard \
+                 errors; set a smaller width, or use the pathwise or score-function gradient"
+            ),
+            Self::PoorRule { share } => write!(
+                formatter,
+                "poorly learned rule: it loses about {:.1}% of the best rule's value, so the \
+                 estimate is too low; learn from more paths, or give a richer basis",
+                100.0 * share
+            ),
             Self::Custom { message, .. } => formatter.write_str(message),
             Self::Singular { pareto_k } => write!(
                 formatter,
