@@ -73,7 +73,7 @@ pub(super) fn hidden(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     let run = setup.run(100_000);
     let components = model::normal(|z: [f64; 12]| z.map(|z| 3.0 - z));
     let system = Event::cut_sets(components, [[0, 1, 2], [3, 4, 5], [6, 7, 8], [9, 10, 11]]);
-    found.estimate("cut-sets.probability", &system.probability(&run)?);
+    found.estimate("minimal-cuts.probability", &system.probability(&run)?);
 
     let part =
         model::normal(|[load, flaw]: [f64; 2]| if flaw > 3.5 { 1.5 - load } else { 4.5 - load });
