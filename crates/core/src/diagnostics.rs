@@ -49,6 +49,9 @@ pub enum Undefined {
     /// The draws differ, but never within a half of a chain.
     #[error("the chains differ but do not move")]
     Stuck,
+    /// A few weights stand out, and all the others are equal or zero.
+    #[error("fewer than 5 weights stand out from the rest, so they decide the mean")]
+    Dominated,
 }
 
 impl From<Undefined> for crate::Error {
@@ -79,6 +82,7 @@ pub fn r_hat(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefined> {
 /// The effective sample size of the ranks, which is defined however heavy the tails are.
 ///
 /// Antithetic chains can have more effective draws than draws, but at most log10(draws) times more.
+/// [`is_capped`] tells whether a size is at that limit.
 ///
 /// # Errors
 /// As [`r_hat`].
@@ -94,6 +98,15 @@ pub fn bulk_effective_size(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefine
 #[doc(alias("ESS", "ess_mean"))]
 pub fn mean_effective_size(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefined> {
     effective_size::of(&Halves::new(chains)?)
+}
+
+/// The integrated autocorrelation time behind [`mean_effective_size`], which is not capped. For draws
+/// that alternate it is near zero, and may be below.
+///
+/// # Errors
+/// As [`r_hat`].
+pub fn correlation_time(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefined> {
+    effective_size::correlation_time(&Halves::new(chains)?)
 }
 
 /// The smaller effective sample size of the 5% and 95% quantiles. One of them that is the largest
@@ -113,4 +126,22 @@ pub fn tail_effective_size(chains: &[impl AsRef<[f64]>]) -> Result<f64, Undefine
         [size, Err(Undefined::Constant)] | [Err(Undefined::Constant), size] => size,
         [lower, upper] => Ok(lower?.min(upper?)),
     }
+}
+
+/// Whether an effective size of these chains is the cap of log10(draws) times their draws, and so
+/// only a lower bound. Draws that alternate have autocorrelations that sum to nearly zero, and the
+/// uncapped size would be huge or negative.
+///
+/// ```
+/// use lowvar_core::diagnostics::{is_capped, mean_effective_size};
+///
+/// let alternating = [(0..1000).map(|step| f64::from(step % 2)).collect::<Vec<_>>()];
+/// let size = mean_effective_size(&alternating)?;
+/// assert!(is_capped(size, &alternating));
+/// # Ok::<(), lowvar_core::Error>(())
+/// ```
+pub fn is_capped(effective_size: f64, chains: &[impl AsRef<[f64]>]) -> bool {
+    // The middle draw of a chain of odd length is in neither half.
+    let draws: usize = chains.iter().map(|it| it.as_ref().len() / 2 * 2).sum();
+    draws > 1 && effective_size >= effective_size::capped(draws as f64, 0.0)
 }

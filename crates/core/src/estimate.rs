@@ -139,6 +139,12 @@ impl Estimate {
         self.scaled_margin() * Stop::widening(self.degrees_of_freedom(), self.skew)
     }
 
+    /// The skewness that the interval was stretched for.
+    #[doc(hidden)]
+    pub fn skew(&self) -> f64 {
+        self.skew
+    }
+
     /// A description of the method for people, with the sizes it chose. Its wording may change.
     pub fn method(&self) -> &str {
         &self.method

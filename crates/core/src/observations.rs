@@ -3,13 +3,13 @@
 use serde::{Deserialize, Serialize};
 
 use crate::stored::require;
-use crate::tail_diagnostics::{Extremes, Makeup, SLOTS, Sections, Shape};
+use crate::tail_diagnostics::{Extremes, Judgement, Makeup, Rules, SLOTS, Sections, Shape};
 use crate::{Error, Estimate, EstimateBuilder, Moments, Scaled, Warning};
 
 /// A mergeable summary of independent observations, of constant size, for authors of methods.
 ///
-/// Beyond [`Moments`] it keeps what is needed to stretch an interval for skew, and to warn of heavy
-/// tails and of few hits.
+/// Beyond [`Moments`] it keeps what is needed to stretch an interval for skew and long tails, and to
+/// warn of heavy tails and of few hits.
 ///
 /// ```
 /// use lowvar_core::{Observations, Warning};
@@ -78,21 +78,47 @@ impl Observations {
     /// # Errors
     /// If there are fewer than two observations.
     pub fn estimate(&self, method: impl Into<String>) -> Result<EstimateBuilder, Error> {
-        let (skew, concern) = self.shape();
-        Ok(Estimate::from_moments(method, &self.moments, 0)?.skew(skew).warnings(concern))
+        self.estimate_by(Rules::Latest, method)
+    }
+
+    /// As [`estimate`](Self::estimate), by the rules of a run that may be resuming an old file.
+    ///
+    /// # Errors
+    /// As [`estimate`](Self::estimate).
+    #[doc(hidden)]
+    pub fn estimate_by(
+        &self,
+        rules: Rules,
+        method: impl Into<String>,
+    ) -> Result<EstimateBuilder, Error> {
+        let builder = Estimate::from_moments(method, &self.moments, 0)?;
+        Ok(self.judge(rules).apply(builder))
     }
 
     /// The [skewness](EstimateBuilder::skew) of the mean, and any reason to doubt an interval for
-    /// it, for a method that works out the standard error itself.
+    /// it, for a method that works out the standard error itself. Such an interval makes no
+    /// allowance for a long tail, so this warns sooner than [`estimate`](Self::estimate) does.
     pub fn shape(&self) -> (f64, Option<Warning>) {
+        let Judgement { skew, warning, .. } = self.judge(Rules::Strict);
+        (skew, warning)
+    }
+
+    /// What the observations mean for an interval about their mean.
+    #[doc(hidden)]
+    pub fn judge(&self, rules: Rules) -> Judgement {
         // Deviations are measured in standard errors of the mean.
-        let variance = self.moments.covariance(0, 0).unwrap_or_default() / self.count() as f64;
+        let count = self.count() as f64;
+        let variance = self.moments.covariance(0, 0).unwrap_or_default() / count;
         let factor = Scaled::from(1.0) / variance.sqrt();
         let mut shape = Shape::default();
         self.sections.measure([(0, factor)], &mut shape);
         let mean = self.moments.mean(0).unwrap_or_default().to_f64();
-        let column = (&self.extremes, mean, factor.to_f64());
-        shape.judge(Makeup { units: self.count(), size: 1 }, [column])
+        let makeup = Makeup { units: self.count(), size: 1 };
+        let factor = factor.to_f64();
+        match rules {
+            Rules::Strict => shape.judge_strictly(makeup, [(&self.extremes, mean, factor)]).into(),
+            Rules::Latest => shape.judge(makeup, self.extremes.tails(mean, factor / count)),
+        }
     }
 }
 

@@ -69,3 +69,14 @@ fn pareto_k_matches_arviz_whatever_the_shift() {
     assert_eq!(pareto_k(&[f64::NEG_INFINITY; 100]), Err(Undefined::Constant));
     assert_eq!(pareto_k(&[1.0, 2.0]), Err(Undefined::TooFewDraws));
 }
+
+#[test]
+fn extreme_weights_are_not_blamed_on_too_few_draws() {
+    // Each weight is e^1000 times the last, so all but the largest underflow beside it.
+    let spread: Vec<f64> = (0..1000).map(|rank| 1000.0 * f64::from(rank)).collect();
+    assert!(pareto_k(&spread).unwrap() > 1000.0);
+    let mut one_large = vec![0.0; 1000];
+    one_large[7] = 50.0;
+    assert_eq!(pareto_k(&one_large), Err(Undefined::Dominated));
+    assert_eq!(pareto_k(&[0.0, 1.0, 2.0]), Err(Undefined::TooFewDraws));
+}

@@ -11,6 +11,7 @@ use std::fmt;
 pub use conclusion::{Conclusion, Ending};
 use lowvar_core::check;
 use lowvar_core::rng::Capacity;
+use lowvar_core::tail_diagnostics::Rules;
 
 use self::stage_runner::StageRunner;
 use crate::checkpoint::Journal;
@@ -46,6 +47,7 @@ pub struct Execution<'run> {
     concluded: bool,
     /// The revision of the method that is being computed.
     revision: u32,
+    rules: Rules,
 }
 
 impl<'run> Execution<'run> {
@@ -64,6 +66,7 @@ impl<'run> Execution<'run> {
             stages: 0,
             concluded: false,
             revision: 1,
+            rules: Rules::Latest,
         }
     }
 
@@ -91,6 +94,12 @@ impl<'run> Execution<'run> {
             Some(journal) => journal.revision(part, latest, self.stages),
             None => Ok(latest),
         }
+    }
+
+    /// How error bars are to be judged: by the latest rules, unless the run resumes an earlier file.
+    #[doc(hidden)]
+    pub fn rules(&self) -> Rules {
+        self.rules
     }
 
     /// The samples charged so far.

@@ -1,5 +1,6 @@
 //! When an estimate is accurate enough.
 
+use lowvar_core::tail_diagnostics::Rules;
 use lowvar_core::{Error, Estimate, Scaled, Stop, Warning, check};
 
 use crate::Stage;
@@ -20,11 +21,13 @@ const DOUBT: f64 = 4.0;
 /// A doubt stands until the samples have grown this many times with no other. Otherwise a run
 /// would stop at the first look that missed a heavy tail.
 const PROBATION: u64 = 4;
-/// Many units whose interval is this much longer on one side have a tail that is not yet explored.
+/// An estimate of this skewness, from more than a few units, has a tail that is not yet explored.
+const SKEWED: f64 = 0.16;
+const FEW_UNITS: f64 = 100.0;
+/// Under the strict rules, an interval is in doubt if it is this many times longer on one side: the
+/// first ratio is for more than `MANY_UNITS`.
 const LOPSIDED: f64 = 1.12;
-/// Few units have a noisy skew, and are in doubt only past this ratio.
 const VERY_LOPSIDED: f64 = 1.5;
-/// The degrees of freedom above which units count as many.
 const MANY_UNITS: f64 = 400.0;
 /// The first look comes after this part of the plan.
 const FIRST_LOOK_PART: u64 = 25;
@@ -79,10 +82,15 @@ impl Tolerance {
 
     /// Whether to stop at a look. The position does not depend on the tolerance, so a resumed run
     /// stops where an unbroken one does, and one with a tighter tolerance never stops sooner.
-    pub(crate) fn verdict(&self, estimates: &[Estimate], at: Position<'_>) -> Option<Stop> {
+    pub(crate) fn verdict(
+        &self,
+        estimates: &[Estimate],
+        at: Position<'_>,
+        rules: Rules,
+    ) -> Option<Stop> {
         let met = |(estimate, &doubted): (&Estimate, &u64)| {
             let excess = self.excess(std::slice::from_ref(estimate));
-            if is_in_doubt(estimate) {
+            if is_in_doubt(estimate, rules) {
                 return excess * DOUBT <= 1.0 && 2 * at.samples >= at.planned;
             }
             if estimate.degrees_of_freedom() < LEAST_FREEDOM {
@@ -106,17 +114,28 @@ impl Tolerance {
 }
 
 /// Whether a look raises a doubt that stands. One with too few units to stop at says too little.
-pub(crate) fn raises_doubt(estimate: &Estimate) -> bool {
-    estimate.degrees_of_freedom() >= LEAST_FREEDOM && is_in_doubt(estimate)
+pub(crate) fn raises_doubt(estimate: &Estimate, rules: Rules) -> bool {
+    estimate.degrees_of_freedom() >= LEAST_FREEDOM && is_in_doubt(estimate, rules)
 }
 
-fn is_in_doubt(estimate: &Estimate) -> bool {
+fn is_in_doubt(estimate: &Estimate, rules: Rules) -> bool {
+    let is_unexplored = match rules {
+        Rules::Strict => is_lopsided(estimate),
+        // The skew of a few units is mostly luck, and their interval is stretched for it already.
+        Rules::Latest => {
+            estimate.degrees_of_freedom() > FEW_UNITS && estimate.skew().abs() > SKEWED
+        }
+    };
+    is_unexplored || estimate.warnings().iter().any(Warning::doubts_interval)
+}
+
+/// The strict rules' test for skew. It also takes in a quantile's interval, which is uneven by chance.
+fn is_lopsided(estimate: &Estimate) -> bool {
     let (lower, upper) = estimate.scaled_interval();
     let long = estimate.scaled_margin();
     let short = upper - lower - estimate.scaled_margin();
-    let lopsided = long
-        > short * if estimate.degrees_of_freedom() > MANY_UNITS { LOPSIDED } else { VERY_LOPSIDED };
-    lopsided || estimate.warnings().iter().any(Warning::doubts_interval)
+    let has_many_units = estimate.degrees_of_freedom() > MANY_UNITS;
+    long > short * if has_many_units { LOPSIDED } else { VERY_LOPSIDED }
 }
 
 /// The samples that a tolerance is first judged at.

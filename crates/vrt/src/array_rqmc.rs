@@ -121,11 +121,12 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
         let means = Tasks::new(name, arrays, chains, |array, stream| {
             self.simulate(array, chains as usize, &sobol, stream)
         });
+        let rules = execution.rules();
         execution.estimate(&means, |means, arrays| {
             let mut observations = Observations::new();
             observations.extend(means)?;
             let method = format!("{arrays} arrays of {chains} chains");
-            Ok(observations.estimate(method)?.detail(&Units::plain(arrays, chains)))
+            Ok(observations.estimate_by(rules, method)?.detail(&Units::plain(arrays, chains)))
         })
     }
 

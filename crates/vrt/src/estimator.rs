@@ -1,6 +1,6 @@
 //! A model, a design, controls and a summary, joined.
 
-mod auto;
+pub(crate) mod auto;
 mod comparison;
 mod exit;
 mod stages;
@@ -37,7 +37,7 @@ const METHOD: &str = "an estimator";
 #[derive(Clone)]
 #[must_use]
 pub struct Estimator<'a> {
-    model: Arc<dyn Model + 'a>,
+    pub(crate) model: Arc<dyn Model + 'a>,
     /// More than one is an error, which `design` has no way to return.
     designs: Vec<Arc<dyn Design + 'a>>,
     controls: Vec<(ControlSource<'a>, Vec<f64>)>,
@@ -76,8 +76,9 @@ impl<'a> Estimator<'a> {
     /// says what was picked. Controls and a summary can be added as usual.
     ///
     /// The pilots keep the controls that help, and try Sobol' points, a lattice and antithetics.
-    /// They also try turning a normal model's first input onto its steepest direction, and, if a
-    /// small region gives most of the mean, a normal proposal fitted by cross-entropy. They compare
+    /// They also try turning a normal model's first input onto its steepest direction; widening the
+    /// leading inputs, so that point sets converge faster on an unbounded output; and, if a small
+    /// region gives most of the mean, a normal proposal fitted by cross-entropy. They compare
     /// variances and never times, so the choice repeats with the seed. For a rare event with a score
     /// that leads to it, `Event::probability` does far better.
     ///
@@ -240,13 +241,27 @@ impl<'a> Estimator<'a> {
         Ok(self.choose_and_simulate(execution, order)?.estimate(summary)?)
     }
 
+    /// As [`run_within`](Self::run_within), with the sample and the output that the estimate is of.
+    pub(crate) fn examine(
+        &self,
+        execution: &mut Execution<'_>,
+        budget: u64,
+        replay: Option<u64>,
+    ) -> Result<(Estimate, Sample, usize), Exit> {
+        let summary = self.summary.as_deref().unwrap_or(&Mean::DEFAULT);
+        let order = Order::new(execution, Some(budget), Some(summary), replay);
+        let sample = self.choose_and_simulate(execution, order)?;
+        let output = summary.prepare(sample.targets())?;
+        Ok((sample.estimate(summary)?, sample, output))
+    }
+
     pub(crate) fn sample(
         &self,
         run: &Run,
         summary: Option<&dyn Summary>,
         replay: Option<u64>,
     ) -> Result<Sample, Exit> {
-        Exit::execute(run, METHOD, Reach::Open, |execution| {
+        Exit::execute(run, METHOD, 1, Reach::Open, |execution| {
             let order = Order::new(execution, None, summary, replay);
             self.choose_and_simulate(execution, order)
         })

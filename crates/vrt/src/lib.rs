@@ -25,6 +25,7 @@ mod mcmc;
 pub mod metamodel;
 pub mod model;
 mod multilevel;
+mod old_revisions;
 pub mod pilot;
 pub mod planning;
 mod sample;

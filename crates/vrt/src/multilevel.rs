@@ -1,18 +1,24 @@
 //! Multilevel Monte Carlo.
 
+mod allocation;
+mod bias;
 mod level;
+mod pool;
 
 use std::fmt;
 
-use level::Pool;
+pub(crate) use level::decay;
 pub use level::{Level, Levels};
 use lowvar_core::check;
-
 use lowvar_run::{Reach, Stop};
 
+use self::allocation::{LEAST_BATCH, allocate};
+use self::pool::Pool;
 use crate::estimator::Exit;
 use crate::{Error, Estimate, Estimator, Execution, Replay, Run, Warning, math};
 
+const METHOD: &str = "multilevel Monte Carlo";
+const REVISION: u32 = 2;
 /// The levels to start with. Derived: a rate needs two corrections, above the coarsest level.
 const FIRST_LEVELS: usize = 3;
 /// The most levels, by default and at all. Chosen, not tuned: if costs double, a sample of the last
@@ -22,18 +28,8 @@ const MOST_LEVELS: usize = 64;
 /// The pilot's samples at each first level. Chosen, not tuned: they give the variance of a normal
 /// correction to about 5%.
 const DEFAULT_PILOT: u64 = 1000;
-/// The fewest samples in a batch of one level. Chosen, not tuned: enough for a usable variance.
-const LEAST_BATCH: u64 = 64;
-/// The most rounds of allocation. Chosen, not tuned: about three for each of the most levels.
-const MOST_ROUNDS: usize = 200;
-/// The factor on the optimal numbers of samples. Chosen, not tuned: a little more than the optimum,
-/// so that noise in the variances seldom costs a round.
-const OVERSHOOT: f64 = 1.02;
-/// The cap on the samples that a level wants. Derived: a round number that fits a `u64`.
-const MOST_WANTED: f64 = 1e18;
-/// The share of the budget that is held back. Chosen, not tuned: enough that rounding cannot
-/// overspend.
-const BUDGET_SLACK: f64 = 1e-9;
+/// The most rounds of allocation. Chosen, not tuned: about ten for each of the most levels.
+const MOST_ROUNDS: usize = 600;
 
 /// Multilevel Monte Carlo: the limit of a sequence of ever finer approximations, to a target root
 /// mean squared error (Giles, "Multilevel Monte Carlo methods", 2015).
@@ -45,8 +41,12 @@ const BUDGET_SLACK: f64 = 1e-9;
 ///
 /// The bias is extrapolated from the last corrections, assuming that they shrink geometrically, and
 /// the interval is widened by it. First allocations come from a pilot; topping them up from the
-/// sample's own variances adds a bias that is small beside the target. A sample is one evaluation
-/// at any level. If the run's budget or the levels run out, the estimate warns. The target is the
+/// sample's own variances adds a bias that is small beside the target. A payoff with a jump has
+/// corrections that are seldom large, so a level that has seen few of those is charged one more,
+/// and is sampled until that no longer matters. Where the corrections' variance falls slowly, as for
+/// a jump or a barrier, it uses at least five levels. A sample is one evaluation at any level.
+///
+/// If the run's budget or the levels run out, the estimate warns. The target is the
 /// method's own, so it refuses a run with a tolerance, and shards.
 ///
 /// ```
@@ -71,10 +71,10 @@ const BUDGET_SLACK: f64 = 1e-9;
 pub struct Multilevel<'a> {
     correction: Box<dyn Fn(usize) -> Result<Estimator<'a>, Error> + Send + Sync + 'a>,
     cost: Box<dyn Fn(usize) -> f64 + Send + Sync + 'a>,
-    error: f64,
-    most_levels: usize,
-    pilot: u64,
-    weak_rate: Option<f64>,
+    pub(crate) error: f64,
+    pub(crate) most_levels: usize,
+    pub(crate) pilot: u64,
+    pub(crate) weak_rate: Option<f64>,
 }
 
 impl<'a> Multilevel<'a> {
@@ -118,7 +118,7 @@ impl<'a> Multilevel<'a> {
     }
 
     /// States that the bias falls by 2^`rate` a level. By default the rate is fitted, between 1/2
-    /// and 2.
+    /// and 2, and taken as 0.4 until the corrections show one.
     pub fn weak_rate(mut self, rate: f64) -> Self {
         self.weak_rate = Some(rate);
         self
@@ -141,62 +141,73 @@ impl<'a> Multilevel<'a> {
     }
 
     fn stages(&self, run: &Run, replay: Option<u64>) -> Result<Estimate, Exit> {
-        Exit::execute(run, "multilevel Monte Carlo", Reach::Shared, |it| self.refine(it, replay))
+        Exit::execute(run, METHOD, REVISION, Reach::Shared, |execution| {
+            self.validate(execution)?;
+            match execution.revision() {
+                1 => self.refine_1(execution, replay),
+                _ => self.refine(execution, replay),
+            }
+        })
     }
 
     /// Tops up the levels until the variance is small enough, and adds levels until the bias is.
     fn refine(&self, execution: &mut Execution<'_>, replay: Option<u64>) -> Result<Estimate, Exit> {
-        self.validate(execution)?;
-        // The pilots give the first variances, and their samples stay out of the estimate.
         let mut pools = Vec::new();
         for level in 0..FIRST_LEVELS {
-            let mut pool = self.pool(level, 0.0)?;
-            pool.guess = pool
-                .estimator
-                .estimate(execution, Some(self.pilot), replay)?
-                .variance_per_evaluation();
+            let mut pool = Pool::new(self.level(level)?);
+            pool.set_pilot(pool.draw(execution, self.pilot, replay)?);
             pools.push(pool);
         }
         let mut halt = None;
-        'rounds: for _ in 0..MOST_ROUNDS {
-            let (batches, affordable) = self.allocate(&pools, execution.remaining());
-            // Once the first levels all have samples, an interrupted run can still give an
-            // estimate.
-            let usable = pools.iter().take(FIRST_LEVELS).all(|pool| pool.samples > 0);
-            for (pool, &batch) in pools.iter_mut().zip(&batches).filter(|(_, batch)| **batch > 0) {
-                let estimate = match pool.estimator.estimate(execution, Some(batch), replay) {
-                    // A design with large units may need more; the pilot's size is known to do.
-                    Err(Exit::Failed(Error::BudgetTooSmall { .. })) if batch < self.pilot => {
-                        pool.estimator.estimate(execution, Some(self.pilot), replay)
-                    }
-                    other => other,
-                };
-                match estimate {
-                    Err(Exit::Failed(Error::Interrupted { stop, .. })) if usable => {
-                        halt = Some(stop);
-                        break 'rounds;
-                    }
-                    estimate => pool.add(&estimate?),
-                }
+        for _ in 0..MOST_ROUNDS {
+            let report = Levels::new(pool::levels(&pools), self.weak_rate);
+            let budget = execution.remaining();
+            let Some(batches) = allocate(&pools, &report, self.allowance(), budget) else { break };
+            // Once the first levels all have samples, an interrupted run can still give an estimate.
+            let usable = pools.iter().take(FIRST_LEVELS).all(|pool| pool.samples() > 0);
+            match self.top_up(&mut pools, &batches, execution, replay) {
+                Err(Exit::Failed(Error::Interrupted { stop, .. })) if usable => halt = Some(stop),
+                // What is left of the budget is too little for a design with large units.
+                Err(Exit::Failed(Error::BudgetTooSmall { .. })) if usable => break,
+                outcome => outcome?,
             }
-            if !affordable {
+            if halt.is_some() {
                 break;
             }
-            // The variance is on target, so either stop or add a level to cut the bias.
-            if pools.iter().map(Pool::squared_error).sum::<f64>() <= self.allowance() {
-                let report = Levels::new(&pools, self.weak_rate);
-                let room = pools.len() < self.most_levels && execution.remaining() >= LEAST_BATCH;
-                if report.bias() * report.bias() <= self.allowance() || !room {
+            // Once the variance is on target, either stop or add a level to cut the bias.
+            let report = Levels::new(pool::levels(&pools), self.weak_rate);
+            if allocation::is_met(&report, self.allowance()) {
+                let is_fine_enough = report.bias() * report.bias() <= self.allowance()
+                    && bias::has_enough_levels(report.levels());
+                if is_fine_enough || pools.len() == self.most_levels {
                     break;
                 }
-                // The new level's variance is extrapolated from the last one's.
-                let guess = report.variances_for_allocation().last().unwrap_or(0.0)
-                    * libm::exp2(-report.variance_rate());
-                pools.push(self.pool(pools.len(), guess)?);
+                pools.push(Pool::new(self.level(pools.len())?));
             }
         }
-        pools.retain(|pool| pool.samples > 0);
+        pools.retain(|pool| pool.samples() > 0);
         Ok(self.finish(&pools, halt, execution)?)
+    }
+
+    /// Adds a batch of the given size to each level that has one.
+    fn top_up(
+        &self,
+        pools: &mut [Pool<'_>],
+        batches: &[u64],
+        execution: &mut Execution<'_>,
+        replay: Option<u64>,
+    ) -> Result<(), Exit> {
+        for (pool, &size) in pools.iter_mut().zip(batches).filter(|(_, size)| **size > 0) {
+            let batch = match pool.draw(execution, size.min(execution.remaining()), replay) {
+                // A design with large units may need more; the pilot's size is known to do.
+                Err(Exit::Failed(Error::BudgetTooSmall { .. })) if size < self.pilot => {
+                    pool.draw(execution, self.pilot.min(execution.remaining()), replay)
+                }
+                other => other,
+            };
+            pool.add(batch?);
+        }
+        Ok(())
     }
 
     fn validate(&self, execution: &Execution<'_>) -> Result<(), Error> {
@@ -210,56 +221,24 @@ impl<'a> Multilevel<'a> {
             .saturating_add(LEAST_BATCH)
             .saturating_mul(FIRST_LEVELS as u64);
         if needed > execution.remaining() {
-            return Err(Error::budget_too_small(
-                "multilevel Monte Carlo",
-                needed,
-                execution.remaining(),
-            ));
+            return Err(Error::budget_too_small(METHOD, needed, execution.remaining()));
         }
         Ok(())
     }
 
     /// The variance that is allowed, and the squared bias.
-    fn allowance(&self) -> f64 {
+    pub(crate) fn allowance(&self) -> f64 {
         self.error * self.error / 2.0
     }
 
-    fn pool(&self, level: usize, guess: f64) -> Result<Pool<'a>, Error> {
+    /// A level's estimator, and the cost of its samples.
+    pub(crate) fn level(&self, level: usize) -> Result<(Estimator<'a>, f64), Error> {
         let cost = check::positive("cost of a level", (self.cost)(level))?;
         let estimator = (self.correction)(level)?;
         if estimator.keeps_samples() {
             return Err(Error::unsupported("only means add up over levels; quantiles do not"));
         }
-        Ok(Pool::new(estimator, cost, guess))
-    }
-
-    /// The further samples at each level, and whether the budget pays for all that are wanted.
-    fn allocate(&self, pools: &[Pool<'_>], budget: u64) -> (Vec<u64>, bool) {
-        let variances: Vec<f64> =
-            Levels::new(pools, self.weak_rate).variances_for_allocation().collect();
-        // With variances V and costs C, the cheapest way to a variance of v gives each level
-        // √(V / C) Σ √(V C) / v samples.
-        let total: f64 = pools
-            .iter()
-            .zip(&variances)
-            .map(|(pool, variance)| (variance * pool.cost).sqrt())
-            .sum();
-        let shortfall = |(pool, variance): (&Pool<'_>, &f64)| {
-            let target = OVERSHOOT * (variance / pool.cost).sqrt() * total / self.allowance();
-            (target - pool.samples as f64).clamp(0.0, MOST_WANTED)
-        };
-        let wanted: Vec<f64> = pools.iter().zip(&variances).map(shortfall).collect();
-        // Each level that is due gets a least batch. If the rest of the budget falls short, every
-        // level gets the same share of what it wants.
-        let due = |(pool, wanted): (&Pool<'_>, &f64)| pool.samples == 0 || *wanted > 0.0;
-        let needed = LEAST_BATCH * pools.iter().zip(&wanted).filter(|&it| due(it)).count() as u64;
-        let Some(spare) = budget.checked_sub(needed) else { return (Vec::new(), false) };
-        let all_wanted = wanted.iter().sum::<f64>().max(1.0);
-        let share = (spare as f64 * (1.0 - BUDGET_SLACK) / all_wanted).min(1.0);
-        let batch = |(pool, wanted): (&Pool<'_>, &f64)| {
-            if due((pool, wanted)) { ((wanted * share) as u64).max(LEAST_BATCH) } else { 0 }
-        };
-        (pools.iter().zip(&wanted).map(batch).collect(), share == 1.0)
+        Ok((estimator, cost))
     }
 
     /// Sums the levels, with Welch's degrees of freedom and an interval that is widened by the
@@ -270,21 +249,20 @@ impl<'a> Multilevel<'a> {
         halt: Option<Stop>,
         execution: &mut Execution<'_>,
     ) -> Result<Estimate, Error> {
-        let report = Levels::new(pools, self.weak_rate);
+        let report = Levels::new(pool::levels(pools), self.weak_rate);
         let level = execution.confidence();
         let value: f64 = report.levels().iter().map(Level::mean).sum();
-        let variance: f64 = pools.iter().map(Pool::squared_error).sum();
+        let variance: f64 = report.levels().iter().map(Level::squared_error).sum();
         let noise: f64 = pools.iter().map(|pool| pool.noise_relative_to(variance)).sum();
         let degrees_of_freedom = if noise > 0.0 { (1.0 / noise).max(1.0) } else { f64::INFINITY };
         let margin = math::student_upper_quantile((1.0 - level) / 2.0, degrees_of_freedom)
             * variance.sqrt()
-            + report.bias();
-        let mut warnings = Vec::new();
-        pools.iter().for_each(|pool| Warning::gather(&mut warnings, pool.warnings()));
+            + bias::margin(report.levels(), report.weak_rate());
+        let warnings = pool::warnings(pools, variance > 0.0);
         // The root mean squared error, as a multiple of the target.
         let reached = (variance + report.bias() * report.bias()).sqrt() / self.error;
         let stop = halt.unwrap_or(if reached > 1.0 { Stop::Budget } else { Stop::Tolerance });
-        let method = format!("multilevel Monte Carlo on {} levels", pools.len());
+        let method = format!("{METHOD} on {} levels", pools.len());
         execution
             .ending(stop)
             .apply(Estimate::builder(method, value, variance.sqrt()))

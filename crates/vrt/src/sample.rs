@@ -10,7 +10,7 @@ mod weights;
 
 use std::sync::Arc;
 
-use lowvar_core::tail_diagnostics::{Extremes, Shape};
+use lowvar_core::tail_diagnostics::{Extremes, Rules, Shape};
 use lowvar_run::Ending;
 use serde::{Deserialize, Serialize};
 pub(crate) use strata::{Strata, Terms};
@@ -41,6 +41,9 @@ pub(crate) struct Reading {
     pub(crate) confidence: f64,
     /// What pilots chose, if they did.
     pub(crate) choice: Option<Choice>,
+    /// A sample that was stored is judged by the latest rules.
+    #[serde(skip)]
+    pub(crate) rules: Rules,
 }
 
 /// The joint moments of a model's outputs, from [`Estimator::simulate`](crate::Estimator::simulate).
@@ -207,11 +210,11 @@ impl Sample {
                 .into_iter()
                 .fold(variance, |a, b| if a < b { b } else { a });
         }
-        let (skew, concern) = self.judge(&shape, &own, residual.abs().sqrt());
+        let mut judgement = self.judge(&shape, &own, residual.abs().sqrt());
+        let concern = judgement.warning.take();
         warnings.extend(self.few_hits(&own).or(concern));
-        let mut builder = self
-            .describe(value, variance.sqrt())
-            .skew(skew)
+        let mut builder = judgement
+            .apply(self.describe(value, variance.sqrt()))
             .least_margin(least_margin)
             .units(strata.units());
         // With no hit at all, the interval runs from zero to the bound on the chance of one.

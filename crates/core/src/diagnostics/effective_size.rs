@@ -4,8 +4,13 @@ use super::Undefined;
 use super::autocovariance::mean_autocovariance;
 use super::halves::Halves;
 
-/// The number of draws over their integrated autocorrelation correlation_time.
+/// The number of draws over their integrated autocorrelation time.
 pub(super) fn of(halves: &Halves) -> Result<f64, Undefined> {
+    Ok(capped(halves.draws().len() as f64, correlation_time(halves)?))
+}
+
+/// The integrated autocorrelation time. For draws that alternate it is near zero, and may be below.
+pub(super) fn correlation_time(halves: &Halves) -> Result<f64, Undefined> {
     let (centred, pooled) = halves.standardise()?;
     let mut correlations = mean_autocovariance(&centred);
     // Measuring against the pooled variance makes chains that disagree look correlated.
@@ -25,7 +30,10 @@ pub(super) fn of(halves: &Halves) -> Result<f64, Undefined> {
         least = least.min(even + odd);
         correlation_time += 2.0 * least;
     }
-    let draws = halves.draws().len() as f64;
-    // The result is at most log10(draws) times the draws, as in ArviZ.
-    Ok(draws / correlation_time.max(1.0 / libm::log10(draws)))
+    Ok(correlation_time)
+}
+
+/// The effective size, which is at most log10(draws) times the draws, as in ArviZ.
+pub(super) fn capped(draws: f64, correlation_time: f64) -> f64 {
+    draws / correlation_time.max(1.0 / libm::log10(draws))
 }

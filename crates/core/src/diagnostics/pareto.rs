@@ -28,6 +28,7 @@ const PRIOR_SHAPE: f64 = 0.5;
 /// The weights have a variance if k is below 1/2, and above 0.7 their mean cannot be trusted. The
 /// fit is Zhang and Stephens' (2009), with the tail length and prior of Pareto smoothed importance
 /// sampling (Vehtari et al., 2024), as in ArviZ. A common factor in the weights does not matter.
+/// Weights that span more than the range of an `f64` get Hill's estimate, which is then huge.
 ///
 /// ```
 /// // Quantiles of weights with P(W > w) = w^-2.
@@ -71,9 +72,22 @@ pub fn pareto_k_of_largest(ln_weights: &[f64], count: u64) -> Result<f64, Undefi
         top.iter().map(|it| exp(it - largest) - threshold).filter(|&it| it > 0.0).collect();
     match excesses.len() {
         0 => Err(Undefined::Constant),
-        1..SHORTEST_TAIL => Err(Undefined::TooFewDraws),
+        // The other weights have underflowed beside the largest, or are tied with the threshold.
+        1..SHORTEST_TAIL => hill(top, cut),
         _ => Some(fit_shape(&excesses)).filter(|k| k.is_finite()).ok_or(Undefined::NotFinite),
     }
+}
+
+/// Hill's estimate, the mean excess of the logarithms in `top` that are above `cut`.
+fn hill(top: &[f64], cut: f64) -> Result<f64, Undefined> {
+    let above = &top[top.partition_point(|&it| it <= cut)..];
+    if above.len() < SHORTEST_TAIL {
+        return Err(Undefined::Dominated);
+    }
+    // Zero weights make no threshold.
+    let threshold = if cut.is_finite() { cut } else { above[0] };
+    let k = above.iter().map(|it| (it - threshold) / above.len() as f64).sum::<f64>();
+    Ok(k.min(f64::MAX))
 }
 
 /// The posterior mean of theta = -k / scale over a grid gives k by maximum likelihood.

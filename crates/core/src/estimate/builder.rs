@@ -2,6 +2,7 @@
 
 use super::detail::Details;
 use crate::stored::Version;
+use crate::tail_diagnostics::LongTail;
 use crate::{Detail, Error, Estimate, Moments, Scaled, Stop, Warning, check, math};
 
 /// An [`Estimate`] under construction, for authors of methods. Start with [`Estimate::builder`].
@@ -16,6 +17,7 @@ pub struct EstimateBuilder {
     is_widened: bool,
     degrees_of_freedom: f64,
     skew: f64,
+    long_tails: Vec<LongTail>,
     least_margin: Scaled,
     units: Option<u64>,
     evaluations: u64,
@@ -39,6 +41,7 @@ impl Estimate {
             is_widened: false,
             degrees_of_freedom: f64::INFINITY,
             skew: 0.0,
+            long_tails: Vec::new(),
             least_margin: Scaled::default(),
             units: None,
             evaluations: 0,
@@ -101,6 +104,12 @@ impl EstimateBuilder {
     /// a score interval, whose variance grows with the mean as a Poisson count's does.
     pub fn skew(mut self, skewness: f64) -> Self {
         self.skew = skewness;
+        self
+    }
+
+    /// Lets the interval reach as far as these tails may take the mean.
+    pub(crate) fn long_tails(mut self, long_tails: Vec<LongTail>) -> Self {
+        self.long_tails = long_tails;
         self
     }
 
@@ -185,6 +194,10 @@ impl EstimateBuilder {
             let z = math::student_upper_quantile((1.0 - confidence) / 2.0, f64::INFINITY);
             let half = z * skew.abs() / 2.0;
             *if skew > 0.0 { &mut above } else { &mut below } *= half + (1.0 + half * half).sqrt();
+        }
+        for tail in &self.long_tails {
+            let errors = if tail.side > 0.0 { &mut above } else { &mut below };
+            *errors = errors.max(tail.deficit * widening.unwrap_or(1.0) + t * tail.rest);
         }
         let margin = |errors: f64| {
             Some(std_error * errors)

@@ -5,16 +5,10 @@ use fearless_simd::prelude::*;
 use serde::{Deserialize, Serialize};
 
 use super::slots::{LANES, SLOTS, STRETCH, deal, fold, lane_slot, split, used};
+use super::tail::{LEAST_SPREAD, LONGEST_TAIL, Tail};
 use crate::rng::cpu;
 use crate::stored::{self, require};
 use crate::{Error, check, diagnostics, math};
-
-/// The most extreme points that a tail is fitted to. Chosen, not tuned: further ones share their
-/// slots too often.
-const LONGEST_TAIL: u64 = 400;
-/// In a heavy tail, the largest value is all but always this many times the tenth largest.
-/// Tuned on the problems of `cargo xtask audit`.
-const LEAST_SPREAD: f64 = 1.4;
 
 /// The extremes of one variable in each of [`SLOTS`] slots, which stand for its two tails.
 #[derive(Clone, Debug)]
@@ -75,25 +69,47 @@ impl Extremes {
         self.count = self.count.saturating_add(count);
     }
 
-    /// The upper and the lower tail, as distances from `mean`.
-    pub(super) fn tails(&self, mean: f64) -> impl Iterator<Item = Tail> {
+    /// The largest distance of a value from `mean`.
+    pub fn largest_deviation(&self, mean: f64) -> f64 {
+        self.maxima(mean).map(|it| it.largest_distance()).fold(0.0, f64::max)
+    }
+
+    /// The upper and the lower tail, for an estimate that each point enters with this `factor`, in
+    /// standard errors.
+    pub fn tails(&self, mean: f64, factor: f64) -> Vec<Tail> {
+        let sides: Vec<Maxima> = self.maxima(mean).collect();
+        let tail = |(own, other, side): (&Maxima, &Maxima, f64)| Tail {
+            distances: own.largest(LONGEST_TAIL).map(|it| it * factor.abs()).collect(),
+            opposite: other.largest_distance() * factor.abs(),
+            side: side * factor.signum(),
+            count: self.count,
+        };
+        [(&sides[0], &sides[1], 1.0), (&sides[1], &sides[0], -1.0)].map(tail).into()
+    }
+
+    /// The slots' upper and lower extremes, as distances from `mean`.
+    pub(super) fn maxima(&self, mean: f64) -> impl Iterator<Item = Maxima> {
         self.bounds.chunks_exact(SLOTS).zip([1.0, -1.0]).map(move |(bounds, sign)| {
             let mut maxima: Vec<f64> =
                 used(bounds, self.count).iter().map(|it| (sign * (it - mean)).max(0.0)).collect();
             maxima.sort_unstable_by(|a, b| b.total_cmp(a));
-            Tail { maxima, count: self.count }
+            Maxima { maxima, count: self.count }
         })
     }
 }
 
 /// One tail of a variable, as far as the extremes of its slots show it.
-pub(super) struct Tail {
+pub(super) struct Maxima {
     /// The largest distance in each slot, in falling order.
     maxima: Vec<f64>,
     count: u64,
 }
 
-impl Tail {
+impl Maxima {
+    fn largest_distance(&self) -> f64 {
+        self.maxima.first().copied().unwrap_or(0.0)
+    }
+
     /// The distances of the `points` most extreme points, as far as the slots tell. A point that
     /// shares its slot with a larger one is taken to lie between its neighbours in rank.
     fn largest(&self, points: u64) -> impl Iterator<Item = f64> + Clone {

@@ -36,8 +36,8 @@ impl fmt::Display for Warning {
             ),
             Self::FewHits { hits } => write!(
                 formatter,
-                "few hits: only {hits} samples fell where the answer is decided, so the interval may \
-                 be too short; raise the budget or use importance sampling"
+                "few hits: the answer is decided by {hits} of the samples, so the interval may be \
+                 too short; raise the budget, or use a rare-event method"
             ),
             Self::UnstableRatio { relative_error } => write!(
                 formatter,
@@ -66,10 +66,10 @@ impl fmt::Display for Warning {
             ),
             Self::HeavyTail { pareto_k } => write!(
                 formatter,
-                "heavy-tailed terms: their Pareto k is {pareto_k:.2}, so the variance may be infinite and \
-                 both value and error too small; sample the extremes more often by importance \
-                 sampling, give a proposal heavier tails or a defensive mixture, or widen a finite \
-                 difference"
+                "heavy-tailed terms: their Pareto k is {pareto_k:.2}, so the variance may be \
+                 infinite and both value and error too small; raise the budget tenfold, which \
+                 settles a tail that is merely long; if the warning stays, draw the inputs behind \
+                 the largest terms more often, by a wider or shifted proposal"
             ),
             Self::LowEffectiveSize { effective_size } => write!(
                 formatter,
@@ -153,6 +153,19 @@ impl fmt::Display for Warning {
                 "poorly learned rule: it loses about {:.1}% of the best rule's value, so the \
                  estimate is too low; learn from more paths, or give a richer basis",
                 100.0 * share
+            ),
+            Self::BeyondSample { tail } => write!(
+                formatter,
+                "beyond the sample: no draw lies past the quantile of tail probability {tail:e}, so \
+                 the value is only the most extreme draw and the interval has no far end; take over \
+                 {:.0e} samples, or shift the inputs towards that tail by importance sampling",
+                50.0 / tail
+            ),
+            Self::CappedEffectiveSize { effective_size } => write!(
+                formatter,
+                "the effective sample size is capped at {effective_size:.0}: the draws alternate \
+                 so strongly that their error cannot be measured, and the one shown is an upper \
+                 bound; check that the sampler is not periodic"
             ),
             Self::Custom { message, .. } => formatter.write_str(message),
             Self::Singular { pareto_k } => write!(

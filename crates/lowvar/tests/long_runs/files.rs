@@ -13,6 +13,9 @@ fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/long_runs/data").join(name)
 }
 
+/// A fresh run of these is of a later revision. `crates/compatibility` holds their files to the bit.
+const REVISED: [&str; 1] = ["multilevel"];
+
 /// Small runs that between them store every kind of partial result.
 fn stored_runs() -> impl Iterator<Item = (String, Run, methods::Method)> {
     let budgets = [
@@ -42,10 +45,14 @@ fn version_1_checkpoints_and_shards_open() {
         let all = Calls::default();
         let few = Calls::default();
         fs::copy(fixture(&name), &path).unwrap();
-        assert_eq!(
-            method(&run.clone().checkpoint(path), &few).unwrap(),
-            method(&run, &all).unwrap()
-        );
+        let resumed = method(&run.clone().checkpoint(path), &few).unwrap();
+        let fresh = method(&run, &all).unwrap();
+        if REVISED.iter().any(|it| name.starts_with(it)) {
+            let noise = resumed.std_error().hypot(fresh.std_error());
+            assert!((resumed.value() - fresh.value()).abs() < 4.0 * noise, "{resumed}, {fresh}");
+        } else {
+            assert_eq!(resumed, fresh);
+        }
         assert!(few.count() < all.count() * 3 / 4, "{name}: {} calls", few.count());
     }
     let run = Run::new(7).samples(2000);

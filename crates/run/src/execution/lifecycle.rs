@@ -4,10 +4,16 @@ use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
 use std::time::Instant;
 
+use lowvar_core::tail_diagnostics::Rules;
+
 use super::Execution;
 use crate::checkpoint::{self, Content, Journal};
 use crate::ranks::Team;
 use crate::{Error, Reach, Run};
+
+/// The part that all methods share, and its latest revision: how an error bar is judged, and when
+/// a run may stop at a tolerance.
+const ERROR_BARS: (&str, u32) = ("error bars", 2);
 
 impl<'run> Execution<'run> {
     pub(crate) fn run_method<T>(
@@ -63,6 +69,9 @@ impl<'run> Execution<'run> {
             self.planned = self.journal.insert(journal).planned();
         }
         self.revision = self.revision_of(method, latest)?;
+        if self.revision_of(ERROR_BARS.0, ERROR_BARS.1)? == 1 {
+            self.rules = Rules::Strict;
+        }
         Ok(())
     }
 

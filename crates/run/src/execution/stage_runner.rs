@@ -6,6 +6,7 @@
 use std::ops::Range;
 use std::time::Instant;
 
+use lowvar_core::tail_diagnostics::Rules;
 use lowvar_core::{Estimate, Stop};
 use serde::{Deserialize, Serialize};
 
@@ -51,6 +52,7 @@ pub(super) struct StageRunner<'a, 'run, S: Stage> {
     /// The samples of earlier stages.
     pub(super) before: u64,
     planned: u64,
+    rules: Rules,
     /// The blocks that this process or team is to do.
     pub(super) blocks: Range<u64>,
     pub(super) looks: Vec<u64>,
@@ -79,6 +81,7 @@ impl<'a, 'run, S: Stage> StageRunner<'a, 'run, S> {
         let run = execution.run;
         let all = 0..stage.blocks();
         let planned = execution.remaining();
+        let rules = execution.rules;
         execution.afford(stage.samples(all.end), || stage.name())?;
         let streams = execution.take_streams(all.end);
         let may_end_early = run.tolerance.is_set() || run.time_limit.is_some();
@@ -106,6 +109,7 @@ impl<'a, 'run, S: Stage> StageRunner<'a, 'run, S> {
             number: std::mem::replace(stages, *stages + 1),
             before: *spent,
             planned,
+            rules,
             looks: if looked_at { tolerance::looks(stage, planned) } else { Vec::new() },
             merged: MergeTree::starting_at(blocks.start),
             blocks,
@@ -223,9 +227,9 @@ impl<'a, 'run, S: Stage> StageRunner<'a, 'run, S> {
             self.doubted.resize(estimates.len(), 0);
             let position =
                 Position { samples, doubted: &self.doubted, planned: self.planned, default_limit };
-            self.verdict = tolerance.verdict(&estimates, position).map(Ok);
+            self.verdict = tolerance.verdict(&estimates, position, self.rules).map(Ok);
             for (estimate, doubted) in estimates.iter().zip(&mut self.doubted) {
-                if tolerance::raises_doubt(estimate) {
+                if tolerance::raises_doubt(estimate, self.rules) {
                     *doubted = samples;
                 }
             }

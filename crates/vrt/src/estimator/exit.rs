@@ -17,14 +17,15 @@ impl From<Error> for Exit {
 }
 
 impl Exit {
-    /// As [`Run::execute`], for stages that may end with a replay.
+    /// As [`Run::execute_revision`], for stages that may end with a replay.
     pub(crate) fn execute<T>(
         run: &Run,
         method: &str,
+        revision: u32,
         reach: Reach,
         stages: impl FnOnce(&mut Execution<'_>) -> Result<T, Self>,
     ) -> Result<T, Self> {
-        run.execute(method, reach, |execution| match stages(execution) {
+        run.execute_revision(method, revision, reach, |execution| match stages(execution) {
             Err(Self::Failed(error)) => Err(error),
             other => Ok(other),
         })?

@@ -83,7 +83,7 @@ pub(super) fn simulate(
             "an estimator has one design; to combine two, nest them, as in `Antithetic::over(Rqmc::sobol())`",
         ))?,
     };
-    let (models, reading) = arrange(estimator, execution.confidence())?;
+    let (models, reading) = arrange(estimator, execution)?;
     let reading = Reading { choice, ..reading };
     let focus = summary.map_or(Ok(reading.targets[0]), |it| it.prepare(&reading.targets))?;
     let keep = summary.is_some_and(|it| it.keeps_samples());
@@ -120,7 +120,7 @@ pub(super) fn simulate(
 /// Lays the model and its controls out in columns.
 pub(super) fn arrange<'a>(
     estimator: &'a Estimator<'_>,
-    confidence: f64,
+    execution: &Execution<'_>,
 ) -> Result<(Models<'a>, Reading), Error> {
     let mut models = Models::new(estimator.model.as_ref())?;
     let signature = *models.signature();
@@ -182,10 +182,17 @@ pub(super) fn arrange<'a>(
     Signature::validate(&signature.with_outputs(targets.len() + controls.len()))?;
     let normalizer = models.members[0].weight.filter(|_| estimator.self_normalized);
     let members = models.members.clone();
-    Ok((
-        models,
-        Reading { members, controls, targets, fixed: None, normalizer, confidence, choice: None },
-    ))
+    let reading = Reading {
+        members,
+        controls,
+        targets,
+        fixed: None,
+        normalizer,
+        confidence: execution.confidence(),
+        choice: None,
+        rules: execution.rules(),
+    };
+    Ok((models, reading))
 }
 
 impl Stages<'_, '_> {

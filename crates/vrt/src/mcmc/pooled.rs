@@ -17,6 +17,9 @@ const LEAST_EFFECTIVE_SIZE: f64 = 400.0;
 /// of freedom. Chosen, not tuned: a few autocorrelation times, beyond which little dependence is
 /// left.
 const WINDOW: f64 = 5.0;
+/// A cap is reported if the size would be this many times larger without it. Chosen, not tuned: a
+/// lesser one adds under a quarter to the error, and mildly antithetic chains reach it by chance.
+const FAR_PAST_CAP: f64 = 1.5;
 /// With fewer visits to a rare event, the estimate is too skewed for Student's interval.
 /// Tuned on the problems of `cargo xtask audit`.
 const FEWEST_VISITS: u64 = 30;
@@ -122,6 +125,14 @@ fn shape(
     Ok((skew, concern.or(heavy)))
 }
 
+/// Whether an effective `size` is capped by enough to matter to the error bar.
+fn is_far_past_cap(size: f64, batches: &[&[f64]]) -> bool {
+    let count: usize = batches.iter().map(|chain| chain.len()).sum();
+    diagnostics::is_capped(size, batches)
+        && diagnostics::correlation_time(batches)
+            .is_ok_and(|time| time * size * FAR_PAST_CAP < count as f64)
+}
+
 /// The mean of one quantity over all the chains, with its error bar, warnings and [`Mixing`].
 pub(super) fn estimate(
     traces: &[Trace],
@@ -149,6 +160,7 @@ pub(super) fn estimate(
     // The chains are independent whatever happens within them, so their spread is the fallback.
     let mut squared_error = variance(&chain_means)? / chains;
     let mut freedom = chains - 1.0;
+    let mut is_capped = false;
     if let Ok(size) = diagnostics::mean_effective_size(&batches) {
         let within = variance(&batches.concat())? / size;
         // The error from autocorrelations is steadier, but of unmixed chains it counts only if
@@ -156,6 +168,7 @@ pub(super) fn estimate(
         if mixed || within > squared_error {
             squared_error = within;
             freedom = freedom.max(size / WINDOW);
+            is_capped = is_far_past_cap(size, &batches);
         }
     }
     let effective_size = (draws.covariance(0, 0).filter(|_| !squared_error.is_zero()))
@@ -170,6 +183,7 @@ pub(super) fn estimate(
     let warnings = [
         (!mixed).then(|| Warning::chains_not_mixed(r_hat)),
         effective_size.filter(|&it| it < LEAST_EFFECTIVE_SIZE).map(Warning::short_chains),
+        effective_size.filter(|_| is_capped).map(Warning::capped_effective_size),
         // Chains that are stuck apart, or a quantity that never varies, have their warning already.
         visits(&batches)
             .filter(|&it| mixed && it < FEWEST_VISITS)

@@ -1,8 +1,8 @@
 //! What a pilot's sample says about the techniques to use.
 
 use super::Sample;
-use crate::Warning;
 use crate::control::Regression;
+use crate::{Warning, math};
 
 /// A control is worth keeping if it removes this share of the variance that is left.
 /// Chosen, not tuned: it takes a degree of freedom from every later fit, and time to evaluate.
@@ -49,6 +49,25 @@ impl Sample {
                 _ => return kept,
             }
         }
+    }
+
+    /// The plain mean of each of the model's outputs, controls among them.
+    pub(crate) fn output_means(&self) -> Vec<f64> {
+        let outputs = self.reading.members[0].outputs.clone();
+        outputs.map(|column| self.strata.mean(&[(column, 1.0.into())]).to_f64()).collect()
+    }
+
+    /// The variance of one point of a column, and the largest distance of a point from the mean.
+    pub(crate) fn point_spread(&self, column: usize) -> (f64, f64) {
+        let own = [(column, 1.0.into())];
+        let variance = self.strata.point_variance(&own).to_f64();
+        let largest = match self.extremes.get(column) {
+            _ if variance == 0.0 => 0.0,
+            Some(extremes) => extremes.largest_deviation(self.strata.mean(&own).to_f64()),
+            // Of weighted terms only the sizes are kept.
+            None => self.tails.ln_largest(column).first().map_or(0.0, |&it| math::exp(it)),
+        };
+        (variance, largest)
     }
 
     /// Whether a small part of the inputs gives most of a column's mean, as a proposal needs.

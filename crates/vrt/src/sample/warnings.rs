@@ -1,9 +1,9 @@
 //! Warnings about an estimate's controls, its hits and its tails.
 
-use lowvar_core::tail_diagnostics::{Makeup, Shape};
+use lowvar_core::tail_diagnostics::{Judgement, Makeup, Rules, Shape, Tail};
 
 use super::{Sample, Terms};
-use crate::{Scaled, Warning};
+use crate::{Scaled, Warning, math};
 
 /// With fewer hits than this, a nominal 95% interval covers less than 92% of the time.
 /// Tuned on the problems of `cargo xtask audit`.
@@ -33,19 +33,39 @@ impl Sample {
         shape
     }
 
-    /// The skewness of the estimate, and any doubt that its shape or the model's `own` columns raise.
-    pub(super) fn judge(
-        &self,
-        shape: &Shape,
-        own: &Terms,
-        std_error: Scaled,
-    ) -> (f64, Option<Warning>) {
+    /// What the estimate's shape and the tails of the model's `own` columns mean for its interval.
+    pub(super) fn judge(&self, shape: &Shape, own: &Terms, std_error: Scaled) -> Judgement {
+        let makeup = Makeup { units: self.strata.units(), size: self.unit_size };
+        if self.reading.rules == Rules::Latest {
+            let tails = own.chunks(1).flat_map(|term| {
+                // If controls or other columns cancel part of a column's error, they cancel as much
+                // of its tail.
+                let alone = self.strata.covariance(term, term).abs().sqrt();
+                let (column, factor) = term[0];
+                self.tails(column, factor / if alone > std_error { alone } else { std_error })
+            });
+            return shape.judge(makeup, tails);
+        }
         let columns = own.iter().filter_map(|&(column, factor)| {
             let mean = self.strata.mean(&[(column, 1.0.into())]);
             Some((self.extremes.get(column)?, mean.to_f64(), (factor / std_error).to_f64()))
         });
-        let makeup = Makeup { units: self.strata.units(), size: self.unit_size };
-        shape.judge(makeup, columns)
+        shape.judge_strictly(makeup, columns).into()
+    }
+
+    /// The tails of a column whose mean enters the estimate with this `factor`, in standard errors.
+    fn tails(&self, column: usize, factor: Scaled) -> Vec<Tail> {
+        let points = self.strata.units() * self.unit_size;
+        let factor = factor / points as f64;
+        let mean = self.strata.mean(&[(column, 1.0.into())]);
+        if let Some(extremes) = self.extremes.get(column) {
+            return extremes.tails(mean.to_f64(), factor.to_f64());
+        }
+        // Of weighted terms only the sizes are kept. The largest are taken to have the mean's sign.
+        let ln_factor = factor.abs().ln();
+        let largest = self.tails.ln_largest(column).into_iter().map(|it| math::exp(it + ln_factor));
+        let pull = (mean * factor).to_f64();
+        vec![Tail::of_sizes(largest, pull.abs(), pull.signum(), points)]
     }
 
     /// How far the estimate would move if its terms were zero, or double, as often as could go unseen.

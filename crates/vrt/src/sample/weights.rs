@@ -1,7 +1,7 @@
 //! Whether a weighted sample can be trusted.
 
 use lowvar_core::diagnostics;
-use lowvar_core::tail_diagnostics::HEAVY;
+use lowvar_core::tail_diagnostics::{HEAVY, Rules};
 use serde::{Deserialize, Serialize};
 
 use super::{Sample, Terms};
@@ -71,7 +71,10 @@ impl Sample {
                 pareto_k = Some(pareto_k.map_or(k, |other| other.max(k)));
             }
         }
-        let heavy = pareto_k.filter(|&k| k > HEAVY && rests_on_few).map(Warning::heavy_tail);
+        // The latest rules judge these tails as they do those of unweighted outputs.
+        let is_strict = self.reading.rules == Rules::Strict;
+        let heavy =
+            pareto_k.filter(|&k| is_strict && k > HEAVY && rests_on_few).map(Warning::heavy_tail);
         let few = (fewest < FEW).then(|| Warning::low_effective_size(fewest));
         // Kish's size is n E[w]² / E[w²].
         let mean = self.strata.mean(&weight);

@@ -85,6 +85,7 @@ impl Summary for Quantile {
             .filter(|it| !matches!(it, Warning::NoHits { .. } | Warning::FewHits { .. }))
             .cloned();
         let few = (hits < QUANTILE_HITS || sides.len() < 2).then(|| Warning::few_hits(hits as u64));
+        let beyond = space.is_beyond_sample(index, hits).then(|| Warning::beyond_sample(self.tail));
         let mut builder = sample.builder(value.into(), std_error.into()).interval(lower, upper);
         if let Some(weights) = at.detail::<Weights>() {
             builder = builder.detail(&weights);
@@ -92,7 +93,9 @@ impl Summary for Quantile {
         if let Some(fit) = at.detail::<ControlFit>() {
             builder = builder.detail(&fit);
         }
-        Ok(builder.degrees_of_freedom(at.degrees_of_freedom()).warnings(inherited.chain(few)))
+        Ok(builder
+            .degrees_of_freedom(at.degrees_of_freedom())
+            .warnings(inherited.chain(few).chain(beyond)))
     }
 
     fn keeps_samples(&self) -> bool {
@@ -109,7 +112,8 @@ impl Summary for Quantile {
 ///
 /// With q the [`Quantile`], it is q + E[(Y - q)+] / tail, Rockafellar and Uryasev's form, which is
 /// right for discrete laws too. An error in q has no first-order effect on it, so its interval is
-/// that of the mean excess. It has a bias of order 1/n. **Every output is kept.**
+/// that of the mean excess. It has a bias of order 1/n. If no sample lies beyond q, the interval
+/// has no far end, and the estimate warns. **Every output is kept.**
 ///
 /// ```
 /// use lowvar_vrt::{Estimator, ExpectedShortfall, Run, model};
@@ -145,6 +149,18 @@ impl Summary for ExpectedShortfall {
     fn summarize(&self, sample: &Sample) -> Result<EstimateBuilder, Error> {
         let space = SampleLaw::new(self.0, sample)?;
         let (index, hits) = space.locate()?;
+        if space.is_beyond_sample(index, hits) {
+            // No excess was seen. The shortfall lies past the quantile, which has only a near bound.
+            let quantile = self.0.summarize(sample)?.build(sample.confidence())?;
+            let (lower, upper) = quantile.interval();
+            let method = quantile.method().to_owned();
+            let builder = quantile.into_builder(method);
+            return Ok(if self.0.upper {
+                builder.interval(lower, f64::INFINITY)
+            } else {
+                builder.interval(f64::NEG_INFINITY, upper)
+            });
+        }
         let quantile = space.points[index];
         let sign = if self.0.upper { 1.0 } else { -1.0 };
         let excess =
@@ -213,6 +229,13 @@ impl<'a> SampleLaw<'a> {
             }
         }
         Ok(low)
+    }
+
+    /// Whether the quantile is the most extreme sample, and too few are tied with it to show that
+    /// the law ends there.
+    fn is_beyond_sample(&self, index: usize, hits: usize) -> bool {
+        let extreme = if self.quantile.upper { self.points.len() - 2 } else { 1 };
+        self.points[index] == self.points[extreme] && hits < QUANTILE_HITS
     }
 
     /// The index of the quantile's first occurrence, and the number of samples at or beyond it.

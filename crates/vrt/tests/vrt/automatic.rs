@@ -78,7 +78,7 @@ fn a_ridge_is_turned_onto_the_first_input() {
         .zip(&slope)
         .map(|(a, b)| a * b / 60_f64.sqrt())
         .sum();
-    assert!(cosine > 0.98 && estimate.method().starts_with("auto: rotated inputs"), "{cosine}");
+    assert!(cosine > 0.98 && estimate.method().starts_with("auto: rotated"), "{cosine}");
 }
 
 #[test]

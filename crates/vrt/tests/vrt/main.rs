@@ -2,6 +2,7 @@
 
 mod adaptors;
 mod automatic;
+mod conditions;
 mod controls;
 mod crossing;
 mod determinism;
@@ -11,10 +12,12 @@ mod forms;
 mod generators;
 mod honesty;
 mod importance;
+mod long_tails;
 mod marginals;
 mod mcmc;
 mod metamodels;
 mod multilevel;
+mod multilevel_jumps;
 mod point_sets;
 mod stratified;
 mod summaries;

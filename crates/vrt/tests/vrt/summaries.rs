@@ -61,8 +61,13 @@ fn a_quantile_beyond_the_sample_warns_and_is_unbounded() {
         [1e-6, 1.0 - 1e-6].map(|p| base.clone().summary(Quantile::new(p)).run(&run).unwrap());
     assert!(low.covers(-4.753) && high.covers(4.753));
     let shortfall = base.summary(ExpectedShortfall::upper_tail(0.005)).run(&run).unwrap();
-    for estimate in [low, high, shortfall] {
-        assert!(matches!(estimate.warnings(), [Warning::FewHits { .. }]), "{estimate}");
+    assert!(matches!(shortfall.warnings(), [Warning::FewHits { .. }]), "{shortfall}");
+    for estimate in [low, high] {
+        let warnings = estimate.warnings();
+        assert!(
+            matches!(warnings, [Warning::FewHits { .. }, Warning::BeyondSample { .. }]),
+            "{estimate}"
+        );
     }
 }
 

@@ -23,12 +23,17 @@ impl Detail for Choice {
 }
 
 impl Choice {
-    pub(super) fn new(candidate: &Candidate, pilot: u64) -> Self {
+    pub(super) fn new(candidate: &Candidate, dimension: usize, pilot: u64) -> Self {
         let change = candidate.change.clone().unwrap_or_default();
         let mut controls = candidate.controls.clone();
         controls.sort_unstable();
         let design = candidate.placement.name().into();
-        Self { design, controls, direction: change.direction, proposal: change.proposal, pilot }
+        let widened = change.widening.map(|(leading, spread)| {
+            let std_dev = |index| if index < leading { spread } else { 1.0 };
+            (vec![0.0; dimension], (0..dimension).map(std_dev).collect())
+        });
+        let proposal = change.proposal.or(widened);
+        Self { design, controls, direction: change.direction, proposal, pilot }
     }
 
     /// The design's name, for people.
@@ -48,8 +53,9 @@ impl Choice {
         self.direction.as_deref()
     }
 
-    /// If a normal proposal was learned, its means and standard deviations, in the coordinates
-    /// before any rotation. An eighth of the draws still come from the inputs' own law.
+    /// If the inputs are drawn from another normal law, its means and standard deviations, in the
+    /// coordinates before any rotation. Inputs that were only widened have means of zero. A proposal
+    /// that was learned gives at least half of the draws, and wider laws give the rest.
     pub fn proposal(&self) -> Option<(&[f64], &[f64])> {
         self.proposal.as_ref().map(|(means, std_devs)| (&means[..], &std_devs[..]))
     }
@@ -61,11 +67,16 @@ impl Choice {
 
     /// What was done to the model, as a prefix for the description of its design.
     pub(crate) fn changes(&self) -> &'static str {
-        match (&self.direction, &self.proposal) {
+        let is_widened = |(means, std_devs): &(Vec<f64>, Vec<f64>)| {
+            means.iter().all(|&it| it == 0.0) && std_devs.iter().all(|&it| it >= 1.0)
+        };
+        match (&self.direction, self.proposal.as_ref().map(is_widened)) {
             (None, None) => "",
             (Some(_), None) => "rotated inputs, ",
-            (None, Some(_)) => "a learned proposal, ",
-            (Some(_), Some(_)) => "a learned proposal on rotated inputs, ",
+            (None, Some(true)) => "widened inputs, ",
+            (Some(_), Some(true)) => "rotated and widened inputs, ",
+            (None, Some(false)) => "a learned proposal, ",
+            (Some(_), Some(false)) => "a learned proposal on rotated inputs, ",
         }
     }
 }

@@ -6,14 +6,19 @@ use serde::{Deserialize, Serialize};
 
 use super::Pilots;
 use super::change::Change;
+use crate::estimator::ControlSource;
 use crate::model::{Inner, Inputs, Space};
 use crate::pilot::{self, Batch};
 use crate::{Error, Model, math};
 
+/// A law is taken to reach this many of its standard deviations. Derived: a billion draws pass that
+/// about once.
+const REACH: f64 = 6.0;
+
 /// One point of a pilot.
 #[derive(Clone, Serialize, Deserialize)]
 #[serde(from = "Stored", into = "Stored")]
-pub(super) struct Draw {
+pub(crate) struct Draw {
     /// The model's inputs, as standard normals.
     pub(super) point: Vec<f64>,
     /// The output, over the largest of the pilot.
@@ -37,7 +42,7 @@ impl From<Draw> for Stored {
 }
 
 /// Spends `count` samples on points drawn under `change`, and reads the output `focus` at each.
-pub(super) fn draw(
+pub(crate) fn draw(
     pilots: &mut Pilots<'_, '_, '_>,
     change: &Change,
     focus: usize,
@@ -77,6 +82,50 @@ pub(super) fn draw(
     let largest = draws.iter().fold(f64::MIN_POSITIVE, |largest, it| largest.max(it.output.abs()));
     draws.iter_mut().for_each(|it| it.output /= largest);
     Ok(draws)
+}
+
+/// Whether the model and its controls have finite outputs as far out as a normal law of this `spread`
+/// reaches along these `coordinates` of a `change`. A model may be written for its inputs' own law
+/// alone, and take the root of a strength that is negative at seven standard deviations.
+pub(super) fn holds_far_out(
+    pilots: &mut Pilots<'_, '_, '_>,
+    change: &Change,
+    coordinates: &[usize],
+    spread: f64,
+) -> Result<bool, Error> {
+    let estimator = pilots.estimator;
+    let signature = estimator.model.signature();
+    let dimension = signature.dimension().unwrap_or(1);
+    // Both ends of each axis, and of the diagonal.
+    let axes = coordinates.iter().map(std::slice::from_ref);
+    let lines: Vec<&[usize]> = axes.chain([coordinates]).collect();
+    let rows = 2 * lines.len();
+    if rows as u64 > pilots.left() {
+        return Ok(false);
+    }
+    pilots.execution.spend(rows as u64, "trying the model far out")?;
+    // The other inputs are a little off zero, where a ratio of two of them would be 0 / 0.
+    let mut points = vec![f64::EPSILON; dimension * rows];
+    for (index, line) in lines.iter().enumerate() {
+        let end = REACH * spread / (line.len() as f64).sqrt();
+        for coordinate in *line {
+            points[coordinate * rows + 2 * index..][..2].copy_from_slice(&[end, -end]);
+        }
+    }
+    if let Some(direction) = &change.direction {
+        Reflection::onto(direction)?.apply(&mut points, &mut Vec::new());
+    }
+    Space::Normal.convert(signature.space(), &mut points);
+    let inputs = Inputs::from_columns(&points, dimension)?;
+    let controls = estimator.controls.iter().filter_map(|(source, _)| match source {
+        ControlSource::Model(model) => Some(model),
+        ControlSource::Output(_) => None,
+    });
+    Ok(controls.chain([&estimator.model]).all(|model| {
+        let mut inner = Inner::default();
+        let outputs = inner.evaluate(model, &inputs);
+        outputs.is_ok_and(|(values, _)| values.iter().all(|it| it.is_finite()))
+    }))
 }
 
 /// One output at each point, or the error of the first point that has none.

@@ -34,7 +34,7 @@ const HANDICAP: f64 = 1.4;
 const FINALISTS: usize = 2;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
-pub(super) enum Placement {
+pub(crate) enum Placement {
     Independent,
     Sobol,
     Lattice,
@@ -44,17 +44,17 @@ pub(super) enum Placement {
 }
 
 #[derive(Clone, Debug)]
-pub(super) struct Candidate {
-    pub(super) placement: Placement,
-    pub(super) change: Option<Change>,
+pub(crate) struct Candidate {
+    pub(crate) placement: Placement,
+    pub(crate) change: Option<Change>,
     /// The controls to keep, most useful first.
-    pub(super) controls: Vec<usize>,
+    pub(crate) controls: Vec<usize>,
 }
 
 impl Placement {
     /// The designs worth a trial, the safest first. Scrambled Sobol' points remove what Latin
     /// hypercubes and strata do, so those compete only where there are too many inputs.
-    pub(super) fn rivals(model: &Signature) -> Vec<Self> {
+    pub(crate) fn rivals(model: &Signature) -> Vec<Self> {
         match model.dimension() {
             Some(..=LATTICE_COORDINATES) => vec![Self::Sobol, Self::Lattice, Self::MirroredSobol],
             Some(..=SOBOL_COORDINATES) | None => vec![Self::Sobol, Self::MirroredSobol],
@@ -62,11 +62,11 @@ impl Placement {
         }
     }
 
-    pub(super) fn usual(model: &Signature) -> Self {
+    pub(crate) fn usual(model: &Signature) -> Self {
         Self::rivals(model)[0]
     }
 
-    pub(super) fn name(self) -> &'static str {
+    pub(crate) fn name(self) -> &'static str {
         match self {
             Self::Independent => "independent draws",
             Self::Sobol => "Sobol' points",
@@ -77,7 +77,7 @@ impl Placement {
         }
     }
 
-    pub(super) fn design(self, replicates: Option<u64>) -> Arc<dyn Design> {
+    pub(crate) fn design(self, replicates: Option<u64>) -> Arc<dyn Design> {
         let replicates = replicates.unwrap_or(FINAL_REPLICATES);
         match self {
             Self::Independent => Arc::new(Independent),
@@ -97,14 +97,19 @@ fn ln_variance(estimate: &Estimate) -> f64 {
     2.0 * error + math::ln(estimate.evaluations() as f64)
 }
 
-/// The rival with the least variance; `None` if that is no less than the `crude` pilot's.
-pub(super) fn best(
+/// The rival with the least variance; `None` if that is no less than the `crude` pilot's. It leaves
+/// the pilots a `reserve` of samples.
+pub(crate) fn best(
     pilots: &mut Pilots<'_, '_, '_>,
     rivals: Vec<Candidate>,
-    crude: &Estimate,
+    crude: Option<&Estimate>,
+    reserve: u64,
 ) -> Result<Option<Candidate>, Exit> {
+    if rivals.is_empty() || rivals.len() == 1 && crude.is_none() {
+        return Ok(rivals.into_iter().next());
+    }
     let mut scored = Vec::new();
-    let each = pilots.left() / FIRST_ROUND_PART / rivals.len() as u64;
+    let each = pilots.left().saturating_sub(reserve) / FIRST_ROUND_PART / rivals.len() as u64;
     for rival in &rivals {
         scored.extend(trial(pilots, rival, each)?.map(|score| (score, rival)));
     }
@@ -113,7 +118,7 @@ pub(super) fn best(
     scored.retain(|it| it.0 < least + math::ln(BEATEN));
     scored.truncate(FINALISTS);
     if scored.len() > 1 {
-        let each = pilots.left() / scored.len() as u64;
+        let each = pilots.left().saturating_sub(reserve) / scored.len() as u64;
         for (score, rival) in &mut scored {
             // The larger sets of this round are more like the final ones, so they count double.
             *score = trial(pilots, rival, each)?
@@ -121,7 +126,21 @@ pub(super) fn best(
         }
     }
     let winner = scored.into_iter().min_by(|a, b| a.0.total_cmp(&b.0));
-    Ok(winner.filter(|it| it.0 < ln_variance(crude)).map(|it| it.1.clone()))
+    let mark = crude.map_or(f64::INFINITY, ln_variance);
+    Ok(winner.filter(|it| it.0 < mark).map(|it| it.1.clone()))
+}
+
+/// The rival whose variance times its factor is least, in one round on all that the pilots have left.
+pub(super) fn play_off(
+    pilots: &mut Pilots<'_, '_, '_>,
+    rivals: Vec<(Candidate, f64)>,
+) -> Result<Option<Candidate>, Exit> {
+    let each = pilots.left() / rivals.len() as u64;
+    let mut scored = Vec::new();
+    for (rival, factor) in rivals {
+        scored.extend(trial(pilots, &rival, each)?.map(|score| (score + math::ln(factor), rival)));
+    }
+    Ok(scored.into_iter().min_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, rival)| rival))
 }
 
 /// `None` if the budget is too small for the rival, or its sample too poor for the summary.

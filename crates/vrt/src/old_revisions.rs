@@ -1,0 +1,6 @@
+//! Earlier revisions of methods, kept only to finish the checkpoints that they started.
+//!
+//! No new run comes here, and nothing here may change a bit. `crates/compatibility` checks that.
+
+pub(crate) mod auto_1;
+mod multilevel_1;
