@@ -4,10 +4,17 @@ mod case;
 mod chains;
 mod choice;
 mod events;
+mod formulas;
+mod mcmc;
 mod means;
+mod pairs;
+mod paths;
 mod rare;
 mod record;
+mod skewed;
+mod summaries;
 mod traps;
+mod weights;
 
 use std::io::Write;
 use std::ops::Range;
@@ -69,7 +76,18 @@ impl Options {
 
 /// The tables, and whether no line fails.
 fn coverage(options: &Options) -> Result<(String, bool), Error> {
-    let families = [means::cases()?, rare::cases()?, chains::cases()?, traps::cases()?];
+    let families = [
+        means::cases()?,
+        skewed::cases(),
+        pairs::cases()?,
+        summaries::cases()?,
+        weights::cases()?,
+        paths::cases(),
+        mcmc::cases()?,
+        rare::cases()?,
+        chains::cases()?,
+        traps::cases()?,
+    ];
     let mut cases: Vec<Case> = families.into_iter().flatten().collect();
     if let Some(unknown) =
         options.filters.iter().find(|word| !cases.iter().any(|it| it.is_named(word)))

@@ -96,7 +96,10 @@ pub(super) fn audit(seeds: Range<u64>, budget: u64) -> Result<(String, bool), Er
 fn usual_choice(runs: &[Estimate]) -> String {
     let describe = |it: Choice| {
         let changes = [
-            it.proposal().map(|_| "proposal"),
+            // Inputs that were only widened keep their means of zero.
+            it.proposal().map(|(means, _)| {
+                if means.iter().all(|&it| it == 0.0) { "widening" } else { "proposal" }
+            }),
             it.direction().map(|_| "rotation"),
             Some(it.design()),
         ];

@@ -1,4 +1,4 @@
-//! Regular problems for designs, controls, summaries, proposals, paths and MCMC.
+//! The papers' problems and the standard integrands, for designs, controls and proposals.
 
 use std::f64::consts::{E, TAU};
 use std::sync::Arc;
@@ -7,10 +7,9 @@ use lowvar::Error;
 use lowvar::importance::{ResponseSurface, Sequential, Step};
 use lowvar::prelude::*;
 use lowvar::rare::family::PowerFamily;
-use lowvar::sampling::mcmc::{Gibbs, RandomWalk};
-use lowvar::sampling::{Normal, Wiener};
+use lowvar::sampling::Wiener;
 use lowvar_models::integrands::{self, Integrand};
-use lowvar_models::{asian, bridge, newsvendor, renewal, textbook};
+use lowvar_models::{asian, bridge, renewal, textbook};
 
 use super::case::{Case, Problem};
 
@@ -22,7 +21,7 @@ fn problem(name: &'static str, truth: f64) -> Problem {
 
 pub(super) fn cases() -> Result<Vec<Case>, Error> {
     let mut cases: Vec<Case> = integrands::all()?.into_iter().flat_map(designs).collect();
-    for more in [small_and_skewed()?, controls()?, summaries()?, proposals()?, paths(), chains()?] {
+    for more in [small_and_skewed()?, controls()?, proposals()?, learned()?] {
         cases.extend(more);
     }
     Ok(cases)
@@ -78,7 +77,10 @@ fn controls() -> Result<Vec<Case>, Error> {
         Estimator::new(bridge::shortest_path()).control(bridge::outer_paths(), bridge::OUTER_MEAN);
     let payoffs = asian::payoffs(Wiener::principal_components(&asian::dates()?)?)?;
     let geometric = Estimator::new(payoffs).control_output(1, asian::geometric_price());
+    let systems = model::difference(bridge::outer_paths(), bridge::shortest_path())?;
     Ok(vec![
+        problem("bridge", bridge::OUTER_MEAN - bridge::MEAN)
+            .with("common-numbers", Estimator::new(systems)),
         it.with("control", outer.clone()),
         it.with("control", outer.clone().coefficients(Coefficients::Pilot(1000))),
         it.with("sobol-control", outer.design(Rqmc::sobol())),
@@ -86,31 +88,6 @@ fn controls() -> Result<Vec<Case>, Error> {
         problem("asian", asian::PRICE)
             .with("sobol-control", geometric.design(Rqmc::sobol()))
             .slow(),
-    ])
-}
-
-fn summaries() -> Result<Vec<Case>, Error> {
-    let short = |name, truth| Problem { budget: 4096, ..problem(name, truth) };
-    let sum = Estimator::new(model::normal(|[a, b]: [f64; 2]| 0.6 * a + 0.8 * b));
-    let powers = Estimator::new(model::uniform(|[u]: [f64; 1]| [u, u * u]));
-    let quantile = math::normal_quantile(0.95);
-    let systems = model::difference(bridge::outer_paths(), bridge::shortest_path())?;
-    let shortfall = math::exp(-quantile * quantile / 2.0) / TAU.sqrt() / 0.05;
-    let slope = FiniteDifference::new(newsvendor::profit);
-    let true_slope = (newsvendor::mean_profit(1.001) - newsvendor::mean_profit(0.999)) / 0.002;
-    Ok(vec![
-        short("normal", quantile).with("quantile", sum.clone().summary(Quantile::new(0.95))),
-        short("normal-sobol", quantile)
-            .with("quantile", sum.clone().design(Rqmc::sobol()).summary(Quantile::new(0.95))),
-        short("normal", shortfall)
-            .with("shortfall", sum.summary(ExpectedShortfall::upper_tail(0.05))),
-        problem("powers", 1.5).with("ratio", powers.clone().summary(Ratio::new(0, 1))),
-        problem("powers", 1.0 / 12.0)
-            .with("smooth", powers.summary(SmoothFunction::new(|m: &[f64]| m[1] - m[0] * m[0]))),
-        problem("bridge", bridge::OUTER_MEAN - bridge::MEAN)
-            .with("common-numbers", Estimator::new(systems)),
-        short("newsvendor", true_slope)
-            .by("gradient", move |run| Ok(slope.estimate(&[1.0], run)?.components()[0].clone())),
     ])
 }
 
@@ -152,46 +129,24 @@ fn proposals() -> Result<Vec<Case>, Error> {
     ])
 }
 
-fn paths() -> Vec<Case> {
-    // Euler's scheme for dX = X dt + 0.2 X dW, whose mean at time 1 is e.
-    let correction = |level: usize| {
-        let euler = |z: &[f64], group: usize| {
-            let step = group as f64 / z.len() as f64;
-            let root = (z.len() as f64).sqrt();
-            z.chunks(group).fold(1.0, |x, z| x * (1.0 + step + 0.2 * z.iter().sum::<f64>() / root))
-        };
-        let model = move |z: &[f64]| euler(z, 1) - if level == 0 { 0.0 } else { euler(z, 2) };
-        Ok(Estimator::new(model::normal_slice(1 << level, model)))
-    };
-    // The square of an autoregression after 10 steps of variance 1/12.
-    let step = |x: &mut f64, _, u: &[f64]| *x = 0.8 * *x + u[0] - 0.5;
-    let square = (1.0 - 0.64_f64.powi(10)) / 0.36 / 12.0;
-    let arrays = ArrayRqmc::new(0.0, 10, 1, step, |x| x * x).sort_by(|x| *x);
-    vec![
-        Problem { budget: 1 << 20, ..problem("euler", E) }
-            .by("multilevel", move |run| Multilevel::new(correction, 0.02).run(run))
-            .fixed(),
-        Problem { budget: 4096, ..problem("autoregression", square) }
-            .by("array-rqmc", move |run| arrays.run(run)),
-    ]
-}
-
-fn chains() -> Result<Vec<Case>, Error> {
-    let long = |name, truth| Problem { budget: 100_000, ..problem(name, truth) };
-    let walk = Mcmc::new(|_, start: &mut Stream| {
-        RandomWalk::new(|x: &[f64]| -x[0].abs(), &[10.0 * start.uniform() - 5.0])
-    });
-    // A normal pair with correlation 0.8.
-    let noise = Normal::new(0.0, 0.6)?;
-    let gibbs = Mcmc::new(move |chain, _: &mut Stream| {
-        let update = move |x: &mut [f64; 2], index: usize, stream: &mut dyn Generator| {
-            x[index] = 0.8 * x[1 - index] + noise.sample(stream);
-            Ok(())
-        };
-        Gibbs::new(2, update, [chain as f64 - 3.0; 2])
-    });
-    Ok(vec![
-        long("laplace", 2.0).by("mcmc", move |run| walk.mean(|x| x[0] * x[0], run)).slow(),
-        long("normal-pair", 0.8).by("mcmc", move |run| gibbs.mean(|x| x[0] * x[1], run)).slow(),
-    ])
+/// Variance minimisation, on means that a corner of the cube gives most of.
+fn learned() -> Result<Vec<Case>, Error> {
+    type Integrand = fn([f64; 3]) -> f64;
+    let total = |u: [f64; 3]| -math::ln(u.iter().product::<f64>());
+    let problems: [(&str, f64, Integrand); 5] = [
+        ("cubes", 1.0 / 64.0, |u| u.iter().map(|it| it.powi(3)).product()),
+        ("weakest", 0.05, |[a, b, c]| a.min(b).min(c).powi(3)),
+        ("discounted", ((1.0 - math::exp(-4.0)) / 4.0).powi(3), |[a, b, c]| {
+            math::exp(4.0 * (a + b + c - 3.0))
+        }),
+        ("excess", 1.0 / 24.0, |[a, b, c]| (a + b + c - 2.0).max(0.0)),
+        ("total", 3.0, total),
+    ];
+    let mut cases = Vec::new();
+    for (name, truth, integrand) in problems {
+        let method = AdaptiveImportance::variance_minimization(PowerFamily::new(3)?);
+        let estimate = move |run: &Run| method.mean(&model::uniform(integrand), run);
+        cases.push(problem(name, truth).by("least-variance", estimate).slow());
+    }
+    Ok(cases)
 }

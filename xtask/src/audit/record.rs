@@ -1,5 +1,6 @@
 //! What many runs of one case show, and whether that is within the limits.
 
+use lowvar::vrt::Levels;
 use lowvar::{Estimate, Warning};
 
 use super::case::{Case, Kind};
@@ -17,6 +18,8 @@ pub(super) const CHANCE: f64 = 3.0;
 pub(super) struct Outcome {
     pub(super) error: f64,
     std_error: f64,
+    /// The bias that the method reports beside its standard error.
+    bias: f64,
     pub(super) margin: f64,
     pub(super) covers: bool,
     /// Whether it warns of anything but the end of the samples that the audit allows a tolerance.
@@ -30,6 +33,7 @@ impl Outcome {
         Self {
             error: estimate.value() / truth - 1.0,
             std_error: estimate.std_error() / truth.abs(),
+            bias: estimate.detail::<Levels>().map_or(0.0, |it| it.bias() / truth.abs()),
             margin: estimate.margin(),
             covers: estimate.covers(truth),
             warns: estimate
@@ -51,6 +55,11 @@ pub(super) struct Record<'a> {
     bias: f64,
     /// The reported error over the actual, as root mean squares.
     ratio: f64,
+    /// The same with the reported bias, which is an upper estimate and so cannot count as padding.
+    ratio_with_bias: f64,
+    /// The number of runs with equal error bars that would measure the ratio as well. It is far below
+    /// `runs` where a method's pilots choose among techniques of unlike accuracy.
+    effective_runs: f64,
     misses: f64,
     warnings: f64,
     silent_misses: f64,
@@ -74,13 +83,18 @@ impl<'a> Record<'a> {
         let runs = outcomes.len() as f64;
         let mean = |of: fn(&Outcome) -> f64| outcomes.iter().map(of).sum::<f64>() / runs;
         let error = mean(|it| it.error * it.error).sqrt();
+        let variance = mean(|it| it.std_error * it.std_error);
+        // Runs with no error bar at all count in full.
+        let evenness = (variance * variance / mean(|it| it.std_error.powi(4))).min(1.0);
         Self {
             case,
             tolerance,
             runs,
             error,
             bias: mean(|it| it.error) / error,
-            ratio: mean(|it| it.std_error * it.std_error).sqrt() / error,
+            ratio: variance.sqrt() / error,
+            ratio_with_bias: (variance + mean(|it| it.bias * it.bias)).sqrt() / error,
+            effective_runs: runs * evenness,
             misses: mean(|it| f64::from(!it.covers)),
             warnings: mean(|it| f64::from(it.warns)),
             silent_misses: mean(|it| f64::from(!it.covers && !it.doubts)),
@@ -90,12 +104,13 @@ impl<'a> Record<'a> {
     /// Whether a figure is past its limit by more than `slack` standard errors.
     fn exceeds(&self, slack: f64) -> bool {
         let above = |share, limit| is_above(share, limit, self.runs, slack);
-        let noise = (slack * (0.5 / self.runs).sqrt()).exp();
+        let noise = (slack * (0.5 / self.effective_runs).sqrt()).exp();
         match self.case.kind {
             Kind::Blind => false,
             Kind::Trap => above(self.silent_misses, MOST_SILENT_MISSES),
             Kind::Regular => {
-                let calibrated = (RATIOS[0] / noise..=RATIOS[1] * noise).contains(&self.ratio);
+                let calibrated =
+                    self.ratio_with_bias >= RATIOS[0] / noise && self.ratio <= RATIOS[1] * noise;
                 above(self.misses, MOST_MISSES)
                     || above(self.warnings, MOST_WARNINGS)
                     || !calibrated
