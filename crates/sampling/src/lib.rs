@@ -39,6 +39,7 @@ mod prefetched;
 mod process;
 mod quantile;
 mod rejection;
+mod ties;
 mod vector;
 
 pub use acceptance::Acceptance;

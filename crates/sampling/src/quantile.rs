@@ -278,11 +278,19 @@ pub(crate) fn ln_unit(ln_p: f64) -> f64 {
     if ln_p <= 0.0 { ln_p } else { f64::NAN }
 }
 
-/// ln(1 - p) without branches: the second term restores what rounding 1 - p lost.
+/// ln(1 - p) without branches.
 #[inline(always)]
 pub(crate) fn ln_one_minus(p: f64) -> f64 {
+    // Adding minus zero changes nothing, so the compiler leaves it out.
+    ln_one_minus_plus(p, -0.0)
+}
+
+/// ln(1 - p + `extra`), where `extra` is zero for p below 1/2. The second term restores what
+/// rounding 1 - p lost.
+#[inline(always)]
+pub(crate) fn ln_one_minus_plus(p: f64, extra: f64) -> f64 {
     let rest = 1.0 - p;
-    ln(rest) - if p < 0.5 { ((rest - 1.0) + p) * (1.0 + p) } else { 0.0 }
+    ln(rest + extra) - if p < 0.5 { ((rest - 1.0) + p) * (1.0 + p) } else { 0.0 }
 }
 
 /// 1 - e^x.

@@ -6,7 +6,7 @@
 use lowvar_core::check;
 use lowvar_core::math::ln;
 
-use super::guide_table::outwards;
+use super::guide_table::{WEIGHT_ERROR, outwards};
 use crate::quantile::{forward, ln_one_minus, on_support};
 use crate::{Discrete, Error, InverseCdf, Law};
 
@@ -119,13 +119,15 @@ fn tabulate(mode: u64, most: u64, ratio: impl Fn(u64) -> f64) -> Result<Discrete
     };
     let down = (0..mode).rev().map(|k| 1.0 / ratio(k)).scan(1.0, multiply);
     let (first, masses) = outwards(mode, 1.0, down, (mode..most).map(&ratio).scan(1.0, multiply))?;
-    Discrete::from_run(first, &masses)
+    // Each ratio adds roundings of either sign, which grow as the root of their number.
+    Discrete::from_run(first, &masses, WEIGHT_ERROR * (masses.len() as f64).sqrt())
 }
 
 macro_rules! by_table {
     ($($law:ty),*) => {$(
         impl InverseCdf for $law {
-            forward!(self => self.table; quantile, upper_quantile);
+            forward!(self => self.table; quantile, upper_quantile, quantile_from_ln,
+                upper_quantile_from_ln);
         }
 
         impl Law for $law {

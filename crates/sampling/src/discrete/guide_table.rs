@@ -4,7 +4,8 @@ use lowvar_core::math::ln;
 use lowvar_core::rng::Generator;
 
 use super::{normalise, running_sums};
-use crate::quantile::{on_support, unit};
+use crate::quantile::{ln_unit, on_support, unit};
+use crate::ties::simple_fraction;
 use crate::{Error, InverseCdf, Law, foreign};
 
 /// The most values that a table built outwards from a mode may have.
@@ -20,11 +21,18 @@ const EXACT_INTEGERS: u64 = 1 << 53;
 const MASS_TOLERANCE: f64 = 1e-6;
 /// The most cells in the guide. Chosen, not tuned: it keeps the guide to 4 MB.
 const MOST_CELLS: usize = 1 << 20;
+/// The relative error of a sum of normalised weights. Derived: it allows for the rounding of the
+/// weights as they were typed, of their total, of each quotient and of the sum.
+pub(super) const WEIGHT_ERROR: f64 = 4.0 * f64::EPSILON;
+/// The same for a distribution's masses. Chosen, not tuned: they come from log-gamma functions,
+/// which cancel to about this at a thousand trials.
+const FORMULA_ERROR: f64 = 1e-12;
 
 /// A finite law, inverted in constant expected time by Chen and Asau's guide table.
 ///
 /// Use it, and not an [`AliasTable`](crate::AliasTable), when larger uniforms should give larger
-/// values. A value of weight zero is never drawn.
+/// values. A value of weight zero is never drawn. A cumulative probability that is a simple fraction
+/// but for rounding is made exact, so the median of ten equal weights is the fifth value.
 ///
 /// ```
 /// use lowvar_sampling::{Discrete, InverseCdf};
@@ -52,7 +60,7 @@ impl Discrete {
     /// # Errors
     /// If a weight is negative or not finite, or none is positive.
     pub fn new(weights: &[f64]) -> Result<Self, Error> {
-        Ok(Self::from_sorted((0..).map(f64::from).zip(normalise(weights)?)))
+        Ok(Self::from_sorted((0..).map(f64::from).zip(normalise(weights)?), WEIGHT_ERROR))
     }
 
     /// The law on any `values`, in any order. The weights of equal values add up.
@@ -67,7 +75,11 @@ impl Discrete {
         let mut atoms: Vec<_> = values.iter().copied().zip(normalise(weights)?).collect();
         atoms.sort_by(|a, b| a.0.total_cmp(&b.0));
         let merged = |ties: &[(f64, f64)]| (ties[0].0, ties.iter().map(|atom| atom.1).sum());
-        Ok(Self::from_sorted(atoms.chunk_by(|a, b| a.0 == b.0).map(merged)))
+        let groups = || atoms.chunk_by(|a, b| a.0 == b.0);
+        // Each addition within a group rounds once more.
+        let additions = groups().map(|group| group.len() - 1).max().unwrap_or(0);
+        let error = WEIGHT_ERROR + additions as f64 * f64::EPSILON;
+        Ok(Self::from_sorted(groups().map(merged), error))
     }
 
     /// Any `statrs` distribution on the whole numbers, such as the negative binomial.
@@ -109,15 +121,16 @@ impl Discrete {
         if (total - 1.0).abs() > MASS_TOLERANCE {
             return Err(Error::invalid("total mass of the table", total, "must be 1"));
         }
-        Self::from_run(first, &masses)
+        Self::from_run(first, &masses, FORMULA_ERROR)
     }
 
-    /// The law on consecutive whole numbers from `first`.
-    pub(super) fn from_run(first: u64, weights: &[f64]) -> Result<Self, Error> {
-        Ok(Self::from_sorted((first..=u64::MAX).map(|k| k as f64).zip(normalise(weights)?)))
+    /// The law on consecutive whole numbers from `first`, whose sums have this relative `error`.
+    pub(super) fn from_run(first: u64, weights: &[f64], error: f64) -> Result<Self, Error> {
+        let values = (first..=u64::MAX).map(|k| k as f64);
+        Ok(Self::from_sorted(values.zip(normalise(weights)?), error))
     }
 
-    fn from_sorted(atoms: impl Iterator<Item = (f64, f64)>) -> Self {
+    fn from_sorted(atoms: impl Iterator<Item = (f64, f64)>, error: f64) -> Self {
         let (values, masses): (Vec<f64>, Vec<f64>) = atoms.filter(|atom| atom.1 > 0.0).unzip();
         let mut below: Vec<f64> =
             running_sums(masses.iter().copied()).map(|p| p.min(1.0)).collect();
@@ -126,6 +139,7 @@ impl Discrete {
         let mut above: Vec<f64> = running_sums(later).map(|q| q.min(1.0)).collect();
         above.reverse();
         below[masses.len() - 1] = 1.0;
+        restore_fractions(&mut below, &mut above, error);
         // With at least two cells for each value, a look-up seldom passes more than one value.
         let cells = (2 * masses.len()).next_power_of_two().min(MOST_CELLS);
         let mut index = 0;
@@ -145,6 +159,29 @@ impl Discrete {
     /// The number of values at or below `x`.
     fn count_to(&self, x: f64) -> usize {
         self.values.partition_point(|&value| value <= x)
+    }
+}
+
+/// Makes both tails exact wherever they are within the relative `error` of a simple fraction, as
+/// those are the probabilities that a quantile is asked for.
+fn restore_fractions(below: &mut [f64], above: &mut [f64], error: f64) {
+    let mut last_below = 0.0;
+    let mut last_above = 1.0;
+    for (below, above) in below.iter_mut().zip(above) {
+        // The smaller tail is the more accurate.
+        let mut tails = [&mut *below, &mut *above];
+        if *tails[0] > *tails[1] {
+            tails.reverse();
+        }
+        if let Some((numerator, denominator)) = simple_fraction(*tails[0], error) {
+            *tails[0] = numerator / denominator;
+            *tails[1] = (denominator - numerator) / denominator;
+        }
+        // A mass below the error must not turn negative.
+        *below = below.max(last_below);
+        *above = above.min(last_above);
+        last_below = *below;
+        last_above = *above;
     }
 }
 
@@ -192,6 +229,23 @@ impl InverseCdf for Discrete {
             f64::NAN
         } else {
             self.values[self.above.partition_point(|&it| it > q)]
+        }
+    }
+
+    // These compare logarithms, as the exponential of one may round to the wrong side of a step.
+    fn quantile_from_ln(&self, ln_p: f64) -> f64 {
+        if ln_unit(ln_p).is_nan() {
+            f64::NAN
+        } else {
+            self.values[self.values.partition_point(|&value| self.ln_cdf(value) < ln_p)]
+        }
+    }
+
+    fn upper_quantile_from_ln(&self, ln_q: f64) -> f64 {
+        if ln_unit(ln_q).is_nan() {
+            f64::NAN
+        } else {
+            self.values[self.values.partition_point(|&value| self.ln_survival(value) > ln_q)]
         }
     }
 }

@@ -1,9 +1,9 @@
 //! The Bernoulli law.
 
 use lowvar_core::check;
-use lowvar_core::math::ln;
+use lowvar_core::math::{exp, ln};
 
-use crate::quantile::{ln_one_minus, on_support, unit, vectorised};
+use crate::quantile::{ln_one_minus, ln_unit, on_support, unit, vectorised};
 use crate::{Error, InverseCdf, Law};
 
 /// 1 with a given probability, and otherwise 0. The large uniforms give 1.
@@ -46,6 +46,15 @@ impl InverseCdf for Bernoulli {
     #[inline(always)]
     fn upper_quantile(&self, q: f64) -> f64 {
         self.outcome(q, q < self.success)
+    }
+
+    // These compare logarithms, as the exponential of one may round to the wrong side of the step.
+    fn quantile_from_ln(&self, ln_p: f64) -> f64 {
+        self.outcome(exp(ln_unit(ln_p)), ln_p > self.ln_cdf(0.0))
+    }
+
+    fn upper_quantile_from_ln(&self, ln_q: f64) -> f64 {
+        self.outcome(exp(ln_unit(ln_q)), ln_q < self.ln_survival(0.0))
     }
 
     vectorised!();

@@ -1,13 +1,17 @@
 //! The geometric law.
 
 use lowvar_core::check;
-use lowvar_core::math::ln;
+use lowvar_core::math::{exp, ln};
 
 use super::{LN_REACH, representable};
 use crate::quantile::{
-    ln_one_minus, ln_unit, on_support, quantiles_from_ln, tails_from_ln, vectorised,
+    ln_one_minus, ln_one_minus_plus, ln_unit, on_support, one_minus_exp, vectorised,
 };
+use crate::ties::invertible;
 use crate::{Error, InverseCdf, Law};
+
+/// The most that rounding adds to a probability above 1/2. Derived: half a unit in the last place.
+const HALF_UNIT: f64 = f64::EPSILON / 4.0;
 
 /// The number of trials up to and including the first success: 1, 2, 3 and so on, as in SciPy.
 ///
@@ -43,7 +47,19 @@ impl Geometric {
 }
 
 impl InverseCdf for Geometric {
-    quantiles_from_ln!(upper);
+    #[inline(always)]
+    fn quantile(&self, p: f64) -> f64 {
+        // Near 1, the rounding of p is a large share of 1 - p, and must not push it past a step.
+        let allowance = if (0.5..1.0).contains(&p) { HALF_UNIT } else { 0.0 };
+        self.upper_quantile_from_ln(ln_one_minus_plus(p, allowance))
+    }
+
+    #[inline(always)]
+    fn upper_quantile(&self, q: f64) -> f64 {
+        // The same holds for the rounding of q, beside its logarithm.
+        let ln_q = ln(q);
+        self.upper_quantile_from_ln(if q < 1.0 { ln_q + HALF_UNIT } else { ln_q })
+    }
 
     #[inline(always)]
     fn upper_quantile_from_ln(&self, ln_q: f64) -> f64 {
@@ -60,7 +76,22 @@ impl Law for Geometric {
         on_support(x, x >= 1.0 && x.fract() == 0.0, ln(self.success) + self.ln_survival(x - 1.0))
     }
 
-    tails_from_ln!(upper);
+    fn cdf(&self, x: f64) -> f64 {
+        invertible(x, |k| one_minus_exp(self.ln_survival(k)), |p| self.quantile(p), [0.0, 1.0])
+    }
+
+    fn survival(&self, x: f64) -> f64 {
+        invertible(x, |k| exp(self.ln_survival(k)), |q| self.upper_quantile(q), [1.0, 0.0])
+    }
+
+    fn ln_cdf(&self, x: f64) -> f64 {
+        let ln_cdf = |k| {
+            let ln_q = self.ln_survival(k);
+            let p = one_minus_exp(ln_q);
+            if p < 0.5 { ln(p) } else { ln_one_minus(exp(ln_q)) }
+        };
+        invertible(x, ln_cdf, |ln_p| self.quantile_from_ln(ln_p), [f64::NEG_INFINITY, -0.0])
+    }
 
     fn ln_survival(&self, x: f64) -> f64 {
         if x < 1.0 { 0.0 } else { x.floor() * self.ln_failure }

@@ -7,5 +7,6 @@ mod inversion;
 mod laws;
 mod mcmc;
 mod sde;
+mod ties;
 mod vectors;
 mod wiener;

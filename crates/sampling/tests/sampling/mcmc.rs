@@ -179,3 +179,13 @@ fn many_steps_at_once_are_the_single_steps() {
         }
     }
 }
+
+#[test]
+fn the_random_walk_tunes_itself_in_any_unit() {
+    for unit in [1e-12, 1e12] {
+        let ln_target = |x: &[f64]| -0.5 * (x[0] / unit - 100.0).powi(2);
+        let mut sampler = RandomWalk::new(ln_target, &[100.0 * unit]).unwrap();
+        sampler.burn_in(1000, &mut generator(9)).unwrap();
+        assert_fits(thinned(&mut sampler, 30, |x| x[0] / unit - 100.0), normal(1.0));
+    }
+}
