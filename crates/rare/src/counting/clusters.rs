@@ -100,8 +100,10 @@ pub(super) fn sharpen<C: Space>(
         } else {
             let finders = populations.iter().filter(|it| !it.hits.is_empty()).count()
                 + usize::from(!pilot.is_empty());
+            // Half of all estimates are too low. Only a list past the upper end refutes the interval.
+            let is_sound = upper > listed.into() && plain.warnings().is_empty();
             Estimate::builder(method, listed, plain.scaled_std_error())
-                .warnings([Warning::few_hits(finders as u64)])
+                .warnings((!is_sound).then(|| Warning::few_hits(finders as u64)))
         };
         return Ok(builder.interval(at_least(listed, lower), at_least(listed, upper)));
     }

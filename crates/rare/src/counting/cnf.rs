@@ -8,7 +8,7 @@ use lowvar_run::Reach;
 
 use super::dimacs;
 use super::gibbs::Reduced;
-use crate::{Error, Estimate, Run, Scaled};
+use crate::{Error, Estimate, Run, Scaled, Warning};
 
 /// The most variables. Chosen, not tuned: literals, and the exponent of a count, then fit an `i32`
 /// with room to spare.
@@ -22,6 +22,9 @@ const MOST_BYTES: u64 = 1 << 30;
 /// SATLIB's closing `%`, and any line ends, byte-order mark or UTF-16. It refuses what would change
 /// the question unnoticed: a wrong clause count, projections, weights and XOR clauses.
 ///
+/// A `0` by itself is an empty clause, which leaves no solution. Only after the last clause that the
+/// header promises is one taken for an end mark, and the count then carries a warning that says so.
+///
 /// ```
 /// use lowvar_rare::{Cnf, Run};
 ///
@@ -29,11 +32,20 @@ const MOST_BYTES: u64 = 1 << 30;
 /// assert_eq!(formula.count(&Run::new(1))?.value(), 6.0);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, Eq)]
 #[doc(alias("#SAT", "model counting", "DIMACS"))]
 pub struct Cnf {
     variables: u32,
     clauses: Vec<Vec<i32>>,
+    /// The line of a 0 that the reader took for an end mark.
+    closing_zero: Option<usize>,
+}
+
+// How a file ended is no part of its formula.
+impl PartialEq for Cnf {
+    fn eq(&self, other: &Self) -> bool {
+        self.variables == other.variables && self.clauses == other.clauses
+    }
 }
 
 impl Cnf {
@@ -60,8 +72,12 @@ impl Cnf {
                 literal,
                 format!("must name a variable from 1 to {variables}"),
             )),
-            None => Ok(Self { variables, clauses }),
+            None => Ok(Self { variables, clauses, closing_zero: None }),
         }
+    }
+
+    pub(super) fn with_closing_zero(self, line: Option<usize>) -> Self {
+        Self { closing_zero: line, ..self }
     }
 
     /// Reads a DIMACS file of up to 1 GiB.
@@ -100,6 +116,19 @@ impl Cnf {
     /// # Errors
     /// If the run is invalid, or its budget is below 1,000 or too small for the levels.
     pub fn count(&self, run: &Run) -> Result<Estimate, Error> {
+        let estimate = self.count_clauses(run)?;
+        let Some(line) = self.closing_zero else { return Ok(estimate) };
+        let message = format!(
+            "the 0 on line {line} follows the header's last clause, so it was read as an end mark; \
+             if it is an empty clause, the count is 0"
+        );
+        let method = estimate.method().to_owned();
+        let confidence = estimate.confidence();
+        let advice = Warning::custom_advice("closing zero", message);
+        estimate.into_builder(method).warnings([advice]).build(confidence)
+    }
+
+    fn count_clauses(&self, run: &Run) -> Result<Estimate, Error> {
         run.execute(super::METHOD, Reach::Open, |execution| {
             let exact = match Reduced::new(self) {
                 None => Scaled::default(),
@@ -108,8 +137,11 @@ impl Cnf {
                     return super::count(&reduced, Scaled::new(1.0, free as i32), execution);
                 }
             };
-            Estimate::builder("exact, by unit propagation", exact, 0.0)
-                .build(execution.confidence())
+            let method = match self.clauses.iter().position(Vec::is_empty) {
+                Some(index) => format!("exact, as clause {} is empty", index + 1),
+                None => "exact, by unit propagation".into(),
+            };
+            Estimate::builder(method, exact, 0.0).build(execution.confidence())
         })
     }
 }

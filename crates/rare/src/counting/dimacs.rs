@@ -18,6 +18,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Cnf, Error> {
     // The literals of the clause that is being read, which may run over several lines.
     let mut open = Vec::new();
     let mut last_line = 1;
+    let mut closing_zero = None;
     for (number, line) in
         (1..).zip(text.lines().map(str::trim)).filter(|(_, line)| !line.is_empty())
     {
@@ -51,8 +52,18 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Cnf, Error> {
                                 excerpt(word)
                             )));
                         }
-                        // Some files close with a 0 of their own.
-                        Some(0) if clauses.len() == expected => {}
+                        // With no clause for it to close, this is no end mark.
+                        Some(0) if expected == 0 => {
+                            return Err(fail(
+                                "more than the header's 0 clauses: a 0 by itself is an empty \
+                                 clause, which leaves no solution"
+                                    .into(),
+                            ));
+                        }
+                        // Some files follow their last clause with a 0 of their own.
+                        Some(0) if clauses.len() == expected => {
+                            closing_zero.get_or_insert(number);
+                        }
                         Some(_) if clauses.len() == expected => {
                             return Err(fail(format!("more than the header's {expected} clauses")));
                         }
@@ -76,7 +87,7 @@ pub(super) fn parse(bytes: &[u8]) -> Result<Cnf, Error> {
             clauses.len()
         )));
     }
-    Cnf::new(variables, clauses)
+    Ok(Cnf::new(variables, clauses)?.with_closing_zero(closing_zero))
 }
 
 /// The numbers of variables and of clauses, from the header of a file of `bytes` bytes.

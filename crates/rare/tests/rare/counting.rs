@@ -71,6 +71,18 @@ fn a_large_count_is_unbiased_and_covered() {
 }
 
 #[test]
+fn a_count_says_how_a_lone_zero_was_read() {
+    let empty = count("p cnf 2 2\n1 0\n0");
+    assert!(empty.value() == 0.0 && empty.method().contains("clause 2 is empty"), "{empty}");
+    let closed = count("p cnf 2 1\n1 0\n0");
+    let [advice] = closed.warnings() else { panic!("{closed}") };
+    assert!(closed.value() == 2.0 && advice.to_string().contains("line 3"), "{closed}");
+    for (text, truth) in [("p cnf 2 1\n1 0\n%\n0", 2.0), ("p cnf 0 0\n%\n0", 1.0)] {
+        assert!(count(text).value() == truth && count(text).warnings().is_empty());
+    }
+}
+
+#[test]
 fn two_thousand_variables_do_not_overflow() {
     assert!(
         (count("p cnf 2000 1\n1 2 0").ln_value() - (0.75_f64.ln() + 2000.0 * 2_f64.ln())).abs()
@@ -145,6 +157,8 @@ fn bad_files_name_the_line_and_cause() {
         ("p cnf 2 1\n-2147483648 0", 2, "not a literal"),
         ("p cnf 2 2\n1 0", 2, "promises 2"),
         ("p cnf 2 1\n1 0\n2 0", 3, "more than"),
+        ("p cnf 0 0\n0", 2, "an empty clause"),
+        ("p cnf 3 0\nc none\n0", 3, "an empty clause"),
         ("p cnf 2 1\n1 2", 2, "cut short"),
         ("p cnf 2 1\nc p show 1 0\n1 2 0", 2, "projected"),
         ("c ind 1 0\np cnf 2 1\n1 2 0", 1, "projected"),
