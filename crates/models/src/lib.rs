@@ -18,9 +18,11 @@ pub mod graphs;
 pub mod integrands;
 pub mod multimodal;
 pub mod newsvendor;
+pub mod options;
 pub mod queues;
 pub mod reliability;
 pub mod renewal;
+pub mod systems;
 pub mod textbook;
 
 pub use lowvar_rare as rare;
