@@ -16,9 +16,12 @@ use serde::{Deserialize, Serialize};
 use crate::chains::{DEFAULT_MOST_STEPS, final_paths};
 use crate::markov::Problem;
 use crate::sampling::chain::{Chain, Transitions};
-use crate::{Design, Error, Estimate, Estimator, Run, model};
+use crate::{Design, Error, Estimate, Estimator, Run, Warning, model};
 
 const METHOD: &str = "martingale control";
+/// Totals whose relative deviation is below this differ only by rounding. Chosen, not tuned: a long
+/// path adds up many terms that are each far larger than its total.
+const ROUNDING: f64 = 1e-10;
 
 /// Estimates a [`TotalCost`](crate::TotalCost) or a [`Hitting`](crate::Hitting) probability, less
 /// the martingale Σ v(Yⱼ) − E[v(Yⱼ) | Yⱼ₋₁] of a guess v at the expected cost from each state
@@ -235,8 +238,21 @@ impl<'a> MartingaleControl<'a> {
         if !parameters.is_empty() {
             estimate = estimate.detail(&MartingaleFit { parameters: parameters.clone() });
         }
-        estimate.build(execution.confidence())
+        warn_if_constant(estimate.build(execution.confidence())?)
     }
+}
+
+/// Warns if the paths' totals differ only by rounding. The control is then exact on every path that
+/// was seen, which says nothing of the states that none reached.
+fn warn_if_constant(estimate: Estimate) -> Result<Estimate, Error> {
+    let paths = final_paths::count(&estimate);
+    let is_constant = estimate.relative_error() * paths.sqrt() < ROUNDING;
+    if !is_constant || estimate.warnings().iter().any(Warning::doubts_interval) {
+        return Ok(estimate);
+    }
+    let method = estimate.method().to_owned();
+    let confidence = estimate.confidence();
+    estimate.into_builder(method).warnings([Warning::no_variation(paths as u64)]).build(confidence)
 }
 
 impl fmt::Debug for MartingaleControl<'_> {

@@ -153,7 +153,9 @@ fn poor_score_warning(
         probabilities.iter().zip(before).map(|(&a, b)| (a / b).to_f64()).collect();
     // The error of a nearly certain event is all in its rare misses, which the pilot may not see.
     let excess = variance / plan.ideal_variance(&chances).max(1.0 / plan.sizes[0]);
-    let limit = if plan.roulette.is_some() { POOR_WITH_ROULETTE } else { POOR };
+    // RESTART kills the retrials that fall, which is a roulette too.
+    let has_roulette = plan.roulette.is_some() || plan.scheme == Scheme::Restart;
+    let limit = if has_roulette { POOR_WITH_ROULETTE } else { POOR };
     (excess > limit).then(|| Warning::poor_score(excess))
 }
 

@@ -2,7 +2,7 @@
 //!
 //! | Module | Its law comes from |
 //! |---|---|
-//! | [`zero_variance`] | An approximate value function |
+//! | [`zero_variance`] | An approximate value function, such as those of [`path_laws`] |
 //! | [`finite_horizon`] | The Laplace transform of the time of the hit |
 //! | [`chain_importance`] | The user, failure biasing, or a [`subsolution`] |
 //! | [`adaptive_monte_carlo`] | Values that are fitted in rounds |
@@ -18,6 +18,7 @@ mod cross_entropy;
 mod final_stage;
 mod finite_horizon;
 mod options;
+mod path_laws;
 mod stochastic_approximation;
 mod subsolution;
 mod zero_variance;

@@ -33,6 +33,12 @@ const MOST_PATHS: u64 = 200;
 /// A round's states are shared among this many tasks. Chosen, not tuned: more would use more
 /// threads, but each works out its rows afresh.
 const PARTS: usize = 8;
+/// The most sweeps that improve a table's first guess. Chosen, not tuned: a sweep takes about as long
+/// as one step from each state, so they cost less than a round.
+const MOST_SWEEPS: usize = 200;
+/// The part that has revisions of its own, and its latest.
+const TABULAR: &str = "tabular adaptive Monte Carlo";
+const TABULAR_REVISION: u32 = 2;
 
 type Features<'a, S> = Box<dyn Fn(&S) -> Vec<f64> + Send + Sync + 'a>;
 /// The basis functions, and the states at which they are fitted.
@@ -138,8 +144,8 @@ impl<S: State> Fit<S> for Linear<'_, S> {
 }
 
 impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMonteCarlo<'a, P> {
-    /// Learns one value for each state, of which there may be at most 100,000. The first guess is
-    /// what each state's most probable path adds.
+    /// Learns one value for each state, of which there may be at most 100,000. The first guess is a
+    /// rough solution, by a few sweeps over the states.
     pub fn tabular(problem: &'a P) -> Self {
         let options = Options::default();
         Self {
@@ -215,7 +221,10 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
             let mut linear = Linear { features, guess, coefficients: Vec::new() };
             return self.learn(&mut linear, states, execution);
         }
-        let mut table = Table::new(self.problem, self.guess.as_ref())?;
+        // Revision 1 starts from the most probable paths alone.
+        let sweeps =
+            if execution.revision_of(TABULAR, TABULAR_REVISION)? > 1 { MOST_SWEEPS } else { 0 };
+        let mut table = Table::new(self.problem, self.guess.as_ref(), sweeps)?;
         let paying =
             table.states.iter().zip(&table.lower_bounds).filter(|(_, least)| !least.is_zero());
         let states: Vec<S> = paying.map(|(state, _)| state.clone()).collect();

@@ -16,6 +16,10 @@ use crate::markov::simulate::cached_sampler;
 use crate::markov::simulate::sampler::{Buffers, ChangedRow, Law, Sampler};
 use crate::{Error, Estimate, Run, Scaled, math};
 
+const METHOD: &str = "cross-entropy on transitions";
+/// The name under which the pooling of the rounds has revisions, and its latest.
+const POOLING: &str = "pooling of transition counts";
+const REVISION: u32 = 2;
 /// The default rounds. Chosen, not tuned: more rounds move the law further, on fewer paths each.
 const DEFAULT_ROUNDS: u64 = 20;
 /// The default weight of a round's fit. Chosen, not tuned: what is kept of the last law stops a move
@@ -34,9 +38,12 @@ const MOST_PARAMETERS: usize = 1 << 20;
 /// A round's paths are done in this many parts. Chosen, not tuned: more would use more threads, but
 /// each has its own table of counts.
 const PARTS: u64 = 8;
-/// A parameter that was met this often, in effect, moves half as far as it otherwise would. Chosen,
-/// not tuned: a handful of visits should not settle a factor.
-const PRIOR_VISITS: f64 = 10.0;
+/// A parameter that was met this often, in effect, moves half as far as it otherwise would. Tuned on
+/// the problems of `cargo xtask audit`: with less, noise starves the moves of states that are seldom
+/// met, and with more, the law is slow to leave its start.
+const PRIOR_VISITS: f64 = 15.0;
+/// The same in revision 1.
+const PRIOR_VISITS_1: f64 = 10.0;
 /// The share of a parameter's visits that still count a round later, so that the noise of single
 /// rounds averages out. Flattened weights aim at another law, and are forgotten sooner. Chosen, not
 /// tuned: a longer memory is steadier, but slower to leave a poor law.
@@ -120,6 +127,8 @@ struct Round<K> {
     mean: Scaled,
     counts: ByKey<K, Counts>,
     is_flattened: bool,
+    /// The effective paths over the sum of all their weights.
+    paths_per_weight: f64,
 }
 
 impl<'a, S: State, P: Problem<State = S>> TransitionCrossEntropy<'a, P, (S, S)> {
@@ -191,8 +200,7 @@ where
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
         check::open_probability("smoothing", self.smoothing)?;
         check::open_probability("floor", self.floor)?;
-        self.options
-            .execute("cross-entropy on transitions", run, |execution| self.stages(execution))
+        self.options.execute(METHOD, run, |execution| self.stages(execution))
     }
 
     fn stages(&self, execution: &mut Execution<'_>) -> Result<EstimateBuilder, Error> {
@@ -202,21 +210,30 @@ where
         if check::at_least("pilot size", size, 1)? > MOST_PATHS {
             return Err(Error::limit_exceeded("the pilot size", size, MOST_PATHS));
         }
+        let is_old = execution.revision_of(POOLING, REVISION)? == 1;
+        let prior = if is_old { PRIOR_VISITS_1 } else { PRIOR_VISITS };
         let mut factors = ByKey::default();
         let mut trace = Convergence::default();
         // The effective visits that each factor already rests on.
         let mut pooled = ByKey::<K, f64>::default();
         for _ in 0..rounds {
             execution.spend(size, "the rounds of cross-entropy")?;
-            let Round { mean, counts, is_flattened } =
+            let Round { mean, counts, is_flattened, paths_per_weight } =
                 self.round(&self.law(&factors), size, execution)?;
             trace.push(execution.spent(), mean);
             for (key, it) in counts {
+                // A heavy path is the one sign that the law starves a route, and it would lower the
+                // effective size of just the factors on that route. So once the weights are the true
+                // ones, every factor is judged by the effective size of the whole round.
+                let visits = if is_flattened || is_old {
+                    it.weights * it.weights / it.squares
+                } else {
+                    it.weights * paths_per_weight
+                };
                 // `made / plain` is the round's fit and `expected / plain` is the last law's factor.
                 // Mix them by the round's share of all the effective visits.
-                let visits = it.weights * it.weights / it.squares;
                 let earlier = pooled.get(&key).copied().unwrap_or(0.0);
-                let trust = self.smoothing * visits / (visits + earlier + PRIOR_VISITS);
+                let trust = self.smoothing * visits / (visits + earlier + prior);
                 let factor = (trust * it.made + (1.0 - trust) * it.expected) / it.plain;
                 if factor.is_normal() {
                     let memory = if is_flattened { FLATTENED_MEMORY } else { MEMORY };
@@ -305,7 +322,9 @@ where
         let mut counts = ByKey::<K, Counts>::default();
         parts.into_iter().flatten().for_each(|(key, it)| counts.entry(key).or_default().add(it));
         let mean = totals.into_iter().sum::<Scaled>() / size as f64;
-        Ok(Round { mean, counts, is_flattened: power < 1.0 })
+        // This is NaN if no path hit, but then there are no counts to use it on.
+        let paths_per_weight = weights.iter().sum::<f64>() / vector::dot(&weights, &weights);
+        Ok(Round { mean, counts, is_flattened: power < 1.0, paths_per_weight })
     }
 }
 

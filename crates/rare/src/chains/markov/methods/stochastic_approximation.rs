@@ -137,7 +137,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
     fn stages(&self, execution: &mut Execution<'_>) -> Result<EstimateBuilder, Error> {
         let paths = self.paths.unwrap_or((execution.remaining() / 2).clamp(1, DEFAULT_PATHS));
         execution.spend(check::at_least("learning paths", paths, 1)?, "the learning")?;
-        let mut table = Table::new(self.problem, self.guess.as_ref())?;
+        let mut table = Table::new(self.problem, self.guess.as_ref(), 0)?;
         if self.guess.is_none() {
             // Start high: a state that is valued too low is seldom visited, and so never corrected.
             let highest = table.lower_bounds.iter().map(|it| it.to_f64()).fold(0.0, f64::max);

@@ -4,30 +4,23 @@ use std::fmt::Debug;
 
 use lowvar_run::Execution;
 use lowvar_sampling::chain::{Chain, Transitions};
-use lowvar_vrt::{EstimateBuilder, Estimator, Scratch};
+use lowvar_vrt::{EstimateBuilder, Scratch};
 
 use super::final_stage::{CachedFinish, finish_cached};
 use super::options::{Options, opaque_debug, shared_options, state_limit, terminal_cost};
+use super::path_laws::PathLaws;
 use crate::markov::problem::row::Row;
 use crate::markov::problem::{Problem, State};
-use crate::markov::simulate::cached_sampler::{self, trusted_sampler};
+use crate::markov::simulate::cached_sampler;
 use crate::markov::simulate::sampler::{ChangedRow, Law, Sampler};
 use crate::markov::value::dominant_paths::{DominantPaths, PathSet};
 use crate::markov::value::region::Region;
 use crate::markov::value::table::checked_value;
-use crate::markov::value::truncation_error::TruncationError;
-use crate::model_errors::at_inputs;
 use crate::{Error, Estimate, Run, Scaled};
 
 /// The pilots of the power correction. Chosen, not tuned: the second refines the power under a
 /// better law than the first had.
 const POWER_PILOTS: usize = 2;
-/// Each gets the budget over this divisor, up to this many paths. Chosen, not tuned: only the
-/// logarithm of its estimate is used, so it can be small.
-const PILOT_DIVISOR: u64 = 20;
-const MOST_PILOT_PATHS: u64 = 5000;
-/// The least power. Chosen, not tuned: at zero, v would not lead to the target at all.
-const LEAST_POWER: f64 = 0.01;
 
 /// The stages of a run. A constructor boxes them, so that its bounds on the state stay off `run`.
 type Method<'a, P> = dyn Fn(&ZeroVariance<'_, P>, &mut Execution<'_>) -> Result<EstimateBuilder, Error>
@@ -157,6 +150,9 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
     /// The relative error stays bounded as failures get rarer. Where many paths matter, as in
     /// queues or when failures are common, v is far too low. Each state that a path comes next to
     /// costs one search, whose result is kept.
+    ///
+    /// One path undervalues most the moves that lead away from it, so rare moves are drawn more often
+    /// than v asks, and the more so if a pilot's totals vary much.
     pub fn most_probable_path(problem: &'a P) -> Self
     where
         P: Problem<State: State, Chain: Transitions>,
@@ -221,7 +217,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
     ///   value is zero where the path can go on.
     /// - [`Error::BudgetExhausted`] if a path does not stop, or a search for paths finds no end.
     /// - [`Error::Unsupported`] for an option that the approximation has no use for.
-    /// - As [`Estimator::run`].
+    /// - As [`Estimator::run`](crate::Estimator::run).
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
         self.options
             .execute("zero-variance sampling", run, |execution| (self.method)(self, execution))
@@ -241,44 +237,12 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
             if pilots > 0 && !P::IS_PROBABILITY {
                 return Err(Error::unsupported("the power correction is for probabilities only"));
             }
-            let values = &DominantPaths::new(problem, paths, state_limit(this.most_states)?);
+            let values = DominantPaths::new(problem, paths, state_limit(this.most_states)?);
             let at_start = values.value(&problem.chain().start(), &mut Scratch::default())?;
             let terminal = terminal_cost::<P>(this.terminal, || Ok(at_start))?;
-            let law = |power: f64| {
-                move |_: &S, row: &Row<S>, out: &mut ChangedRow| {
-                    out.follow(row, terminal, |to, scratch| {
-                        values.value(to, scratch).map(|it| Scaled::from_ln(power * it.ln()))
-                    })
-                }
-            };
-            let mut power = 1.0;
-            let most_steps = this.options.most_steps;
-            let size = (execution.remaining() / PILOT_DIVISOR).clamp(2, MOST_PILOT_PATHS);
-            // Each pilot samples under the last power, and solves v(start)^power = its estimate.
-            for _ in 0..pilots {
-                let law = law(power);
-                let sampler = trusted_sampler(problem, &law, terminal, most_steps);
-                let pilot =
-                    Estimator::new(cached_sampler::model(&sampler)).run_within(execution, size);
-                let fitted = pilot.map_err(at_inputs)?.ln_value() / at_start.ln();
-                // One path is a lower bound, so the true power is at most 1.
-                power = if fitted.is_finite() { fitted.clamp(LEAST_POWER, 1.0) } else { power };
-            }
-            let law = law(power);
-            let mut method = format!("zero-variance sampling from {name}");
-            if pilots > 0 {
-                method += &format!(" to the power {power:.3}");
-            }
-            let sampler = trusted_sampler(problem, &law, terminal, most_steps);
-            // One best path leaves moves that are too rare to be seen, yet change the total.
-            let most_outside = if paths == PathSet::MostProbable { 1.0 } else { 0.0 };
-            let truncation = TruncationError { most_outside, ..TruncationError::default() };
-            this.options.finish_with(
-                truncation,
-                &method,
-                &cached_sampler::model(&sampler),
-                execution,
-            )
+            let options = &this.options;
+            let laws = PathLaws { problem, values, paths, at_start, terminal, options };
+            laws.estimate(name, pilots, execution)
         })
     }
 

@@ -10,6 +10,10 @@ use crate::markov::problem::Problem;
 use crate::markov::problem::row::{Row, Step};
 use crate::{Error, Generator, Scaled};
 
+/// The largest factor by which a rare move is favoured, so that moves of no account waste few paths.
+/// Tuned on the problems of `cargo xtask audit`.
+const MOST_FAVOR: f64 = 30.0;
+
 /// A changed law: it fills the [`ChangedRow`] row of a state, given the chain's own.
 pub(crate) trait Law<S>:
     Fn(&S, &Row<S>, &mut ChangedRow) -> Result<(), Error> + Send + Sync
@@ -64,6 +68,17 @@ impl ChangedRow {
     pub(crate) fn floor(&mut self, share: f64) {
         let least = share * self.weights.iter().sum::<f64>();
         self.weights.iter_mut().filter(|it| **it > 0.0).for_each(|it| *it = it.max(least));
+    }
+
+    /// Raises each share below `rare` to its geometric mean with that, within a limit.
+    ///
+    /// A rare move that the law undervalues gives a few paths a large weight. Drawn more often, it
+    /// gives many paths a small one.
+    pub(crate) fn favor_rare_moves(&mut self, rare: f64) {
+        let limit = rare * self.weights.iter().sum::<f64>();
+        for weight in self.weights.iter_mut().filter(|it| (0.0 < **it) & (**it < limit)) {
+            *weight *= (limit / *weight).sqrt().min(MOST_FAVOR);
+        }
     }
 
     /// The move that `uniform` picks by inversion; `None` for one that the chain cannot make.

@@ -10,7 +10,11 @@ use crate::markov::solve::breadth_first::BreadthFirst;
 use crate::markov::solve::dijkstra::Dijkstra;
 use crate::markov::solve::exact::check_finite;
 use crate::markov::solve::graph::Graph;
+use crate::markov::solve::gth::System;
 use crate::{Error, Scaled, math};
+
+/// Sweeps end when they raise no value by this share. Tuned on the problems of `cargo xtask audit`.
+const ROUGH: f64 = 0.1;
 
 /// A guess at the value function.
 pub(crate) type Guess<'a, S> = Box<dyn Fn(&S) -> f64 + Send + Sync + 'a>;
@@ -25,15 +29,21 @@ pub(crate) struct Table<S> {
 }
 
 impl<S: State> Table<S> {
-    /// The values start at the `guess`, or at their lower bounds.
-    pub(crate) fn new<P>(problem: &P, guess: Option<&Guess<'_, S>>) -> Result<Self, Error>
+    /// The values start at the `guess`. Without one, they start at their lower bounds, raised by up to
+    /// so many `sweeps` of Gauss and Seidel's method.
+    pub(crate) fn new<P>(
+        problem: &P,
+        guess: Option<&Guess<'_, S>>,
+        sweeps: usize,
+    ) -> Result<Self, Error>
     where
         P: Problem<State = S, Chain: Transitions>,
     {
         let graph = Graph::complete(problem, "a table of values")?;
         let reversed = graph.network.reversed();
         let mut search = Dijkstra::default();
-        check_finite(&graph, &BreadthFirst::new(&graph.network))?;
+        let traversal = BreadthFirst::new(&graph.network);
+        check_finite(&graph, &traversal)?;
         // One search backwards from every state that pays finds each state's best path to a cost.
         for (index, node) in graph.network.nodes.iter().enumerate() {
             search.offer(index, -math::ln(node.gain));
@@ -48,6 +58,12 @@ impl<S: State> Table<S> {
             for index in 0..table.values.len() {
                 table.set(index, checked_value(guess, &table.states[index])?.into());
             }
+        } else if sweeps > 0 {
+            let network = &graph.network;
+            let system = System::new(network, &traversal, |it| network.nodes[it].gain, 0.0);
+            let (values, _settled) = system.sweep(ROUGH, sweeps);
+            let finite = values.into_iter().map(|value| value.min(f64::MAX)).collect();
+            system.by_node(finite).into_iter().enumerate().for_each(|(at, it)| table.set(at, it));
         }
         Ok(table)
     }

@@ -1,7 +1,8 @@
 //! The mean of the paths, with an interval that allows for what an approximation left out.
 
-use lowvar_vrt::{EstimateBuilder, Mean, Sample, Summary, Units};
+use lowvar_vrt::{EstimateBuilder, Mean, Sample, Summary};
 
+use crate::chains::final_paths;
 use crate::{Error, Scaled, Warning, math};
 
 /// If a larger share of the answer is likely to lie outside the region, there is a warning. Tuned on
@@ -51,8 +52,7 @@ impl Summary for TruncationError {
             return Ok(estimate.into_builder(method).interval(0.0, upper).warnings(warning));
         }
         // Paths that leave the region may be too few for any to be seen.
-        let paths =
-            estimate.detail::<Units>().map_or(1.0, |it| it.count() as f64 * it.size() as f64);
+        let paths = final_paths::count(&estimate);
         let unseen = self.most_outside.min(math::no_hit_bound(paths, sample.confidence()));
         // Those that are seen have little guidance, and may hide some of their variance.
         let error = estimate.relative_error();
