@@ -3,3 +3,4 @@
 //! No new run comes here, and nothing here may change a bit. `crates/compatibility` checks that.
 
 pub(crate) mod event_1;
+pub(crate) mod least_squares_1;

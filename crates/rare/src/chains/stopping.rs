@@ -6,15 +6,19 @@
 //! | [`ZeroVarianceStopping`] | a chain with [`Tilts`], such as [`LogNormalSteps`] | the same with far less variance, and an upper bound |
 //!
 //! Each learns a rule on a pilot and values it on fresh paths. The estimate is unbiased for that
-//! rule, and so **biased low** for the best one. The interval does not allow for this.
+//! rule, and so **biased low** for the best one. To gauge that loss, each tries a more flexible rival
+//! rule on the same pilot paths. The interval's upper end allows for what the rival gains, and a gain
+//! of over two standard errors gives [`Warning::PoorRule`](crate::Warning::PoorRule).
 
 mod lognormal;
 mod longstaff_schwartz;
+mod loss;
 mod zero_variance;
 
 use std::fmt;
 
 pub use lognormal::LogNormalSteps;
+pub(crate) use longstaff_schwartz::Continuation;
 pub use longstaff_schwartz::{LongstaffSchwartz, StoppingRule};
 use lowvar_core::check;
 pub use zero_variance::{Tilts, ZeroVarianceStopping};

@@ -1,27 +1,38 @@
 //! A stopping rule from regressions of later rewards on the present state.
 
+mod induction;
+mod mirror;
+mod rule;
+mod spline;
+
 use std::fmt;
 use std::sync::Arc;
 
-use lowvar_core::{Detail, check};
+use induction::{Induction, PATHS_A_FUNCTION, Points};
+use lowvar_core::check;
 use lowvar_run::{Execution, Reach};
 use lowvar_vrt::{Draws, Independent};
-use serde::{Deserialize, Serialize};
+use mirror::Mirror;
+pub(crate) use rule::Continuation;
+pub use rule::StoppingRule;
 
+use super::loss::Loss;
 use super::{MOST_KEPT, OptimalStopping, PILOT_DIVISOR, refused};
-use crate::chains::final_paths;
+use crate::old_revisions::least_squares_1;
 use crate::sampling::chain::{Chain, Moves};
 use crate::{Design, Error, Estimate, Estimator, Run, model};
 
 const METHOD: &str = "least-squares stopping";
+const REVISION: u32 = 2;
 /// The most pilot paths by default. Chosen, not tuned: all are kept in memory, and the regressions
 /// have one thread.
 const AMPLE_PILOT: u64 = 100_000;
+/// A rule from a small pilot is judged on fresh samples: what is left over this divisor, up to this
+/// many. Chosen, not tuned: a rival that is learned on so many has little noise left.
+const CHECK_DIVISOR: u64 = 10;
+const AMPLE_CHECK: u64 = 4000;
 /// The pilot paths in one task. Chosen, not tuned: enough to outweigh the cost of a task.
 const PART: u64 = 256;
-/// A regression needs this many paths for each basis function; with fewer, nothing stops there.
-/// Chosen, not tuned: with one each, the fit would pass through the noise.
-const PATHS_A_FUNCTION: usize = 2;
 
 /// Longstaff and Schwartz's least-squares method: going back from the last date, it regresses the
 /// reward that each pilot path will get on basis functions of its state, and stops where the
@@ -29,7 +40,10 @@ const PATHS_A_FUNCTION: usize = 2;
 ///
 /// Paths whose reward is no more than the least seen at later dates (those out of the money) never
 /// stop, and are left out of the regression. The value is [biased low](super) by what the basis
-/// misses, and by the pilot's noise if few of its paths are in the money. A sample is one path.
+/// misses, and by the pilot's noise if few of its paths are in the money. Each step of the pilot is
+/// also made with mirrored uniforms, which takes most of the noise out of the regressions.
+///
+/// A sample is one path, and a pilot's path with its mirrored steps counts as two.
 ///
 /// ```
 /// use lowvar_rare::stopping::{LogNormalSteps, LongstaffSchwartz, OptimalStopping};
@@ -53,56 +67,6 @@ pub struct LongstaffSchwartz<'a, C, R, B> {
     design: Arc<dyn Design + 'a>,
 }
 
-/// The [`Detail`] of a [`LongstaffSchwartz`] estimate: the rule that it valued.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-pub struct StoppingRule {
-    /// For each date but the last.
-    dates: Vec<Option<Continuation>>,
-}
-
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-struct Continuation {
-    /// The least reward seen at a later date.
-    floor: f64,
-    coefficients: Vec<f64>,
-}
-
-/// A pilot path at one date.
-struct Visit<S> {
-    state: S,
-    reward: f64,
-}
-
-impl Continuation {
-    #[inline]
-    fn value(&self, basis: &[f64]) -> f64 {
-        self.coefficients.iter().zip(basis).map(|(a, b)| a * b).sum()
-    }
-}
-
-impl Detail for StoppingRule {
-    const KEY: &str = "stopping_rule";
-}
-
-impl StoppingRule {
-    /// The coefficients of the value of going on from `date`. There are none at the last date, or
-    /// where the pilot had too few paths in the money.
-    pub fn coefficients(&self, date: usize) -> Option<&[f64]> {
-        self.at(date).map(|it| it.coefficients.as_slice())
-    }
-
-    /// Whether the rule stops at `date`, given the reward and the basis functions' values there.
-    pub fn stops(&self, date: usize, reward: f64, basis: &[f64]) -> bool {
-        date > self.dates.len()
-            || self.at(date).is_some_and(|it| reward > it.floor && reward >= it.value(basis))
-    }
-
-    #[inline]
-    fn at(&self, date: usize) -> Option<&Continuation> {
-        self.dates.get(date.checked_sub(1)?)?.as_ref()
-    }
-}
-
 impl<'a, C, R, B, V> LongstaffSchwartz<'a, C, R, B>
 where
     C: Chain<State: Send + 'static> + Sync,
@@ -116,8 +80,9 @@ where
         Self { problem, basis, pilot: None, design: Arc::new(Independent::new()) }
     }
 
-    /// Sets the paths that the rule is learned on, which are all kept in memory. The default is a
-    /// quarter of the budget, up to 100,000 paths and the limit of 2^24 states.
+    /// Sets the samples that the rule is learned on, which are all kept in memory. The default is a
+    /// quarter of the budget, up to 100,000 samples and the limit of 2^24 states. A rule from a
+    /// much smaller pilot is checked on up to 4,000 more samples.
     pub fn pilot(self, paths: u64) -> Self {
         Self { pilot: Some(paths), ..self }
     }
@@ -133,12 +98,19 @@ where
     /// If there are no dates or basis functions, a reward or basis function is not finite, a step
     /// of the chain fails, or the pilot is too small for the basis or too large for the budget.
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
-        run.execute(METHOD, Reach::Open, |execution| self.estimate(execution))
+        run.execute_revision(METHOD, REVISION, Reach::Open, |execution| self.estimate(execution))
     }
 
     fn estimate(&self, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
         let problem = self.problem;
-        let rule = self.learn(execution)?;
+        let functions = (self.basis)(1, &problem.chain.start()).as_ref().len();
+        let size = self.pilot_size(functions, execution)?;
+        let (rule, loss) = if execution.revision() == 1 {
+            let basis = |date, state: &C::State| self.basis(date, state, functions);
+            (least_squares_1::learn(problem, basis, functions, size, execution)?, Loss::default())
+        } else {
+            self.learn(functions, size, execution)?
+        };
         let paths = model::with_scratch(Moves::new).stream(|draws: &mut Draws, moves| {
             let mut state = problem.chain.start();
             for (date, going_on) in (1..).zip(&rule.dates) {
@@ -147,7 +119,7 @@ where
                 let reward = problem.reward(date, &state)?;
                 if reward > going_on.floor {
                     let basis = self.basis(date, &state, going_on.coefficients.len())?;
-                    if reward >= going_on.value(basis.as_ref()) {
+                    if going_on.stops(reward, basis.as_ref()) {
                         return Ok(reward);
                     }
                 }
@@ -156,9 +128,7 @@ where
             problem.reward(problem.dates, &state)
         });
         let paths = Estimator::new(paths).design(&self.design);
-        final_paths::estimate(METHOD, &paths, execution)?
-            .detail(&rule)
-            .build(execution.confidence())
+        loss.conclude(METHOD, paths, execution)?.detail(&rule).build(execution.confidence())
     }
 
     #[inline]
@@ -171,8 +141,13 @@ where
         }
     }
 
+    /// The most samples that a pilot can keep in memory.
+    fn most_kept(&self, functions: usize) -> Result<u64, Error> {
+        Ok(MOST_KEPT / self.problem.checked_dates()?.max(functions as u64))
+    }
+
     fn pilot_size(&self, functions: usize, execution: &mut Execution<'_>) -> Result<u64, Error> {
-        let most = MOST_KEPT / self.problem.checked_dates()?.max(functions as u64);
+        let most = self.most_kept(functions)?;
         let least = (PATHS_A_FUNCTION * check::at_least("basis size", functions, 1)?) as u64;
         let usual = (execution.remaining() / PILOT_DIVISOR).min(AMPLE_PILOT).min(most).max(least);
         let size = check::at_least("pilot size", self.pilot.unwrap_or(usual), least)?;
@@ -183,59 +158,68 @@ where
         Ok(size)
     }
 
-    /// Simulates the pilot's paths, and fits the rule by backward induction.
-    fn learn(&self, execution: &mut Execution<'_>) -> Result<StoppingRule, Error> {
-        let problem @ &OptimalStopping { chain, dates, .. } = self.problem;
-        let functions = (self.basis)(1, &chain.start()).as_ref().len();
-        let size = self.pilot_size(functions, execution)?;
-        let paths = execution.map(size.div_ceil(PART), |part, stream| {
-            let mut moves = Moves::new();
-            let mut path = || {
-                let mut state = chain.start();
-                let mut path = Vec::with_capacity(dates);
-                for date in 1..=dates {
-                    chain.jump(&mut state, &mut moves, stream)?;
-                    path.push(Visit {
-                        state: state.clone(),
-                        reward: problem.reward(date, &state)?,
-                    });
-                }
-                Ok(path)
-            };
-            (0..PART.min(size - part * PART)).map(|_| path()).collect::<Result<Vec<_>, Error>>()
-        })?;
-        let paths: Vec<_> = paths.into_iter().flatten().collect();
-        // What each path gets under the rule for the later dates. Date j is at index j - 1.
-        let mut gains: Vec<f64> = paths.iter().map(|path| path[dates - 1].reward).collect();
-        let mut rule = StoppingRule { dates: vec![None; dates - 1] };
-        let mut floor = f64::MAX;
-        for date in (1..dates).rev() {
-            let mut columns = vec![Vec::new(); functions];
-            let mut chosen = Vec::new();
-            // Only paths in the money are regressed: those whose reward beats the least later one.
-            floor = paths.iter().fold(floor, |floor, path| floor.min(path[date].reward));
-            for (index, path) in paths.iter().enumerate() {
-                let Visit { state, reward } = &path[date - 1];
-                if *reward > floor {
-                    let basis = self.basis(date, state, functions)?;
-                    columns.iter_mut().zip(basis.as_ref()).for_each(|(it, &value)| it.push(value));
-                    chosen.push((index, *reward));
-                }
-            }
-            if chosen.len() < PATHS_A_FUNCTION * functions {
-                continue;
-            }
-            let response = chosen.iter().map(|&(index, _)| gains[index]).collect();
-            let coefficients = lowvar_core::linalg::fit_basis(columns.clone(), response);
-            // A path stops here if its reward is at least the fitted value of going on.
-            for (row, &(index, reward)) in chosen.iter().enumerate() {
-                if reward >= coefficients.iter().zip(&columns).map(|(a, it)| a * it[row]).sum() {
-                    gains[index] = reward;
-                }
-            }
-            rule.dates[date - 1] = Some(Continuation { floor, coefficients });
+    /// Learns a rule on a pilot of `size` samples, and gauges what it loses.
+    fn learn(
+        &self,
+        functions: usize,
+        size: u64,
+        execution: &mut Execution<'_>,
+    ) -> Result<(StoppingRule, Loss), Error> {
+        let (rule, loss) = self.go_back(None, functions, size, execution)?;
+        // A rival from the same few paths shares the rule's noise, and so cannot show its cost.
+        let most = AMPLE_CHECK.min(self.most_kept(functions)?);
+        let fresh = (execution.remaining() / CHECK_DIVISOR).min(most);
+        if fresh <= size {
+            return Ok((rule, loss));
         }
-        Ok(rule)
+        execution.spend(fresh, "the check of the stopping rule")?;
+        self.go_back(Some(&rule), functions, fresh, execution)
+    }
+
+    /// Backward induction on `size` new samples, by the `given` rule or by one fitted on the way.
+    fn go_back(
+        &self,
+        given: Option<&StoppingRule>,
+        functions: usize,
+        size: u64,
+        execution: &mut Execution<'_>,
+    ) -> Result<(StoppingRule, Loss), Error> {
+        let problem @ &OptimalStopping { chain, dates, .. } = self.problem;
+        // A path's twin steps cost as much as a second path.
+        let count = size / 2;
+        // Each part has, for each date, the state of each of its paths and that state's twin.
+        let parts = execution.map(count.div_ceil(PART), |part, stream| {
+            let mut mirror = Mirror::new(stream);
+            let mut moves = Moves::new();
+            let mut states = vec![chain.start(); PART.min(count - part * PART) as usize];
+            let mut step = |state: &mut C::State| {
+                let twin = mirror.step(chain, state, &mut moves)?;
+                Ok([state.clone(), twin])
+            };
+            let date = |_| states.iter_mut().map(&mut step).collect::<Result<Vec<_>, Error>>();
+            (0..dates).map(date).collect::<Result<Vec<_>, Error>>()
+        })?;
+        let points = |date: usize, side: usize| {
+            let mut points = Points { rewards: Vec::new(), rows: Vec::new(), functions };
+            for state in parts.iter().flat_map(|part| &part[date - 1]).map(|pair| &pair[side]) {
+                let reward = problem.reward(date, state)?;
+                points.rewards.push(reward);
+                if date < dates {
+                    points.rows.extend_from_slice(self.basis(date, state, functions)?.as_ref());
+                }
+            }
+            Ok::<_, Error>(points)
+        };
+        let mut induction = Induction::new(&points(dates, 0)?.rewards, &points(dates, 1)?.rewards);
+        let mut rule = StoppingRule { dates: vec![None; dates - 1] };
+        for date in (1..dates).rev() {
+            let own = points(date, 0)?;
+            let going_on =
+                given.map_or_else(|| induction.learn(&own), |it| it.dates[date - 1].clone());
+            induction.step(going_on.as_ref(), &own, &points(date, 1)?);
+            rule.dates[date - 1] = going_on;
+        }
+        Ok((rule, Loss::new(&induction.losses())?))
     }
 }
 

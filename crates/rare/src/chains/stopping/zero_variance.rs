@@ -1,26 +1,29 @@
 //! Optimal stopping under an approximation of the zero-variance change of measure.
 
+mod fit;
+mod rivals;
+
 use std::fmt;
 use std::sync::Arc;
 
+use fit::{Fit, check_terms};
 use lowvar_core::check;
 use lowvar_run::{Execution, Reach};
+use lowvar_vrt::Independent;
 use lowvar_vrt::model::Weighted;
-use lowvar_vrt::{Draws, Independent};
 
-use super::{MOST_KEPT, OptimalStopping, PILOT_DIVISOR, refused};
+use super::loss::Loss;
+use super::{MOST_KEPT, OptimalStopping, PILOT_DIVISOR};
 use crate::chains::final_paths;
 use crate::sampling::chain::{Chain, Moves};
-use crate::{Design, Error, Estimate, Estimator, Generator, Run, Warning, math, model};
+use crate::{Design, Error, Estimate, Estimator, Generator, Run, Warning, model};
 
 const METHOD: &str = "zero-variance stopping";
+const REVISION: u32 = 2;
 const DUAL: &str = "dual bound on stopping";
 /// Below this relative deviation of a path's total, the shape of their tail says nothing. Chosen,
 /// not tuned: totals that agree so well are taken as the mark of a good fit.
 const TIGHT: f64 = 0.1;
-/// The share of steps that follow the chain's own law, so that no path is lost. Chosen, not tuned:
-/// it bounds a step's likelihood ratio at 500, and most paths never take such a step.
-const DEFENSIVE: f64 = 0.002;
 /// Values below this share of the mean are weighted alike in the fit. Chosen, not tuned: without it,
 /// states that are worth nothing would rule the fit.
 const FLOOR: f64 = 0.05;
@@ -30,6 +33,10 @@ const MOST_FUNCTIONS: u64 = 1000;
 /// values have no noise, so the paths need only cover the states.
 const LEAST_PATHS_A_FUNCTION: u64 = 4;
 const AMPLE_PATHS_A_FUNCTION: u64 = 32;
+/// The paths that try a rival rule get what is left over this divisor, up to this many. Chosen, not
+/// tuned: they have far less noise than the final paths.
+const RIVALS_DIVISOR: u64 = 10;
+const MOST_RIVAL_PATHS: u64 = 100_000;
 
 /// A chain with basis functions v ≥ 0 whose one-step expectations are known, and whose steps can
 /// be drawn from the law p(x, y) v(y), normalised.
@@ -86,54 +93,6 @@ pub struct ZeroVarianceStopping<'a, C, R> {
     design: Arc<dyn Design + 'a>,
 }
 
-/// The fitted value function: the coefficients of each date, from date 1.
-struct Fit<'a, C> {
-    chain: &'a C,
-    coefficients: Vec<Vec<f64>>,
-}
-
-impl<C: Tilts> Fit<'_, C> {
-    /// The value at `date`.
-    #[inline]
-    fn value(&self, date: usize, state: &C::State, terms: &mut [f64]) -> Result<f64, Error> {
-        self.chain.values(date, state, terms);
-        self.combine("tilting function", date, state, terms)
-    }
-
-    /// The value of going on from `date`. It leaves each function's part in `terms`.
-    #[inline]
-    fn going_on(&self, date: usize, state: &C::State, terms: &mut [f64]) -> Result<f64, Error> {
-        self.chain.expectations(date + 1, state, terms);
-        self.combine("expectation of a tilting function", date + 1, state, terms)
-    }
-
-    #[inline]
-    fn combine(
-        &self,
-        name: &'static str,
-        date: usize,
-        state: &C::State,
-        terms: &mut [f64],
-    ) -> Result<f64, Error> {
-        check_terms(name, date, state, terms)?;
-        terms.iter_mut().zip(&self.coefficients[date - 1]).for_each(|(term, it)| *term *= it);
-        Ok(terms.iter().sum())
-    }
-}
-
-#[inline]
-fn check_terms(
-    name: &'static str,
-    date: usize,
-    state: &impl fmt::Debug,
-    terms: &[f64],
-) -> Result<(), Error> {
-    match terms.iter().find(|it| !(0.0..f64::INFINITY).contains(*it)) {
-        Some(&bad) => Err(refused(name, bad, "finite and not negative", date, state)),
-        None => Ok(()),
-    }
-}
-
 impl<'a, C, R> ZeroVarianceStopping<'a, C, R>
 where
     C: Tilts<State: Send + 'static> + Sync,
@@ -161,35 +120,26 @@ where
     /// If there are no dates or functions; a reward, function or expectation is negative or not
     /// finite; or the pilot is too small for the functions or too large for the budget.
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
-        run.execute(METHOD, Reach::Open, |execution| self.value(execution))
+        run.execute_revision(METHOD, REVISION, Reach::Open, |execution| self.value(execution))
     }
 
     fn value(&self, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
         let &OptimalStopping { chain, dates, .. } = self.problem;
         let fit = self.learn(execution)?;
+        // Revision 1 tries no rival. Its paths keep three numbers for each date.
+        let most = MOST_RIVAL_PATHS.min(MOST_KEPT / 3 / dates as u64);
+        let count = (execution.remaining() / RIVALS_DIVISOR).min(most);
+        let loss = if execution.revision() > 1 && count > 1 {
+            rivals::loss(&fit, |date, state| self.reward(date, state), count, execution)?
+        } else {
+            Loss::default()
+        };
         let paths = model::with_scratch(|| self.scratch()).stream(|draws, (moves, terms)| {
             let mut state = chain.start();
             let mut ln_weight = 0.0;
             let mut going_on = fit.going_on(0, &state, terms)?;
             for date in 1..=dates {
-                // One uniform picks the step's law: below zero the chain's own, and otherwise a
-                // function's tilt, in proportion to its term in the value of going on.
-                let share = (Draws::uniform(draws) - DEFENSIVE) / (1.0 - DEFENSIVE);
-                let tilted = going_on > f64::MIN_POSITIVE;
-                let mut sum = 0.0;
-                let chosen = terms.iter().position(|term| {
-                    sum += term;
-                    sum > share * going_on
-                });
-                match chosen.filter(|_| tilted && share >= 0.0) {
-                    Some(function) => chain.tilted_step(date, function, &mut state, draws),
-                    None => drop(chain.jump(&mut state, moves, draws)?),
-                }
-                if tilted {
-                    // The mixture's density over the chain's is DEFENSIVE + (1 - DEFENSIVE) v / E[v].
-                    let ratio = fit.value(date, &state, terms)? / going_on;
-                    ln_weight -= math::ln(DEFENSIVE + (1.0 - DEFENSIVE) * ratio);
-                }
+                ln_weight -= fit.step(date, &mut state, going_on, (moves, terms), draws)?.1;
                 let reward = self.reward(date, &state)?;
                 going_on = if date < dates { fit.going_on(date, &state, terms)? } else { 0.0 };
                 if reward > going_on {
@@ -200,7 +150,8 @@ where
         });
         let paths = Estimator::new(paths).design(&self.design);
         let level = execution.confidence();
-        let estimate = final_paths::estimate(METHOD, &paths, execution)?.build(level)?;
+        let estimate = loss.conclude(METHOD, paths, execution)?;
+        let estimate = final_paths::without_idle_alarms(estimate, execution)?.build(level)?;
         // Totals that nearly all agree leave a few far from the rest, which passes for a heavy tail.
         let spread = estimate.relative_error() * (estimate.evaluations() as f64).sqrt();
         let tail_matters = spread > TIGHT;
