@@ -12,5 +12,7 @@ mod markov_learning;
 mod markov_sampling;
 mod martingales;
 mod path_splitting;
+mod scales;
 mod stopping;
 mod tilting;
+mod warning_rates;
