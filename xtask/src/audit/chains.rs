@@ -1,5 +1,8 @@
 //! Problems for the methods on Markov chains. Their true values come from exact solves.
 
+mod stopping;
+mod systems;
+
 use lowvar::Error;
 use lowvar::prelude::*;
 use lowvar::rare::markov::{
@@ -7,8 +10,6 @@ use lowvar::rare::markov::{
     TransitionCrossEntropy,
 };
 use lowvar::rare::path_splitting::Scheme;
-use lowvar::rare::stopping::{LogNormalSteps, LongstaffSchwartz, OptimalStopping};
-use lowvar_models::bermudan;
 use lowvar_models::chains::{self, TANDEM_ARRIVAL, TANDEM_SERVICES};
 
 use super::case::{Case, Problem};
@@ -23,7 +24,9 @@ fn keep<T>(value: T) -> &'static T {
 }
 
 pub(super) fn cases() -> Result<Vec<Case>, Error> {
-    Ok([reliability()?, queues()?, splitting(), controls()?].into_iter().flatten().collect())
+    let groups =
+        [reliability()?, queues()?, splitting(), controls(), systems::cases()?, stopping::cases()?];
+    Ok(groups.into_iter().flatten().collect())
 }
 
 fn reliability() -> Result<Vec<Case>, Error> {
@@ -69,7 +72,7 @@ fn queues() -> Result<Vec<Case>, Error> {
     let kind = |from: &[u32; 2], to: &[u32; 2]| to[0].cmp(&from[0]);
     Ok(vec![
         Problem { family: "traps", ..far }
-            .by("exchanged-rates", move |run| ChainImportance::new(long, exchanged).run(run))
+            .by("reweighted", move |run| ChainImportance::new(long, exchanged).run(run))
             .up_to(12_000)
             .slow(),
         far.by("subsolution", move |run| {
@@ -110,8 +113,22 @@ fn queues() -> Result<Vec<Case>, Error> {
 fn splitting() -> Vec<Case> {
     let walk = keep(chains::win(keep(chains::gambler(1, 0.3)), 12));
     let it = problem("gambler", chains::win_probability(1, 0.3, 12), 20_000);
-    let method =
-        move |scheme| Splitting::new(walk, |&fortune: &u32| f64::from(fortune)).scheme(scheme);
+    schemes(it, it.budget, walk, |&fortune| f64::from(fortune))
+}
+
+/// A case for each scheme of splitting. RESTART has a budget of its own.
+fn schemes<C, T, B>(
+    it: Problem,
+    restart_budget: u64,
+    event: &'static Hitting<'static, C, T, B>,
+    score: fn(&C::State) -> f64,
+) -> Vec<Case>
+where
+    C: Chain + Sync,
+    T: Fn(&C::State) -> bool + Sync,
+    B: Fn(&C::State) -> bool + Sync,
+{
+    let method = move |scheme| Splitting::new(event, score).scheme(scheme);
     let schemes = [
         ("fixed-effort", Scheme::FixedEffort),
         ("random-assignment", Scheme::RandomAssignment),
@@ -123,31 +140,23 @@ fn splitting() -> Vec<Case> {
         it.by("roulette", move |run| method(Scheme::FixedEffort).roulette(0, 0.5).run(run));
     schemes
         .into_iter()
-        .map(|(name, scheme)| it.by(name, move |run| method(scheme).run(run)))
+        .map(|(name, scheme)| {
+            let budget = if scheme == Scheme::Restart { restart_budget } else { it.budget };
+            Problem { budget, ..it }.by(name, move |run| method(scheme).run(run))
+        })
         .chain([roulette])
         .collect()
 }
 
-fn controls() -> Result<Vec<Case>, Error> {
+fn controls() -> Vec<Case> {
     let walk = keep(chains::win(keep(chains::gambler(1, 0.4)), 5));
     let it = problem("gambler", chains::win_probability(1, 0.4, 5), 2000);
-    let asset = keep(LogNormalSteps::new(
-        bermudan::SPOT,
-        bermudan::RATE,
-        bermudan::VOLATILITY,
-        bermudan::INTERVAL,
-    )?);
-    let put = keep(OptimalStopping::new(asset, bermudan::DATES, bermudan::payoff));
-    Ok(vec![
+    vec![
         it.by("martingale", |run| {
             MartingaleControl::new(walk, |&fortune| f64::from(fortune) / 5.0).run(run)
         }),
         it.by("martingale", |run| {
             MartingaleControl::basis(walk, |&fortune| [f64::from(fortune)]).run(run)
         }),
-        // The interval is for the learned rule, which is worth less than the price.
-        Problem { family: "blind", ..problem("bermudan", bermudan::PRICE, 10_000) }
-            .by("stopping-rule", |run| LongstaffSchwartz::new(put, bermudan::cubic).run(run))
-            .slow(),
-    ])
+    ]
 }
