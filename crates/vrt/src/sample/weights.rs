@@ -10,6 +10,14 @@ use crate::{Detail, Scaled, Warning, math};
 /// Fewer dominant terms than this leave their mean far from normal.
 /// Tuned on the problems of `cargo xtask audit`.
 const FEW: f64 = 25.0;
+/// Terms with a tail need more: up to this many times, as their shape rises through this range. A
+/// proposal that is tilted too far has most of its mean in terms that it has yet to draw.
+/// Tuned on queues under poor tilts.
+const FACTOR_FOR_TAIL: f64 = 12.0;
+const TAIL_SHAPES: [f64; 2] = [0.1, 0.4];
+/// That holds only where there are this many points for each effective one, so that a small sample
+/// of even weights is not doubted. Chosen, not tuned.
+const UNEVEN: f64 = 10.0;
 
 /// The [`Detail`] of an estimate from a weighted model.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -75,7 +83,9 @@ impl Sample {
         let is_strict = self.reading.rules == Rules::Strict;
         let heavy =
             pareto_k.filter(|&k| is_strict && k > HEAVY && rests_on_few).map(Warning::heavy_tail);
-        let few = (fewest < FEW).then(|| Warning::low_effective_size(fewest));
+        let is_uneven = !is_strict && fewest * UNEVEN < points as f64;
+        let least = pareto_k.filter(|_| is_uneven).map_or(FEW, least_effective_size);
+        let few = (fewest < least).then(|| Warning::low_effective_size(fewest));
         // Kish's size is n E[w]² / E[w²].
         let mean = self.strata.mean(&weight);
         let count = points as f64;
@@ -84,4 +94,10 @@ impl Sample {
             if square.is_zero() { 0.0 } else { (mean * mean / square).to_f64() * count };
         Some((Weights { effective_size, pareto_k, mean }, heavy.into_iter().chain(few).collect()))
     }
+}
+
+/// The effective size that uneven terms need, if their tail has shape `k`.
+fn least_effective_size(k: f64) -> f64 {
+    let [light, long] = TAIL_SHAPES;
+    FEW * libm::pow(FACTOR_FOR_TAIL, ((k - light) / (long - light)).clamp(0.0, 1.0))
 }
