@@ -1,13 +1,17 @@
 //! The cross-entropy method for optimisation.
 
 mod attempt;
+mod box_map;
 mod categorical;
+mod correlations;
 mod family;
 mod normal;
 mod permutation;
 mod rates;
 mod restarts;
 mod state;
+mod strategy;
+mod weights;
 
 pub use categorical::{BernoulliSearch, CategoricalSearch};
 pub use family::SearchFamily;
@@ -15,13 +19,13 @@ use lowvar_core::Error;
 use lowvar_run::{Reach, Run, Stream};
 pub use normal::{NormalDraw, NormalSearch};
 pub use permutation::PermutationSearch;
+use state::Plan;
 
 use crate::Optimum;
 use crate::objective::{Function, Objective, Sense};
 
-/// The spread at which an attempt ends, by default. Tuned on the test functions of
-/// `lowvar_models::multimodal`.
-const TOLERANCE: f64 = 1e-9;
+/// Revision 1 runs every family as it is, and never evaluates a start.
+const REVISION: u32 = 2;
 
 /// Global search that draws a population from a family of laws, refits the family to the best
 /// draws (the elite), and repeats (Kroese and Rubinstein, *Monte Carlo Methods*, Algorithm 13).
@@ -38,6 +42,9 @@ const TOLERANCE: f64 = 1e-9;
 /// numbers, averaged over more replications as the search goes on, and the answer is the final
 /// law's most likely point.
 ///
+/// A [`normal`](Self::normal) search also tries its starting means. On an exact objective it never
+/// returns a worse point, and on a noisy one it returns them if they are clearly better.
+///
 /// ```
 /// use lowvar_opt::{CrossEntropySearch, Run};
 ///
@@ -52,10 +59,15 @@ const TOLERANCE: f64 = 1e-9;
 #[doc(alias("CEM", "cross-entropy method", "global optimization"))]
 pub struct CrossEntropySearch<F> {
     family: F,
+    options: Options,
+}
+
+#[derive(Clone, Debug, Default)]
+struct Options {
     population: Option<usize>,
     elite_fraction: Option<f64>,
     smoothing: Option<f64>,
-    tolerance: f64,
+    tolerance: Option<f64>,
     restarts: Option<u64>,
     target: Option<f64>,
     replications: Option<u64>,
@@ -63,7 +75,8 @@ pub struct CrossEntropySearch<F> {
 }
 
 impl CrossEntropySearch<NormalSearch> {
-    /// Searches real vectors, from a normal law that should cover the region of interest.
+    /// Searches real vectors by the CMA evolution strategy, from a normal law that should cover the
+    /// region of interest.
     pub fn normal(means: &[f64], std_devs: &[f64]) -> Self {
         Self::new(NormalSearch::new(means, std_devs))
     }
@@ -74,8 +87,8 @@ impl CrossEntropySearch<NormalSearch> {
         self
     }
 
-    /// Says whether to learn correlations, which follow slanted valleys at a cost that grows as
-    /// the cube of the dimension. The default is to learn them in up to 100 dimensions.
+    /// Says whether to learn correlations, which follow slanted valleys at a cost for each
+    /// draw that grows as the square of the dimension. The default is to learn them in up to 100 dimensions.
     pub fn correlated(mut self, correlated: bool) -> Self {
         self.family = self.family.correlated(correlated);
         self
@@ -112,61 +125,60 @@ impl CrossEntropySearch<PermutationSearch> {
 impl<F: SearchFamily> CrossEntropySearch<F> {
     /// Searches from the current law of any family.
     pub fn new(family: F) -> Self {
-        Self {
-            family,
-            population: None,
-            elite_fraction: None,
-            smoothing: None,
-            tolerance: TOLERANCE,
-            restarts: None,
-            target: None,
-            replications: None,
-            validation: None,
-        }
+        Self { family, options: Options::default() }
     }
 
     /// Fixes the draws in every generation. By default they suit the family and the budget.
-    pub fn population(self, draws: usize) -> Self {
-        Self { population: Some(draws), ..self }
+    pub fn population(mut self, draws: usize) -> Self {
+        self.options.population = Some(draws);
+        self
     }
 
     /// Sets the share of a generation that is elite, in place of the family's. One that leaves a
     /// single elite of a fixed population is refused; a default population grows to leave two.
-    pub fn elite_fraction(self, fraction: f64) -> Self {
-        Self { elite_fraction: Some(fraction), ..self }
+    pub fn elite_fraction(mut self, fraction: f64) -> Self {
+        self.options.elite_fraction = Some(fraction);
+        self
     }
 
     /// Sets the weight in (0, 1] of the elite against the old law, in place of the family's.
     /// A lower one searches longer and collapses less readily.
-    pub fn smoothing(self, weight: f64) -> Self {
-        Self { smoothing: Some(weight), ..self }
+    pub fn smoothing(mut self, weight: f64) -> Self {
+        self.options.smoothing = Some(weight);
+        self
     }
 
-    /// Sets the [spread](SearchFamily::spread) at which an attempt ends; 1e-9 by default.
-    pub fn tolerance(self, spread: f64) -> Self {
-        Self { tolerance: spread, ..self }
+    /// Sets the [spread](SearchFamily::spread) at which an attempt ends. The default is 1e-12 for
+    /// the normal family, and 1e-9 for any other.
+    pub fn tolerance(mut self, spread: f64) -> Self {
+        self.options.tolerance = Some(spread);
+        self
     }
 
     /// Limits the attempts after the first. For exact objectives only.
-    pub fn restarts(self, restarts: u64) -> Self {
-        Self { restarts: Some(restarts), ..self }
+    pub fn restarts(mut self, restarts: u64) -> Self {
+        self.options.restarts = Some(restarts);
+        self
     }
 
     /// Stops at a value at least this good. For exact objectives only.
-    pub fn target(self, value: f64) -> Self {
-        Self { target: Some(value), ..self }
+    pub fn target(mut self, value: f64) -> Self {
+        self.options.target = Some(value);
+        self
     }
 
     /// Fixes the evaluations averaged at each point. For noisy objectives only. With few, the
     /// search favours points that often win over those with the best mean.
-    pub fn replications(self, count: u64) -> Self {
-        Self { replications: Some(count), ..self }
+    pub fn replications(mut self, count: u64) -> Self {
+        self.options.replications = Some(count);
+        self
     }
 
     /// Sets the evaluations for the final estimate, by default a tenth of the budget. For noisy
     /// objectives only.
-    pub fn validation(self, count: u64) -> Self {
-        Self { validation: Some(count), ..self }
+    pub fn validation(mut self, count: u64) -> Self {
+        self.options.validation = Some(count);
+        self
     }
 
     /// Looks for the least value of an exact objective.
@@ -225,21 +237,15 @@ impl<F: SearchFamily> CrossEntropySearch<F> {
         noisy: bool,
         run: &Run,
     ) -> Result<Optimum<F::Point>, Error> {
-        run.execute("cross-entropy search", Reach::Shared, |execution| {
+        run.execute_revision("cross-entropy search", REVISION, Reach::Shared, |execution| {
             let objective = Objective { function, sense, noisy };
-            let plan = state::Plan::new(self, objective, execution.remaining())?;
-            let mut state = plan.start(execution.remaining());
-            loop {
-                match plan.advance(&mut state, execution) {
-                    Ok(None) => {}
-                    Ok(Some(stop)) => return plan.finish(state, stop, execution),
-                    // A noisy winner has no value without fresh draws, which there is no time for.
-                    Err(Error::Interrupted { stop, .. }) if !noisy && state.has_best() => {
-                        return plan.finish(state, stop, execution);
-                    }
-                    Err(error) => return Err(error),
-                }
+            let budget = execution.remaining();
+            let mut family = self.family.clone();
+            family.prepare()?;
+            if let Some(stand_in) = family.stand_in(noisy).filter(|_| execution.revision() > 1) {
+                return Plan::new(&self.options, stand_in, true, objective, budget)?.run(execution);
             }
+            Plan::new(&self.options, family.clone(), false, objective, budget)?.run(execution)
         })
     }
 }

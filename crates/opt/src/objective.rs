@@ -49,6 +49,11 @@ impl<P: ?Sized> Objective<'_, P> {
         Ok(loss)
     }
 
+    /// One call, as a loss that may be any number or none.
+    pub(crate) fn raw_loss(&self, point: &P, stream: &mut Stream) -> f64 {
+        self.sense.orient((self.function)(point, stream))
+    }
+
     /// The mean loss over some of the scenarios.
     pub(crate) fn mean_loss(
         &self,

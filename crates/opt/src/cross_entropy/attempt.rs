@@ -2,7 +2,7 @@
 
 /// Generations without a better point or level before an attempt has stalled. Tuned on the test
 /// functions of `lowvar_models::multimodal`.
-const PATIENCE: u64 = 100;
+pub(super) const PATIENCE: u64 = 100;
 /// Generations whose elite all tie, without a better point, before an attempt has converged. Tuned
 /// on the test functions of `lowvar_models::multimodal`.
 const TIES: u64 = 8;
@@ -74,7 +74,7 @@ impl<F> Attempt<F> {
         self.tied >= TIES
     }
 
-    pub(super) fn is_stalled(&self) -> bool {
-        self.idle >= PATIENCE
+    pub(super) fn is_stalled(&self, patience: u64) -> bool {
+        self.idle >= patience
     }
 }

@@ -5,6 +5,8 @@ use std::borrow::Borrow;
 use lowvar_core::Error;
 use lowvar_run::Stream;
 
+use super::attempt::PATIENCE;
+
 /// The population of a family that names none, and the least of the discrete families. Chosen, not
 /// tuned: it leaves ten elite.
 pub(super) const POPULATION: usize = 100;
@@ -14,6 +16,9 @@ const ELITE_FRACTION: f64 = 0.1;
 /// The smoothing by default. Chosen, not tuned: one unlucky generation then at most halves a
 /// probability.
 const SMOOTHING: f64 = 0.5;
+/// The spread at which an attempt ends, by default. Tuned on the test functions of
+/// `lowvar_models::multimodal`.
+const TOLERANCE: f64 = 1e-9;
 
 /// A law over the search space that can be refitted to good points.
 ///
@@ -111,5 +116,43 @@ pub trait SearchFamily: Clone + Sync {
     /// The default smoothing.
     fn smoothing(&self) -> f64 {
         SMOOTHING
+    }
+
+    /// The family that a search runs in place of this prepared one, if it has a better one for the
+    /// purpose. The first mode of that is the user's start, which the answer must not fall short of.
+    #[doc(hidden)]
+    fn stand_in(&self, noisy: bool) -> Option<impl SearchFamily<Point = Self::Point>> {
+        let _ = noisy;
+        None::<Self>
+    }
+
+    /// As [`update`](Self::update), given all the allowed draws of a generation from best to worst,
+    /// of which the first `elite` are the elite.
+    #[doc(hidden)]
+    fn update_from_ranks(
+        &mut self,
+        ranked: &[&Self::Draw],
+        elite: usize,
+        smoothing: f64,
+    ) -> Result<(), Error> {
+        self.update(&ranked[..elite], smoothing)
+    }
+
+    /// Readies a copy of the starting law for an attempt with this population.
+    #[doc(hidden)]
+    fn begin_attempt(&mut self, population: u64) {
+        let _ = population;
+    }
+
+    /// The default spread at which an attempt ends.
+    #[doc(hidden)]
+    fn tolerance(&self) -> f64 {
+        TOLERANCE
+    }
+
+    /// The generations without progress after which an attempt has stalled.
+    #[doc(hidden)]
+    fn patience(&self) -> u64 {
+        PATIENCE
     }
 }

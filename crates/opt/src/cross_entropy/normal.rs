@@ -11,6 +11,7 @@ use serde::{Deserialize, Serialize};
 
 use super::SearchFamily;
 use super::rates::{Rates, usual_population};
+use super::strategy::Strategy;
 use crate::bounds::Bounds;
 use crate::objective::check_point;
 
@@ -20,17 +21,17 @@ const CORRELATED_BY_DEFAULT: usize = 100;
 const MOST_CORRELATED: usize = 2000;
 /// The widest standard deviation, as a share of the bounds. Past it, selection no longer tells the
 /// mean where to go. Derived: it is the uniform law's, 1 / √12.
-const WIDEST: f64 = 0.29;
+pub(super) const WIDEST: f64 = 0.29;
 /// The charge for a draw that is one standard deviation out of bounds in every coordinate. Without
 /// it, the mirror image of a good region pulls the mean to the face between the two. Tuned on the
 /// test functions of `lowvar_models::multimodal`.
 const PENALTY: f64 = 8.0;
 /// The first population, as a multiple of the CMA evolution strategy's. Tuned on the test functions
 /// of `lowvar_models::multimodal`.
-const POPULATION_FACTOR: usize = 4;
+pub(super) const POPULATION_FACTOR: usize = 4;
 /// The logarithm of the largest factor by which a scattered start is narrowed. Tuned on the test
 /// functions of `lowvar_models::multimodal`.
-const LN_MOST_NARROWING: f64 = 3.0;
+pub(super) const LN_MOST_NARROWING: f64 = 3.0;
 /// Added to the diagonal of correlations that cannot be factorised. Chosen, not tuned: it is small,
 /// and well above rounding error.
 const JITTER: f64 = 1e-10;
@@ -40,11 +41,15 @@ const OVERFLOW_MARGIN: f64 = 1e3;
 
 /// Normal laws over real vectors.
 ///
-/// The mean moves to the elite's. The plain maximum-likelihood covariance shrinks even on a slope,
-/// and stalls there, so three guards come from the CMA evolution strategy of Hansen and Ostermeier:
-/// the elite's scatter is taken about the old mean, a small elite gets a small weight, and the law
-/// stretches while successive moves agree. A draw outside the bounds is reflected back in,
-/// and is less likely to be elite.
+/// A search that is given this family runs the CMA evolution strategy of Hansen and Ostermeier from
+/// it. The mean moves to a weighted mean of the elite, the law widens along good draws and narrows
+/// along bad ones, and it stretches while successive moves agree. Bounds are kept by a smooth map
+/// of all space onto the box.
+///
+/// A family of your own can hold this one for its real coordinates. Its methods then see only the
+/// elite, and weight them equally. The plain maximum-likelihood covariance would shrink even on a
+/// slope, so the scatter is taken about the old mean, a small elite gets a small weight, and the
+/// law stretches as above. A draw outside the bounds is reflected back in, and has a penalty.
 ///
 /// See [`CrossEntropySearch`](super::CrossEntropySearch) for an example.
 #[derive(Clone, Debug)]
@@ -267,25 +272,12 @@ impl SearchFamily for NormalSearch {
             self.drift[index] /= ratio;
         }
         self.limit_std_devs();
-        if self
-            .mean
-            .iter()
-            .zip(&self.std_devs)
-            .all(|(m, s)| (m.abs() + OVERFLOW_MARGIN * s).is_finite())
-        {
-            return Ok(());
-        }
-        let cause = "the points grew without limit; the objective may have no optimum";
-        Err(Error::numerical("the cross-entropy search", cause))
+        check_growth(&self.mean, &self.std_devs)
     }
 
     /// The largest ratio of a standard deviation to its starting value.
     fn spread(&self) -> f64 {
-        let ratios = self.std_devs.iter().zip(&self.first_std_devs);
-        ratios
-            .filter(|(_, first)| **first > 0.0)
-            .map(|(now, first)| now / first)
-            .fold(0.0, f64::max)
+        largest_ratio(&self.std_devs, &self.first_std_devs)
     }
 
     fn penalty(&self, draw: &NormalDraw) -> f64 {
@@ -318,6 +310,26 @@ impl SearchFamily for NormalSearch {
     fn smoothing(&self) -> f64 {
         1.0
     }
+
+    fn stand_in(&self, noisy: bool) -> Option<impl SearchFamily<Point = [f64]>> {
+        let bounds = self.bounds.as_ref();
+        Some(Strategy::new(&self.mean, &self.std_devs, bounds, self.correlated, noisy))
+    }
+}
+
+/// Requires that a law's draws are still finite.
+pub(super) fn check_growth(mean: &[f64], std_devs: &[f64]) -> Result<(), Error> {
+    if mean.iter().zip(std_devs).all(|(m, s)| (m.abs() + OVERFLOW_MARGIN * s).is_finite()) {
+        return Ok(());
+    }
+    let cause = "the points grew without limit; the objective may have no optimum";
+    Err(Error::numerical("the cross-entropy search", cause))
+}
+
+/// The largest ratio of a standard deviation to its first value. Fixed coordinates have none.
+pub(super) fn largest_ratio(std_devs: &[f64], first: &[f64]) -> f64 {
+    let pairs = std_devs.iter().zip(first);
+    pairs.filter(|(_, first)| **first > 0.0).map(|(now, first)| now / first).fold(0.0, f64::max)
 }
 
 #[derive(Serialize, Deserialize)]

@@ -1,7 +1,7 @@
 //! The learning rates of the normal family.
 //!
 //! Published: the formulas and their coefficients are the usual ones of the CMA evolution strategy
-//! of Hansen and Ostermeier, for an equally weighted elite. Each field gives its symbol there.
+//! of Hansen and Ostermeier, and each field gives its symbol there.
 
 use lowvar_core::math;
 
@@ -32,12 +32,23 @@ pub(super) struct Rates {
 }
 
 impl Rates {
-    /// The rates in `n` dimensions, for an elite of `elite` draws.
+    /// The rates in `n` dimensions, for an equally weighted elite of `elite` draws.
     pub(super) fn new(n: f64, elite: f64, correlated: bool) -> Self {
+        Self::with_surplus(n, elite, elite - 2.0 + 1.0 / elite, correlated)
+    }
+
+    /// The same for a weighted elite of this effective size. It learns from the worst draws too,
+    /// so even a single elite has something to teach.
+    pub(super) fn weighted(n: f64, elite: f64, correlated: bool) -> Self {
+        Self::with_surplus(n, elite, elite - 1.75 + 1.0 / elite, correlated)
+    }
+
+    /// `surplus` is about the number of elite beyond the one that the drift accounts for.
+    fn with_surplus(n: f64, elite: f64, surplus: f64, correlated: bool) -> Self {
         // Variances alone are fewer parameters, and can be learned faster.
         let speed = if correlated { 1.0 } else { (n + 2.0) / 3.0 };
         let drift = (speed * 2.0 / ((n + 1.3) * (n + 1.3) + elite)).min(MOST_DRIFT_RATE);
-        let scatter = speed * 2.0 * (elite - 2.0 + 1.0 / elite) / ((n + 2.0) * (n + 2.0) + elite);
+        let scatter = speed * 2.0 * surplus / ((n + 2.0) * (n + 2.0) + elite);
         let white_memory = (elite + 2.0) / (n + elite + 5.0);
         let damping =
             1.0 + white_memory + 2.0 * (((elite - 1.0) / (n + 1.0)).sqrt() - 1.0).max(0.0);

@@ -3,13 +3,14 @@
 use std::borrow::Borrow;
 
 use lowvar_core::{Error, check};
-use lowvar_run::Execution;
+use lowvar_run::{Execution, Stream};
 
 use super::attempt::{Attempt, EliteLosses};
 use super::restarts::{GENERATIONS, GROWTH, LARGEST_DEFAULT_POPULATION, Restarts};
-use super::{CrossEntropySearch, SearchFamily};
+use super::{Options, SearchFamily};
 use crate::blocks::{self, Items};
 use crate::objective::{Objective, fresh_estimate, nothing_finite, validation_size};
+use crate::start::Comparison;
 use crate::trace::Trace;
 use crate::{Optimum, Stop};
 
@@ -55,7 +56,7 @@ const MOST_PROBES: u64 = 32;
 
 /// What is fixed for a whole search.
 pub(super) struct Plan<'a, F: SearchFamily> {
-    search: &'a CrossEntropySearch<F>,
+    options: &'a Options,
     objective: Objective<'a, F::Point>,
     start: F,
     population: u64,
@@ -64,10 +65,13 @@ pub(super) struct Plan<'a, F: SearchFamily> {
     /// For a noisy objective, the generations and the evaluations kept back for the end.
     generations: u64,
     validation: u64,
+    /// Whether the starting law's mode is a point that the answer must not fall short of.
+    keeps_start: bool,
+    comparison: Comparison,
 }
 
 /// What changes from one generation to the next.
-pub(super) struct State<F: SearchFamily> {
+struct State<F: SearchFamily> {
     attempt: Attempt<F>,
     restarts: Restarts,
     /// The best draw and its loss; of the latest generation alone, if the objective is noisy.
@@ -78,34 +82,35 @@ pub(super) struct State<F: SearchFamily> {
 
 impl<'a, F: SearchFamily> Plan<'a, F> {
     pub(super) fn new(
-        search: &'a CrossEntropySearch<F>,
+        options: &'a Options,
+        start: F,
+        keeps_start: bool,
         objective: Objective<'a, F::Point>,
         budget: u64,
     ) -> Result<Self, Error> {
-        let mut start = search.family.clone();
-        start.prepare()?;
-        check_options(search, objective.noisy)?;
+        check_options(options, objective.noisy)?;
         let usual = start.elite_fraction();
         let usual = if objective.noisy {
             (NOISY_ELITE_FACTOR * usual).min(MOST_NOISY_ELITE).max(usual)
         } else {
             usual
         };
-        let elite_fraction = search.elite_fraction.unwrap_or(usual);
+        let elite_fraction = options.elite_fraction.unwrap_or(usual);
         check::open_probability("elite fraction", elite_fraction)?;
-        let smoothing = search.smoothing.unwrap_or(start.smoothing());
+        let smoothing = options.smoothing.unwrap_or(start.smoothing());
         check::positive("smoothing", check::probability("smoothing", smoothing)?)?;
 
         let validation =
-            if objective.noisy { validation_size(search.validation, budget)? } else { 0 };
-        let replications = check::at_least("replications", search.replications.unwrap_or(1), 1)?;
-        let draws = budget.saturating_sub(validation) / replications;
+            if objective.noisy { validation_size(options.validation, budget)? } else { 0 };
+        let replications = check::at_least("replications", options.replications.unwrap_or(1), 1)?;
+        let free = budget.saturating_sub(validation);
+        let draws = free / replications;
         // The family's population is cut to fit the memory and the budget, but leaves two elite.
         let usual = (start.population() as u64).min(LARGEST_DEFAULT_POPULATION);
         let usual = usual.min(fitting(&start, MOST_DEFAULT_MEMORY));
         let least = ((2.0 / elite_fraction).ceil() as u64).max(LEAST_DEFAULT_POPULATION);
         let usual = usual.min(draws / GENERATIONS).max(least);
-        let population = search.population.map_or(usual, |draws| draws as u64);
+        let population = options.population.map_or(usual, |draws| draws as u64);
         let largest = LARGEST_POPULATION.min(fitting(&start, MOST_MEMORY));
         if population > largest {
             return Err(Error::limit_exceeded("the population", population, largest));
@@ -119,11 +124,14 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
             let needed = population.saturating_mul(replications).saturating_add(validation);
             return Err(Error::budget_too_small(METHOD, needed, budget));
         }
-        let most = draws / population;
+        let compares = keeps_start && objective.noisy;
+        let spare = if compares { free - population * replications } else { 0 };
+        let comparison = Comparison::new(budget, spare);
+        let most = (free - comparison.cost()) / replications / population;
         let balanced = ((GENERATIONS_FACTOR * (most as f64).sqrt()) as u64).min(most);
-        let generations = if search.replications.is_some() { most } else { balanced };
+        let generations = if options.replications.is_some() { most } else { balanced };
         Ok(Self {
-            search,
+            options,
             objective,
             start,
             population,
@@ -131,32 +139,70 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
             smoothing,
             generations,
             validation,
+            keeps_start,
+            comparison,
         })
     }
 
-    pub(super) fn start(&self, budget: u64) -> State<F> {
+    /// Does the whole search.
+    pub(super) fn run(&self, execution: &mut Execution) -> Result<Optimum<F::Point>, Error> {
+        let mut state = self.begin(execution)?;
+        loop {
+            match self.advance(&mut state, execution) {
+                Ok(None) => {}
+                Ok(Some(stop)) => return self.finish(state, stop, execution),
+                // A noisy winner has no value without fresh draws, which there is no time for.
+                Err(Error::Interrupted { stop, .. })
+                    if !self.objective.noisy && state.best.is_some() =>
+                {
+                    return self.finish(state, stop, execution);
+                }
+                Err(error) => return Err(error),
+            }
+        }
+    }
+
+    /// The first state, in which an exact search's start is the point to beat.
+    fn begin(&self, execution: &mut Execution) -> Result<State<F>, Error> {
         let attempt = self.attempt(self.population);
         let trace = Trace::default();
-        let restarts = Restarts::new(self.population, budget);
-        State { attempt, restarts, best: None, undefined: 0, trace }
+        let restarts = Restarts::new(self.population, execution.remaining());
+        let mut state = State { attempt, restarts, best: None, undefined: 0, trace };
+        if let Some(origin) = self.origin().filter(|_| !self.objective.noisy) {
+            let loss = |_, stream: &mut Stream| self.objective.loss(origin.borrow(), stream);
+            let loss = execution.share(&blocks::collect(Items { count: 1, cost: 1 }, loss))?[0];
+            state.undefined += u64::from(loss.is_nan());
+            state.best = loss.is_finite().then_some((origin, loss));
+        }
+        Ok(state)
+    }
+
+    /// The user's start, if the family has one.
+    fn origin(&self) -> Option<F::Draw> {
+        self.keeps_start.then(|| self.start.mode()).flatten()
     }
 
     fn attempt(&self, population: u64) -> Attempt<F> {
-        Attempt::new(self.start.clone(), population)
+        let mut family = self.start.clone();
+        family.begin_attempt(population);
+        Attempt::new(family, population)
     }
 
     /// Does one generation, and says why if it was the last.
-    pub(super) fn advance(
+    fn advance(
         &self,
         state: &mut State<F>,
         execution: &mut Execution,
     ) -> Result<Option<Stop>, Error> {
-        let left = execution.remaining() - self.validation;
+        let left = execution.remaining() - self.validation - self.comparison.cost();
         let attempt = &mut state.attempt;
         // A large population tapers as the budget ends, so that its basin still gets refined.
         let local = attempt.family.spread() < LOCAL;
         let wanted = if local { attempt.population / GROWTH } else { attempt.population };
         let size = wanted.min(left / TAPER_DIVISOR).max(self.population);
+        // If the budget is just one generation, the start has taken the place of a draw.
+        let is_first = attempt.generation == 0 && state.restarts.count == 0;
+        let size = if is_first { size.min(left) } else { size };
         let replications = self.replications(attempt.generation, left / size);
         if size * replications > left {
             return Ok(Some(Stop::Budget));
@@ -173,8 +219,9 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         let losses =
             ranked[..count].last().map(|&(_, level)| EliteLosses { best: ranked[0].1, level });
         if count > 0 {
-            let elite = elite(&attempt.family, &ranked, count);
-            attempt.family.update(&elite, self.smoothing_at(attempt.generation))?;
+            let order = penalized_order(&attempt.family, &ranked);
+            let smoothing = self.smoothing_at(attempt.generation);
+            attempt.family.update_from_ranks(&order, count, smoothing)?;
         }
         attempt.record(losses, count, local);
         if let Some(winner) = ranked.into_iter().next()
@@ -188,24 +235,24 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         state.trace.push(execution.spent(), sense.orient(least), spread, &[]);
 
         // Decide whether the search, or this attempt, has ended.
-        let narrow = spread <= self.search.tolerance;
+        let narrow = spread <= self.options.tolerance.unwrap_or(self.start.tolerance());
         if self.objective.noisy {
             let done = (attempt.generation == self.generations).then_some(Stop::Budget);
             return Ok(narrow.then_some(Stop::Converged).or(done));
         }
-        if self.search.target.is_some_and(|target| least <= sense.orient(target)) {
+        if self.options.target.is_some_and(|target| least <= sense.orient(target)) {
             return Ok(Some(Stop::Target));
         }
         // Refining a basin whose floor is clearly above an earlier attempt's would be wasted.
         let beaten = losses.is_some_and(|it| it.is_beaten(spread, least));
         let ended = if narrow || attempt.is_tied() || beaten {
             Stop::Converged
-        } else if attempt.is_stalled() {
+        } else if attempt.is_stalled(self.start.patience()) {
             Stop::Stalled
         } else {
             return Ok(None);
         };
-        if self.search.restarts == Some(state.restarts.count) {
+        if self.options.restarts == Some(state.restarts.count) {
             return Ok(Some(ended));
         }
         self.restart(state, execution).map(|()| None)
@@ -216,7 +263,7 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
     fn restart(&self, state: &mut State<F>, execution: &mut Execution) -> Result<(), Error> {
         let Attempt { global, records, .. } = state.attempt;
         let next = state.restarts.next(global, records.best, execution.remaining());
-        let grown = next.filter(|_| self.search.population.is_none());
+        let grown = next.filter(|_| self.options.population.is_none());
         let grown = grown.unwrap_or(0).min(fitting(&self.start, MOST_DEFAULT_MEMORY));
         state.attempt = self.attempt(grown.max(self.population));
         if next.is_some() {
@@ -238,7 +285,7 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         let offset = end / REPLICATION_RISE;
         let mean_weight = (now + end - 1.0) / 2.0 + offset;
         let share = (now + offset) / ((end - now) * mean_weight);
-        self.search.replications.unwrap_or(((left as f64 * share) as u64).min(left).max(1))
+        self.options.replications.unwrap_or(((left as f64 * share) as u64).min(left).max(1))
     }
 
     fn smoothing_at(&self, generation: u64) -> f64 {
@@ -276,7 +323,7 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
         Ok(draws.into_iter().zip(losses).collect())
     }
 
-    pub(super) fn finish(
+    fn finish(
         &self,
         state: State<F>,
         stop: Stop,
@@ -299,6 +346,12 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
                 point = mode.into();
             }
         }
+        if let Some(origin) = self.origin() {
+            let loss = |point: &F::Point, stream: &mut Stream| objective.raw_loss(point, stream);
+            if self.comparison.favors_start(origin.borrow(), &*point, loss, execution)? {
+                point = origin.into();
+            }
+        }
         let count = self.validation.min(execution.remaining());
         let value =
             fresh_estimate(execution, count, &|stream| (objective.function)(&point, stream))?;
@@ -307,17 +360,10 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
     }
 }
 
-impl<F: SearchFamily> State<F> {
-    pub(super) fn has_best(&self) -> bool {
-        self.best.is_some()
-    }
-}
-
-/// The `count` best of some draws that are sorted by loss, once penalties are added.
-fn elite<'d, F: SearchFamily>(
+/// Draws that are sorted by loss, in their order once penalties are added.
+fn penalized_order<'d, F: SearchFamily>(
     family: &F,
     ranked: &'d [(F::Draw, f64)],
-    count: usize,
 ) -> Vec<&'d F::Draw> {
     // A penalty is in interquartile ranges of the losses.
     let quartiles = ranked[3 * ranked.len() / 4].1 - ranked[ranked.len() / 4].1;
@@ -326,7 +372,7 @@ fn elite<'d, F: SearchFamily>(
         |(draw, loss): &'d (F::Draw, f64)| (draw, loss - ranked[0].1 + unit * family.penalty(draw));
     let mut scored: Vec<_> = ranked.iter().map(score).collect();
     scored.sort_by(|a, b| a.1.total_cmp(&b.1));
-    scored[..count].iter().map(|(draw, _)| *draw).collect()
+    scored.iter().map(|(draw, _)| *draw).collect()
 }
 
 /// The draws that fit in `bytes`.
@@ -339,13 +385,13 @@ fn elite_count(fraction: f64, population: u64) -> u64 {
     (fraction * population as f64 * (1.0 - ELITE_ROUNDING)).ceil() as u64
 }
 
-fn check_options<F>(search: &CrossEntropySearch<F>, noisy: bool) -> Result<(), Error> {
-    check::non_negative("tolerance", search.tolerance)?;
-    search.target.map(|target| check::finite("target", target)).transpose()?;
-    if noisy && (search.target.is_some() || search.restarts.is_some_and(|count| count > 0)) {
+fn check_options(options: &Options, noisy: bool) -> Result<(), Error> {
+    options.tolerance.map(|spread| check::non_negative("tolerance", spread)).transpose()?;
+    options.target.map(|target| check::finite("target", target)).transpose()?;
+    if noisy && (options.target.is_some() || options.restarts.is_some_and(|count| count > 0)) {
         return Err(Error::unsupported("a noisy search has no target and no restarts"));
     }
-    if !noisy && (search.replications.is_some() || search.validation.is_some()) {
+    if !noisy && (options.replications.is_some() || options.validation.is_some()) {
         return Err(Error::unsupported(
             "replications and validation are for `minimize_noisy` and `maximize_noisy`",
         ));

@@ -100,6 +100,49 @@ fn bounds_hold_at_every_evaluation_and_can_be_reached() {
     assert_point(best.point(), &[1.0; 20], 1e-6);
 }
 
+#[test]
+fn bounds_do_not_stall_it_in_300_dimensions() {
+    // The optimum is inside the box, and then in a corner.
+    for center in [0.3_f64, 2.0] {
+        let distance = |x: &[f64]| x.iter().map(|x| (x - center).powi(2)).sum::<f64>();
+        let least = distance(&[center.min(1.0); 300]);
+        let search = CrossEntropySearch::normal(&[0.0; 300], &[1.0; 300]).target(least + 1e-6);
+        let search = search.bounds(&[-1.0; 300], &[1.0; 300]);
+        let best = search.minimize(distance, &Run::new(1).samples(50_000)).unwrap();
+        assert_eq!(best.stop(), Stop::Target, "{best}");
+    }
+}
+
+/// From this start, version 4.6.0 of the Python package `cma` takes a mean of 4077 calls over 20
+/// seeds. A run's calls vary by about 4%.
+#[test]
+fn a_rotated_ellipsoid_takes_about_as_many_calls_as_cma() {
+    // The axes are reflected in the plane normal to (1, ..., 1), and the condition number is 1e6.
+    let ellipsoid = |x: &[f64]| {
+        let shift = x.iter().sum::<f64>() / 5.0;
+        x.iter().zip(0..).map(|(x, i)| 1e6_f64.powf(f64::from(i) / 9.0) * (x - shift).powi(2)).sum()
+    };
+    let search = CrossEntropySearch::normal(&[3.0; 10], &[2.0; 10]).target(1e-8);
+    let calls = |seed| search.minimize(ellipsoid, &Run::new(seed)).unwrap().evaluations();
+    let mean = (0..5).map(calls).sum::<u64>() / 5;
+    assert!(mean < 4077 * 5 / 4, "{mean}");
+}
+
+/// Ripples run along the faces here. At a success rate of 95%, fewer than 4 of 8 succeed less than
+/// once in 50,000.
+#[test]
+fn the_faces_of_a_box_do_not_mislead_a_large_population() {
+    let function = FUNCTIONS.into_iter().find(|it| it.name == "Rastrigin").unwrap();
+    let solves = |&seed: &u64| {
+        let instance = Instance::<10>::new(function, Placement::Shifted, seed).unwrap();
+        let search = CrossEntropySearch::normal(&instance.start, &[5.12; 10]).target(1e-6);
+        let search = search.bounds(&[-5.12; 10], &[5.12; 10]);
+        let best = search.minimize(|x| instance.excess(x), &Run::new(seed).samples(200_000));
+        best.unwrap().stop() == Stop::Target
+    };
+    assert_eq!((0..8).filter(solves).take(4).count(), 4);
+}
+
 /// Demand is skewed, so ranking single draws would settle near an order of 69.
 #[test]
 fn a_noisy_search_optimises_the_mean() {
