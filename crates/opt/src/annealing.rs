@@ -2,6 +2,7 @@
 
 mod chains;
 mod cooling;
+mod heat;
 
 pub use cooling::Cooling;
 use lowvar_core::Error;
@@ -19,7 +20,8 @@ use crate::objective::{Function, Objective, Sense};
 /// where the objective is NaN or infinitely bad is never entered from an allowed one.
 ///
 /// On a noisy objective, each move compares both states on fresh common random numbers, and the
-/// answer is where the walk ends. The noise acts as extra heat that cooling does not remove.
+/// answer is where the walk ends, or its start if that proves clearly better. The noise acts as
+/// extra heat that cooling does not remove.
 ///
 /// ```
 /// use lowvar_opt::{Annealing, Generator, Run};

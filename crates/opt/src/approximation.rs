@@ -1,16 +1,20 @@
 //! Stochastic approximation.
 
+mod spans;
 mod steps;
 
 use lowvar_core::{Error, check};
-use lowvar_run::{Execution, Reach, Run};
+use lowvar_run::{Execution, Reach, Run, Stream};
+use spans::Spans;
 pub use steps::Steps;
 
 use crate::blocks::{self, Items};
 use crate::bounds::Bounds;
-use crate::gradient::{checked_cost, observe_finite};
+use crate::gradient::{Scale, checked_cost, observe_finite};
 use crate::objective::{Sense, fresh_estimate, validation_size};
 use crate::projection::distance;
+use crate::sizes::{Probe, norm};
+use crate::start::Comparison;
 use crate::trace::Trace;
 use crate::{GradientEstimator, Optimum, Projection, Site, Stop};
 
@@ -32,7 +36,8 @@ const FIRST_STEP: f64 = 1e-4;
 /// With an unbiased [`GradientEstimator`] this is the Robbins-Monro algorithm. With
 /// [`FiniteDifference`](crate::FiniteDifference) it is Kiefer and Wolfowitz's, and with
 /// [`SimultaneousPerturbation`](crate::SimultaneousPerturbation) Spall's. It finds a local optimum,
-/// and is slow if the coordinates have very different scales.
+/// and is slow if the coordinates have very different scales. It returns its start if that proves
+/// clearly better than where it ends.
 ///
 /// ```
 /// use lowvar_opt::{FiniteDifference, Generator, Projection, Run, StochasticApproximation};
@@ -54,6 +59,7 @@ pub struct StochasticApproximation {
     averaging: f64,
     batch: Option<u64>,
     validation: Option<u64>,
+    revision: u32,
 }
 
 /// What is fixed for a whole descent.
@@ -77,16 +83,27 @@ struct State {
     /// The farthest distance from the origin, and the root of the sum of squared gradients.
     farthest: f64,
     gradients: f64,
+    /// Revision 1 has none.
+    spans: Option<Spans>,
     trace: Trace,
 }
 
 impl StochasticApproximation {
+    /// Revision 1 takes every coordinate to be at least of size 1, and never returns to its start.
+    #[doc(hidden)]
+    pub const REVISION: u32 = 2;
+
     /// Starts from the feasible point nearest to `start`.
     pub fn new(start: &[f64]) -> Self {
-        let start = start.to_vec();
-        let steps = Steps::default();
-        let projection = Projection::default();
-        Self { start, steps, projection, averaging: AVERAGING, batch: None, validation: None }
+        Self {
+            start: start.to_vec(),
+            steps: Steps::default(),
+            projection: Projection::default(),
+            averaging: AVERAGING,
+            batch: None,
+            validation: None,
+            revision: Self::REVISION,
+        }
     }
 
     /// Sets the step sizes, in place of [`Steps::adaptive`].
@@ -116,6 +133,13 @@ impl StochasticApproximation {
     /// Sets the evaluations for the final estimate, by default a tenth of the budget.
     pub fn validation(self, count: u64) -> Self {
         Self { validation: Some(count), ..self }
+    }
+
+    /// Computes by this revision at the latest, for a method that runs this one outside its own
+    /// checkpoint and is finishing an old file.
+    #[doc(hidden)]
+    pub fn at_revision(self, revision: u32) -> Self {
+        Self { revision: revision.min(Self::REVISION), ..self }
     }
 
     /// Descends until the budget is spent.
@@ -149,7 +173,9 @@ impl StochasticApproximation {
         sense: Sense,
         run: &Run,
     ) -> Result<Optimum<[f64]>, Error> {
-        run.execute(METHOD, Reach::Shared, |execution| self.iterate(estimator, sense, execution))
+        run.execute_revision(METHOD, self.revision, Reach::Shared, |execution| {
+            self.iterate(estimator, sense, execution)
+        })
     }
 
     fn iterate(
@@ -162,28 +188,41 @@ impl StochasticApproximation {
         self.projection.apply(&mut origin)?;
         check::probability("averaging share", self.averaging)?;
         let cost = checked_cost(estimator, origin.len())?;
-        // Divide what validation leaves of the budget into iterations of one batch each.
         let budget = execution.remaining();
         let validation = validation_size(self.validation, budget)?;
-        let observations = budget.saturating_sub(validation) / cost;
-        let usual = observations.div_ceil(ITERATIONS).max(1);
-        let batch = check::at_least("batch size", self.batch.unwrap_or(usual), 1)?;
-        let iterations = observations / batch;
-        if iterations == 0 {
-            let needed = batch.saturating_mul(cost).saturating_add(validation);
+        let least_batch = check::at_least("batch size", self.batch.unwrap_or(1), 1)?;
+        let needed = least_batch.saturating_mul(cost).saturating_add(validation);
+        if budget < needed {
             return Err(Error::budget_too_small(METHOD, needed, budget));
         }
+        let mut comparison = Comparison::default();
+        let mut size = 1.0 + norm(&origin);
+        let mut spans = None;
+        let objective = |point: &[f64], stream: &mut Stream| estimator.value(point, stream);
+        if execution.revision() > 1 {
+            let probe =
+                Probe { objective: &objective, point: &origin, projection: &self.projection };
+            let sizes = probe.sizes(|_| true, budget - needed, execution)?;
+            comparison = Comparison::new(budget, execution.remaining() - needed);
+            size = norm(&sizes);
+            spans = Some(Spans::new(&origin, sizes));
+        }
+
+        // Divide the rest of the budget into iterations of one batch each.
+        let observations = (execution.remaining() - validation - comparison.cost()) / cost;
+        let batch = self.batch.unwrap_or(observations.div_ceil(ITERATIONS));
+        let iterations = observations / batch;
         let burn_in =
             iterations - ((self.averaging * iterations as f64) as u64).clamp(1, iterations);
-        let zeros = vec![0.0; origin.len()];
         let bounds = self.projection.enclosure(origin.len());
         let diameter = bounds.as_ref().map_or(f64::INFINITY, Bounds::diameter);
         let mut state = State {
             iteration: 0,
             point: origin.clone(),
-            farthest: FIRST_STEP * (1.0 + distance(&origin, &zeros)).min(diameter),
-            average: zeros,
+            farthest: FIRST_STEP * size.min(diameter),
+            average: vec![0.0; origin.len()],
             gradients: 0.0,
+            spans,
             trace: Trace::default(),
         };
         let plan = Plan { method: self, estimator, sense, origin, bounds, batch, cost, burn_in };
@@ -193,7 +232,11 @@ impl StochasticApproximation {
         // The mean of feasible points can lie outside the set, by rounding or if it is not convex.
         let mut point = state.average;
         self.projection.apply(&mut point)?;
-        let value = fresh_estimate(execution, validation, &|it| estimator.value(&point, it))?;
+        let loss = |point: &[f64], stream: &mut Stream| sense.orient(objective(point, stream));
+        if comparison.favors_start(&plan.origin[..], &point, loss, execution)? {
+            point = plan.origin;
+        }
+        let value = fresh_estimate(execution, validation, &|it| objective(&point, it))?;
         Ok(Optimum::noisy(point.into(), value, execution.spent(), state.trace, Stop::Budget))
     }
 }
@@ -204,7 +247,9 @@ impl Plan<'_> {
         state.iteration += 1;
         let iteration = Some(state.iteration);
         let bounds = self.bounds.as_ref();
-        let site = Site { point: &state.point, iteration, bounds };
+        let spans = state.spans.as_mut().map(|spans| spans.at(&state.point));
+        let scale = spans.as_deref().map_or(Scale::Unit, Scale::Spans);
+        let site = Site { point: &state.point, iteration, bounds, scale };
         // An observation is the objective's value, and then its gradient.
         let means = blocks::means(
             execution,

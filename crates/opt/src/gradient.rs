@@ -4,20 +4,27 @@ mod differences;
 mod pathwise;
 mod score_function;
 mod weak_derivative;
+mod width_pilot;
+mod widths;
 
 use std::fmt;
 
 pub use differences::{FiniteDifference, SimultaneousPerturbation};
 use lowvar_core::{Error, Estimate, Observations, check};
-use lowvar_run::{Ending, Reach, Run, Stream};
+use lowvar_run::{Ending, Execution, Reach, Run, Stream};
 pub use pathwise::Pathwise;
 pub use score_function::ScoreFunction;
 use serde::{Deserialize, Serialize};
 pub use weak_derivative::{Part, WeakDerivative};
+use widths::{PLAIN_WIDTH, Widths};
 
 use crate::blocks::{self, Items};
 use crate::bounds::Bounds;
 use crate::objective::{check_point, finite_at};
+use crate::sizes::magnitudes;
+
+/// In revision 1, differences have no pilot, and take every coordinate to be at least of size 1.
+const REVISION: u32 = 2;
 
 /// A noisy objective, with a way to observe the gradient of its mean.
 ///
@@ -66,45 +73,61 @@ pub trait GradientEstimator: Sync {
     /// If a setting is invalid, the budget pays for fewer than two observations, or one of them is
     /// not finite.
     fn estimate(&self, point: &[f64], run: &Run) -> Result<Gradient, Error> {
-        check_point("point", point)?;
-        let cost = checked_cost(self, point.len())?;
-        let site = Site { point, iteration: None, bounds: None };
-        let observe = |_, stream: &mut Stream, row: &mut [f64]| {
-            observe_finite(self, &site, stream, row).map(drop)
-        };
-        run.execute("a gradient", Reach::Open, |execution| {
-            let planned = Items { count: execution.remaining() / cost, cost };
-            if planned.count < 2 {
-                let purpose = "a gradient with a standard error";
-                return Err(Error::budget_too_small(
-                    purpose,
-                    cost.saturating_mul(2),
-                    execution.remaining(),
-                ));
-            }
-            // A run with a tolerance may go on past the planned observations.
-            let stage = blocks::observations(
-                execution,
-                planned,
-                execution.available() / cost,
-                point.len(),
-                &observe,
-            );
-            let level = execution.confidence();
-            let components = |all: &[Observations], ending: &Ending| {
-                let component = |observations: &Observations| {
-                    let builder = observations.estimate(self.name())?;
-                    ending.apply(builder).evaluations(observations.count() * cost).build(level)
-                };
-                all.iter().map(component).collect()
-            };
-            let done = execution.conclude(&stage, |all, _| components(all, &Ending::default()))?;
-            Ok(Gradient {
-                components: components(&done.partial, &done.ending)?,
-                evaluations: execution.spent(),
-            })
-        })
+        estimate_with(self, point, run, |_, _| Ok(None))
     }
+}
+
+/// An estimate, after `settle` has had the chance to choose widths for observations of some cost.
+fn estimate_with(
+    estimator: &(impl GradientEstimator + ?Sized),
+    point: &[f64],
+    run: &Run,
+    settle: impl FnOnce(u64, &mut Execution) -> Result<Option<Widths>, Error>,
+) -> Result<Gradient, Error> {
+    check_point("point", point)?;
+    let cost = checked_cost(estimator, point.len())?;
+    run.execute_revision("a gradient", REVISION, Reach::Open, |execution| {
+        let budget = execution.remaining();
+        if budget / cost < 2 {
+            let purpose = "a gradient with a standard error";
+            return Err(Error::budget_too_small(purpose, cost.saturating_mul(2), budget));
+        }
+        let is_old = execution.revision() == 1;
+        let widths = if is_old { None } else { settle(cost, execution)? };
+        let widths = widths.as_ref();
+        let plain = || magnitudes(point).iter().map(|size| PLAIN_WIDTH * size).collect();
+        let values = widths.map_or_else(plain, Widths::values);
+        let center = widths.map_or(point, Widths::center);
+
+        let planned = Items { count: execution.remaining() / cost, cost };
+        let observe = |index: u64, stream: &mut Stream, row: &mut [f64]| {
+            let factor = widths.map_or(1.0, |it| it.shrinkage(index as f64 / planned.count as f64));
+            let scale = if is_old { Scale::Unit } else { Scale::Widths(&values, factor) };
+            let site = Site { point: center, iteration: None, bounds: None, scale };
+            observe_finite(estimator, &site, stream, row).map(drop)
+        };
+        // A run with a tolerance may go on past the planned observations.
+        let most = execution.available() / cost;
+        let stage = blocks::observations(execution, planned, most, point.len(), &observe);
+        let level = execution.confidence();
+        let pilot = execution.spent();
+        let components = |all: &[Observations], ending: &Ending| {
+            let component = |(index, observations): (usize, &Observations)| {
+                let mut builder = observations.estimate(estimator.name())?;
+                if let Some(widths) = widths {
+                    let plain = observations.estimate("")?.build(level)?;
+                    builder = widths.qualify(index, builder, &plain);
+                }
+                ending.apply(builder).evaluations(pilot + observations.count() * cost).build(level)
+            };
+            all.iter().enumerate().map(component).collect()
+        };
+        let done = execution.conclude(&stage, |all, _| components(all, &Ending::default()))?;
+        Ok(Gradient {
+            components: components(&done.partial, &done.ending)?,
+            evaluations: execution.spent(),
+        })
+    })
 }
 
 /// The cost of an observation, which must be at least 1.
@@ -142,6 +165,18 @@ pub struct Site<'a> {
     pub(crate) point: &'a [f64],
     pub(crate) iteration: Option<u64>,
     pub(crate) bounds: Option<&'a Bounds>,
+    pub(crate) scale: Scale<'a>,
+}
+
+/// What the default widths of differences are based on.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Scale<'a> {
+    /// Each coordinate's magnitude, or 1 if that is more: the rule of every method's revision 1.
+    Unit,
+    /// In a descent, the lengths that they are a share of.
+    Spans(&'a [f64]),
+    /// In an estimate, the widths themselves, and a factor on them all.
+    Widths(&'a [f64], f64),
 }
 
 impl Site<'_> {

@@ -31,6 +31,7 @@ mod objective;
 mod optimum;
 mod projection;
 mod sample_average;
+mod sizes;
 mod start;
 mod trace;
 

@@ -1,17 +1,20 @@
 //! Sample average approximation.
 
+mod scales;
 mod simplex;
 
 use std::cell::Cell;
 
 use lowvar_core::{Error, Estimate, Moments, Warning, check, math};
 use lowvar_run::{Execution, Reach, Run, Stream};
-use simplex::{Descent, Scales};
+use scales::Scales;
+use simplex::Descent;
 
 use crate::blocks::{self, Items};
 use crate::objective::{
     Function, Sense, VALIDATION_DIVISOR, finite_at, fresh_estimate, validation_size,
 };
+use crate::sizes::Probe;
 use crate::trace::Trace;
 use crate::{Optimum, Projection, Stop};
 
@@ -25,12 +28,6 @@ const REPEATS: u64 = 10;
 /// The step at which the solver stops by default, as a share of each scale. Chosen, not tuned: a
 /// sample's optimum is itself only near the true one.
 const TOLERANCE: f64 = 1e-3;
-/// A default scale, as a share of a coordinate's size or of its bounds. Chosen, not tuned: the
-/// first simplex is then wide, and still fits the feasible set.
-const SCALE_SHARE: f64 = 0.2;
-/// The least share of a coordinate's size that the user's scale is raised to. Chosen, not tuned: a
-/// thousandth of it is still well above rounding.
-const LEAST_SCALE_SHARE: f64 = 1e-9;
 /// A restarted solver has stayed put if it moved at most this many tolerances. Chosen, not tuned:
 /// two solves of one optimum differ by a few.
 const RESTART_TOLERANCES: f64 = 10.0;
@@ -75,6 +72,7 @@ pub struct SampleAverage {
     repeats: u64,
     tolerance: f64,
     validation: Option<u64>,
+    revision: u32,
 }
 
 /// What is fixed for all the samples.
@@ -101,6 +99,10 @@ struct State {
 }
 
 impl SampleAverage {
+    /// Revision 1 takes every coordinate to be at least of size 1.
+    #[doc(hidden)]
+    pub const REVISION: u32 = 2;
+
     /// Starts the solver from the feasible point nearest to `start`.
     pub fn new(start: &[f64]) -> Self {
         Self {
@@ -111,11 +113,13 @@ impl SampleAverage {
             repeats: REPEATS,
             tolerance: TOLERANCE,
             validation: None,
+            revision: Self::REVISION,
         }
     }
 
-    /// Sets the solver's first step in each coordinate. The default is a fifth of the larger of
-    /// the coordinate's size and 1, or of the width of a box, ball or simplex if that is less.
+    /// Sets the solver's first step in each coordinate. The default is a fifth of the
+    /// coordinate's size, or of the width of a box, ball or simplex if that is less. The size of a
+    /// coordinate at or near zero is the distance over which the objective is about linear.
     pub fn scales(self, scales: &[f64]) -> Self {
         Self { scales: Some(scales.to_vec()), ..self }
     }
@@ -145,6 +149,13 @@ impl SampleAverage {
     /// Sets the evaluations for the out-of-sample value, by default a tenth of the budget.
     pub fn validation(self, count: u64) -> Self {
         Self { validation: Some(count), ..self }
+    }
+
+    /// Computes by this revision at the latest, for a method that runs this one outside its own
+    /// checkpoint and is finishing an old file.
+    #[doc(hidden)]
+    pub fn at_revision(self, revision: u32) -> Self {
+        Self { revision: revision.min(Self::REVISION), ..self }
     }
 
     /// Looks for the least mean of a noisy objective.
@@ -177,7 +188,9 @@ impl SampleAverage {
         sense: Sense,
         run: &Run,
     ) -> Result<Optimum<[f64]>, Error> {
-        run.execute(METHOD, Reach::Shared, |execution| self.stages(objective, sense, execution))
+        run.execute_revision(METHOD, self.revision, Reach::Shared, |execution| {
+            self.stages(objective, sense, execution)
+        })
     }
 
     fn stages(
@@ -188,7 +201,7 @@ impl SampleAverage {
     ) -> Result<Optimum<[f64]>, Error> {
         let mut point = self.start.clone();
         self.projection.apply(&mut point)?;
-        let plan = Plan::new(self, objective, sense, &point, execution.remaining())?;
+        let plan = Plan::new(self, objective, sense, &point, execution)?;
         let gaps = Moments::new(1);
         let trace = Trace::default();
         let mut state = State { point, stop: None, gaps, replicate_size: 0, shortfall: 0.0, trace };
@@ -212,24 +225,17 @@ impl<'a> Plan<'a> {
         objective: Function<'a, [f64]>,
         sense: Sense,
         start: &[f64],
-        budget: u64,
+        execution: &mut Execution,
     ) -> Result<Self, Error> {
+        let budget = execution.remaining();
         let dimension = start.len() as u64;
         if dimension > MOST_DIMENSIONS {
             return Err(Error::limit_exceeded("the dimension", dimension, MOST_DIMENSIONS));
         }
-        let bounds = method.projection.enclosure(start.len()).filter(|_| method.scales.is_none());
-        let limit =
-            |index| bounds.as_ref().map_or(f64::INFINITY, |it| SCALE_SHARE * it.extent(index));
-        let most: Vec<f64> = (0..start.len()).map(limit).collect();
-        let first_step = |(x, most): (&f64, &f64)| (SCALE_SHARE * x.abs().max(1.0)).min(*most);
-        let usual = || start.iter().zip(&most).map(first_step).collect();
-        let scales: Vec<f64> = method.scales.clone().unwrap_or_else(usual);
-        check::dimension("the scales", start.len(), scales.len())?;
-        scales.iter().try_for_each(|&scale| check::positive("scale", scale).map(drop))?;
-        // The user's scales stand, unless rounding would lose them.
-        let relative = if method.scales.is_some() { LEAST_SCALE_SHARE } else { SCALE_SHARE };
-        let scales = Scales { least: scales, most, relative };
+        if let Some(scales) = &method.scales {
+            check::dimension("the scales", start.len(), scales.len())?;
+            scales.iter().try_for_each(|&scale| check::positive("scale", scale).map(drop))?;
+        }
         check::positive("tolerance", method.tolerance)?;
         if method.repeats == 1 {
             return Err(Error::invalid("repeats", 1, "must be at least 2, or 0 for no gap"));
@@ -255,6 +261,17 @@ impl<'a> Plan<'a> {
             let needed = needed.saturating_add(validation.max(tenth));
             return Err(Error::budget_too_small(METHOD, needed, budget));
         }
+        let scales = match &method.scales {
+            Some(scales) => Scales::given(scales),
+            None => {
+                let probe = Probe { objective, point: start, projection: &method.projection };
+                let sizes = match execution.revision() {
+                    1 => start.iter().map(|x| x.abs().max(1.0)).collect(),
+                    _ => probe.sizes(|_| true, budget - validation - needed, execution)?,
+                };
+                Scales::usual(&sizes, &method.projection)?
+            }
+        };
         Ok(Self { method, objective, sense, scales, calls, validation })
     }
 

@@ -13,9 +13,6 @@ fn fixture(name: &str) -> PathBuf {
     Path::new(env!("CARGO_MANIFEST_DIR")).join("tests/long_runs/data").join(name)
 }
 
-/// A fresh run of these is of a later revision. `crates/compatibility` holds their files to the bit.
-const REVISED: [&str; 1] = ["multilevel"];
-
 /// Small runs that between them store every kind of partial result.
 fn stored_runs() -> impl Iterator<Item = (String, Run, methods::Method)> {
     let budgets = [
@@ -37,6 +34,12 @@ fn stored_runs() -> impl Iterator<Item = (String, Run, methods::Method)> {
     })
 }
 
+/// The files whose method has a later revision, with the value that they must still end on.
+const REVISED: [(&str, f64); 2] = [
+    ("multilevel-v1.json", 0.667_657_344_353_059_3),
+    ("gradient-v1.json", 1.015_634_882_308_905_9),
+];
+
 #[test]
 fn version_1_checkpoints_and_shards_open() {
     let folder = Folder::new();
@@ -47,11 +50,9 @@ fn version_1_checkpoints_and_shards_open() {
         fs::copy(fixture(&name), &path).unwrap();
         let resumed = method(&run.clone().checkpoint(path), &few).unwrap();
         let fresh = method(&run, &all).unwrap();
-        if REVISED.iter().any(|it| name.starts_with(it)) {
-            let noise = resumed.std_error().hypot(fresh.std_error());
-            assert!((resumed.value() - fresh.value()).abs() < 4.0 * noise, "{resumed}, {fresh}");
-        } else {
-            assert_eq!(resumed, fresh);
+        match REVISED.iter().find(|it| it.0 == name) {
+            Some(&(_, value)) => assert_eq!(resumed.value(), value, "{name}"),
+            None => assert_eq!(resumed, fresh),
         }
         assert!(few.count() < all.count() * 3 / 4, "{name}: {} calls", few.count());
     }

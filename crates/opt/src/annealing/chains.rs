@@ -4,7 +4,9 @@ use lowvar_core::{Error, check, math};
 use lowvar_run::{Execution, Generator, Stream};
 
 use super::Options;
+use super::heat::{Heat, is_telling};
 use crate::objective::{Objective, fresh_estimate, nothing_finite, validation_size};
+use crate::start::Comparison;
 use crate::trace::Trace;
 use crate::{Optimum, Stop, blocks};
 
@@ -23,19 +25,6 @@ const LONGEST_ROUND: u64 = 1 << 14;
 /// A noisy chain's mean replications are the root of its budget, over this. Chosen, not tuned: more
 /// moves and more replications both help, so they share any extra budget.
 const REPLICATION_DIVISOR: f64 = 8.0;
-/// Automatic cooling ends at the pilot's smallest rise over this. Derived: that rise is then
-/// accepted with probability e^-20, so the walk is frozen.
-const FREEZING_DIVISOR: f64 = 20.0;
-/// The range of the last temperature, as a share of the first. Chosen, not tuned: the walk always
-/// cools, and one tiny rise cannot make it cool at once.
-const LEAST_FALL: f64 = 1e-12;
-const MOST_FALL: f64 = 0.02;
-/// At this multiple of the largest rise, over half of all rises are accepted. Derived: it exceeds 1
-/// / ln 2.
-const HOT_ENOUGH: f64 = 1.5;
-/// The bisections that find the starting temperature. Chosen, not tuned: far more precise than the
-/// pilot.
-const BISECTIONS: usize = 30;
 
 type Change<'a, S> = &'a (dyn Fn(&mut S, &mut Stream) + Sync);
 
@@ -53,15 +42,15 @@ pub(super) struct Plan<'a, S> {
     validation: u64,
     /// The evaluations kept back for the end.
     kept: u64,
+    comparison: Comparison,
 }
 
 /// What changes from one round to the next.
 pub(super) struct State<S> {
     chains: Vec<Chain<S>>,
     moves: u64,
-    /// The starting temperature, and the logarithm of the automatic cooling factor.
-    temperature: f64,
-    rate: f64,
+    start: S,
+    heat: Heat,
     trace: Trace,
 }
 
@@ -119,6 +108,9 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
             let needed = cost.saturating_mul(chains + pilot_moves).saturating_add(fixed);
             return Err(Error::budget_too_small(METHOD, needed, budget));
         }
+        let spare = if noisy { (moves - 1) * chains * cost } else { 0 };
+        let comparison = Comparison::new(budget, spare);
+        let moves = moves - comparison.cost().div_ceil(chains * cost);
         Ok(Self {
             options,
             change,
@@ -130,6 +122,7 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
             replications,
             validation,
             kept,
+            comparison,
         })
     }
 
@@ -155,21 +148,21 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         let mut rises = Vec::new();
         for step in 0..self.pilot_moves {
             let at = Move { step, temperature: f64::INFINITY, replications: self.replications };
-            rises.push(self.step(&mut pilot, &mut trial, at, &mut stream)?.abs());
+            rises.push(self.step(&mut pilot, &mut trial, at, &mut stream)?);
         }
         stream.check()?;
-        rises.retain(|rise| rise.is_finite() && *rise > 0.0);
-        let temperature = self.options.temperature.unwrap_or_else(|| half_accepting(&rises));
-        let smallest = rises.iter().copied().fold(f64::INFINITY, f64::min);
-        let fall = (smallest / FREEZING_DIVISOR / temperature).clamp(LEAST_FALL, MOST_FALL);
-        let rate = math::ln(fall) / ((self.moves - 1) / self.stage_length).max(1) as f64;
+        let heat = self.heat(&rises);
 
         // Every chain begins at the start, and remembers the best state that the pilot saw.
         let undefined = pilot.undefined;
         let chain = Chain { current: start.clone(), loss, undefined: 0, ..pilot };
         let mut chains = vec![chain; self.chains as usize];
         chains[0].undefined = undefined;
-        Ok(State { chains, moves: 0, temperature, rate, trace: Trace::default() })
+        Ok(State { chains, moves: 0, start: start.clone(), heat, trace: Trace::default() })
+    }
+
+    fn heat(&self, rises: &[f64]) -> Heat {
+        Heat::new(self.options.temperature, rises, (self.moves - 1) / self.stage_length)
     }
 
     /// Tries one move, and returns the rise in loss that it offered.
@@ -216,27 +209,37 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         let done = state.moves;
         let ahead = self.moves - state.moves;
         let length = self.moves.div_ceil(ROUNDS).min(LONGEST_ROUND).min(ahead);
+        let left = execution.remaining() - self.kept - self.comparison.cost();
         // Default replications rise linearly, to spend what is left by the last move.
-        let affordable = (execution.remaining() - self.kept) / (self.chains * ahead * self.cost(1));
+        let affordable = left / (self.chains * ahead * self.cost(1));
         let share = (2 * done + length) as f64 / (done + self.moves) as f64;
         let rising = ((affordable as f64 * share) as u64).min(affordable).max(1);
         let replications = self.options.replications.unwrap_or(rising);
         execution.spend(self.chains * length * self.cost(replications), METHOD)?;
 
-        let start = state.temperature;
-        let rate = state.rate;
+        let Heat { temperature: start, rate } = state.heat;
         let temperature = |step: u64| {
             self.options.cooling.temperature(start, (done + step) / self.stage_length, rate)
         };
-        state.chains = execution.map(self.chains, |index, stream| {
+        let walks = execution.map(self.chains, |index, stream| {
             let mut chain = state.chains[index as usize].clone();
             let mut trial = chain.current.clone();
+            let mut rises = Vec::new();
             for step in 0..length {
                 let at = Move { step, temperature: temperature(step)?, replications };
-                self.step(&mut chain, &mut trial, at, stream)?;
+                let rise = self.step(&mut chain, &mut trial, at, stream)?;
+                if start == 0.0 && is_telling(rise) && rises.len() < PILOT_MOVES as usize {
+                    rises.push(rise);
+                }
             }
-            Ok(chain)
+            Ok((chain, rises))
         })?;
+        let (chains, rises): (Vec<_>, Vec<_>) = walks.into_iter().unzip();
+        state.chains = chains;
+        // A pilot that never left a plateau saw no scale, so the first round that does gives it.
+        if start == 0.0 {
+            state.heat = self.heat(&rises.concat());
+        }
         state.moves += length;
 
         let Objective { sense, noisy, .. } = self.objective;
@@ -258,7 +261,7 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         execution: &mut Execution,
     ) -> Result<Optimum<S>, Error> {
         let objective = &self.objective;
-        let State { chains, trace, .. } = state;
+        let State { chains, start, trace, .. } = state;
         let undefined = chains.iter().map(|chain| chain.undefined).sum();
         let losses = if !objective.noisy {
             chains.iter().map(|chain| chain.least).collect()
@@ -276,32 +279,18 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         let (chain, loss) = (allowed.min_by(|a, b| a.1.total_cmp(&b.1)))
             .ok_or_else(|| nothing_finite(METHOD, execution.spent()))?;
         let optimum = if objective.noisy {
-            let draw = |stream: &mut Stream| (objective.function)(&chain.current, stream);
+            let loss = |state: &S, stream: &mut Stream| objective.raw_loss(state, stream);
+            let returns = self.comparison.favors_start(&start, &chain.current, loss, execution)?;
+            let chosen = if returns { start } else { chain.current };
+            let draw = |stream: &mut Stream| (objective.function)(&chosen, stream);
             let value = fresh_estimate(execution, self.validation, &draw)?;
-            Optimum::noisy(Box::new(chain.current), value, execution.spent(), trace, stop)
+            Optimum::noisy(Box::new(chosen), value, execution.spent(), trace, stop)
         } else {
             let value = objective.sense.orient(loss);
             Optimum::exact(Box::new(chain.best), value, execution.spent(), trace, stop)
         };
         Ok(optimum.with_undefined(undefined))
     }
-}
-
-/// The temperature at which half of these rises are accepted; 1 if there are none to go by.
-fn half_accepting(rises: &[f64]) -> f64 {
-    let Some(largest) = rises.iter().copied().reduce(f64::max) else { return 1.0 };
-    let mut cold = rises.iter().copied().fold(largest, f64::min);
-    let mut hot = HOT_ENOUGH * largest;
-    for _ in 0..BISECTIONS {
-        let middle = cold.sqrt() * hot.sqrt();
-        let accepted: f64 = rises.iter().map(|rise| math::exp(-rise / middle)).sum();
-        if 2.0 * accepted < rises.len() as f64 {
-            cold = middle;
-        } else {
-            hot = middle;
-        }
-    }
-    cold
 }
 
 fn check_options(options: &Options, noisy: bool) -> Result<(), Error> {

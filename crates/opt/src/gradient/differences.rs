@@ -1,25 +1,26 @@
 //! Gradients from values at nearby points.
 
 use lowvar_core::{Error, check};
-use lowvar_run::{Generator, Stream};
+use lowvar_run::{Execution, Generator, Run, Stream};
 
-use super::{GradientEstimator, Site, replay};
+use super::widths::{PLAIN_WIDTH, Request, Widths};
+use super::{Gradient, GradientEstimator, Scale, Site, estimate_with, replay};
 
-/// The default width in a single estimate, as a share of a coordinate's size. Chosen, not tuned:
-/// the bias is of the order of its square, and is not in the error bar.
-const ESTIMATE_WIDTH: f64 = 1e-3;
-/// The same at the start of stochastic approximation. Chosen, not tuned: it is wider, as a step
-/// rests on few observations and the widths shrink later.
+/// The default width at the start of stochastic approximation, as a share of a coordinate's size.
+/// Chosen, not tuned: it is wide, as a step rests on few observations and the widths shrink later.
 const DESCENT_WIDTH: f64 = 0.03;
+/// The least share of its own size that a coordinate keeps when it takes the smallest one's.
+/// Chosen, not tuned: its width is then still well above rounding.
+const LEAST_EQUAL_SHARE: f64 = 1e-6;
 
 /// How far apart the points are, and whether they share their random numbers.
 #[derive(Clone, Debug, Default)]
 struct Probes {
     widths: Option<Vec<f64>>,
     independent: bool,
-    /// Whether all default widths are the smallest one. When coordinates move together, a narrow
-    /// one would magnify the noise from the slopes of the wide ones.
-    equal: bool,
+    /// Whether the coordinates move together. A narrow one would then magnify the noise from the
+    /// slopes of the wide ones, so in a descent all default widths are the smallest one.
+    together: bool,
 }
 
 impl Probes {
@@ -33,17 +34,24 @@ impl Probes {
     fn ends(&self, site: &Site) -> Result<Vec<(f64, f64)>, Error> {
         // Kiefer and Wolfowitz's widths must vanish; this power balances bias and variance.
         let shrink = site.iteration().map_or(1.0, |k| 1.0 / libm::cbrt((k as f64).sqrt()));
-        let share = if site.iteration().is_some() { DESCENT_WIDTH } else { ESTIMATE_WIDTH };
+        let share = if site.iteration().is_some() { DESCENT_WIDTH } else { PLAIN_WIDTH };
         // A difference across a whole box would be the same secant wherever the point is.
         let size = |index: usize| {
             let extent = site.bounds.map_or(f64::INFINITY, |bounds| bounds.extent(index));
-            site.point()[index].abs().max(1.0).min(extent)
+            match site.scale {
+                Scale::Spans(spans) => spans[index].min(extent),
+                _ => site.point()[index].abs().max(1.0).min(extent),
+            }
         };
         let sizes = (0..site.point().len()).map(size);
-        let cap = if self.equal { sizes.fold(f64::INFINITY, f64::min) } else { f64::INFINITY };
+        let cap = if self.together { sizes.fold(f64::INFINITY, f64::min) } else { f64::INFINITY };
+        let usual = |index: usize| match site.scale {
+            Scale::Unit => share * size(index).min(cap),
+            Scale::Spans(_) => share * size(index).min(cap.max(LEAST_EQUAL_SHARE * size(index))),
+            Scale::Widths(widths, factor) => factor * widths[index],
+        };
         let ends = |(index, &x): (usize, &f64)| {
-            let width =
-                shrink * self.widths.as_ref().map_or(share * size(index).min(cap), |it| it[index]);
+            let width = shrink * self.widths.as_ref().map_or_else(|| usual(index), |it| it[index]);
             if x + width == x {
                 return Err(Error::invalid(
                     "width",
@@ -71,16 +79,17 @@ impl Probes {
 }
 
 /// A coordinate that its bounds fix has no slope.
-fn slope(rise: f64, run: f64) -> f64 {
+pub(super) fn slope(rise: f64, run: f64) -> f64 {
     if run == 0.0 { 0.0 } else { rise / run }
 }
 
 /// Central differences, one coordinate at a time, on common random numbers.
 ///
-/// It needs only the objective. The bias is of the order of the squared width, and is not in the
-/// standard error. If the output jumps as the point moves, as an indicator does, the variance grows
-/// as the width shrinks: choose wide [`widths`](Self::widths), or use a
-/// [`ScoreFunction`](super::ScoreFunction).
+/// It needs only the objective. A wide difference is biased, and if the output jumps as the point
+/// moves, as an indicator does, a narrow one is noisy. So an estimate spends 4% to 25% of its
+/// budget on a pilot, which finds each coordinate's widest width whose bias is small beside the
+/// standard error. For an output that jumps, a [`ScoreFunction`](super::ScoreFunction) is
+/// still far more precise.
 ///
 /// ```
 /// use lowvar_opt::{FiniteDifference, Generator, GradientEstimator, Run};
@@ -104,10 +113,16 @@ impl<F: Fn(&[f64], &mut Stream) -> f64 + Sync> FiniteDifference<F> {
         Self { objective, probes: Probes::default() }
     }
 
-    /// Sets how far each coordinate moves each way. The default is the larger of its size and 1,
-    /// times 0.001 for an estimate and 0.03 in stochastic approximation. There, the width of a
-    /// box, ball or simplex stands for the size if it is less, and iteration `k` divides any width
-    /// by the sixth root of `k`.
+    /// Sets how far each coordinate moves each way. An estimate then warns if its pilot sees a bias
+    /// that rivals the standard error. The pilot may try three times the width, if that is at most
+    /// half of the coordinate.
+    ///
+    /// By default an estimate's pilot chooses, and goes at most halfway to zero. With under 1,000
+    /// evaluations for each coordinate there is no pilot, and the default is a thousandth of the
+    /// coordinate's size.
+    ///
+    /// In stochastic approximation the default is 0.03 of the size, or of the width of a box, ball
+    /// or simplex if that is less, and iteration `k` divides any width by the sixth root of `k`.
     pub fn widths(mut self, widths: &[f64]) -> Self {
         self.probes.widths = Some(widths.to_vec());
         self
@@ -117,6 +132,15 @@ impl<F: Fn(&[f64], &mut Stream) -> f64 + Sync> FiniteDifference<F> {
     pub fn independent(mut self) -> Self {
         self.probes.independent = true;
         self
+    }
+
+    /// The widths for an estimate at `point`, whose observations have this `cost`.
+    fn settle(&self, point: &[f64], cost: u64, execution: &mut Execution) -> Result<Widths, Error> {
+        let Self { objective, probes } = self;
+        let value = &|point: &[f64], stream: &mut Stream| probes.value(objective, point, stream);
+        let given = probes.widths.as_deref();
+        let &Probes { together, independent, .. } = probes;
+        Request { value, point, given, together, independent, cost }.settle(execution)
     }
 }
 
@@ -152,6 +176,12 @@ impl<F: Fn(&[f64], &mut Stream) -> f64 + Sync> GradientEstimator for FiniteDiffe
     fn name(&self) -> &str {
         "finite differences"
     }
+
+    fn estimate(&self, point: &[f64], run: &Run) -> Result<Gradient, Error> {
+        estimate_with(self, point, run, |cost, execution| {
+            self.settle(point, cost, execution).map(Some)
+        })
+    }
 }
 
 /// Spall's estimator: one central difference along a random diagonal, on common random numbers.
@@ -176,10 +206,11 @@ pub struct SimultaneousPerturbation<F>(FiniteDifference<F>);
 impl<F: Fn(&[f64], &mut Stream) -> f64 + Sync> SimultaneousPerturbation<F> {
     /// Perturbations of a noisy objective.
     pub fn new(objective: F) -> Self {
-        Self(FiniteDifference { objective, probes: Probes { equal: true, ..Probes::default() } })
+        Self(FiniteDifference { objective, probes: Probes { together: true, ..Probes::default() } })
     }
 
-    /// As [`FiniteDifference::widths`], but by default every coordinate takes the smallest width.
+    /// As [`FiniteDifference::widths`], but default widths are evened out, as each coordinate's
+    /// move is noise to the others.
     pub fn widths(self, widths: &[f64]) -> Self {
         Self(self.0.widths(widths))
     }
@@ -219,5 +250,11 @@ impl<F: Fn(&[f64], &mut Stream) -> f64 + Sync> GradientEstimator for Simultaneou
 
     fn name(&self) -> &str {
         "simultaneous perturbation"
+    }
+
+    fn estimate(&self, point: &[f64], run: &Run) -> Result<Gradient, Error> {
+        estimate_with(self, point, run, |cost, execution| {
+            self.0.settle(point, cost, execution).map(Some)
+        })
     }
 }

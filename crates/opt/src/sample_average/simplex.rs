@@ -7,15 +7,8 @@ use argmin::core::{CostFunction, IterState, Problem, Solver, State};
 use argmin::solver::neldermead::NelderMead;
 use lowvar_core::Error;
 
+use super::scales::Scales;
 use crate::Projection;
-
-/// The length in each coordinate that the solver counts as one step.
-pub(super) struct Scales {
-    pub(super) least: Vec<f64>,
-    pub(super) most: Vec<f64>,
-    /// A scale grows to this share of its coordinate's size.
-    pub(super) relative: f64,
-}
 
 /// The state of a minimisation. Losses are finite.
 pub(super) struct Descent<'a> {

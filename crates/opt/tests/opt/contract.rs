@@ -96,8 +96,9 @@ fn threads_and_cpu_levels_change_no_bit() {
 
 #[test]
 fn a_long_trace_is_thinned_evenly_and_keeps_both_ends() {
-    let method = StochasticApproximation::new(&[0.0]).batch(1).validation(2);
-    let best = method.minimize(&FiniteDifference::new(bowl), &Run::new(1).samples(10_002)).unwrap();
+    // The comparison with the start takes 204 evaluations, which leaves 10,000 for the steps.
+    let method = StochasticApproximation::new(&[1.0]).batch(1).validation(2);
+    let best = method.minimize(&FiniteDifference::new(bowl), &Run::new(1).samples(10_206)).unwrap();
     let spent: Vec<u64> = best.trace().iter().map(|it| it.evaluations()).collect();
     assert_eq!(spent, (2..10_000).step_by(16).chain([10_000]).collect::<Vec<_>>());
 }

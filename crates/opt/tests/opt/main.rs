@@ -9,6 +9,9 @@ mod contract;
 mod cross_entropy;
 mod gradients;
 mod sample_average;
+mod scales;
+mod starts;
+mod widths;
 
 use lowvar_opt::{Error, Estimate, Generator, Projection, Stream, math};
 

@@ -59,6 +59,15 @@ impl Tuning {
         size: Option<u64>,
         execution: &mut Execution<'_>,
     ) -> Result<Vec<f64>, Error> {
+        // The optimiser has a run of its own, so this run's checkpoint records its revision.
+        let revision = match self {
+            Self::Approximation(_) => {
+                execution.revision_of("tuning by descent", StochasticApproximation::REVISION)?
+            }
+            Self::SampleAverage(_) => {
+                execution.revision_of("tuning on a sample", SampleAverage::REVISION)?
+            }
+        };
         let size = size.unwrap_or((execution.remaining() / TUNING_DIVISOR).min(AMPLE_TUNING));
         execution
             .spend(check::at_least("pilot size", size, GROUP)?, "the tuning of the control")?;
@@ -84,9 +93,12 @@ impl Tuning {
         // The final paths measure the result, so the optimiser validates as little as it allows.
         let best = match self.clone() {
             Self::Approximation(method) => {
-                method.validation(2).minimize(&FiniteDifference::new(variance), &run)
+                let method = method.at_revision(revision).validation(2);
+                method.minimize(&FiniteDifference::new(variance), &run)
             }
-            Self::SampleAverage(method) => method.validation(2).repeats(0).minimize(variance, &run),
+            Self::SampleAverage(method) => {
+                method.at_revision(revision).validation(2).repeats(0).minimize(variance, &run)
+            }
         };
         match (failure.into_inner(), best) {
             (None, Err(Error::BudgetTooSmall { needed, .. })) => {
