@@ -5,6 +5,7 @@ mod chains;
 mod choice;
 mod events;
 mod formulas;
+mod gradients;
 mod mcmc;
 mod means;
 mod pairs;
@@ -86,6 +87,7 @@ fn coverage(options: &Options) -> Result<(String, bool), Error> {
         mcmc::cases()?,
         rare::cases()?,
         chains::cases()?,
+        gradients::cases()?,
         traps::cases()?,
     ];
     let mut cases: Vec<Case> = families.into_iter().flatten().collect();
