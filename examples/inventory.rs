@@ -25,9 +25,11 @@ fn main() -> Result<(), lowvar::Error> {
     let lower = [0.0, 1.0];
     let upper = [200.0, 200.0];
 
-    let differences = FiniteDifference::new(daily_cost).widths(&[2.0, 2.0]);
+    let differences = FiniteDifference::new(daily_cost);
     println!("Slopes at the start:\n{}\n", differences.estimate(&start, &run)?);
 
+    // The cost jumps, and a step rests on few observations, so the descent gets wide differences.
+    let differences = differences.widths(&[2.0, 2.0]);
     let descent =
         StochasticApproximation::new(&start).projection(Projection::bounds(&lower, &upper));
     println!("Kiefer-Wolfowitz: {:.1}\n", descent.minimize(&differences, &run)?);

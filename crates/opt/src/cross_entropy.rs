@@ -87,8 +87,9 @@ impl CrossEntropySearch<NormalSearch> {
         self
     }
 
-    /// Says whether to learn correlations, which follow slanted valleys at a cost for each
-    /// draw that grows as the square of the dimension. The default is to learn them in up to 100 dimensions.
+    /// Says whether to learn correlations, which follow slanted valleys at a cost for each draw
+    /// that grows as the square of the dimension. The default is to learn them in up to 100
+    /// dimensions.
     pub fn correlated(mut self, correlated: bool) -> Self {
         self.family = self.family.correlated(correlated);
         self

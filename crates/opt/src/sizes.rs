@@ -5,14 +5,13 @@
 //! distances that grow tenfold, until it stops being linear.
 
 use lowvar_core::Error;
-
 use lowvar_run::{Execution, Replications, Tasks};
 
 use crate::objective::Function;
 use crate::{Projection, blocks};
 
-/// The common scenarios at each distance. Chosen, not tuned: only a power of ten is wanted.
-const SCENARIOS: u64 = 8;
+/// The most common scenarios at each distance. Chosen, not tuned: only a power of ten is wanted.
+const MOST_SCENARIOS: u64 = 8;
 /// The first distance from zero, and the most distances, which then reach 1e12. Chosen, not tuned:
 /// they span the units that people use.
 const NEAREST: f64 = 1e-12;
@@ -53,8 +52,8 @@ impl Probe<'_> {
         execution: &mut Execution,
     ) -> Result<Vec<f64>, Error> {
         // The point itself is tried, and then each distance.
-        let cost = SCENARIOS * (1 + MOST_DISTANCES);
-        let affordable = spare.min(execution.remaining() / BUDGET_DIVISOR) / cost;
+        let points = 1 + MOST_DISTANCES;
+        let affordable = spare.min(execution.remaining() / BUDGET_DIVISOR) / points;
         let is_small = |&index: &usize| self.point[index].abs() < 1.0 && wanted(index);
         let mut probed: Vec<usize> = (0..self.point.len()).filter(is_small).collect();
         // Zeros need it most.
@@ -62,8 +61,11 @@ impl Probe<'_> {
         probed.truncate(affordable as usize);
         let mut sizes = self.point.to_vec();
         if !probed.is_empty() {
+            // One scenario shows where a continuous output bends, so a small budget makes do.
+            let count = (affordable / probed.len() as u64).min(MOST_SCENARIOS);
+            let cost = count * points;
             let scenarios = blocks::scenarios(execution)?;
-            let probe = |task: u64, _: &mut _| self.reach(probed[task as usize], &scenarios);
+            let probe = |task: u64, _: &mut _| self.reach(probed[task as usize], &scenarios, count);
             let tasks = Tasks::new("the sizes of coordinates", probed.len() as u64, cost, probe);
             let reaches = execution.share(&tasks.spending(|&(_, spent)| spent))?;
             for (&index, (reach, _)) in probed.iter().zip(reaches) {
@@ -75,19 +77,24 @@ impl Probe<'_> {
 
     /// The distance in a coordinate over which the objective is about linear, or zero if it shows
     /// none; and the evaluations that this took.
-    fn reach(&self, index: usize, scenarios: &Replications) -> Result<(f64, u64), Error> {
+    fn reach(
+        &self,
+        index: usize,
+        scenarios: &Replications,
+        count: u64,
+    ) -> Result<(f64, u64), Error> {
         let x = self.point[index];
-        let base = self.values(self.point, scenarios)?;
+        let base = self.values(self.point, scenarios, count)?;
         let level = norm(&base);
-        let mut spent = SCENARIOS;
+        let mut spent = count;
         let mut distance = if x == 0.0 { NEAREST } else { (x.abs() / GROWTH).max(NEAREST) };
         // The last move that had a clear effect, with that effect.
         let mut previous: Option<(f64, Vec<f64>)> = None;
         let mut reach = 0.0;
         for _ in 0..MOST_DISTANCES {
             let Some(moved) = self.moved(index, distance)? else { break };
-            let values = self.values(&moved, scenarios)?;
-            spent += SCENARIOS;
+            let values = self.values(&moved, scenarios, count)?;
+            spent += count;
             let change: Vec<f64> = values.iter().zip(&base).map(|(a, b)| a - b).collect();
             let effect = norm(&change);
             if !effect.is_finite() {
@@ -137,13 +144,18 @@ impl Probe<'_> {
         Ok(None)
     }
 
-    fn values(&self, point: &[f64], scenarios: &Replications) -> Result<Vec<f64>, Error> {
+    fn values(
+        &self,
+        point: &[f64],
+        scenarios: &Replications,
+        count: u64,
+    ) -> Result<Vec<f64>, Error> {
         let value = |scenario| {
             let mut stream = scenarios.get(scenario);
             let value = (self.objective)(point, &mut stream);
             stream.check().map(|()| value)
         };
-        (0..SCENARIOS).map(value).collect()
+        (0..count).map(value).collect()
     }
 }
 

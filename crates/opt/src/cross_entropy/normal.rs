@@ -16,7 +16,7 @@ use crate::bounds::Bounds;
 use crate::objective::check_point;
 
 /// The most dimensions in which correlations are learned by default, and at all. Chosen, not tuned:
-/// each generation costs the cube of the dimension.
+/// their cost grows at least as the square of the dimension, and so do the draws to learn them.
 const CORRELATED_BY_DEFAULT: usize = 100;
 const MOST_CORRELATED: usize = 2000;
 /// The widest standard deviation, as a share of the bounds. Past it, selection no longer tells the

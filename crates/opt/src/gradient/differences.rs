@@ -86,7 +86,7 @@ pub(super) fn slope(rise: f64, run: f64) -> f64 {
 /// Central differences, one coordinate at a time, on common random numbers.
 ///
 /// It needs only the objective. A wide difference is biased, and if the output jumps as the point
-/// moves, as an indicator does, a narrow one is noisy. So an estimate spends 4% to 25% of its
+/// moves, as an indicator does, a narrow one is noisy. So an estimate spends 4% to about 25% of its
 /// budget on a pilot, which finds each coordinate's widest width whose bias is small beside the
 /// standard error. For an output that jumps, a [`ScoreFunction`](super::ScoreFunction) is
 /// still far more precise.

@@ -6,7 +6,7 @@ use lowvar_opt::{
 };
 use lowvar_testing::assert_point;
 
-use crate::normal;
+use crate::{bowl, normal};
 
 const UNITS: [f64; 3] = [1e-8, 1.0, 1e8];
 
@@ -49,6 +49,14 @@ fn a_small_rate_is_never_moved_across_zero() {
         };
         assert_point(&answers(1.5 * unit, cost).map(|x| x / unit), &[2.0; 3], 0.11);
     }
+}
+
+/// The answer's standard error is about 1 over the root of 150 observations.
+#[test]
+fn a_short_descent_leaves_a_start_that_is_as_good_as_zero() {
+    let method = StochasticApproximation::new(&[1e-30, -1e-6]);
+    let best = method.minimize(&FiniteDifference::new(bowl), &Run::new(1).samples(1500));
+    assert_point(best.unwrap().point(), &[1.0, 2.0], 0.4);
 }
 
 /// Scaling by a power of two is exact, so the search must take the same steps.
