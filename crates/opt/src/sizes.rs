@@ -51,8 +51,8 @@ impl Probe<'_> {
         spare: u64,
         execution: &mut Execution,
     ) -> Result<Vec<f64>, Error> {
-        // The point itself is tried, and then each distance.
-        let points = 1 + MOST_DISTANCES;
+        // The point itself is tried and then each distance, on up to two sides.
+        let points = 2 * (1 + MOST_DISTANCES);
         let affordable = spare.min(execution.remaining() / BUDGET_DIVISOR) / points;
         let is_small = |&index: &usize| self.point[index].abs() < 1.0 && wanted(index);
         let mut probed: Vec<usize> = (0..self.point.len()).filter(is_small).collect();
@@ -84,6 +84,26 @@ impl Probe<'_> {
         count: u64,
     ) -> Result<(f64, u64), Error> {
         let x = self.point[index];
+        let outwards = if x < 0.0 { -1.0 } else { 1.0 };
+        let (reach, spent) = self.reach_towards(outwards, index, scenarios, count)?;
+        // An indicator that is already 1 in every scenario can only change on the other side.
+        let saw_nothing = reach == 0.0 && spent == count * (1 + MOST_DISTANCES);
+        if x != 0.0 || !saw_nothing {
+            return Ok((reach, spent));
+        }
+        let (reach, more) = self.reach_towards(-outwards, index, scenarios, count)?;
+        Ok((reach, spent + more))
+    }
+
+    /// The same on the side of this `sign`.
+    fn reach_towards(
+        &self,
+        sign: f64,
+        index: usize,
+        scenarios: &Replications,
+        count: u64,
+    ) -> Result<(f64, u64), Error> {
+        let x = self.point[index];
         let base = self.values(self.point, scenarios, count)?;
         let level = norm(&base);
         let mut spent = count;
@@ -92,7 +112,7 @@ impl Probe<'_> {
         let mut previous: Option<(f64, Vec<f64>)> = None;
         let mut reach = 0.0;
         for _ in 0..MOST_DISTANCES {
-            let Some(moved) = self.moved(index, distance)? else { break };
+            let Some(moved) = self.moved(index, sign * distance)? else { break };
             let values = self.values(&moved, scenarios, count)?;
             spent += count;
             let change: Vec<f64> = values.iter().zip(&base).map(|(a, b)| a - b).collect();
@@ -127,17 +147,16 @@ impl Probe<'_> {
         Ok((reach * GROWTH.sqrt(), spent))
     }
 
-    /// A feasible point about `distance` away in a coordinate, if there is one. It lies further
-    /// from zero, unless the set forbids that.
-    fn moved(&self, index: usize, distance: f64) -> Result<Option<Vec<f64>>, Error> {
+    /// A feasible point about `offset` away in a coordinate, if there is one. It lies on the other
+    /// side if the set forbids this one.
+    fn moved(&self, index: usize, offset: f64) -> Result<Option<Vec<f64>>, Error> {
         let x = self.point[index];
-        let outwards = if x < 0.0 { -distance } else { distance };
-        for step in [outwards, -outwards] {
+        for step in [offset, -offset] {
             let mut moved = self.point.to_vec();
             moved[index] += step;
             self.projection.apply(&mut moved)?;
             // A simplex takes back up to half of a step.
-            if (moved[index] - x).abs() > distance / 4.0 {
+            if (moved[index] - x).abs() > offset.abs() / 4.0 {
                 return Ok(Some(moved));
             }
         }

@@ -115,6 +115,13 @@ impl Pilot<'_> {
         let mut narrow = self.differences(index, wide.width / RATIO, execution)?;
         let mut contrast = Contrast::new(&wide, &narrow);
         let mut tried = 2;
+        // Independent noise is greatest at the first widths, so a bias there must show twice.
+        if self.independent && contrast.is_some_and(Contrast::is_biased) {
+            wide = self.differences(index, wide.width, execution)?;
+            narrow = self.differences(index, narrow.width, execution)?;
+            contrast = Contrast::new(&wide, &narrow);
+            tried += 2;
+        }
 
         // Jumps hide the bias, so widen until it shows. If the next width does not bear it out, it
         // was chance, and believing it would make the width needlessly narrow.

@@ -21,9 +21,9 @@ const MOST_SCENARIOS: u64 = 1 << 14;
 /// rounding.
 const LEAST_SHARE: f64 = 1e-4;
 const LEAST_LIMIT: f64 = 1e-6;
-/// The widest width at zero, in sizes. Chosen, not tuned: a size that rests on one jump can be a
-/// hundred times too small.
-const ZERO_LIMIT: f64 = 50.0;
+/// The widest width at zero, in sizes. Tuned on the audit's thresholds: a size that rests on one
+/// jump is a thousand times too small in about one run of a thousand.
+const ZERO_LIMIT: f64 = 2000.0;
 /// A bias of more standard errors is warned of. Derived: a 95% interval then covers under 92%.
 const RIVALING: f64 = 0.5;
 /// The interval reaches this many times the bias and rounding error, where a sample without noise

@@ -58,6 +58,17 @@ fn a_threshold_is_resolved_where_the_magnitude_is_no_guide() {
     }
 }
 
+/// In most runs, no scenario that sizes the coordinate can change as it rises.
+#[test]
+fn a_threshold_at_zero_that_is_usually_passed_is_resolved() {
+    let exceeds = |x: &[f64], it: &mut Stream| f64::from(x[0] / 1e8 + normal(it) > -1.5);
+    for seed in 0..5 {
+        let estimate = slope(&FiniteDifference::new(exceeds), 0.0, &Run::new(seed));
+        assert_near(&estimate, density(1.5) / 1e8);
+        assert!(estimate.relative_error() < 0.1, "{estimate}");
+    }
+}
+
 #[test]
 fn a_coordinate_that_is_lost_in_rounding_still_has_its_slope() {
     let square = |x: &[f64], stream: &mut Stream| (x[0] + 1.0 + normal(stream)).powi(2);
