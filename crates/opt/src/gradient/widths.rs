@@ -22,7 +22,7 @@ const MOST_SCENARIOS: u64 = 1 << 14;
 const LEAST_SHARE: f64 = 1e-4;
 const LEAST_LIMIT: f64 = 1e-6;
 /// The widest width at zero, in sizes. Tuned on the audit's thresholds: a size that rests on one
-/// jump is a thousand times too small in about one run of a thousand.
+/// jump is a thousand times too small in a few runs of a thousand.
 const ZERO_LIMIT: f64 = 2000.0;
 /// A bias of more standard errors is warned of. Derived: a 95% interval then covers under 92%.
 const RIVALING: f64 = 0.5;
