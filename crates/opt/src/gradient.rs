@@ -110,12 +110,13 @@ fn estimate_with(
         let most = execution.available() / cost;
         let stage = blocks::observations(execution, planned, most, point.len(), &observe);
         let level = execution.confidence();
+        let rules = execution.rules();
         let pilot = execution.spent();
         let components = |all: &[Observations], ending: &Ending| {
             let component = |(index, observations): (usize, &Observations)| {
-                let mut builder = observations.estimate(estimator.name())?;
+                let mut builder = observations.estimate_by(rules, estimator.name())?;
                 if let Some(widths) = widths {
-                    let plain = observations.estimate("")?.build(level)?;
+                    let plain = observations.estimate_by(rules, "")?.build(level)?;
                     builder = widths.qualify(index, builder, &plain);
                 }
                 ending.apply(builder).evaluations(pilot + observations.count() * cost).build(level)

@@ -128,5 +128,6 @@ pub(crate) fn fresh_estimate(
         1,
         &observe,
     ))?;
-    values[0].estimate("fresh draws at the chosen point")?.build(execution.confidence())
+    let estimate = values[0].estimate_by(execution.rules(), "fresh draws at the chosen point")?;
+    estimate.build(execution.confidence())
 }
