@@ -108,11 +108,12 @@ fn a_pole_under_rqmc_covers_or_warns_at_a_tolerance() {
 
 #[test]
 fn inputs_are_widened_unless_the_model_fails_far_out() {
-    let is_widened = |limit: f64| {
-        let growth = move |[z]: [f64; 1]| if z < limit { math::exp(0.3 * z) } else { f64::NAN };
+    let is_widened = |far_out: fn(f64) -> f64| {
+        let growth = move |[z]: [f64; 1]| math::exp(0.3 * if z < 7.0 { z } else { far_out(z) });
         let estimate = Estimator::auto(model::normal(growth)).run(&Run::new(1)).unwrap();
         assert!((estimate.value() - 0.045_f64.exp()).abs() < 1e-4, "{estimate}");
         estimate.detail::<Choice>().unwrap().proposal().is_some()
     };
-    assert!(is_widened(f64::INFINITY) && !is_widened(7.0));
+    assert!(is_widened(|z| z));
+    assert!(!is_widened(|_| f64::NAN) && !is_widened(|_| panic!("out of range")));
 }

@@ -1,5 +1,7 @@
 //! Pilot points under a change of the inputs, with the model's output at each.
 
+use std::panic::{self, AssertUnwindSafe};
+
 use lowvar_core::check;
 use lowvar_core::linalg::{Reflection, vector};
 use serde::{Deserialize, Serialize};
@@ -122,9 +124,13 @@ pub(super) fn holds_far_out(
         ControlSource::Output(_) => None,
     });
     Ok(controls.chain([&estimator.model]).all(|model| {
-        let mut inner = Inner::default();
-        let outputs = inner.evaluate(model, &inputs);
-        outputs.is_ok_and(|(values, _)| values.iter().all(|it| it.is_finite()))
+        let is_finite = || {
+            let mut inner = Inner::default();
+            let outputs = inner.evaluate(model, &inputs);
+            outputs.is_ok_and(|(values, _)| values.iter().all(|it| it.is_finite()))
+        };
+        // The user never asked for these points, so a model that panics at one must not end the run.
+        panic::catch_unwind(AssertUnwindSafe(is_finite)).unwrap_or(false)
     }))
 }
 
