@@ -387,3 +387,20 @@ fn threads_and_forgotten_rows_change_no_bit() -> Result<(), Error> {
     assert_eq!(both(1)?, both(3)?);
     Ok(())
 }
+
+/// The right tilt is 1 / 0.6. At 4, the estimate is usually far too low, with a small standard error.
+#[test]
+fn a_tilt_that_is_much_too_strong_covers_or_warns() -> Result<(), Error> {
+    let queue = chains::gambler(1, 0.375);
+    let overflow = chains::win(&queue, 15);
+    let tilt = |from: &u32, to: &u32, chance: f64| chance * if to > from { 4.0 } else { 0.25 };
+    let method = ChainImportance::reweighted(&overflow, tilt);
+    let mut silent = 0;
+    for seed in 0..50 {
+        let estimate = method.run(&Run::new(seed).samples(4000))?;
+        let covers = estimate.covers(chains::win_probability(1, 0.375, 15));
+        silent += usize::from(!covers && estimate.warnings().is_empty());
+    }
+    assert!(silent <= 4, "{silent}");
+    Ok(())
+}

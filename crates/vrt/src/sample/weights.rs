@@ -83,7 +83,8 @@ impl Sample {
         let is_strict = self.reading.rules == Rules::Strict;
         let heavy =
             pareto_k.filter(|&k| is_strict && k > HEAVY && rests_on_few).map(Warning::heavy_tail);
-        let is_uneven = !is_strict && fewest * UNEVEN < points as f64;
+        // What a ratio has yet to draw is missing above and below, and largely cancels.
+        let is_uneven = !is_strict && columns.len() == 1 && fewest * UNEVEN < points as f64;
         let least = pareto_k.filter(|_| is_uneven).map_or(FEW, least_effective_size);
         let few = (fewest < least).then(|| Warning::low_effective_size(fewest));
         // Kish's size is n E[w]² / E[w²].
