@@ -20,7 +20,7 @@ fn walk(it: Problem, ln_density: Function, starts: &'static [[f64; 2]], observe:
             starts.iter().map(|[low, high]| low + (high - low) * stream.uniform()).collect();
         RandomWalk::new(ln_density, &start)
     });
-    it.by("mcmc", move |run| chains.mean(&observe, run)).slow()
+    it.by("mcmc", move |run| chains.mean(observe, run)).slow()
 }
 
 pub(super) fn cases() -> Result<Vec<Case>, Error> {
