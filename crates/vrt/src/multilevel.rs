@@ -44,7 +44,7 @@ const MOST_ROUNDS: usize = 600;
 /// sample's own variances adds a bias that is small beside the target. A payoff with a jump has
 /// corrections that are seldom large, so a level that has seen few of those is charged one more,
 /// and is sampled until that no longer matters. Where the corrections' variance falls slowly, as for
-/// a jump or a barrier, it uses at least five levels. A sample is one evaluation at any level.
+/// a jump or a barrier, it uses at least six levels. A sample is one evaluation at any level.
 ///
 /// If the run's budget or the levels run out, the estimate warns. The target is the
 /// method's own, so it refuses a run with a tolerance, and shards.

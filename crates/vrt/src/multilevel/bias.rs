@@ -34,7 +34,7 @@ const BRISK_VARIANCE_RATE: f64 = 0.8;
 /// The same for a rate from only two corrections, which is far noisier.
 const FIRST_BRISK_RATE: f64 = 1.5;
 /// Otherwise this many levels are needed, and a rate is fitted only to this many clear corrections.
-const WARY_LEVELS: usize = 5;
+const WARY_LEVELS: usize = 6;
 const CLEAR_CORRECTIONS: usize = 3;
 /// A fit below this rate is held up by [`LEAST_RATE`], and the corrections may not be falling at all.
 const CLEAR_RATE: f64 = 0.7;

@@ -13,7 +13,7 @@ const FEW: f64 = 25.0;
 /// Terms with a tail need more: up to this many times, as their shape rises through this range. A
 /// proposal that is tilted too far has most of its mean in terms that it has yet to draw.
 /// Tuned on queues under poor tilts.
-const FACTOR_FOR_TAIL: f64 = 12.0;
+const FACTOR_FOR_TAIL: f64 = 7.0;
 const TAIL_SHAPES: [f64; 2] = [0.1, 0.4];
 /// That holds only where there are this many points for each effective one, so that a small sample
 /// of even weights is not doubted. Chosen, not tuned.
