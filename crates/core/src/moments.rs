@@ -266,7 +266,9 @@ fn describe(column: &[f64]) -> Variable {
 #[derive(Deserialize)]
 struct Stored {
     count: u64,
+    #[serde(deserialize_with = "crate::stored::read")]
     variables: Vec<Variable>,
+    #[serde(deserialize_with = "crate::stored::read")]
     products: Vec<f64>,
 }
 

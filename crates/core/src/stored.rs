@@ -2,12 +2,23 @@
 //!
 //! A form is a map of named fields. A reader skips fields that it does not know, so a later release
 //! may add some, with defaults. Any other change takes a new [`Version`], and the old stays readable.
+//!
+//! A form must also read from serde's buffers, inside a tagged enum or a flattened struct. So a
+//! type is stored by [`stored_as`](crate::stored_as), or an enum with data by
+//! [`stored_enum`](crate::stored_enum), or else each field that holds a float is read by [`read`].
 
 #![allow(clippy::missing_errors_doc, reason = "serde's adaptors pass on the format's errors")]
 
+mod format;
+pub mod json;
+mod reader;
+
 use std::fmt;
 
-use serde::de::{self, Visitor};
+pub use format::is_yaml;
+pub use json::options;
+pub use reader::Reader;
+use serde::de::{self, MapAccess, Visitor};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
 /// The format version that this release writes and reads.
@@ -62,7 +73,7 @@ impl<'de> Deserialize<'de> for Float {
 
 struct NumberOrName;
 
-impl Visitor<'_> for NumberOrName {
+impl<'de> Visitor<'de> for NumberOrName {
     type Value = f64;
 
     fn expecting(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -89,6 +100,21 @@ impl Visitor<'_> for NumberOrName {
             _ => Err(E::invalid_value(de::Unexpected::Str(name), &self)),
         }
     }
+
+    /// Under `serde_json`'s `arbitrary_precision`, a number is a map that holds its digits.
+    fn visit_map<A: MapAccess<'de>>(self, mut map: A) -> Result<f64, A::Error> {
+        let entry = map.next_entry::<String, String>()?.filter(|it| it.0 == format::NUMBER_KEY);
+        let number = entry.and_then(|(_, digits)| digits.parse().ok());
+        number.ok_or_else(|| de::Error::invalid_type(de::Unexpected::Map, &self))
+    }
+}
+
+/// `#[serde(deserialize_with)]` for a field with floats anywhere inside it. An `Option` needs
+/// `default` as well, as TOML leaves out a `None`.
+pub fn read<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<T, D::Error> {
+    T::deserialize(Reader(deserializer))
 }
 
 /// `#[serde(with)]` for an `f64` that need not be finite.
@@ -140,7 +166,33 @@ macro_rules! stored_as {
 
         impl<'de> serde::Deserialize<'de> for $type {
             fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-                <$form>::deserialize(deserializer)?.checked().map_err(serde::de::Error::custom)
+                let unchecked = <$form>::deserialize($crate::stored::Reader(deserializer))?;
+                unchecked.checked().map_err(serde::de::Error::custom)
+            }
+        }
+    };
+}
+
+/// Stores an enum with data as `$form`, its `#[serde(remote)]` twin. YAML gets it as JSON does, as
+/// a map from the variant's name.
+#[doc(hidden)]
+#[macro_export]
+macro_rules! stored_enum {
+    ($type:ty, $form:ty) => {
+        impl serde::Serialize for $type {
+            fn serialize<S: serde::Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
+                use $crate::stored::{is_yaml, json};
+                if is_yaml::<S::Error>() {
+                    let map = <$form>::serialize(self, json::ToValue);
+                    return json::write(&map.map_err(serde::ser::Error::custom)?, serializer);
+                }
+                <$form>::serialize(self, serializer)
+            }
+        }
+
+        impl<'de> serde::Deserialize<'de> for $type {
+            fn deserialize<D: serde::Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
+                <$form>::deserialize($crate::stored::Reader(deserializer))
             }
         }
     };

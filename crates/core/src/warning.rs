@@ -2,8 +2,7 @@
 
 mod constructors;
 mod display;
-
-use serde::{Deserialize, Serialize};
+mod stored;
 
 use crate::diagnostics::Undefined;
 
@@ -11,8 +10,7 @@ use crate::diagnostics::Undefined;
 ///
 /// Each prints what happened and what to try. Match on a variant with `..`, and build one with the
 /// constructor of the same name.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Warning {
     /// Every output was zero. The interval's upper end bounds the chance of any other value.

@@ -25,7 +25,9 @@ use crate::trace::Trace;
 #[serde(bound(deserialize = "Box<P>: Deserialize<'de>"))]
 pub struct Optimum<P: ?Sized> {
     version: Version,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     point: Box<P>,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     value: f64,
     estimate: Option<Estimate>,
     gap: Option<Estimate>,

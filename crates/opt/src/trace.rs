@@ -15,6 +15,7 @@ pub struct Iteration {
     pub(crate) value: f64,
     #[serde(with = "stored::float")]
     pub(crate) scale: f64,
+    #[serde(deserialize_with = "stored::read")]
     pub(crate) point: Vec<f64>,
 }
 

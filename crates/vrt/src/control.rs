@@ -41,7 +41,9 @@ pub enum Coefficients {
 /// The [`Detail`] of an estimate with control variates.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ControlFit {
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     coefficients: Vec<f64>,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     r_squared: f64,
 }
 

@@ -1,11 +1,11 @@
 //! What is particular to a method, carried by its [`Estimate`](crate::Estimate).
 
-use std::collections::BTreeMap;
-
 use serde::de::{DeserializeOwned, Error as _};
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
+use serde_json::{Map, Value};
 
 use crate::Error;
+use crate::stored::{json, require};
 
 /// A typed report that a method hangs on its estimate: fitted coefficients, levels, correlations.
 ///
@@ -30,8 +30,15 @@ pub trait Detail: Serialize + DeserializeOwned {
     const KEY: &str;
 }
 
-#[derive(Clone, Debug, Default, PartialEq)]
-pub(super) struct Details(BTreeMap<String, serde_json::Value>);
+/// A JSON object, with a field for each detail.
+#[derive(Clone, Debug, PartialEq)]
+pub(super) struct Details(Value);
+
+impl Default for Details {
+    fn default() -> Self {
+        Self(Map::new().into())
+    }
+}
 
 impl Details {
     pub(super) fn get<D: Detail>(&self) -> Option<D> {
@@ -40,10 +47,11 @@ impl Details {
 
     /// Reads the detail back at once, so that one which cannot be read is an error and not lost.
     pub(super) fn with<D: Detail>(mut self, detail: &D) -> Result<Self, Error> {
-        let value = serde_json::to_value(detail)
+        let mut value = serde_json::to_value(detail)
             .and_then(|value| D::deserialize(&value).map(|_| value))
             .map_err(|cause| Error::invalid("detail", D::KEY, format!("must fit JSON: {cause}")))?;
-        self.0.insert(D::KEY.into(), value);
+        json::normalize(&mut value);
+        self.0[D::KEY] = value;
         Ok(self)
     }
 }
@@ -52,19 +60,16 @@ impl Details {
 impl Serialize for Details {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
         if serializer.is_human_readable() {
-            return self.0.serialize(serializer);
+            return json::write(&self.0, serializer);
         }
-        serde_json::to_string(&self.0).map_err(serde::ser::Error::custom)?.serialize(serializer)
+        json::write_text(&self.0, serializer)
     }
 }
 
 impl<'de> Deserialize<'de> for Details {
     fn deserialize<D: Deserializer<'de>>(deserializer: D) -> Result<Self, D::Error> {
-        if deserializer.is_human_readable() {
-            return Deserialize::deserialize(deserializer).map(Self);
-        }
-        serde_json::from_str(&String::deserialize(deserializer)?)
-            .map(Self)
-            .map_err(D::Error::custom)
+        let value = json::read(deserializer)?;
+        require(value.is_object(), "details", "be a map").map_err(D::Error::custom)?;
+        Ok(Self(value))
     }
 }

@@ -159,6 +159,7 @@ struct Form {
     weights: Vec<f64>,
     #[serde(with = "stored::floats")]
     sums: Vec<f64>,
+    #[serde(with = "stored::options")]
     exponents: Vec<Option<i32>>,
     slots: usize,
 }

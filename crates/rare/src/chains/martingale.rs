@@ -79,6 +79,7 @@ enum Form {
 /// The [`Detail`] of a [`MartingaleControl`] that was fitted.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct MartingaleFit {
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     parameters: Vec<f64>,
 }
 

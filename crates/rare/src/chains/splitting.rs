@@ -91,6 +91,7 @@ pub struct Splitting<'a, P, F> {
 /// The [`Detail`] of a [`Splitting`] estimate.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Ascent {
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     levels: Vec<f64>,
     probabilities: Vec<Scaled>,
 }

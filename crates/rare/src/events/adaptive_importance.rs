@@ -92,7 +92,9 @@ pub struct AdaptiveImportance<'a, F> {
 /// The [`Detail`] of an estimate by [`AdaptiveImportance`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ProposalFit {
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     parameters: Vec<f64>,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     levels: Vec<f64>,
 }
 

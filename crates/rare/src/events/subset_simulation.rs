@@ -55,8 +55,10 @@ pub struct SubsetSimulation {
 /// The [`Detail`] of an estimate by [`SubsetSimulation`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Subsets {
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     levels: Vec<f64>,
     probabilities: Vec<Scaled>,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     points: Vec<Vec<f64>>,
 }
 

@@ -20,6 +20,7 @@ const LEAST_SLOTS: usize = 4;
 
 /// How a batch's rows make up units.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+#[serde(remote = "Self")]
 pub(super) enum Grouping {
     /// Each row is a unit.
     Rows,
@@ -30,6 +31,8 @@ pub(super) enum Grouping {
     /// The batch is part of a unit that blocks share, which is complete at `full` rows.
     Shared { unit: u64, full: u64 },
 }
+
+lowvar_core::stored_enum!(Grouping, Grouping);
 
 impl Grouping {
     pub(super) fn of(batch: &Batch, plan: &Plan<'_>, shared: Option<u64>) -> Self {

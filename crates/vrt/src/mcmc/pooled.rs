@@ -43,9 +43,13 @@ const HEAVY: f64 = 0.35;
 /// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Mixing {
+    #[serde(default, deserialize_with = "lowvar_core::stored::read")]
     r_hat: Option<f64>,
+    #[serde(default, deserialize_with = "lowvar_core::stored::read")]
     effective_size: Option<f64>,
+    #[serde(default, deserialize_with = "lowvar_core::stored::read")]
     acceptance_rate: Option<f64>,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     chain_means: Vec<f64>,
 }
 

@@ -270,6 +270,7 @@ impl Kriging {
 struct Form {
     version: Version,
     responses: Responses,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     process: Process,
 }
 

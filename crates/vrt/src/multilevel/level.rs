@@ -13,8 +13,11 @@ const MOST_VARIANCE_RATE: f64 = 8.0;
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Level {
     pub(crate) samples: u64,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     pub(crate) mean: f64,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     pub(crate) variance: f64,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     pub(crate) cost: f64,
 }
 
@@ -53,7 +56,9 @@ impl Level {
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Levels {
     pub(crate) levels: Vec<Level>,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     pub(crate) weak_rate: f64,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     pub(crate) variance_rate: f64,
 }
 

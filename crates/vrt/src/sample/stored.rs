@@ -23,7 +23,9 @@ pub(super) struct Form {
     evaluations: u64,
     unit_size: u64,
     ending: Ending,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     reading: Reading,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     strata: Vec<Stratum>,
     kept: Vec<Kept>,
     tails: Tails,

@@ -10,6 +10,7 @@ use crate::Detail;
 pub struct Units {
     pub(super) counts: Vec<u64>,
     pub(super) size: u64,
+    #[serde(default, deserialize_with = "lowvar_core::stored::read")]
     pub(super) correlation: Option<f64>,
 }
 

@@ -22,7 +22,9 @@ const UNEVEN: f64 = 10.0;
 /// The [`Detail`] of an estimate from a weighted model.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Weights {
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     effective_size: f64,
+    #[serde(default, deserialize_with = "lowvar_core::stored::read")]
     pareto_k: Option<f64>,
     mean: Scaled,
 }

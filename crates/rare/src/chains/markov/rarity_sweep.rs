@@ -47,6 +47,7 @@ pub enum Robustness {
 /// One estimate of a [`RaritySweep`].
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct SweepPoint {
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     rarity: f64,
     estimate: Estimate,
 }

@@ -22,9 +22,11 @@ pub struct Tree<S> {
 /// A path from the start, or from where it was cloned, to its end. The first clone of a state to
 /// move carries on its parent's branch.
 #[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(bound(deserialize = "S: Deserialize<'de>"))]
 pub struct Branch<S> {
     parent: Option<usize>,
     first_step: u64,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     states: Vec<S>,
     is_hit: bool,
 }
@@ -111,6 +113,7 @@ impl<S: Clone> Observer<S> for &mut Tree<S> {
 /// A [`Tree`] as read from storage, before its branches are checked.
 #[derive(Deserialize)]
 struct Form<S> {
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     levels: Vec<f64>,
     branches: Vec<Branch<S>>,
 }

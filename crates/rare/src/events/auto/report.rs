@@ -6,8 +6,7 @@ use serde::{Deserialize, Serialize};
 use crate::Scaled;
 
 /// The [`Detail`] of [`Event::probability`](crate::Event::probability): what it chose.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(rename_all = "snake_case")]
+#[derive(Clone, Debug, PartialEq)]
 #[non_exhaustive]
 pub enum Approach {
     /// The event is not rare, and was sampled directly.
@@ -19,6 +18,16 @@ pub enum Approach {
     Subsets,
 }
 
+#[derive(Serialize, Deserialize)]
+#[serde(remote = "Approach", rename = "Approach", rename_all = "snake_case")]
+enum ApproachForm {
+    Direct,
+    Mixture(Vec<Component>),
+    Subsets,
+}
+
+lowvar_core::stored_enum!(Approach, ApproachForm);
+
 impl Detail for Approach {
     const KEY: &str = "approach";
 }
@@ -27,7 +36,9 @@ impl Detail for Approach {
 /// take several.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct Component {
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     pub(crate) share: f64,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     pub(crate) center: Vec<f64>,
 }
 

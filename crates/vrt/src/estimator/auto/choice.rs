@@ -13,7 +13,9 @@ use crate::Detail;
 pub struct Choice {
     design: String,
     controls: Vec<usize>,
+    #[serde(default, deserialize_with = "lowvar_core::stored::read")]
     direction: Option<Vec<f64>>,
+    #[serde(default, deserialize_with = "lowvar_core::stored::read")]
     proposal: Option<(Vec<f64>, Vec<f64>)>,
     pilot: u64,
 }

@@ -8,6 +8,7 @@ use serde::{Deserialize, Serialize};
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct StoppingRule {
     /// For each date but the last.
+    #[serde(with = "lowvar_core::stored::options")]
     pub(crate) dates: Vec<Option<Continuation>>,
 }
 
