@@ -3,6 +3,7 @@
 //! A method is a function of its seed, so a resumed run simply starts again, and takes each stage's
 //! results from the journal in place of computing them.
 
+mod claim;
 mod file;
 mod revisions;
 mod shards;
@@ -10,6 +11,7 @@ mod shards;
 use std::path::{Path, PathBuf};
 use std::time::{Duration, Instant};
 
+use claim::Claim;
 pub(crate) use file::{Bytes, Content, Record, Shard, damaged};
 pub(crate) use shards::unfinished;
 
@@ -40,8 +42,8 @@ pub(crate) struct Journal<'run> {
     content: Content,
     /// The last stage of each further shard to merge.
     pub(crate) others: Vec<(&'run Path, Record)>,
-    /// When to write; `None` if this process does not.
-    pace: Option<Pace>,
+    /// The right to write, and when to; `None` if this process does not.
+    writer: Option<(Claim, Pace)>,
     /// Whether slow saves may be spaced out, as they may if the user set no interval.
     elastic: bool,
     /// Whether stages may differ from the stored ones because the budget has grown.
@@ -93,34 +95,31 @@ pub(crate) fn foreign(path: &Path, origin: impl std::fmt::Display) -> Error {
     Error::checkpoint(path, format!("it is from {origin}; move it away, or choose another path"))
 }
 
-/// What the run's own file holds, having checked that it can be replaced.
-pub(crate) fn read(run: &Run) -> Result<Option<Content>, Error> {
-    let Some(Storage::Checkpoint(path) | Storage::Shard(path, _)) = &run.storage else {
-        return Ok(None);
-    };
-    let stored = Content::read(path)?;
-    file::require_writable(path).map(|()| stored)
+/// The sole right to replace the run's own file, if this process writes one, and what that holds.
+pub(crate) fn claim_and_read(run: &Run) -> Result<(Option<Claim>, Option<Content>), Error> {
+    match &run.storage {
+        Some(Storage::Checkpoint(path) | Storage::Shard(path, _)) if run.rank() == 0 => {
+            Ok((Some(Claim::new(path)?), Content::read(path)?))
+        }
+        _ => Ok((None, None)),
+    }
 }
 
 impl<'run> Journal<'run> {
-    /// The journal of a run with storage, given what [`read`] found.
+    /// The journal of a run with storage, given what [`claim_and_read`] found.
     pub(crate) fn open(
         run: &'run Run,
         storage: &'run Storage,
         (method, reach): (&str, Reach),
+        claim: Option<Claim>,
         stored: Option<Content>,
     ) -> Result<Self, Error> {
         let mut content = Content::of(run, method)?;
         let mut replanned = false;
         let interval = run.checkpoint_interval.unwrap_or(DEFAULT_INTERVAL);
-        let (path, others, writes) = match storage {
-            Storage::Shards(paths) => {
-                let (first, others) = shards::read(paths, &mut content)?;
-                (first, others, false)
-            }
-            Storage::Checkpoint(path) | Storage::Shard(path, _) => {
-                (&**path, Vec::new(), run.rank() == 0)
-            }
+        let (path, others) = match storage {
+            Storage::Shards(paths) => shards::read(paths, &mut content)?,
+            Storage::Checkpoint(path) | Storage::Shard(path, _) => (&**path, Vec::new()),
         };
         if let Some(stored) = stored {
             content.require_same_method(&stored, path)?;
@@ -148,7 +147,7 @@ impl<'run> Journal<'run> {
             bytes: content.stages.iter().map(|it| it.results.0.len()).sum(),
             content,
             others,
-            pace: writes.then(|| Pace::new(interval, interval)),
+            writer: claim.map(|claim| (claim, Pace::new(interval, interval))),
             elastic: run.checkpoint_interval.is_none(),
             replanned,
             unsaved: false,
@@ -176,7 +175,7 @@ impl<'run> Journal<'run> {
     }
 
     pub(crate) fn writes(&self) -> bool {
-        self.pace.is_some()
+        self.writer.is_some()
     }
 
     fn place(&self, number: u64) -> Result<usize, usize> {
@@ -224,13 +223,15 @@ impl<'run> Journal<'run> {
 
     /// The present, if it is time to save.
     pub(crate) fn due(&self) -> Option<Instant> {
-        self.pace.as_ref()?.due()
+        self.writer.as_ref().and_then(|(_, pace)| pace.due())
     }
 
     /// Writes whatever is new, as a chore that `began` then, and returns whether that worked.
     pub(crate) fn save(&mut self, began: Instant) -> bool {
-        let Some(pace) = self.pace.as_mut().filter(|_| self.unsaved) else { return true };
-        match self.content.write(self.path) {
+        let Some((claim, pace)) = self.writer.as_mut().filter(|_| self.unsaved) else {
+            return true;
+        };
+        match claim.replace(|file| self.content.write(file)) {
             Ok(()) => self.unsaved = false,
             Err(cause) => {
                 self.failure = Some(Error::io(format!("write {}", self.path.display()), cause));

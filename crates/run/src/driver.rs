@@ -1,13 +1,15 @@
 //! The loop that spreads blocks over threads.
 
-use std::collections::BTreeMap;
+mod queue;
+
 use std::ops::Range;
 use std::sync::atomic::{AtomicU64, Ordering};
-use std::sync::{Mutex, PoisonError};
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use lowvar_core::rng::cpu::CpuLevel;
-
+use self::queue::{Queue, Take};
+use crate::crew::{NEW_BLOCKS, lock};
+use crate::scope::{Scope, Shared};
 use crate::{Error, Job, StreamRange};
 
 /// A job stays on the calling thread for this long, about the cost of waking another. The clock
@@ -16,34 +18,6 @@ const ALONE: Duration = Duration::from_micros(100);
 /// Threads meet after this many blocks each, which bounds the results waiting for their turn.
 /// Chosen, not tuned: a meeting idles a thread for about one block in these.
 const WAVE: u64 = 128;
-
-/// Receives a block's index and result, and says whether more blocks should start.
-type Take<'a, P> = &'a mut (dyn FnMut(u64, Result<P, Error>) -> bool + Send);
-
-/// Puts results in order. Errors wait their turn too, so the first is the same on any threads.
-struct Queue<'a, P> {
-    next: u64,
-    early: BTreeMap<u64, Result<P, Error>>,
-    open: bool,
-    take: Take<'a, P>,
-}
-
-impl<P> Queue<'_, P> {
-    /// Returns whether more blocks should start.
-    fn accept(&mut self, block: u64, result: Result<P, Error>) -> bool {
-        if block != self.next {
-            self.early.insert(block, result);
-            return self.open;
-        }
-        let mut ready = Some(result);
-        while let Some(result) = ready {
-            self.open &= (self.take)(self.next, result);
-            self.next += 1;
-            ready = self.early.remove(&self.next);
-        }
-        self.open
-    }
-}
 
 /// Does one block on its own stream.
 pub(crate) fn work<J: Job>(
@@ -57,104 +31,112 @@ pub(crate) fn work<J: Job>(
     stream.check().map(|()| partial)
 }
 
-/// The threads of one execution.
-#[derive(Debug)]
-pub(crate) struct Driver {
-    threads: Option<usize>,
-    /// Built only when more threads are wanted than the current `rayon` pool has.
-    own_pool: Option<rayon::ThreadPool>,
+/// Does the blocks of one job.
+pub(crate) struct Driver<'a, J: Job> {
+    shared: &'a Arc<Shared>,
+    job: &'a J,
+    streams: &'a StreamRange<'a>,
+    /// One for each thread.
+    scratches: Vec<Mutex<J::Scratch>>,
 }
 
-impl Driver {
-    pub(crate) fn new(threads: Option<usize>) -> Self {
-        Self { threads, own_pool: None }
-    }
-
-    /// The most threads that will be used.
-    pub(crate) fn threads(&self) -> usize {
-        self.threads.unwrap_or_else(rayon::current_num_threads)
+impl<'a, J: Job> Driver<'a, J> {
+    pub(crate) fn new(shared: &'a Arc<Shared>, job: &'a J, streams: &'a StreamRange<'a>) -> Self {
+        Self { shared, job, streams, scratches: vec![Mutex::default()] }
     }
 
     /// Does `blocks`, and gives their results to `take` in order, errors included.
     ///
-    /// Once `take` returns false no more blocks start, but it still gets those under way.
-    pub(crate) fn drive<J: Job>(
+    /// It ends early if `take` says so, a block fails or the run is halted. The results end at the
+    /// first block that was interrupted. `horizon` gives the end of a wave that starts at a block.
+    pub(crate) fn drive(
         &mut self,
-        job: &J,
-        streams: &StreamRange<'_>,
         blocks: Range<u64>,
-        scratches: &mut Vec<J::Scratch>,
+        horizon: impl Fn(u64) -> u64,
         take: Take<'_, J::Partial>,
     ) -> Result<(), Error> {
-        let work = |block, scratch: &mut J::Scratch| work(job, streams, block, scratch);
-        let mut queue = Queue { next: blocks.start, early: BTreeMap::new(), open: true, take };
-        scratches.resize_with(scratches.len().max(1), J::Scratch::default);
+        let shared = self.shared;
+        let queue = Queue::new(blocks.start, &shared.wanted, take);
+        let goes_on = |next| next < blocks.end && may_start(next, blocks.start, &queue, shared);
+        let mut next = blocks.start;
         let start = Instant::now();
-        while queue.next < blocks.end && queue.open {
-            // Reading the clock at powers of two keeps it out of the cost of short jobs.
-            let long = match queue.next - blocks.start {
-                0 => job.starts_long() || blocks.start > 0,
-                done => done.is_power_of_two() && start.elapsed() > ALONE,
-            };
-            if long && self.threads != Some(1) && blocks.end - queue.next > 1 {
-                break;
+        let scope = Scope::within(shared);
+        scope.enter(|| {
+            while goes_on(next) {
+                // Reading the clock at powers of two keeps it out of the cost of short jobs.
+                let long = match next - blocks.start {
+                    0 => self.job.starts_long() || blocks.start > 0,
+                    done => done.is_power_of_two() && start.elapsed() > ALONE,
+                };
+                if long && !shared.crew.is_solo() && blocks.end - next > 1 {
+                    break;
+                }
+                self.attempt(next, 0, &scope, &queue);
+                next += 1;
             }
-            queue.accept(queue.next, work(queue.next, &mut scratches[0]));
-        }
-        while queue.next < blocks.end && queue.open {
-            let threads = self.prepare(blocks.end - queue.next)?;
-            scratches.resize_with(scratches.len().max(threads), J::Scratch::default);
-            let end = blocks.end.min(queue.next + WAVE * threads as u64);
-            let next = AtomicU64::new(queue.next);
-            let shared = Mutex::new(&mut queue);
-            let level = CpuLevel::current();
-            self.on_each(&mut scratches[..threads], |scratch| {
-                level.scope(|| {
-                    let claims = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
-                    for block in claims.take_while(|&block| block < end) {
-                        let result = work(block, scratch);
-                        let sound = result.is_ok();
-                        let mut queue = shared.lock().unwrap_or_else(PoisonError::into_inner);
-                        if !(queue.accept(block, result) && sound) {
-                            // Every lower block is claimed already, and will finish.
-                            next.store(end, Ordering::Relaxed);
-                        }
-                    }
-                });
-            });
+        });
+        while goes_on(next) {
+            let threads = shared.crew.threads() as u64;
+            let end = blocks.end.min(next + WAVE * threads).min(horizon(next).max(next + 1));
+            self.wave(next..end, blocks.start, &queue)?;
+            next = end;
         }
         Ok(())
     }
 
-    /// The number of threads for `blocks` blocks, with a pool large enough for them.
-    fn prepare(&mut self, blocks: u64) -> Result<usize, Error> {
-        let shared = rayon::current_num_threads();
-        let threads = self.threads();
-        if threads - 1 > shared && self.own_pool.is_none() {
-            let pool = rayon::ThreadPoolBuilder::new().num_threads(threads - 1).build();
-            let refused = |cause| Error::io("start worker threads", std::io::Error::other(cause));
-            self.own_pool = Some(pool.map_err(refused)?);
-        }
-        Ok(blocks.min(threads as u64) as usize)
+    /// Has each thread claim blocks in turn. The job began at block `first`.
+    fn wave(
+        &mut self,
+        blocks: Range<u64>,
+        first: u64,
+        queue: &Queue<'_, J::Partial>,
+    ) -> Result<(), Error> {
+        let crew = &self.shared.crew;
+        let threads = crew.threads().min((blocks.end - blocks.start) as usize);
+        self.scratches.resize_with(self.scratches.len().max(threads), Mutex::default);
+        let next = AtomicU64::new(blocks.start);
+        let this = &*self;
+        crew.perform(NEW_BLOCKS, threads, &|thread| {
+            let scope = Scope::within(this.shared);
+            scope.enter(|| {
+                let claims = std::iter::repeat_with(|| next.fetch_add(1, Ordering::Relaxed));
+                for block in claims.take_while(|&block| block < blocks.end) {
+                    if !may_start(block, first, queue, this.shared) {
+                        queue.end_at(block);
+                        break;
+                    }
+                    this.attempt(block, thread, &scope, queue);
+                    crew.replace_absentees();
+                }
+            });
+            // There is nothing left for a thread that has yet to start.
+            false
+        })
     }
 
-    /// Calls `worker` on each scratch at once: the first on this thread, the rest in the pool.
-    ///
-    /// No worker ever waits for another, so a model may use `rayon` or start runs of its own.
-    fn on_each<S: Send>(&self, scratches: &mut [S], worker: impl Fn(&mut S) + Sync) {
-        fn spread<'a, S: Send>(
-            scope: &rayon::Scope<'a>,
-            scratches: &'a mut [S],
-            worker: &'a (impl Fn(&mut S) + Sync),
-        ) {
-            if let Some((own, others)) = scratches.split_first_mut() {
-                others.iter_mut().for_each(|scratch| scope.spawn(move |_| worker(scratch)));
-                worker(own);
-            }
+    /// Does a block in `scope`, and hands in its result unless it was interrupted.
+    fn attempt(&self, block: u64, thread: usize, scope: &Scope, queue: &Queue<'_, J::Partial>) {
+        let alarm = PanicAlarm(queue);
+        scope.start_block(block);
+        let result = work(self.job, self.streams, block, &mut lock(&self.scratches[thread]));
+        match scope.require_uninterrupted() {
+            Ok(()) => queue.accept(block, result),
+            Err(_) => queue.end_at(block),
         }
-        match &self.own_pool {
-            Some(pool) => pool.in_place_scope(|scope| spread(scope, scratches, &worker)),
-            None => rayon::in_place_scope(|scope| spread(scope, scratches, &worker)),
-        }
+        std::mem::forget(alarm);
+    }
+}
+
+/// The `first` block starts even after a halt, so that a short time limit tends to give a result.
+fn may_start<P>(block: u64, first: u64, queue: &Queue<'_, P>, shared: &Shared) -> bool {
+    queue.wants(block) && (block == first || shared.monitor.halt().is_none())
+}
+
+/// Stops the other threads when it is dropped, as only a panic in a model or an observer does.
+struct PanicAlarm<'a, 'q, P>(&'a Queue<'q, P>);
+
+impl<P> Drop for PanicAlarm<'_, '_, P> {
+    fn drop(&mut self) {
+        self.0.end_at(0);
     }
 }

@@ -1,12 +1,15 @@
 //! A run in progress: what is left of its budget and its streams.
 
 mod conclusion;
+mod horizon;
 mod lifecycle;
+mod recognition;
 mod restore;
 mod stage_runner;
 mod waves;
 
 use std::fmt;
+use std::sync::Arc;
 
 pub use conclusion::{Conclusion, Ending};
 use lowvar_core::check;
@@ -19,6 +22,7 @@ use crate::driver::Driver;
 use crate::merge_tree::{MergeTree, Subtree};
 use crate::monitor::Monitor;
 use crate::ranks::Team;
+use crate::scope::Scope;
 use crate::{Error, Job, Reach, Run, Stage, Stream, StreamRange, Tasks};
 
 /// A started [`Run`], through which a method does all of its stages.
@@ -33,8 +37,8 @@ use crate::{Error, Job, Reach, Run, Stage, Stream, StreamRange, Tasks};
 pub struct Execution<'run> {
     run: &'run Run,
     reach: Reach,
-    driver: Driver,
-    monitor: Monitor<'run>,
+    /// That of the method's own steps, with the run's threads and clock.
+    scope: Arc<Scope>,
     journal: Option<Journal<'run>>,
     team: Option<Team<'run>>,
     streams_used: u64,
@@ -55,8 +59,7 @@ impl<'run> Execution<'run> {
         Self {
             run,
             reach,
-            driver: Driver::new(run.threads),
-            monitor: Monitor::new(run),
+            scope: Scope::of_method(run),
             journal: None,
             team: None,
             streams_used: 0,
@@ -68,6 +71,10 @@ impl<'run> Execution<'run> {
             revision: 1,
             rules: Rules::Latest,
         }
+    }
+
+    fn monitor(&self) -> &Monitor {
+        &self.scope.shared.monitor
     }
 
     /// The confidence level that intervals should have.
@@ -131,6 +138,7 @@ impl<'run> Execution<'run> {
     pub fn spend(&mut self, samples: u64, purpose: &str) -> Result<(), Error> {
         self.afford(samples, || purpose.into())?;
         self.spent += samples;
+        self.monitor().count(self.spent);
         Ok(())
     }
 
@@ -186,27 +194,23 @@ impl<'run> Execution<'run> {
     /// too short for the job, or [`Error::Interrupted`].
     pub fn fold<J: Job>(&mut self, job: &J) -> Result<J::Partial, Error> {
         let streams = self.reserve(job.blocks())?;
-        let spent = self.spent;
-        let budget = self.run.limit();
-        let Self { driver, monitor, .. } = self;
-        let interruption = |monitor: &Monitor<'_>| match monitor.halt() {
-            Some(stop) => Err(Error::interrupted(stop, spent)),
-            None => Ok(()),
-        };
-        interruption(monitor)?;
+        let monitor = self.monitor();
+        let interruption = |stop| Error::interrupted(stop, self.spent);
+        monitor.halt().map(interruption).map_or(Ok(()), Err)?;
         let mut merged = MergeTree::starting_at(0);
         let mut outcome = Ok(());
-        driver.drive(job, &streams, 0..job.blocks(), &mut Vec::new(), &mut |block, result| {
-            if outcome.is_ok() {
-                outcome = result.and_then(|it| merged.push(job, Subtree::leaf(block, it), &[]));
-                monitor.report(spent, budget, |_| {});
-            }
-            if outcome.is_ok() && merged.end < job.blocks() {
-                outcome = interruption(monitor);
-            }
+        let mut take = |block, result: Result<J::Partial, Error>| {
+            outcome = result.and_then(|it| merged.push(job, Subtree::leaf(block, it), &[]));
+            monitor.report(self.spent, self.run.limit(), || {});
             outcome.is_ok()
-        })?;
-        outcome.and_then(|()| merged.total(job))
+        };
+        let mut driver = Driver::new(&self.scope.shared, job, &streams);
+        driver.drive(0..job.blocks(), |_| u64::MAX, &mut take)?;
+        outcome?;
+        match monitor.halt() {
+            Some(stop) if merged.end < job.blocks() => Err(interruption(stop)),
+            _ => merged.total(job),
+        }
     }
 
     /// Does `count` tasks in this process, each with a stream of its own, and returns their results

@@ -18,9 +18,11 @@
 
 mod cancel;
 mod checkpoint;
+mod crew;
 mod driver;
 mod encoding;
 mod execution;
+mod heed;
 mod job;
 mod merge_tree;
 mod monitor;
@@ -28,6 +30,8 @@ mod progress;
 mod ranks;
 mod run;
 mod schedule;
+mod scope;
+mod splitter;
 mod stage;
 mod stream;
 mod tasks;
@@ -35,6 +39,7 @@ mod tolerance;
 
 pub use cancel::Cancellation;
 pub use execution::{Conclusion, Ending, Execution};
+pub use heed::{Heed, heed, unheeded};
 pub use job::Job;
 pub use lowvar_core::rng::{self, Generator};
 pub use lowvar_core::{
@@ -48,6 +53,9 @@ pub use ranks::Mpi;
 pub use ranks::Ranks;
 pub use run::{Reach, Run};
 pub use schedule::Schedule;
+#[doc(hidden)]
+pub use splitter::Splitter;
+pub use splitter::spread;
 pub use stage::{Stage, digest};
 pub use stream::{Replications, Stream, StreamRange};
 pub use tasks::Tasks;

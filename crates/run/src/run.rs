@@ -333,6 +333,15 @@ impl Run {
         self.plan.or(fixed).unwrap_or(self.limit().min(DEFAULT_SAMPLES))
     }
 
+    /// The threads that were asked for, or one if the ranks allow no more.
+    pub(crate) fn most_threads(&self) -> Option<usize> {
+        self.threads.or(self.forbids_threads().then_some(1))
+    }
+
+    fn forbids_threads(&self) -> bool {
+        self.ranks.as_ref().is_some_and(|ranks| !ranks.allows_threads())
+    }
+
     pub(crate) fn rank(&self) -> usize {
         self.ranks.as_ref().map_or(0, |ranks| ranks.rank())
     }

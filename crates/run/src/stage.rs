@@ -77,6 +77,13 @@ pub trait Stage: Job<Partial: Clone + Serialize + DeserializeOwned> {
         blocks
     }
 
+    /// The number of threads that one block can occupy if it is costly, through
+    /// [`spread`](crate::spread). Ranks then take fewer blocks at a time, and so meet more often.
+    fn parts(&self, block: u64) -> u64 {
+        let _ = block;
+        1
+    }
+
     /// A checksum of one block's result, by which a changed model is noticed. The default is that
     /// of the whole stored form, which must then be the same on any thread.
     ///

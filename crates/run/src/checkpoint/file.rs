@@ -1,12 +1,11 @@
 //! The stored form of a checkpoint or shard: versioned JSON with a checksum.
 
-use std::ffi::OsString;
 use std::fs::{self, File};
-use std::io::{self, Write};
+use std::io::{self, BufWriter, Read, Seek, SeekFrom, Write};
 use std::path::Path;
-use std::sync::atomic::{AtomicU64, Ordering};
 
 use base64::Engine;
+use base64::display::Base64Display;
 use base64::engine::general_purpose::STANDARD;
 use serde::{Deserialize, Deserializer, Serialize, Serializer};
 
@@ -16,6 +15,13 @@ use crate::Error;
 const FORMAT: &str = "lowvar checkpoint";
 /// Version 2 adds the revisions. A file keeps the version that it was started in.
 const VERSION: u64 = 2;
+/// A file longer than this is read only if it names the format within `MARGIN` bytes of an end.
+/// Chosen, not tuned: a shorter one is read in milliseconds, and the parser says more of its fault.
+const SHORT_FILE: u64 = 1 << 20;
+const MARGIN: u64 = 1 << 12;
+/// Reading holds a file's text, its results as Base64 and those as bytes, and then the values made
+/// from them. Derived: that is at most about this many times its length.
+const WORKING_SET: u64 = 3;
 
 #[derive(Serialize, Deserialize)]
 struct Envelope<C> {
@@ -87,7 +93,7 @@ pub(crate) struct Bytes(pub(crate) Vec<u8>);
 
 impl Serialize for Bytes {
     fn serialize<S: Serializer>(&self, serializer: S) -> Result<S::Ok, S::Error> {
-        serializer.serialize_str(&STANDARD.encode(&self.0))
+        serializer.collect_str(&Base64Display::new(&self.0, &STANDARD))
     }
 }
 
@@ -98,18 +104,44 @@ impl<'de> Deserialize<'de> for Bytes {
     }
 }
 
+/// A writer that keeps only the CRC-32 of what it is given.
+#[derive(Default)]
+struct Checksum(crc32fast::Hasher);
+
+impl Write for Checksum {
+    fn write(&mut self, bytes: &[u8]) -> io::Result<usize> {
+        self.0.update(bytes);
+        Ok(bytes.len())
+    }
+
+    fn flush(&mut self) -> io::Result<()> {
+        Ok(())
+    }
+}
+
 impl Content {
     fn checksum(&self) -> serde_json::Result<u32> {
-        serde_json::to_vec(self).map(|text| crc32fast::hash(&text))
+        let mut checksum = Checksum::default();
+        serde_json::to_writer(&mut checksum, self).map(|()| checksum.0.finalize())
     }
 
     /// The file's content; `None` if there is no such file.
     pub(crate) fn read(path: &Path) -> Result<Option<Self>, Error> {
         let failed = |cause| Error::io(format!("read {}", path.display()), cause);
-        match fs::metadata(path) {
+        let length = match fs::metadata(path) {
             Err(cause) if cause.kind() == io::ErrorKind::NotFound => return Ok(None),
-            Ok(kind) if !kind.is_file() => return Err(Error::checkpoint(path, "it is not a file")),
-            other => _ = other.map_err(failed)?,
+            Ok(kind) if !kind.is_file() => return Err(not_a_file(path)),
+            other => other.map_err(failed)?.len(),
+        };
+        if length > SHORT_FILE {
+            if !names_format(path).map_err(failed)? {
+                return Err(damaged(path, format!("it does not say that it is a {FORMAT}")));
+            }
+            // The parser would abort if it ran out of memory, so the memory is asked for first.
+            let needed = usize::try_from(length.saturating_mul(WORKING_SET)).unwrap_or(usize::MAX);
+            let mut room = Vec::<u8>::new();
+            room.try_reserve_exact(needed).map_err(|cause| failed(cause.into()))?;
+            std::hint::black_box(&mut room);
         }
         let bytes = fs::read(path).map_err(failed)?;
         let text = bytes.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&bytes);
@@ -136,46 +168,33 @@ impl Content {
         Ok(Some(content))
     }
 
-    /// Replaces the file, so that a crash at any moment leaves the old one or the new.
-    pub(crate) fn write(&self, path: &Path) -> io::Result<()> {
+    pub(super) fn write(&self, file: &File) -> io::Result<()> {
         let checksum = self.checksum()?;
         let version = if self.revisions.is_some() { VERSION } else { 1 };
         let envelope = Envelope { format: FORMAT.into(), version, checksum, content: self };
-        let mut text = serde_json::to_vec(&envelope)?;
-        text.push(b'\n');
-        // A link keeps pointing at the file that it names.
-        let target = fs::canonicalize(path).unwrap_or_else(|_| path.into());
-        beside(&target, |mut file, temporary| {
-            file.write_all(&text)?;
-            file.sync_all()?;
-            drop(file);
-            fs::rename(temporary, &target)
-        })
+        let mut writer = BufWriter::with_capacity(1 << 16, file);
+        serde_json::to_writer(&mut writer, &envelope)?;
+        writer.write_all(b"\n")?;
+        writer.flush()
     }
+}
+
+/// Whether a long file has the format's name at its start, or at its end, where a tool that sorts
+/// keys puts it.
+fn names_format(path: &Path) -> io::Result<bool> {
+    let mut file = File::open(path)?;
+    let mut ends = Vec::new();
+    (&file).take(MARGIN).read_to_end(&mut ends)?;
+    file.seek(SeekFrom::End(-(MARGIN as i64)))?;
+    file.take(MARGIN).read_to_end(&mut ends)?;
+    Ok(String::from_utf8_lossy(&ends).contains(FORMAT))
+}
+
+pub(super) fn not_a_file(path: &Path) -> Error {
+    Error::checkpoint(path, "it is not a file")
 }
 
 pub(crate) fn damaged(path: &Path, cause: impl std::fmt::Display) -> Error {
     let advice = "move it away to start again";
     Error::checkpoint(path, format!("it is damaged, or no checkpoint ({cause}); {advice}"))
-}
-
-/// Checks that a file can be made beside `path`, before any work depends on that.
-pub(crate) fn require_writable(path: &Path) -> Result<(), Error> {
-    if path.file_name().is_none() {
-        return Err(Error::invalid("checkpoint path", path, "must name a file"));
-    }
-    beside(path, |_, temporary| fs::remove_file(temporary))
-        .map_err(|cause| Error::io(format!("write {}", path.display()), cause))
-}
-
-/// Gives `finish` a new file in the directory of `path`, and removes it if that fails.
-fn beside(path: &Path, finish: impl FnOnce(File, &Path) -> io::Result<()>) -> io::Result<()> {
-    static MADE: AtomicU64 = AtomicU64::new(0);
-    let mut name = OsString::from(path);
-    name.push(format!(".{}-{}.tmp", std::process::id(), MADE.fetch_add(1, Ordering::Relaxed)));
-    let create = || File::create_new(&name);
-    // A process that was killed may have had this one's number.
-    let file = create()
-        .or_else(|cause| fs::remove_file(&name).map_err(|_| cause).and_then(|()| create()))?;
-    finish(file, name.as_ref()).inspect_err(|_| drop(fs::remove_file(&name)))
 }

@@ -58,12 +58,14 @@ impl Execution<'_> {
             return Err(Error::unsupported("a method has only one last stage; `share` the others"));
         }
         let mut conclusion = StageRunner::run(self, stage, Some(&assess))?;
+        // What was done before a halt is to be summed up, however long that takes.
+        self.scope.exempt();
         let tolerance = self.run.tolerance;
         let mut stop = conclusion.ending.stop;
         let mut shortfall = None;
-        if tolerance.is_set() || self.monitor.is_observed() {
+        if tolerance.is_set() || self.monitor().is_observed() {
             let estimates = assess(&conclusion.partial, conclusion.blocks)?;
-            self.monitor.show(&estimates, self.spent);
+            self.monitor().show(&estimates, self.spent);
             match tolerance.excess(&estimates) {
                 _ if !tolerance.is_set() => {}
                 ..=1.0 if stop == Stop::Budget => stop = Stop::Tolerance,
@@ -105,6 +107,7 @@ impl Execution<'_> {
             journal.failure.take()
         });
         self.concluded = true;
+        self.scope.exempt();
         Ending { stop, warnings: failure.iter().map(Warning::checkpoint_not_saved).collect() }
     }
 }

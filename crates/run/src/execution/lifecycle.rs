@@ -2,12 +2,14 @@
 
 use std::any::Any;
 use std::panic::{self, AssertUnwindSafe};
+use std::sync::Arc;
 use std::time::Instant;
 
 use lowvar_core::tail_diagnostics::Rules;
 
 use super::Execution;
 use crate::checkpoint::{self, Content, Journal};
+use crate::crew::engaged;
 use crate::ranks::Team;
 use crate::{Error, Reach, Run};
 
@@ -24,15 +26,18 @@ impl<'run> Execution<'run> {
         stages: impl FnOnce(&mut Execution<'_>) -> Result<T, Error>,
     ) -> Result<T, Error> {
         let mut execution = Self::new(run, reach);
+        let scope = Arc::clone(&execution.scope);
         let whole = AssertUnwindSafe(|| {
-            execution.open(method, latest).and_then(|()| stages(&mut execution))
+            let outcome = execution.open(method, latest).and_then(|()| stages(&mut execution));
+            // On its way up, an interruption may have been wrapped in another error or swallowed.
+            scope.require_uninterrupted().and(outcome)
         });
-        match panic::catch_unwind(whole) {
+        match scope.enter(|| panic::catch_unwind(whole)) {
             Ok(Ok(value)) => execution.close(Ok(())).map(|()| value),
             Ok(Err(error)) => Err(execution.fail(error)),
             Err(payload) => {
                 // The other ranks would otherwise wait for this one for ever.
-                execution.fail(Error::numerical("the run", describe(&*payload)));
+                execution.fail(panicked("the run", &*payload));
                 panic::resume_unwind(payload)
             }
         }
@@ -52,7 +57,7 @@ impl<'run> Execution<'run> {
             self.team = (ranks.size() > 1).then(|| Team::new(ranks));
         }
         run.validate(method, self.reach)?;
-        let mut stored = if run.rank() == 0 { checkpoint::read(run)? } else { None };
+        let (claim, mut stored) = checkpoint::claim_and_read(run)?;
         if let Some(team) = &mut self.team {
             let Content { generator, seed, planned, budget, .. } = Content::of(run, method)?;
             let step = format!(
@@ -62,10 +67,12 @@ impl<'run> Execution<'run> {
                 run.tolerance,
                 run.storage.is_some()
             );
-            stored = team.combine(&step, Ok(stored), |first, _| Ok(first))?;
+            let own = (stored, self.scope.shared.crew.threads() as u64);
+            let join = |(first, some): (_, u64), (_, more)| Ok((first, some + more));
+            (stored, team.threads) = team.combine(&step, Ok(own), join)?;
         }
         if let Some(storage) = &run.storage {
-            let journal = Journal::open(run, storage, (method, self.reach), stored)?;
+            let journal = Journal::open(run, storage, (method, self.reach), claim, stored)?;
             self.planned = self.journal.insert(journal).planned();
         }
         self.revision = self.revision_of(method, latest)?;
@@ -96,18 +103,21 @@ impl<'run> Execution<'run> {
                 outcome = Err(failure);
             }
         }
-        self.monitor.finish(self.spent);
-        match &mut self.team {
-            Some(team) if !team.has_failed() => team.combine("the end", outcome, |(), ()| Ok(())),
-            _ => outcome,
+        // The other ranks must hear of the outcome even if the observer panics.
+        let last_report = AssertUnwindSafe(|| engaged(|| self.monitor().finish(self.spent)));
+        let panic = panic::catch_unwind(last_report).err();
+        if let Some(payload) = &panic {
+            outcome = outcome.and(Err(panicked("the observer", &**payload)));
         }
+        if let Some(team) = self.team.as_mut().filter(|team| !team.has_failed()) {
+            outcome = team.combine("the end", outcome, |(), ()| Ok(()));
+        }
+        panic.map_or(outcome, |payload| panic::resume_unwind(payload))
     }
 }
 
-fn describe(payload: &(dyn Any + Send)) -> String {
+fn panicked(culprit: &'static str, payload: &(dyn Any + Send)) -> Error {
     let text = payload.downcast_ref::<String>().map(String::as_str);
-    format!(
-        "it panicked: {}",
-        text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message")
-    )
+    let message = text.or(payload.downcast_ref::<&str>().copied()).unwrap_or("no message");
+    Error::numerical(culprit, format!("it panicked: {message}"))
 }

@@ -6,12 +6,7 @@ use super::stage_runner::{Results, Snapshot, StageRunner};
 use crate::checkpoint::{Record, Storage, damaged, foreign, unfinished};
 use crate::merge_tree::Subtree;
 use crate::stage::cut;
-use crate::{Error, Stage, StreamRange, driver, encoding};
-
-/// The model is checked on the first block, and on more up to this many samples or one
-/// `CHECKED_PART` of those stored. Chosen, not tuned: the check adds at most 1% to a long run.
-const CHECKED_SAMPLES: u64 = 128;
-const CHECKED_PART: u64 = 100;
+use crate::{Error, Stage, StreamRange, encoding};
 
 type Stored<P> = Results<Vec<Subtree<P>>, Option<Snapshot<P>>>;
 
@@ -29,91 +24,66 @@ impl<S: Stage> StageRunner<'_, '_, S> {
         let Some(record) = record else {
             if last && self.run.shard_saved.is_some() {
                 // Every shard does the same first blocks, by which the merge compares their models.
-                (self.prefix_digests, self.fresh) =
-                    (self.digests(streams, CHECKED_SAMPLES, u64::MAX)?, true);
+                let samples = stage.samples(self.blocks.end) - stage.samples(self.blocks.start);
+                self.prefix_digests = self.prefix(streams, samples, usize::MAX)?.digests;
+                self.fresh = true;
             }
             return if merging { Err(unfinished(path)) } else { Ok(()) };
         };
-        // One block that the budget cut short says nothing of the block that a larger budget makes.
-        let comparable =
-            record.blocks > 1 || record.samples == stage.samples(record.blocks.min(stage.blocks()));
-        if comparable && record.samples <= stage.samples(stage.blocks()) {
-            let allowance = CHECKED_SAMPLES.max(record.samples / CHECKED_PART);
-            let digests = self.digests(streams, allowance, record.prefix_digests.len() as u64)?;
-            if !(record.prefix_digests.starts_with(&digests)
-                && self.passes(&record.rare_block_digests, streams)?)
-            {
-                return self
-                    .journal
-                    .iter_mut()
-                    .try_for_each(|it| it.diverge(self.number, other_model(path)));
-            }
-            self.prefix_digests.clone_from(&record.prefix_digests);
-            self.rare_block_digests.clone_from(&record.rare_block_digests);
-        }
         // The record is the whole stage so far, or the first of the shards, which the others follow.
+        let mut parts = vec![(path, record)];
+        parts.extend(others);
         let all = 0..stage.blocks();
-        let count = others.len() as u64 + 1;
-        for (index, (path, part)) in
-            (1..).zip([(path, &record)].into_iter().chain(others.iter().map(|it| (it.0, &it.1))))
-        {
-            if merging
-                && (part.number != self.number || part.blocks != cut(stage, &all, index, count))
-            {
+        for (index, (path, part)) in (1..).zip(&parts).filter(|_| merging) {
+            let end = cut(stage, &all, index, parts.len() as u64);
+            if part.number != self.number || part.blocks != end {
                 return Err(unfinished(path));
             }
-            if part.name != name || part.prefix_digests != record.prefix_digests {
-                return Err(other_model(path));
-            }
-            self.read(path, part)?;
         }
+        if let Some(path) = self.first_foreign(streams, &parts)? {
+            let number = self.number;
+            return self
+                .journal
+                .iter_mut()
+                .try_for_each(|it| it.diverge(number, other_model(path)));
+        }
+        parts.iter().try_for_each(|(path, part)| self.read(path, part))?;
+        let record = &parts[0].1;
         self.doubted = [&[record.doubted], &record.others_doubted[..]].concat();
-        self.monitor.restored += stage.samples(self.merged.end) - stage.samples(self.blocks.start);
+        self.monitor.restore(stage.samples(self.merged.end) - stage.samples(self.blocks.start));
         self.look()
     }
 
-    /// Under ranks, few of the first blocks fall to the one that saves, so it does them again if
-    /// they are small.
-    pub(super) fn digest_first_blocks(&mut self, streams: &StreamRange<'_>) -> Result<(), Error> {
-        let saves = self.journal.as_ref().is_some_and(|it| it.writes());
-        if saves && self.prefix_digests.is_empty() && self.stage.samples(1) <= CHECKED_SAMPLES / 4 {
-            self.prefix_digests = self.digests(streams, CHECKED_SAMPLES, u64::MAX)?;
+    /// The first file whose record is of another model. If there is none, the digests are kept.
+    fn first_foreign<'p>(
+        &mut self,
+        streams: &StreamRange<'_>,
+        parts: &[(&'p Path, Record)],
+    ) -> Result<Option<&'p Path>, Error> {
+        let stage = self.stage;
+        let first = &parts[0].1;
+        let is_sharded = matches!(self.run.storage, Some(Storage::Shard(..) | Storage::Shards(_)));
+        // One block that the budget cut short says nothing of the block that a larger budget makes.
+        let comparable =
+            first.blocks > 1 || first.samples == stage.samples(first.blocks.min(stage.blocks()));
+        if !comparable || first.samples > stage.samples(stage.blocks()) {
+            return Ok(None);
         }
-        Ok(())
-    }
-
-    /// The digests of up to `most` first blocks: one, and as many more as `samples` pay for.
-    fn digests(
-        &self,
-        streams: &StreamRange<'_>,
-        samples: u64,
-        most: u64,
-    ) -> Result<Vec<u32>, Error> {
-        let stage = self.stage;
-        let mut scratch = S::Scratch::default();
-        let blocks = 0..most.min(stage.blocks().saturating_sub(1).max(1)).min(CHECKED_SAMPLES);
-        blocks
-            .take_while(|&block| block == 0 || stage.samples(block + 1) <= samples)
-            .map(|block| stage.digest(&driver::work(stage, streams, block, &mut scratch)?))
-            .collect()
-    }
-
-    /// Whether these blocks still have these digests. The last block may be cut short, and is skipped.
-    fn passes(
-        &self,
-        rare_block_digests: &[(u64, u32)],
-        streams: &StreamRange<'_>,
-    ) -> Result<bool, Error> {
-        let stage = self.stage;
-        let mut scratch = S::Scratch::default();
-        for &(block, digest) in
-            rare_block_digests.iter().filter(|it| it.0 < stage.blocks().saturating_sub(1))
-        {
-            if stage.digest(&driver::work(stage, streams, block, &mut scratch)?)? != digest {
-                return Ok(false);
+        let samples = parts.iter().map(|(_, part)| part.samples).max().unwrap_or(0);
+        let most = parts.iter().map(|(_, part)| part.prefix_digests.len()).max().unwrap_or(0);
+        let prefix = self.prefix(streams, samples, most)?;
+        for (path, part) in parts {
+            let shards = is_sharded.then_some(parts.len());
+            if part.name != first.name
+                || !prefix.agrees_with(part)
+                || !self.later_blocks_agree(streams, part, &prefix, shards)?
+            {
+                return Ok(Some(path));
             }
         }
-        Ok(true)
+        self.prefix_digests.clone_from(&first.prefix_digests);
+        self.rare_block_digests.clone_from(&first.rare_block_digests);
+        Ok(None)
     }
 
     /// Appends a record's results, once their sizes and counts are known to fit the stage.

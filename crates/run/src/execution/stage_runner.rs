@@ -10,20 +10,15 @@ use lowvar_core::tail_diagnostics::Rules;
 use lowvar_core::{Estimate, Stop};
 use serde::{Deserialize, Serialize};
 
-use super::{Conclusion, Execution, waves};
+use super::{Conclusion, Execution, horizon, waves};
 use crate::checkpoint::{Bytes, Journal, Record, Storage};
+use crate::driver::Driver;
 use crate::merge_tree::{MergeTree, Subtree};
 use crate::monitor::Monitor;
+use crate::scope::Scope;
 use crate::stage::cut;
 use crate::tolerance::{self, Position};
-use crate::{Error, Run, Stage, encoding};
-
-/// The most blocks whose digests are kept to recognise the model by. Chosen, not tuned: more than
-/// a resumed run can afford to redo.
-const MOST_PREFIX_DIGESTS: u64 = 64;
-/// The most further blocks, with a rare outcome in them, whose digests are kept. Chosen, not tuned:
-/// each is redone on resuming.
-const MOST_RARE_BLOCK_DIGESTS: usize = 8;
+use crate::{Error, Run, Stage, StreamRange, encoding};
 
 pub(super) type Assess<'a, P> = &'a (dyn Fn(&P, u64) -> Result<Vec<Estimate>, Error> + Sync);
 
@@ -46,7 +41,8 @@ pub(super) struct StageRunner<'a, 'run, S: Stage> {
     /// Present in a last stage.
     pub(super) assess: Option<Assess<'a, S::Partial>>,
     pub(super) run: &'run Run,
-    pub(super) monitor: &'a mut Monitor<'run>,
+    pub(super) scope: &'a Scope,
+    pub(super) monitor: &'a Monitor,
     pub(super) journal: Option<&'a mut Journal<'run>>,
     pub(super) number: u64,
     /// The samples of earlier stages.
@@ -61,7 +57,7 @@ pub(super) struct StageRunner<'a, 'run, S: Stage> {
     pub(super) prefix_digests: Vec<u32>,
     pub(super) rare_block_digests: Vec<(u64, u32)>,
     /// Whether the latest block that this process did was flat.
-    after_flat: bool,
+    pub(super) after_flat: bool,
     /// For each estimate, the samples at the latest look that raised a doubt about it.
     pub(super) doubted: Vec<u64>,
     /// Whether there are blocks that the journal lacks.
@@ -78,6 +74,8 @@ impl<'a, 'run, S: Stage> StageRunner<'a, 'run, S> {
         stage: &'a S,
         assess: Option<Assess<'a, S::Partial>>,
     ) -> Result<Conclusion<S::Partial>, Error> {
+        // After an interruption that the method swallowed, its stages would not be the right ones.
+        execution.scope.require_uninterrupted()?;
         let run = execution.run;
         let all = 0..stage.blocks();
         let planned = execution.remaining();
@@ -89,7 +87,8 @@ impl<'a, 'run, S: Stage> StageRunner<'a, 'run, S> {
         if assess.is_none() || !may_end_early {
             streams.require(all.end)?;
         }
-        let Execution { driver, monitor, journal, team, spent, stages, .. } = execution;
+        let Execution { scope, journal, team, spent, stages, .. } = execution;
+        let monitor = &scope.shared.monitor;
         // A shard does all of every pilot, and its own part of the last stage.
         let blocks = match run.storage {
             Some(Storage::Shard(_, it)) if assess.is_some() => {
@@ -104,6 +103,7 @@ impl<'a, 'run, S: Stage> StageRunner<'a, 'run, S> {
             stage,
             assess,
             run,
+            scope,
             monitor,
             journal: journal.as_mut(),
             number: std::mem::replace(stages, *stages + 1),
@@ -130,14 +130,9 @@ impl<'a, 'run, S: Stage> StageRunner<'a, 'run, S> {
         let left = runner.merged.end..runner.blocks.end;
         let driven = match team {
             _ if runner.verdict.is_some() || left.is_empty() => Ok(()),
-            Some(team) => waves::share(&mut runner, team, driver, &streams),
+            Some(team) => waves::share(&mut runner, team, &streams),
             None if runner.halts_at_once() => Ok(()),
-            None => driver.drive(stage, &streams, left, &mut Vec::new(), &mut |block, result| {
-                let result = result.and_then(|it| runner.note_digest(block, &it).map(|()| it));
-                runner.take(result.map(|it| Subtree::leaf(block, it)));
-                runner.halt = runner.halt.or(runner.monitor.halt());
-                runner.verdict.is_none() && runner.halt.is_none()
-            }),
+            None => runner.drive(&streams, may_end_early && assess.is_some()),
         };
         // What was done is recorded even if the stage failed.
         runner.record(Some(began))?;
@@ -146,7 +141,29 @@ impl<'a, 'run, S: Stage> StageRunner<'a, 'run, S> {
         *spent += stage
             .spent(&conclusion.partial, conclusion.blocks)
             .min(stage.samples(conclusion.blocks));
+        monitor.count(*spent);
         Ok(conclusion)
+    }
+
+    /// Does the blocks that are left on this process's threads.
+    fn drive(&mut self, streams: &StreamRange<'_>, may_end_early: bool) -> Result<(), Error> {
+        let stage = self.stage;
+        let shared = &self.scope.shared;
+        let horizon = |first| {
+            if !may_end_early {
+                return u64::MAX;
+            }
+            let threads = shared.crew.threads() as u64;
+            horizon::occupying(stage, first, threads, |_| 1).max(horizon::doubling(stage, first))
+        };
+        let left = self.merged.end..self.blocks.end;
+        Driver::new(shared, stage, streams).drive(left, horizon, &mut |block, result| {
+            let result = result.and_then(|it| self.note_digest(block, &it).map(|()| it));
+            self.take(result.map(|it| Subtree::leaf(block, it)));
+            self.verdict.is_none()
+        })?;
+        self.halt = self.monitor.halt();
+        Ok(())
     }
 
     /// A time limit lets the last stage do one block, so that even a short one tends to give a result.
@@ -154,31 +171,6 @@ impl<'a, 'run, S: Stage> StageRunner<'a, 'run, S> {
         self.halt =
             self.monitor.halt().filter(|&it| it == Stop::Cancelled || self.assess.is_none());
         self.halt.is_some()
-    }
-
-    /// Notes the digest of a block that this process did, if it is one of the first, or one of the
-    /// first to show a rare outcome.
-    pub(super) fn note_digest(&mut self, block: u64, partial: &S::Partial) -> Result<(), Error> {
-        let writes = self.journal.as_ref().is_some_and(|it| it.writes());
-        let wanted = writes && self.run.shard_saved.is_none();
-        let most = if self.assess.is_some() { MOST_PREFIX_DIGESTS } else { 1 };
-        // The last block may be cut short by the budget, and differ under a larger one.
-        let whole = block == 0 || block + 1 < self.stage.blocks();
-        if wanted && whole && block < most && block == self.prefix_digests.len() as u64 {
-            self.prefix_digests.push(self.stage.digest(partial)?);
-        }
-        if writes
-            && whole
-            && self.assess.is_some()
-            && self.rare_block_digests.len() < MOST_RARE_BLOCK_DIGESTS
-        {
-            let after_flat = std::mem::replace(&mut self.after_flat, self.stage.is_flat(partial));
-            let is_new = self.rare_block_digests.last().is_none_or(|it| it.0 < block);
-            if after_flat && !self.after_flat && is_new {
-                self.rare_block_digests.push((block, self.stage.digest(partial)?));
-            }
-        }
-        Ok(())
     }
 
     /// Adds a subtree of results. The last block stays apart, for a larger budget to do again.
@@ -249,7 +241,7 @@ impl<'a, 'run, S: Stage> StageRunner<'a, 'run, S> {
             |blocks| self.before + stage.samples(blocks) - stage.samples(self.blocks.start);
         let budget =
             if self.assess.is_some() { samples(self.blocks.end) } else { self.run.limit() };
-        self.monitor.report(samples(end), budget, |monitor| {
+        self.monitor.report(samples(end), budget, || {
             let Some(assess) = self.assess else { return };
             let (blocks, estimates) = match &self.snapshot {
                 _ if balanced => {
@@ -258,7 +250,7 @@ impl<'a, 'run, S: Stage> StageRunner<'a, 'run, S> {
                 Some(Snapshot { blocks, partial }) => (*blocks, assess(partial, *blocks)),
                 None => return,
             };
-            estimates.iter().for_each(|estimates| monitor.show(estimates, samples(blocks)));
+            estimates.iter().for_each(|estimates| self.monitor.show(estimates, samples(blocks)));
         });
     }
 

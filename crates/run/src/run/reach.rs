@@ -61,6 +61,11 @@ impl Run {
                 "a run is spread over ranks or over shards, not both",
             ),
             (
+                self.forbids_threads() && self.threads.is_some_and(|threads| threads > 1),
+                "the ranks allow only one thread in a process; with MPI, start it at the level \
+                 `Funneled` or above, or leave that to `Mpi::world`",
+            ),
+            (
                 self.checkpoint_interval.is_some() && !saves,
                 "a checkpoint interval was set, but no checkpoint",
             ),
