@@ -109,6 +109,18 @@ impl<'run> Execution<'run> {
         self.rules
     }
 
+    /// The most threads that will be used, for reckoning memory. No result may depend on it.
+    #[doc(hidden)]
+    pub fn threads(&self) -> usize {
+        self.run.threads.unwrap_or_else(rayon::current_num_threads)
+    }
+
+    /// Whether the run has a checkpoint or shards.
+    #[doc(hidden)]
+    pub fn is_stored(&self) -> bool {
+        self.run.storage.is_some()
+    }
+
     /// The samples charged so far.
     pub fn spent(&self) -> u64 {
         self.spent

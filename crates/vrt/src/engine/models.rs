@@ -96,12 +96,14 @@ fn weigh_column(values: &mut [f64], ln_weights: &[f64]) -> i32 {
 pub(crate) struct Models<'a> {
     models: Vec<(&'a dyn Model, Signature)>,
     pub(crate) members: Vec<Member>,
+    /// If not all covariances are kept, the columns whose covariances are.
+    pub(crate) linked: Option<Vec<usize>>,
 }
 
 impl<'a> Models<'a> {
     pub(crate) fn new(model: &'a dyn Model) -> Result<Self, Error> {
         model.signature().validate()?;
-        let mut models = Self { models: Vec::new(), members: Vec::new() };
+        let mut models = Self { models: Vec::new(), members: Vec::new(), linked: None };
         models.push(model);
         Ok(models)
     }

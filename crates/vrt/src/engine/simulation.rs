@@ -7,6 +7,7 @@ use super::inputs::{InputMaker, InputScratch};
 use super::layout::{Block, Layout, Setting};
 use super::pending::Pending;
 use super::tally::{Grouping, Origin, TallyScratch, slots};
+use super::working_set::WorkingSet;
 use super::{Kept, Models, Tallies};
 use crate::design::{Batch, Plan};
 use crate::model::{Inputs, RowStreams};
@@ -41,6 +42,7 @@ pub(crate) struct Simulation<'a> {
     /// The evaluations of earlier stages, from which this one's replications are numbered.
     first_replication: u64,
     extent: Extent,
+    memory: WorkingSet,
 }
 
 #[derive(Debug, Default)]
@@ -109,6 +111,8 @@ impl<'a> Simulation<'a> {
                 evaluations,
             },
         );
+        let sizes = (maker.columns, execution.threads());
+        let memory = WorkingSet::reserve(plan, models, &layout, sizes, extent)?;
         if plan.random_access {
             // Blocks share a unit, so its randomisation comes from a stream that is not theirs.
             let (units, _) = layout.shape(layout.blocks());
@@ -116,7 +120,16 @@ impl<'a> Simulation<'a> {
         }
         let log2_unit_weights = plan.log2_unit_weights();
         let first_replication = execution.spent();
-        Ok(Self { plan, models, maker, layout, log2_unit_weights, first_replication, extent })
+        Ok(Self {
+            plan,
+            models,
+            maker,
+            layout,
+            log2_unit_weights,
+            first_replication,
+            extent,
+            memory,
+        })
     }
 
     /// The units that some first blocks make, and the points that the plan placed in each.
@@ -198,7 +211,8 @@ impl Job for Simulation<'_> {
         stream: &mut Stream,
         scratch: &mut Workspace,
     ) -> Result<Tallies, Error> {
-        let mut tallies = Tallies::default();
+        self.memory.reserve_block()?;
+        let mut tallies = Tallies::new(self.models.linked.as_deref());
         let slots = slots(self.plan.strata.len());
         let block = self.layout.block(block);
         let members = &self.models.members;
@@ -223,7 +237,7 @@ impl Job for Simulation<'_> {
                 self.models.non_finite_error(inputs, first, raw).unwrap_or(error)
             })?;
             if self.extent.keep {
-                tallies.kept.push(Kept { origin, rows, raw: raw.to_vec() });
+                tallies.kept.push(Kept { origin, rows, raw: (*raw).into() });
             }
             Ok(())
         })?;
@@ -253,6 +267,9 @@ impl Stage for Simulation<'_> {
         if !extent.last || plan.random_access {
             name += &format!(", units {}", plan.units());
         }
+        if self.models.linked.is_some() {
+            name += ", no covariances";
+        }
         name + if extent.keep { ", all kept" } else { "" }
     }
 
@@ -276,5 +293,6 @@ impl Stage for Simulation<'_> {
         let rows = self.layout.evaluations(blocks.end) - self.layout.evaluations(blocks.start);
         let widths = (self.models.members[0].end(), self.models.columns());
         tallies.fit(rows, widths, self.plan.strata.len(), self.extent.keep)
+            && tallies.is_linked(self.models.linked.as_deref())
     }
 }

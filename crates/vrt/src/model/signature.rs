@@ -4,9 +4,8 @@ use crate::{Error, math};
 
 /// The most inputs. Chosen, not tuned: one replication's then take 128 MB.
 const MOST_INPUTS: usize = 1 << 24;
-/// The most outputs. Chosen, not tuned: their covariances take memory and time in the square of
-/// this.
-const MOST_OUTPUTS: usize = 2048;
+/// The most outputs. Chosen, not tuned: the diagnostics of so many take 800 MB for each block.
+const MOST_OUTPUTS: usize = 1 << 17;
 
 /// The law of each of a model's independent inputs.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -61,6 +60,8 @@ pub struct Signature {
     strata: Option<usize>,
     cost: u64,
     means_only: bool,
+    /// The memory that the model keeps on each thread, if that is large and known.
+    scratch_bytes: u64,
 }
 
 impl Signature {
@@ -74,6 +75,7 @@ impl Signature {
             strata: None,
             cost: 1,
             means_only: false,
+            scratch_bytes: 0,
         }
     }
 
@@ -137,6 +139,14 @@ impl Signature {
         self.cost
     }
 
+    pub(crate) fn with_scratch_bytes(self, scratch_bytes: u64) -> Self {
+        Self { scratch_bytes, ..self }
+    }
+
+    pub(crate) fn scratch_bytes(&self) -> u64 {
+        self.scratch_bytes
+    }
+
     /// Sets the number of outputs.
     #[must_use]
     pub fn with_outputs(self, outputs: usize) -> Self {
@@ -177,7 +187,7 @@ impl Signature {
     /// Checks that the sizes are ones that an estimator can run.
     ///
     /// # Errors
-    /// If there are not from 1 to 2^24 inputs, and from 1 to 2,048 outputs.
+    /// If there are not from 1 to 2^24 inputs, and from 1 to 2^17 outputs.
     pub fn validate(&self) -> Result<(), Error> {
         let sizes = [
             ("model dimension", self.dimension.unwrap_or(1), MOST_INPUTS),
