@@ -145,7 +145,8 @@ pub enum Error {
         /// What is wrong there.
         cause: String,
     },
-    /// The operating system refused a request.
+    /// The operating system refused a request. If that was for memory, the source is of the kind
+    /// [`OutOfMemory`](std::io::ErrorKind::OutOfMemory).
     #[error("cannot {action}: {source}")]
     #[non_exhaustive]
     Io {

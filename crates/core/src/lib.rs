@@ -23,6 +23,8 @@ pub mod math;
 mod moments;
 mod observations;
 mod scaled;
+#[doc(hidden)]
+pub mod sizes;
 mod stop;
 #[doc(hidden)]
 pub mod stored;

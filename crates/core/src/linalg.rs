@@ -33,7 +33,12 @@ pub use ndarray;
 use ndarray::{Array2, ArrayView2};
 pub use reflection::Reflection;
 
-use crate::{Error, check};
+use crate::{Error, check, sizes};
+
+/// The most rows of a square matrix. Chosen, not tuned: one of this order takes 137 GB.
+const MOST_ORDER: u64 = 1 << 17;
+/// The copies that a factorisation holds. Derived: the symmetric one, the backend's, and the factor.
+const FACTORISATION_COPIES: f64 = 3.0;
 
 /// The inner product, over the length of the shorter vector.
 #[inline]
@@ -70,12 +75,32 @@ pub fn product(left: ArrayView2<f64>, right: ArrayView2<f64>) -> Result<Array2<f
     Ok(result)
 }
 
+/// Requires that a square matrix of this order is within the limit. A view takes no memory, so this
+/// comes before any pass over its entries.
+///
+/// # Errors
+/// If it is not.
+pub fn check_order(order: usize) -> Result<(), Error> {
+    sizes::at_most("the order of the matrix", order as u64, MOST_ORDER)
+}
+
+/// As [`check_order`], with memory for so many `copies` of the matrix.
+///
+/// # Errors
+/// If the order is past the limit, or there is no such memory.
+pub fn reserve_matrices(order: usize, copies: f64) -> Result<(), Error> {
+    check_order(order)?;
+    let what = format_args!("{copies} matrices of order {order}");
+    sizes::reserve(what, copies * order as f64 * order as f64 * sizes::FLOAT)
+}
+
 /// An exactly symmetric copy of a matrix that is symmetric up to rounding.
 ///
 /// # Errors
-/// If the matrix is empty, not square, not finite or not symmetric.
+/// If the matrix is empty, not square, not finite or not symmetric, or too large to factorise.
 pub fn symmetric(matrix: ArrayView2<f64>) -> Result<Array2<f64>, Error> {
     check::dimension("the columns of a symmetric matrix", matrix.nrows(), matrix.ncols())?;
+    reserve_matrices(matrix.nrows(), FACTORISATION_COPIES)?;
     check_entries(matrix)?;
     for ((row, column), &entry) in matrix.indexed_iter() {
         let mirror = matrix[[column, row]];

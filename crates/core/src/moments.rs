@@ -1,10 +1,11 @@
 //! Means and covariances that merge.
 
+mod stored;
 mod sums;
 
 use serde::{Deserialize, Serialize};
 
-use crate::stored::MOST_COUNT;
+use crate::sizes::{self, FLOAT};
 use crate::{Error, Scaled, check};
 
 /// A batch within 2^±200 is squared as it is; any other is rescaled first.
@@ -18,9 +19,6 @@ const STACK_VARIABLES: usize = 4;
 /// A caller's exponent is clamped to this size. Chosen, not tuned: sums and differences of a few
 /// exponents then fit an `i32`.
 const MOST_GIVEN_EXPONENT: i32 = 1 << 28;
-/// A stored exponent is smaller than this in size. Derived: the power of two above
-/// [`MOST_GIVEN_EXPONENT`] plus the exponent of any `f64`.
-const STORED_EXPONENT_LIMIT: u32 = 1 << 29;
 
 /// The count, means and covariances of observations of several variables.
 ///
@@ -40,14 +38,18 @@ const STORED_EXPONENT_LIMIT: u32 = 1 << 29;
 /// # Ok::<(), lowvar_core::Error>(())
 /// ```
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
-#[serde(try_from = "Stored")]
+#[serde(try_from = "stored::Stored")]
 #[doc(alias("Welford", "running variance"))]
 pub struct Moments {
     count: u64,
     variables: Vec<Variable>,
     /// The lower triangle of the centred sums of products, by rows, in the variables' scales.
+    /// With linked variables, a row has the sum of squares and then the product with each of them.
     products: Vec<f64>,
-    /// The number of variables that was asked for, if it was too many.
+    /// If not all covariances are kept, the variables whose covariances are.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    linked: Option<Vec<usize>>,
+    /// The number of variables that was asked for, if it was too many for the limit or the memory.
     #[serde(skip)]
     refused: Option<usize>,
 }
@@ -64,17 +66,57 @@ struct Variable {
 impl Moments {
     /// No observations yet, of `variables` variables.
     ///
-    /// Past 8192 variables nothing is allocated, and adding observations is an error.
+    /// Past 8192 variables, or if there is no memory for their covariances, nothing is allocated, and
+    /// adding observations is an error.
     pub fn new(variables: usize) -> Self {
-        if variables > MOST_VARIABLES {
-            return Self { refused: Some(variables), ..Self::new(0) };
+        match admit(variables) {
+            Ok(()) => Self::linked(variables, None),
+            Err(_) => Self { refused: Some(variables), ..Self::linked(0, None) },
         }
+    }
+
+    /// As [`new`](Self::new), but with any `linked` variables, in rising order, it keeps only the
+    /// variances and the covariances with those, to the same bits. The caller answers for the memory.
+    #[doc(hidden)]
+    pub fn linked(variables: usize, linked: Option<&[usize]>) -> Self {
         Self {
-            refused: None,
             count: 0,
             variables: vec![Variable::default(); variables],
-            products: vec![0.0; triangle(variables, 0)],
+            products: vec![0.0; Self::products(variables, linked)],
+            linked: linked.map(<[usize]>::to_vec),
+            refused: None,
         }
+    }
+
+    /// The number of sums of products that [`linked`](Self::linked) keeps.
+    #[doc(hidden)]
+    pub fn products(variables: usize, linked: Option<&[usize]>) -> usize {
+        linked.map_or_else(|| triangle(variables, 0), |linked| variables * (1 + linked.len()))
+    }
+
+    /// The [linked](Self::linked) variables, if not all covariances are kept.
+    #[doc(hidden)]
+    pub fn links(&self) -> Option<&[usize]> {
+        self.linked.as_deref()
+    }
+
+    /// Where the sum of products of two variables is, if it is kept.
+    fn place(&self, first: usize, second: usize) -> Option<usize> {
+        let Some(linked) = &self.linked else {
+            return Some(triangle(first.max(second), first.min(second)));
+        };
+        let row = |variable| Self::products(variable, Some(linked));
+        let with = |variable, link| Some(row(variable) + 1 + linked.binary_search(&link).ok()?);
+        if first == second { Some(row(first)) } else { with(first, second).or(with(second, first)) }
+    }
+
+    /// Makes the sums that [`new`](Self::new) could not, or says why not.
+    fn allocate(&mut self) -> Result<(), Error> {
+        if let Some(variables) = self.refused {
+            admit(variables)?;
+            *self = Self::linked(variables, None);
+        }
+        Ok(())
     }
 
     /// The number of variables.
@@ -102,7 +144,7 @@ impl Moments {
     /// The unbiased sample covariance; `None` if a variable is missing or the count is below 2.
     pub fn covariance(&self, first: usize, second: usize) -> Option<Scaled> {
         let exponent = self.variables.get(first)?.exponent + self.variables.get(second)?.exponent;
-        let sum = self.products[triangle(first.max(second), first.min(second))];
+        let sum = self.products[self.place(first, second)?];
         (self.count > 1).then(|| Scaled::new(sum / (self.count - 1) as f64, exponent))
     }
 
@@ -123,24 +165,16 @@ impl Moments {
     /// # Errors
     /// As [`extend`](Self::extend).
     pub fn extend_scaled(&mut self, columns: &[f64], exponents: &[i32]) -> Result<(), Error> {
+        self.allocate()?;
         let width = self.variables();
-        if width > MOST_VARIABLES {
-            let asked = width as u64;
-            let most = MOST_VARIABLES as u64;
-            return Err(Error::limit_exceeded("the number of variables", asked, most));
-        }
         let rows = columns.len().checked_div(width).unwrap_or(0);
         check::dimension("a batch of whole columns", rows * width, columns.len())?;
         if rows == 0 {
             return Ok(());
         }
-        // A batch is too short to pay for an allocation, so a few variables stay on the stack.
         let mut few = [Variable::default(); STACK_VARIABLES];
         let mut many = Vec::new();
-        let batch = few.get_mut(..width).unwrap_or_else(|| {
-            many.resize(width, Variable::default());
-            &mut many
-        });
+        let batch = room(&mut few, &mut many, width);
         // The first pass finds each mean. A column whose squares could overflow or underflow is
         // rescaled by a power of two, in a copy of the batch.
         let mut rescaled = Vec::new();
@@ -170,7 +204,7 @@ impl Moments {
         // The second pass sums the products about those means.
         let columns = if rescaled.is_empty() { columns } else { &rescaled };
         let column = |index: usize| (&columns[index * rows..][..rows], batch[index].mean);
-        self.absorb(rows as u64, batch, |row, other| {
+        self.absorb(rows as u64, batch, |_, row, other| {
             sums::centred_product(column(row), column(other))
         });
         Ok(())
@@ -182,41 +216,82 @@ impl Moments {
     /// If the numbers of variables differ.
     pub fn merge(&mut self, later: &Self) -> Result<(), Error> {
         check::dimension("the moments to merge", self.variables(), later.variables())?;
+        if self.linked != later.linked {
+            return Err(Error::unsupported("the moments to merge keep different covariances"));
+        }
         if later.count > 0 {
-            self.absorb(later.count, &later.variables, |row, other| {
-                later.products[triangle(row, other)]
-            });
+            self.allocate()?;
+            self.absorb(later.count, &later.variables, |place, _, _| later.products[place]);
         }
         Ok(())
     }
 
-    /// Adds `count` observations, given their variables and their centred sums of products.
-    /// By Chan, Golub and LeVeque's update, a joint sum of products is the two separate sums plus
-    /// the product of the gaps between the means, times n1 n2 / (n1 + n2).
-    fn absorb(&mut self, count: u64, later: &[Variable], product: impl Fn(usize, usize) -> f64) {
+    /// Adds `count` observations, given their variables. `product` gives their centred sum of products
+    /// at a place, which is that of a variable and one that is no later.
+    fn absorb(
+        &mut self,
+        count: u64,
+        later: &[Variable],
+        product: impl Fn(usize, usize, usize) -> f64,
+    ) {
         let total = self.count.saturating_add(count);
         let share = count as f64 / total as f64;
         let weight = self.count as f64 * share;
-        for row in (0..later.len()).rev() {
-            let first = Aligned::new(self.variables[row], later[row]);
-            for (other, (&mine, &theirs)) in
-                self.variables.iter().zip(later).enumerate().take(row + 1)
-            {
-                let second = Aligned::new(mine, theirs);
-                let sum = &mut self.products[triangle(row, other)];
-                *sum = shift(*sum, first.earlier_shift + second.earlier_shift)
-                    + shift(product(row, other), first.later_shift + second.later_shift)
-                    + weight * first.gap * second.gap;
+        let mut few = [Aligned::default(); STACK_VARIABLES];
+        let mut many = Vec::new();
+        let aligned = room(&mut few, &mut many, later.len());
+        for ((aligned, own), &later) in aligned.iter_mut().zip(&mut self.variables).zip(later) {
+            *aligned = Aligned::new(*own, later);
+            *own = Variable { mean: aligned.earlier.mean + share * aligned.gap, ..aligned.earlier };
+        }
+        // By Chan, Golub and LeVeque's update, a joint sum of products is the two separate sums plus
+        // the product of the gaps between the means, times n1 n2 / (n1 + n2).
+        let mut place = 0;
+        let mut join = |row: usize, other: usize| {
+            let first = &aligned[row];
+            let second = &aligned[other];
+            let sum = &mut self.products[place];
+            *sum = shift(*sum, first.earlier_shift + second.earlier_shift)
+                + shift(product(place, row, other), first.later_shift + second.later_shift)
+                + weight * first.gap * second.gap;
+            place += 1;
+        };
+        for row in 0..later.len() {
+            match &self.linked {
+                None => (0..row + 1).for_each(|other| join(row, other)),
+                // The later variable comes first, as in the triangle, so that the roundings agree.
+                Some(linked) => {
+                    [row].iter().chain(linked).for_each(|&it| join(row.max(it), row.min(it)));
+                }
             }
-            // Rows go from last to first, so no later row needs this variable's old mean.
-            self.variables[row] =
-                Variable { mean: first.earlier.mean + share * first.gap, ..first.earlier };
         }
         self.count = total;
     }
 }
 
+/// Checks that all the covariances of so many variables can be kept.
+fn admit(variables: usize) -> Result<(), Error> {
+    sizes::at_most("the number of variables", variables as u64, MOST_VARIABLES as u64)?;
+    let what = format_args!("the covariances of {variables} variables");
+    sizes::reserve(what, triangle(variables, 0) as f64 * FLOAT)
+}
+
+/// A slot for each variable. A batch is too short to pay for an allocation, so a few stay on the
+/// stack.
+#[inline]
+fn room<'a, T: Clone + Default>(
+    few: &'a mut [T],
+    many: &'a mut Vec<T>,
+    count: usize,
+) -> &'a mut [T] {
+    few.get_mut(..count).unwrap_or_else(|| {
+        many.resize(count, T::default());
+        many
+    })
+}
+
 /// Two summaries of one variable, brought to the larger of their scales.
+#[derive(Clone, Copy, Default)]
 struct Aligned {
     /// The earlier mean, with the exponent and largest value of both.
     earlier: Variable,
@@ -260,35 +335,4 @@ fn triangle(row: usize, column: usize) -> usize {
 fn describe(column: &[f64]) -> Variable {
     let (mean, largest) = sums::mean_and_largest(column);
     Variable { mean, largest, exponent: 0 }
-}
-
-/// [`Moments`] as read from storage, before its shape is checked.
-#[derive(Deserialize)]
-struct Stored {
-    count: u64,
-    #[serde(deserialize_with = "crate::stored::read")]
-    variables: Vec<Variable>,
-    #[serde(deserialize_with = "crate::stored::read")]
-    products: Vec<f64>,
-}
-
-impl TryFrom<Stored> for Moments {
-    type Error = Error;
-
-    fn try_from(Stored { count, variables, products }: Stored) -> Result<Self, Error> {
-        check::dimension("the stored products", triangle(variables.len(), 0), products.len())?;
-        for (index, variable) in variables.iter().enumerate() {
-            check::finite("stored mean", variable.mean)?;
-            check::non_negative("stored largest value", variable.largest)?;
-            check::non_negative("stored sum of squares", products[triangle(index, index)])?;
-        }
-        products.iter().try_for_each(|&sum| check::finite("stored product", sum).map(drop))?;
-        if count > MOST_COUNT {
-            return Err(Error::limit_exceeded("the stored count", count, MOST_COUNT));
-        }
-        match variables.iter().find(|it| it.exponent.unsigned_abs() >= STORED_EXPONENT_LIMIT) {
-            Some(it) => Err(Error::invalid("stored exponent", it.exponent, "must be below 2^29")),
-            None => Ok(Self { count, variables, products, refused: None }),
-        }
-    }
 }

@@ -132,7 +132,7 @@ pub mod float {
     }
 }
 
-/// `#[serde(with)]` for a `Vec<f64>` whose entries need not be finite.
+/// `#[serde(with)]` for a list of `f64` whose entries need not be finite.
 pub mod floats {
     use super::{Deserialize, Deserializer, Float, Serializer};
 
@@ -142,7 +142,9 @@ pub mod floats {
     }
 
     /// Reads numbers and their names.
-    pub fn deserialize<'de, D: Deserializer<'de>>(deserializer: D) -> Result<Vec<f64>, D::Error> {
+    pub fn deserialize<'de, L: FromIterator<f64>, D: Deserializer<'de>>(
+        deserializer: D,
+    ) -> Result<L, D::Error> {
         Ok(Vec::<Float>::deserialize(deserializer)?.into_iter().map(|it| it.0).collect())
     }
 }

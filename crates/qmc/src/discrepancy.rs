@@ -1,12 +1,16 @@
 //! L2 discrepancies: how far any points are from uniform.
 
 use lowvar_core::rng::cpu;
+use lowvar_core::sizes::{self, FLOAT};
 use lowvar_core::{Error, check};
 use ndarray::{ArrayView2, AsArray, Ix2};
 
 /// The lanes of a [`Sum`]. Chosen, not tuned: they fill two of the widest vectors. They fix the
 /// order of the sum, and so its last bits.
 const LANES: usize = 16;
+/// The most for the squared number of points times their dimension, which the time is in proportion
+/// to. Chosen, not tuned: so many terms take hours.
+const MOST_TERMS: u64 = 1 << 46;
 
 /// The centred L2 discrepancy of points in the unit cube, one a row.
 ///
@@ -64,8 +68,13 @@ fn discrepancy(
 ) -> Result<f64, Error> {
     let count = check::at_least("number of points", points.nrows(), 1)?;
     check::at_least("dimension", points.ncols(), 1)?;
-    let columns = points.t().into_iter().map(|&x| check::probability("coordinate", x));
-    let columns = columns.collect::<Result<Vec<_>, _>>()?;
+    let terms = (count as u64).saturating_mul(points.len() as u64);
+    sizes::at_most("the squared number of points times their dimension", terms, MOST_TERMS)?;
+    sizes::reserve("a copy of the points", (points.len() as f64 + count as f64) * FLOAT)?;
+    let mut columns = Vec::with_capacity(points.len());
+    for &x in points.t() {
+        columns.push(check::probability("coordinate", x)?);
+    }
     let whole = (0..points.ncols()).fold(1.0, |product, _| product * whole);
     // The square is whole^d - 2/n Σ single(x) + 1/n^2 ΣΣ pair(x, y). By symmetry each point is
     // paired only with those before it, and with itself at half weight.

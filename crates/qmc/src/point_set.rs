@@ -2,12 +2,15 @@
 
 use std::ops::Range;
 
+use lowvar_core::sizes::{self, FLOAT};
 use lowvar_core::{Error, check};
 use ndarray::Array2;
 
 /// The most coordinates of a set that no table limits.
 /// Chosen, not tuned: it refuses a mistaken size before memory runs out.
 pub(crate) const MAX_DIMENSION: usize = 1_000_000;
+/// The bytes that describe a coordinate. Measured on Halton points, with the primes that are sieved.
+const COORDINATE_BYTES: f64 = 100.0;
 
 /// An indexed set of points in the unit cube, with coordinates in [0, 1).
 ///
@@ -115,11 +118,8 @@ pub trait PointSet {
                 LIMIT,
             ));
         }
-        let mut values = Vec::new();
-        values.try_reserve_exact(size as usize).map_err(|_| {
-            Error::io(format_args!("hold {points} points"), std::io::ErrorKind::OutOfMemory.into())
-        })?;
-        values.resize(size as usize, 0.0);
+        sizes::reserve(format_args!("{points} points"), size as f64 * FLOAT)?;
+        let mut values = vec![0.0; size as usize];
         self.fill_rows(range, &mut values)?;
         Array2::from_shape_vec((points as usize, self.dimension()), values)
             .map_err(|error| Error::invalid("number of points", points, error))
@@ -153,7 +153,10 @@ pub(crate) fn check_dimension(set: &str, dimension: usize, limit: usize) -> Resu
         let what = format_args!("the dimension of {set}");
         return Err(Error::limit_exceeded(what, dimension as u64, limit as u64));
     }
-    Ok(())
+    sizes::reserve(
+        format_args!("{set} in {dimension} dimensions"),
+        dimension as f64 * COORDINATE_BYTES,
+    )
 }
 
 /// The largest power of `base` up to `at_most`, or 0 if that is 0.

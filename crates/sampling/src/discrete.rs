@@ -8,6 +8,7 @@ pub use alias::AliasTable;
 pub use counts::{Binomial, Poisson};
 pub use guide_table::Discrete;
 use lowvar_core::check;
+use lowvar_core::sizes::{self, FLOAT};
 
 use crate::Error;
 
@@ -21,6 +22,9 @@ fn normalise(weights: &[f64]) -> Result<Vec<f64>, Error> {
         let requirement = format!("weight {index} must be finite and not negative");
         return Err(Error::invalid("weight", weights[index], requirement));
     }
+    // No table is larger than a guide table, which is built beside the weights and their values.
+    let bytes = weights.len() as f64 * (Discrete::VALUE_BYTES + 3.0 * FLOAT);
+    sizes::reserve(format_args!("a table of {} weights", weights.len()), bytes)?;
     let largest = check::positive("largest weight", weights.iter().copied().fold(0.0, f64::max))?;
     // Scaling by a power of two is exact.
     let scaled = weights.iter().map(|&weight| libm::scalbn(weight, -libm::ilogb(largest)));

@@ -2,9 +2,12 @@
 
 use std::fmt;
 
-use lowvar_core::check;
+use lowvar_core::{check, sizes};
 
 use crate::{Error, Estimate, Sample, Scaled};
+
+/// The bytes of a difference, most of them in its details. Measured on two outputs with no controls.
+const DIFFERENCE_BYTES: f64 = 2000.0;
 
 /// The mean of one output minus that of another, as one of a family of comparisons.
 #[derive(Clone, Debug, PartialEq, serde::Serialize, serde::Deserialize)]
@@ -42,6 +45,8 @@ impl Sample {
     /// If there are fewer than two outputs to compare.
     #[doc(alias("Bonferroni", "multiple comparisons"))]
     pub fn pairwise_differences(&self) -> Result<Vec<Difference>, Error> {
+        let pairs = self.targets().len() * (self.targets().len() - 1) / 2;
+        sizes::reserve(format_args!("{pairs} differences"), pairs as f64 * DIFFERENCE_BYTES)?;
         let later = |(position, &first): (usize, &usize)| {
             self.targets()[position + 1..].iter().map(move |&second| (first, second))
         };

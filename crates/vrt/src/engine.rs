@@ -9,6 +9,7 @@ mod simulation;
 mod stratum_schedule;
 mod tails;
 mod tally;
+mod working_set;
 
 pub(crate) use models::{Member, Models};
 pub use simulation::Replay;

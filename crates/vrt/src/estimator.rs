@@ -2,6 +2,7 @@
 
 pub(crate) mod auto;
 mod comparison;
+mod covariances;
 mod exit;
 mod stages;
 
@@ -13,6 +14,7 @@ pub use comparison::{Comparison, Technique};
 pub(crate) use exit::Exit;
 use lowvar_run::{Execution, Reach};
 
+use self::covariances::Covariances;
 use self::stages::Order;
 use crate::{Coefficients, Design, Error, Estimate, Mean, Model, Replay, Run, Sample, Summary};
 
@@ -155,6 +157,8 @@ impl<'a> Estimator<'a> {
     /// - [`Error::BudgetTooSmall`] if the budget cannot give an error bar.
     /// - [`Error::DimensionMismatch`], [`Error::Unsupported`] or [`Error::Invalid`] if the parts
     ///   do not fit together or an option is out of range.
+    /// - [`Error::LimitExceeded`] if a size is past its limit, or [`Error::Io`] if there is no memory
+    ///   for the work.
     /// - [`Error::NonFiniteOutput`] or [`Error::Model`] for the first replication that goes wrong.
     /// - [`Error::Generator`] if the run's generator has too short a period.
     /// - [`Error::Checkpoint`], [`Error::Interrupted`] or [`Error::Rank`], as the [`Run`] says.
@@ -184,10 +188,45 @@ impl<'a> Estimator<'a> {
         self.estimate(execution, Some(budget), None).map_err(Exit::into_error)
     }
 
+    /// The mean of each output that is not a control, each with its own interval.
+    ///
+    /// These are the estimates of [`Sample::means`], to the bit. But no covariance between outputs
+    /// is kept, so time and memory grow only in proportion to them. A tolerance applies to every mean.
+    ///
+    /// ```
+    /// use lowvar_vrt::{Estimator, Run, model};
+    ///
+    /// // The distribution function of a uniform, at 3,000 points.
+    /// let below = model::uniform_block(1, 3000, |u, outputs| {
+    ///     for point in 0..3000 {
+    ///         let pairs = outputs.column(point).iter_mut().zip(u.column(0));
+    ///         pairs.for_each(|(hit, &u)| *hit = f64::from(u < point as f64 / 3000.0));
+    ///     }
+    /// });
+    /// let means = Estimator::new(&below).means(&Run::new(1).samples(500))?;
+    /// assert!((means[750].value() - 0.25).abs() < 4.0 * means[750].std_error());
+    /// # Ok::<(), lowvar_vrt::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`run`](Self::run), or if a summary was set.
+    pub fn means(&self, run: &Run) -> Result<Vec<Estimate>, Error> {
+        if self.has_summary() {
+            return Err(Error::unsupported("`means` takes no summary; call `run` or `simulate`"));
+        }
+        let sample = run.execute(METHOD, Reach::Open, |execution| {
+            let order = Order::new(execution, None, None, None);
+            let order = Order { covariances: Covariances::None, ..order };
+            self.choose_and_simulate(execution, order).map_err(Exit::into_error)
+        })?;
+        sample.means()
+    }
+
     /// Spends the run's budget and returns the sample, for several outputs or summaries at once.
     ///
     /// It keeps every output if this estimator's summary needs that. A tolerance applies to that
-    /// summary, or without one to every mean.
+    /// summary, or without one to every mean. The sample can give any covariance, so its cost grows
+    /// as the square of the outputs; that of [`means`](Self::means) does not.
     ///
     /// # Errors
     /// As [`run`](Self::run).
@@ -238,6 +277,7 @@ impl<'a> Estimator<'a> {
     ) -> Result<Estimate, Exit> {
         let summary = self.summary.as_deref().unwrap_or(&Mean::DEFAULT);
         let order = Order::new(execution, budget, Some(summary), replay);
+        let order = Order { covariances: Covariances::of(summary, execution), ..order };
         Ok(self.choose_and_simulate(execution, order)?.estimate(summary)?)
     }
 
@@ -262,7 +302,11 @@ impl<'a> Estimator<'a> {
         replay: Option<u64>,
     ) -> Result<Sample, Exit> {
         Exit::execute(run, METHOD, 1, Reach::Open, |execution| {
-            let order = Order::new(execution, None, summary, replay);
+            let mut order = Order::new(execution, None, summary, replay);
+            // A replay gives no sample, and must reach a replication of any run.
+            if replay.is_some() && summary.is_none_or(|it| !it.needs_covariances()) {
+                order.covariances = Covariances::of(&Mean::DEFAULT, execution);
+            }
             self.choose_and_simulate(execution, order)
         })
     }

@@ -47,6 +47,13 @@ pub trait Summary: Send + Sync {
         false
     }
 
+    /// Whether it may ask for the covariance of two outputs. Only the library's own summaries can
+    /// say no, as a sample that lacks covariances cannot be stored.
+    #[doc(hidden)]
+    fn needs_covariances(&self) -> bool {
+        true
+    }
+
     /// Checks the summary against the model's outputs that are not controls, before any is
     /// evaluated, and names the one whose spread should guide a design that learns.
     ///
@@ -66,6 +73,10 @@ impl<S: Summary + ?Sized> Summary for &S {
         (**self).keeps_samples()
     }
 
+    fn needs_covariances(&self) -> bool {
+        (**self).needs_covariances()
+    }
+
     fn prepare(&self, targets: &[usize]) -> Result<usize, Error> {
         (**self).prepare(targets)
     }
@@ -77,9 +88,11 @@ pub(crate) fn choose_output(chosen: Option<usize>, targets: &[usize]) -> Result<
         (None, &[only]) => Ok(only),
         (None, _) => Err(Error::unsupported(format!(
             "the model has {} outputs that are not controls; name one, as in \
-             `.summary(Mean::of(0))`, or call `simulate` and take them all",
+             `.summary(Mean::of(0))`, or call `means` or `simulate` and take them all",
             targets.len()
         ))),
+        // A sample's targets are in order, so that taking every mean is not quadratic in them.
+        (Some(output), _) if targets.binary_search(&output).is_ok() => Ok(output),
         (Some(output), _) if targets.contains(&output) => Ok(output),
         (Some(output), _) => {
             let requirement =

@@ -1,6 +1,7 @@
 //! The fast component-by-component construction of a lattice.
 
 use lowvar_core::Error;
+use lowvar_core::sizes::{self, FLOAT};
 
 use super::fourier::Correlator;
 use super::merit::{check_weights, kernel};
@@ -11,6 +12,10 @@ use crate::modular;
 const MAX_CONSTRUCTED: u64 = 1 << 24;
 /// Derived: modulo a power of two, the odd residues are the powers of this and their negatives.
 const POWER_OF_TWO_ROOT: u64 = 5;
+/// The floats that a search holds for each point. Derived from its tables and transforms, which for
+/// a prime are padded to as much as four times the cycle.
+const POWER_OF_TWO_FLOATS: f64 = 4.5;
+const PRIME_FLOATS: f64 = 16.0;
 
 /// The residues r^t of one modulus, up to sign. Multiplying them by r^u rotates the list by u, so
 /// their share of P2 for every candidate r^u is one cyclic correlation.
@@ -55,6 +60,8 @@ impl Lattice {
     pub fn component_by_component(size: u64, weights: &[f64]) -> Result<Self, Error> {
         check_size(size, MAX_CONSTRUCTED)?;
         check_weights(weights)?;
+        let floats = if size.is_power_of_two() { POWER_OF_TWO_FLOATS } else { PRIME_FLOATS };
+        sizes::reserve(format_args!("a search among {size} points"), size as f64 * floats * FLOAT)?;
         let (root, mut cycles): (u64, Vec<Cycle>) = if size.is_power_of_two() {
             // Points whose index has the same power of two form a cycle; the odd residues are ±5^t.
             let cycle = |bits: u32| Cycle::new(POWER_OF_TWO_ROOT, 1 << bits, 1 << (bits - 2));

@@ -8,6 +8,7 @@ use lowvar_run::{Execution, Reach};
 use lowvar_vrt::{Independent, pilot};
 use serde::{Deserialize, Serialize};
 
+use super::event::reserve_points;
 use super::scored_pilot::{self, Draw};
 use crate::events::scorer::{Indicator, Scorer};
 use crate::family::WeightedPoints;
@@ -47,6 +48,9 @@ const LEAST_PILOT: u64 = 10;
 /// The most steps of variance minimisation. Chosen, not tuned: they cost no evaluations of the
 /// model, and this only bounds the time.
 const MOST_STEPS: usize = 60;
+/// The copies of a pilot's points. Derived: the inputs, the points as columns and as rows, and
+/// those that are fitted to.
+const PILOT_COPIES: u64 = 4;
 /// Its first step. Derived: see [`minimize_second_moment`].
 const FIRST_STEP: f64 = 0.5;
 /// It stops when a step below this fails. Chosen, not tuned: that allows three halvings.
@@ -267,7 +271,7 @@ impl<'a, F: Family> AdaptiveImportance<'a, F> {
             size if size > most => {
                 Err(Error::limit_exceeded("the pilot size in this dimension", size, most))
             }
-            size => Ok(size),
+            size => reserve_points(PILOT_COPIES * size, scorer.dimension).map(|()| size),
         }
     }
 

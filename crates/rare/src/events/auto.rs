@@ -30,11 +30,13 @@ mod slope;
 
 use lowvar_core::EstimateBuilder;
 use lowvar_run::{Execution, Reach};
+use lowvar_vrt::pilot;
 pub use report::{Approach, Component, SearchReport};
 
 use self::final_sample::FinalSample;
 use self::findings::Findings;
 use super::crank_nicolson::Costly;
+use super::event::{DETAIL_COPIES, reserve_points};
 use super::scorer::Scorer;
 use super::subset_simulation;
 use crate::model::Space;
@@ -59,6 +61,11 @@ const RETRY_DIVISOR: u64 = 5;
 const RETRY_LIMIT_DIVISOR: u64 = 3;
 /// A pilot's probability above which a proposal gains too little to learn one.
 const NOT_RARE: f64 = 0.1;
+
+/// The points that the search holds however small its pilots, and the copies of a pilot's.
+/// Measured on planes and unions, in up to 300,000 inputs.
+const SEARCH_POINTS: u64 = 400;
+const PILOT_COPIES: u64 = 2;
 
 impl Event<'_> {
     /// The event's probability, by a method chosen for it, with no tuning.
@@ -102,6 +109,8 @@ impl Event<'_> {
                 return Err(Error::budget_too_small("finding a rare event", LEAST_BUDGET, budget));
             }
             let scorer = self.scorer_within(Space::Normal, execution)?;
+            let learned = pilot::most_points(scorer.dimension).min(budget / RETRY_DIVISOR);
+            reserve_points(SEARCH_POINTS + PILOT_COPIES * learned, scorer.dimension)?;
             match execution.revision() {
                 1 => event_1::probability(&scorer, execution),
                 _ => probability(&scorer, budget.min(MOST_PLANNED), execution),
@@ -142,6 +151,7 @@ fn probability(
             let name = format!("importance sampling from {} components", findings.components.len());
             let builder =
                 FinalSample::new(scorer, &findings, execution).estimate(&name, execution)?;
+            reserve_points(findings.components.len() as u64 * DETAIL_COPIES, scorer.dimension)?;
             (builder, Approach::Mixture(findings.components))
         } else {
             (fall_back(scorer, level_pilot, &findings, execution)?, Approach::Subsets)

@@ -3,9 +3,11 @@
 use std::fmt;
 use std::sync::Arc;
 
+use lowvar_core::sizes::{self, FLOAT};
+
 use super::cut_sets::System;
-use crate::Model;
 use crate::model::Space;
+use crate::{Error, Model};
 
 /// The event that a model's one output is strictly [below](Self::below), or strictly
 /// [above](Self::above), a threshold, or that a system of several margins fails: in
@@ -173,6 +175,16 @@ impl<'a> Event<'a> {
         let signature = self.model.signature();
         if signature.dimension().is_some() { signature.space() } else { Space::Normal }
     }
+}
+
+/// The floats that one coordinate takes once it is in a [`Detail`](crate::Detail). Derived: the
+/// report, the copy that is read back, and a JSON value of four.
+pub(super) const DETAIL_COPIES: u64 = 6;
+
+/// Checks that there is memory for `points` points of `dimension` inputs.
+pub(super) fn reserve_points(points: u64, dimension: usize) -> Result<(), Error> {
+    let what = format_args!("{points} points of {dimension} inputs");
+    sizes::reserve(what, points as f64 * dimension as f64 * FLOAT)
 }
 
 impl fmt::Debug for Event<'_> {

@@ -4,6 +4,7 @@ use lowvar_core::{Detail, EstimateBuilder, check};
 use lowvar_run::{Execution, Reach};
 use serde::{Deserialize, Serialize};
 
+use super::event::{DETAIL_COPIES, reserve_points};
 use crate::events::scorer::Scorer;
 use crate::model::Space;
 use crate::static_splitting::{
@@ -21,6 +22,8 @@ const MOST_SHARE: f64 = 0.5;
 /// The samples with which a level is passed reliably. Chosen, not tuned: each of 20 populations
 /// then has about ten survivors.
 const SOUND_LEVEL: u64 = 2000;
+/// The copies of a population while it moves. Derived: the seeds, the proposals and the survivors.
+const POPULATION_COPIES: u64 = 3;
 
 /// Subset simulation, or generalised splitting: a rare event as the last of a chain of nested ones,
 /// each likely given the one before (Au and Beck, 2001; Botev and Kroese, 2012).
@@ -166,6 +169,7 @@ impl SubsetSimulation {
                 return Err(Error::invalid("level probability", share, "must be from 0.01 to 0.5"));
             }
         };
+        reserve_populations(scorer, None, 1, execution)?;
         let pilot = LevelPilot::climb(scorer, levels, pilot_allowance(budget), execution)?;
         on_levels(scorer, &pilot, self.particles, execution)
     }
@@ -186,10 +190,13 @@ pub(crate) fn on_levels(
         usize::MAX
     };
     let levels = &pilot.levels[..pilot.levels.len().min(affordable)];
+    reserve_populations(scorer, particles, execution.threads() as u64, execution)?;
     let populations =
         FixedLevels { law: scorer, levels, particles, kept: KEPT_POINTS, held_back: 0 };
     let (repeats, done) =
         populations.run("subset simulation", pilot.probability, 1.0.into(), execution)?;
+    let hits = done.partial.iter().map(|it| it.hits.len()).sum::<usize>().min(KEPT_POINTS);
+    reserve_points(hits as u64 * DETAIL_COPIES, scorer.dimension)?;
     let report = Subsets {
         levels: levels
             .iter()
@@ -211,4 +218,20 @@ pub(crate) fn on_levels(
         .apply(repeats.estimate(&done.partial, execution.confidence())?)
         .evaluations(execution.spent())
         .detail(&report))
+}
+
+/// Checks that there is memory for so many `populations` at once, and for the points that are kept.
+fn reserve_populations(
+    scorer: &Scorer<'_>,
+    particles: Option<u64>,
+    populations: u64,
+    execution: &Execution<'_>,
+) -> Result<(), Error> {
+    // An error bar needs two populations, and no more points are held than are drawn.
+    let budget = execution.remaining();
+    let particles = particles.unwrap_or(scorer.most_particles()).min(budget / 2);
+    let moving = particles.saturating_mul(populations).min(budget);
+    // The results are copied for each estimate.
+    let kept = 2 * KEPT_POINTS as u64;
+    reserve_points(POPULATION_COPIES * moving + kept, scorer.dimension)
 }

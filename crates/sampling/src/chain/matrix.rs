@@ -1,7 +1,7 @@
 //! Chains given by a matrix.
 
-use lowvar_core::check;
 use lowvar_core::rng::Generator;
+use lowvar_core::{check, linalg, sizes};
 use ndarray::ArrayView2;
 
 use super::{Chain, Moves, Transitions, holding_time};
@@ -10,6 +10,9 @@ use crate::{Discrete, Error};
 /// How far a diagonal rate may be from minus its row's sum, as a share of that. Chosen, not tuned:
 /// it allows for rounding, but not for a missing rate.
 const DIAGONAL_TOLERANCE: f64 = 1e-9;
+/// The bytes for a move. Derived: its state and weight in vectors that may be half empty, and its
+/// entry in the row's table.
+const MOVE_BYTES: f64 = 32.0 + Discrete::VALUE_BYTES;
 
 /// What [`from_matrix`] and [`from_rate_matrix`] return. Its states are the row numbers, and a step
 /// takes constant expected time.
@@ -51,9 +54,29 @@ pub fn from_rate_matrix(start: usize, rates: ArrayView2<f64>) -> Result<MatrixCh
     MatrixChain::new(start, rates, true)
 }
 
+/// Checks the order, and that there is memory for the moves.
+fn reserve(matrix: ArrayView2<f64>) -> Result<(), Error> {
+    linalg::check_order(matrix.nrows())?;
+    let ask = |moves: usize| {
+        sizes::reserve(format_args!("{moves} or more moves of a matrix"), moves as f64 * MOVE_BYTES)
+    };
+    let mut moves = 0;
+    let mut asked = 0;
+    for row in matrix.rows() {
+        moves += row.iter().filter(|&&weight| weight != 0.0).count();
+        // Asking at each doubling refuses a vast view long before all of it is read.
+        if moves > 2 * asked {
+            ask(moves)?;
+            asked = moves;
+        }
+    }
+    ask(moves)
+}
+
 impl MatrixChain {
     fn new(start: usize, matrix: ArrayView2<f64>, continuous: bool) -> Result<Self, Error> {
         check::dimension("the columns of a transition matrix", matrix.nrows(), matrix.ncols())?;
+        reserve(matrix)?;
         let mut rows = Vec::new();
         for (state, row) in matrix.rows().into_iter().enumerate() {
             let mut moves = Moves::new();

@@ -55,6 +55,10 @@ pub struct Discrete {
 }
 
 impl Discrete {
+    /// The most bytes for a value. Derived: four floats, in vectors that may be half empty, and up to
+    /// four cells of the guide.
+    pub(crate) const VALUE_BYTES: f64 = 80.0;
+
     /// The law on 0, 1, 2 and so on with probabilities proportional to `weights`.
     ///
     /// # Errors

@@ -4,6 +4,7 @@ use std::fmt;
 
 use lowvar_core::check;
 use lowvar_core::rng::Generator;
+use lowvar_core::sizes;
 
 use super::Sampler;
 use crate::Error;
@@ -98,6 +99,9 @@ impl<S, F: FnMut(&mut S, usize, &mut dyn Generator) -> Result<(), Error>> Sample
     fn step(&mut self, mut generator: &mut (impl Generator + ?Sized)) -> Result<&S, Error> {
         let count = self.coordinates;
         if self.sweep == Sweep::RandomPermutation {
+            if self.order.is_empty() {
+                sizes::reserve("the order of a sweep", (count * size_of::<usize>()) as f64)?;
+            }
             // Starting afresh makes the order depend on this step's uniforms alone.
             self.order.clear();
             self.order.extend(0..count);

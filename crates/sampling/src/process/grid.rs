@@ -1,12 +1,17 @@
 //! The times at which a path is observed.
 
 use lowvar_core::check;
+use lowvar_core::sizes::{self, FLOAT};
 
 use crate::Error;
 
 /// The most times in a grid.
 /// Chosen, not tuned: one path of so many takes 134 MB.
 const MOST_TIMES: usize = 1 << 24;
+/// The floats for each time that a grid asks memory for, on behalf of the Wiener processes, whose
+/// constructors cannot fail. Derived: a bridge has two grids, a midpoint of six, and a queue of up
+/// to four.
+const PROCESS_FLOATS: f64 = 12.0;
 
 /// Increasing times after 0. Paths start at time 0, which is not part of the grid.
 ///
@@ -61,8 +66,10 @@ impl TimeGrid {
 }
 
 fn check_count(count: usize) -> Result<(), Error> {
-    if check::at_least("number of times", count, 1)? > MOST_TIMES {
-        return Err(Error::limit_exceeded("the number of times", count as u64, MOST_TIMES as u64));
-    }
-    Ok(())
+    check::at_least("number of times", count, 1)?;
+    sizes::at_most("the number of times", count as u64, MOST_TIMES as u64)?;
+    sizes::reserve(
+        format_args!("a process on {count} times"),
+        count as f64 * PROCESS_FLOATS * FLOAT,
+    )
 }

@@ -4,6 +4,7 @@ use std::fmt;
 
 use lowvar_core::check;
 use lowvar_core::rng::{Generator, cpu};
+use lowvar_core::sizes::{self, FLOAT};
 
 use crate::{Error, InverseCdf, Normal, Wiener};
 
@@ -195,11 +196,12 @@ pub(super) fn check_finite(wiener: &Wiener, paths: &[f64]) -> Result<(), Error> 
 
 /// Draws `sizes[0]` normals, and builds `sizes[1]` values from them.
 pub(super) fn one_path(
-    sizes: [usize; 2],
+    lengths: [usize; 2],
     generator: &mut (impl Generator + ?Sized),
     build: impl FnOnce(&[f64], &mut [f64]) -> Result<(), Error>,
 ) -> Result<Vec<f64>, Error> {
-    let [mut normals, mut path] = sizes.map(|size| vec![0.0; size]);
+    sizes::reserve("a path", lengths.iter().sum::<usize>() as f64 * FLOAT)?;
+    let [mut normals, mut path] = lengths.map(|length| vec![0.0; length]);
     Normal::standard().fill(generator, &mut normals);
     build(&normals, &mut path).map(|()| path)
 }

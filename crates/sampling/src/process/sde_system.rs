@@ -4,6 +4,7 @@ use std::fmt;
 
 use lowvar_core::check;
 use lowvar_core::rng::Generator;
+use lowvar_core::sizes::{self, FLOAT};
 
 use super::sde::{check_finite, one_path};
 use crate::linear_map::block_len;
@@ -101,7 +102,11 @@ impl<A: Fn(&[f64], f64, &mut [f64]), B: Fn(&[f64], f64, &mut [f64])> EulerSystem
         let noises = self.noises;
         let len = block_len(self.dimension(), normals, normals)?;
         check::dimension("the output", len * self.path_len(), out.len())?;
-        scratch.resize(normals.len() + components * (2 + noises), 0.0);
+        let room = normals.len() + components * (2 + noises);
+        if room > scratch.capacity() {
+            sizes::reserve("the increments of a system", room as f64 * FLOAT)?;
+        }
+        scratch.resize(room, 0.0);
         let (increments, rest) = scratch.split_at_mut(normals.len());
         let (state, coefficients) = rest.split_at_mut(components);
         // To the Wiener process, the noises are just more paths.
@@ -135,8 +140,8 @@ impl<A: Fn(&[f64], f64, &mut [f64]), B: Fn(&[f64], f64, &mut [f64])> EulerSystem
     /// # Errors
     /// If the path becomes NaN or infinite.
     pub fn sample(&self, generator: &mut (impl Generator + ?Sized)) -> Result<Vec<f64>, Error> {
-        let sizes = [self.dimension(), self.path_len()];
-        one_path(sizes, generator, |normals, out| self.paths(normals, out, &mut Vec::new()))
+        let lengths = [self.dimension(), self.path_len()];
+        one_path(lengths, generator, |normals, out| self.paths(normals, out, &mut Vec::new()))
     }
 }
 

@@ -82,7 +82,7 @@ impl Wiener {
         // Places count from time 0, one ahead of the grid's indices.
         let time = |place: usize| place.checked_sub(1).map_or(0.0, |index| grid.times()[index]);
         let mut gaps = VecDeque::from([(0, grid.times().len())]);
-        let mut midpoints = Vec::new();
+        let mut midpoints = Vec::with_capacity(grid.times().len());
         while let Some((left, right)) = gaps.pop_front() {
             let middle = (left + right) / 2;
             if middle == left {
@@ -118,6 +118,8 @@ impl Wiener {
             let what = "the number of times for principal components";
             return Err(Error::limit_exceeded(what, count as u64, MOST_COMPONENTS as u64));
         }
+        // The covariance, and three copies for its eigenvectors.
+        lowvar_core::linalg::reserve_matrices(count, 4.0)?;
         let step = times[count - 1] / count as f64;
         let equal = |(j, time): (usize, &f64)| {
             (time - (j + 1) as f64 * step).abs() <= EQUAL_STEP_TOLERANCE * time

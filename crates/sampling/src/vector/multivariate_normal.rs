@@ -25,6 +25,11 @@ const MOST_CORRELATION: f64 = 1e9;
 /// A variable that keeps less than this share of its standard deviation is determined by earlier
 /// ones. Chosen, not tuned: it is well above the rounding of the orthogonalisation.
 const DEPENDENT: f64 = 1e-11;
+/// The copies of the covariance that are held at once. Derived: the symmetric one, the density's
+/// factor, the lower factor and two for the map. Principal components hold the first three, the
+/// matrix to rotate by and three for its eigenvectors.
+const CHOLESKY_COPIES: f64 = 5.0;
+const COMPONENT_COPIES: f64 = 7.0;
 
 /// The normal law of mean + A Z, where A A' is the covariance and Z is standard normal.
 ///
@@ -58,7 +63,7 @@ impl MultivariateNormal {
     /// Unless the sizes match, all entries are finite, and `covariance` is symmetric and positive
     /// semidefinite.
     pub fn cholesky(mean: &[f64], covariance: ArrayView2<f64>) -> Result<Self, Error> {
-        Self::new(mean, covariance, |lower| Ok(lower.clone()))
+        Self::new(mean, covariance, CHOLESKY_COPIES, |lower| Ok(lower.clone()))
     }
 
     /// With A's columns along the eigenvectors, largest variance first, which suits quasi-Monte
@@ -70,7 +75,7 @@ impl MultivariateNormal {
     pub fn principal_components(mean: &[f64], covariance: ArrayView2<f64>) -> Result<Self, Error> {
         // Rotating the triangular factor keeps small variances accurate beside large ones, which
         // the covariance's own eigenvalues would not.
-        Self::new(mean, covariance, |lower| {
+        Self::new(mean, covariance, COMPONENT_COPIES, |lower| {
             let rotation = SymmetricEigen::new(linalg::product(lower.t(), lower.view())?.view())?;
             linalg::product(lower.view(), rotation.vectors())
         })
@@ -79,10 +84,12 @@ impl MultivariateNormal {
     fn new(
         mean: &[f64],
         covariance: ArrayView2<f64>,
+        copies: f64,
         factor: impl Fn(&Array2<f64>) -> Result<Array2<f64>, Error>,
     ) -> Result<Self, Error> {
         check::dimension("the rows of the covariance", mean.len(), covariance.nrows())?;
         mean.iter().try_for_each(|&entry| check::finite("mean", entry).map(drop))?;
+        linalg::reserve_matrices(mean.len(), copies)?;
         let covariance = linalg::symmetric(covariance)?;
         // The Cholesky factor is used if all its pivots are clear of rounding.
         let regular = Cholesky::new(covariance.view()).ok();

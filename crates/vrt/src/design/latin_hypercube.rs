@@ -73,7 +73,7 @@ impl Design for LatinHypercube {
         }
         let units = request.budget() / classes;
         let description = "{units} Latin hypercubes of {size} points";
-        let plan = Plan::new(description, units, classes, move |points, stream, scratch| {
+        let mut plan = Plan::new(description, units, classes, move |points, stream, scratch| {
             let shuffles = scratch.get_or_init(Shuffles::default);
             // A large hypercube comes in several batches, which share the permutations of the
             // first.
@@ -83,6 +83,9 @@ impl Design for LatinHypercube {
             shuffles.place(points, classes as usize, stream);
             Ok(())
         });
+        // A permutation of each coordinate, and the uniforms and swaps that make one.
+        let each_class = coordinates * size_of::<i32>() + size_of::<f64>() + size_of::<u32>();
+        plan.scratch_bytes = classes as f64 * each_class as f64;
         Ok(plan.coordinates(coordinates))
     }
 }

@@ -2,6 +2,8 @@
 
 use std::fmt;
 
+use lowvar_core::sizes;
+
 use super::{Coupling, Points, Request};
 use crate::model::Space;
 use crate::{Error, Scratch, Stream};
@@ -11,6 +13,8 @@ use crate::{Error, Scratch, Stream};
 const MOST_COORDINATES: usize = 1 << 24;
 /// The most sizes that a unit may grow through. Derived: a `u64` cannot double more often.
 const MOST_SIZES: usize = 64;
+/// The bytes that planning a stratum takes. Derived: its ends, interval, share, count and turns.
+const STRATUM_BYTES: f64 = 256.0;
 /// How far from 1 the strata's probabilities may sum. Chosen, not tuned: above the rounding error
 /// of a million terms, and below any likely mistake.
 pub(crate) const PROBABILITY_TOLERANCE: f64 = 1e-9;
@@ -29,6 +33,8 @@ pub struct Plan<'a> {
     pub(crate) description: String,
     /// Each stratum's probability and number of units.
     pub(crate) strata: Vec<(f64, u64)>,
+    /// The number of strata that were given, if there was no memory for them.
+    refused_strata: Option<usize>,
     /// Whether the strata are the model's own, not regions of its inputs.
     pub(crate) strata_of_model: bool,
     pub(crate) unit_size: u64,
@@ -40,6 +46,8 @@ pub struct Plan<'a> {
     pub(crate) space: Space,
     pub(crate) coordinates: Option<usize>,
     pub(crate) coupling: Coupling,
+    /// The memory that `fill` keeps on each thread.
+    pub(crate) scratch_bytes: f64,
     pub(crate) fill: Fill<'a>,
     pub(crate) place: Option<Place>,
 }
@@ -62,6 +70,7 @@ impl<'a> Plan<'a> {
         Self {
             description: description.into(),
             strata: vec![(1.0, units)],
+            refused_strata: None,
             strata_of_model: false,
             unit_size,
             random_access: false,
@@ -70,6 +79,7 @@ impl<'a> Plan<'a> {
             space: Space::Uniform,
             coordinates: None,
             coupling: Coupling::None,
+            scratch_bytes: 0.0,
             fill: Box::new(fill),
             place: None,
         }
@@ -77,7 +87,11 @@ impl<'a> Plan<'a> {
 
     /// Replaces the units by strata, each with its probability and its number of units.
     pub fn strata(mut self, strata: impl IntoIterator<Item = (f64, u64)>) -> Self {
-        self.strata = strata.into_iter().collect();
+        let strata = strata.into_iter();
+        // A list that is too long to hold is not read, and the plan is refused when it is checked.
+        let count = strata.size_hint().0;
+        self.refused_strata = reserve_strata(count).is_err().then_some(count);
+        self.strata = strata.take_while(|_| self.refused_strata.is_none()).collect();
         self
     }
 
@@ -145,6 +159,7 @@ impl<'a> Plan<'a> {
     /// Plans come from users' designs too, so nothing in one is taken on trust.
     pub(crate) fn validate(&self, request: &Request) -> Result<(), Error> {
         lowvar_core::check::at_least("unit size", self.unit_size, 1)?;
+        self.refused_strata.map_or(Ok(()), reserve_strata)?;
         if request.strata.is_some() && !self.strata_of_model {
             return Err(Error::unsupported(
                 "the model has strata of its own, whose probabilities only `Stratified::given` supplies",
@@ -179,6 +194,11 @@ impl<'a> Plan<'a> {
             _ => Ok(()),
         }
     }
+}
+
+/// Checks that there is memory to plan so many strata.
+pub(super) fn reserve_strata(count: usize) -> Result<(), Error> {
+    sizes::reserve(format_args!("{count} strata"), count as f64 * STRATUM_BYTES)
 }
 
 impl fmt::Debug for Plan<'_> {

@@ -13,6 +13,10 @@ use lowvar_qmc::{
 use super::{Design, Plan, Request};
 use crate::Error;
 
+/// The most randomisations that can be asked for. Chosen, not tuned: each takes microseconds and
+/// some 600 bytes however few its points, so these take 160 GB.
+const MOST_RANDOMIZATIONS: u64 = 1 << 28;
+
 /// Randomised quasi-Monte Carlo: independent randomisations of an evenly spread point set.
 ///
 /// For a smooth model the error falls faster than the root of the budget, up to its power 3/2. The
@@ -241,6 +245,11 @@ fn sizes(
     }
     if let Some(randomizations) = randomizations {
         check::at_least("number of randomisations", randomizations, request.least_units())?;
+        lowvar_core::sizes::at_most(
+            "the number of randomisations",
+            randomizations,
+            MOST_RANDOMIZATIONS,
+        )?;
     }
     let share = request.budget() / randomizations.or(aim).unwrap_or(request.advised_units());
     // A set that is balanced only as a whole is used whole, if the budget allows it at all.

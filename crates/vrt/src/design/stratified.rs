@@ -8,6 +8,7 @@ pub use cuts::Cuts;
 use cuts::Interval;
 use lowvar_core::check;
 use lowvar_core::linalg::Reflection;
+use lowvar_core::sizes;
 
 use super::{Design, Independent, Plan, Request};
 use crate::Error;
@@ -15,6 +16,12 @@ use crate::model::Space;
 
 /// The most strata. Chosen, not tuned: each has moments of its own, which must fit in memory.
 const MOST_STRATA: u64 = 1 << 20;
+
+/// Checks that so many strata are within the limit, and can be planned.
+fn admit_strata(strata: u64) -> Result<(), Error> {
+    sizes::at_most("the number of strata", strata, MOST_STRATA)?;
+    super::plan::reserve_strata(strata as usize)
+}
 
 /// Stratified sampling: a fixed number of units from each of some strata of known probability.
 ///
@@ -165,9 +172,7 @@ impl<D: Design> Stratified<D> {
             }
             let intervals = cuts.intervals(request.space)?;
             let strata = intervals.len() as u64 * regions.probabilities.len() as u64;
-            if strata > MOST_STRATA {
-                return Err(Error::limit_exceeded("the number of strata", strata, MOST_STRATA));
-            }
+            admit_strata(strata)?;
             let earlier = &regions.probabilities;
             regions.probabilities = intervals
                 .iter()

@@ -1,6 +1,7 @@
 //! Systematic sampling of the cube.
 
 use lowvar_core::check;
+use lowvar_core::sizes;
 
 use super::{Design, Plan, Request};
 use crate::math;
@@ -9,6 +10,9 @@ use crate::{Error, Generator};
 /// The most cells in a default grid. Chosen, not tuned: a pass cannot be shared among threads or
 /// stopped part-way, so a larger budget goes to more passes.
 const MOST_DEFAULT_CELLS: u64 = 1 << 24;
+/// The most cells. Chosen, not tuned: one thread makes a whole pass, which takes it minutes at this
+/// size even if the model is free.
+const MOST_CELLS: u64 = 1 << 36;
 /// The most classes that each input gains on its first guess. Derived: the guess is one below the
 /// computed root, which rounding may have left one too low, and some inputs get one above the root.
 const REFINEMENTS: usize = 3;
@@ -73,6 +77,10 @@ impl Design for Systematic {
         let mut cells = 1_u64;
         for &count in &classes {
             cells = cells.saturating_mul(check::at_least("number of classes", count, 1)?);
+        }
+        // A grid that the budget cannot pay for is refused for that, with the samples that it needs.
+        if cells <= request.budget() {
+            sizes::at_most("the number of cells", cells, MOST_CELLS)?;
         }
         let units = request.budget() / cells;
         let placed = classes.len();

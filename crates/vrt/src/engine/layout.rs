@@ -131,6 +131,18 @@ impl Layout {
         }
     }
 
+    /// The units that grow together, each of which keeps its own moments until the end.
+    pub(super) fn open_units(&self) -> u64 {
+        match &self.cut {
+            Cut::Units(_) => 0,
+            Cut::Rqmc(rqmc) => rqmc.growing(),
+        }
+    }
+
+    pub(super) fn most_batch_rows(&self) -> u64 {
+        self.batch_points * self.copies
+    }
+
     pub(super) fn blocks(&self) -> u64 {
         self.blocks
     }

@@ -87,6 +87,10 @@ impl RqmcBlocks {
         Self { rounds, growing, least_units, blocks }
     }
 
+    pub(super) fn growing(&self) -> u64 {
+        self.growing
+    }
+
     pub(super) fn blocks(&self) -> u64 {
         self.blocks
     }

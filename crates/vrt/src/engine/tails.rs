@@ -29,6 +29,11 @@ fn thin(sizes: &mut Vec<Size>) -> Option<Size> {
 }
 
 impl Tails {
+    /// The most bytes for a column of so many terms: up to twice those kept, with room to merge.
+    pub(super) fn bytes(terms: u64) -> f64 {
+        terms.min(4 * KEPT as u64) as f64 * size_of::<Size>() as f64
+    }
+
     pub(super) fn merge(&mut self, later: Self) {
         self.0.resize_with(self.0.len().max(later.0.len()), Vec::new);
         for (sizes, mut more) in self.0.iter_mut().zip(later.0) {

@@ -2,6 +2,8 @@
 
 mod stored;
 
+use std::sync::Arc;
+
 use lowvar_core::Moments;
 use lowvar_core::tail_diagnostics::{Extremes, SLOTS, Sections};
 use serde::{Deserialize, Serialize};
@@ -17,6 +19,8 @@ use crate::scratch::Buffer;
 /// Chosen, not tuned: it bounds the memory of many strata, which have many sections between them.
 const FULL_SLOT_STRATA: usize = 16;
 const LEAST_SLOTS: usize = 4;
+/// The bytes of a cell, without what it points to.
+pub(super) const CELL_BYTES: f64 = size_of::<Cell>() as f64;
 
 /// How a batch's rows make up units.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -65,8 +69,9 @@ pub(super) struct Origin {
 pub(crate) struct Kept {
     pub(super) origin: Origin,
     pub(crate) rows: usize,
+    /// Shared, as the results are copied for each estimate.
     #[serde(with = "lowvar_core::stored::floats")]
-    pub(crate) raw: Vec<f64>,
+    pub(crate) raw: Arc<[f64]>,
 }
 
 /// A stratum, or one shared unit of a stratum.
@@ -74,8 +79,10 @@ pub(crate) struct Kept {
 struct Cell {
     /// The stratum, and the unit if the cell is a shared unit.
     key: (usize, Option<u64>),
+    #[serde(deserialize_with = "Moments::read_linked")]
     points: Moments,
     /// Absent if the points are the units, or are all of one shared unit.
+    #[serde(deserialize_with = "stored::read_units")]
     units: Option<Moments>,
     /// Interleaved sums of the units, for the tail diagnostics. Absent in a shared unit.
     sections: Option<Sections>,
@@ -94,6 +101,9 @@ pub(crate) struct Tallies {
     /// The latest outputs, which the other fields lack until they are [flushed](Self::flush).
     #[serde(rename = "waiting")]
     pending: Option<Pending>,
+    /// The [linked](Moments::linked) columns, if not all covariances are kept.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    linked: Option<Vec<usize>>,
 }
 
 #[derive(Debug, Default)]
@@ -116,6 +126,10 @@ pub(crate) struct Stratum {
 }
 
 impl Tallies {
+    pub(super) fn new(linked: Option<&[usize]>) -> Self {
+        Self { linked: linked.map(<[usize]>::to_vec), ..Self::default() }
+    }
+
     /// Tallies a batch of `rows` rows, whose columns `raw` are laid out as `members` say.
     pub(super) fn add(
         &mut self,
@@ -165,7 +179,7 @@ impl Tallies {
                 cell.add_means(means, exponents, slots)
             }
             Grouping::Part { last } => {
-                let mut unit = open_unit.take().unwrap_or_else(|| Moments::new(width));
+                let mut unit = open_unit.take().unwrap_or_else(|| cell.no_moments());
                 unit.extend_scaled(terms, exponents)?;
                 if !last {
                     *open_unit = Some(unit);
@@ -201,13 +215,14 @@ impl Tallies {
     pub(crate) fn from_kept(
         kept: &[Kept],
         members: &[Member],
+        linked: Option<&[usize]>,
         change: &dyn Fn(&mut Vec<f64>, usize),
     ) -> Result<Self, Error> {
-        let mut tallies = Self::default();
+        let mut tallies = Self::new(linked);
         let mut scratch = TallyScratch::default();
         let mut raw = Vec::new();
         for batch in kept {
-            raw.clone_from(&batch.raw);
+            batch.raw[..].clone_into(&mut raw);
             change(&mut raw, batch.rows);
             tallies.add(batch.origin, members, &raw, batch.rows, &mut scratch)?;
         }
@@ -284,7 +299,7 @@ impl Tallies {
 
     fn cell(&mut self, key: (usize, Option<u64>), width: usize) -> &mut Cell {
         let position = self.find(key).unwrap_or_else(|gap| {
-            self.cells.insert(gap, Cell::new(key, width));
+            self.cells.insert(gap, Cell::new(key, Moments::linked(width, self.linked.as_deref())));
             gap
         });
         &mut self.cells[position]
@@ -305,7 +320,7 @@ impl Tallies {
             let first = &cells[0];
             // A stratum's own cell sorts first, if it has one. At a stop, the shared units that
             // follow it are all of one size, and so count as whole.
-            let empty = || Cell::new((first.stratum(), None), first.points.variables());
+            let empty = || Cell::new((first.stratum(), None), first.no_moments());
             let mut whole = if first.is_shared_unit() { empty() } else { first.clone() };
             for unit in cells.iter().filter(|cell| cell.is_shared_unit()) {
                 whole.add_unit(&unit.points, slots)?;
@@ -344,8 +359,13 @@ fn unit_means(column: &[f64], means: &mut [f64]) {
 }
 
 impl Cell {
-    fn new(key: (usize, Option<u64>), width: usize) -> Self {
-        Self { key, points: Moments::new(width), units: None, sections: None }
+    fn new(key: (usize, Option<u64>), points: Moments) -> Self {
+        Self { key, points, units: None, sections: None }
+    }
+
+    /// Moments of the same shape as the cell's, with no observations.
+    fn no_moments(&self) -> Moments {
+        Moments::linked(self.points.variables(), self.points.links())
     }
 
     fn stratum(&self) -> usize {
@@ -363,7 +383,8 @@ impl Cell {
     /// Adds units, given a column of their means for each variable.
     fn add_means(&mut self, means: &[f64], exponents: &[i32], slots: usize) -> Result<(), Error> {
         let width = self.points.variables();
-        self.units.get_or_insert_with(|| Moments::new(width)).extend_scaled(means, exponents)?;
+        let no_units = || Moments::linked(width, self.points.links());
+        self.units.get_or_insert_with(no_units).extend_scaled(means, exponents)?;
         self.sections(slots).extend(means, means.len() / width, exponents);
         Ok(())
     }

@@ -17,6 +17,7 @@ pub(crate) use crude::CrudePilot;
 use lowvar_run::Execution;
 
 use self::trials::{Candidate, Placement};
+use super::covariances::Covariances;
 use super::stages::{self, Order};
 use super::{ControlSource, Estimator, Exit};
 use crate::old_revisions::auto_1;
@@ -42,6 +43,7 @@ pub(crate) struct Pilots<'a, 'm, 'run> {
     pub(crate) estimator: &'a Estimator<'m>,
     execution: &'a mut Execution<'run>,
     summary: &'a dyn Summary,
+    covariances: Covariances,
     replay: Option<u64>,
     /// What the execution will have spent when the pilots' allowance is gone.
     limit: u64,
@@ -62,6 +64,7 @@ impl Pilots<'_, '_, '_> {
     /// Spends up to `budget` on a pilot of `estimator`.
     fn simulate(&mut self, estimator: &Estimator<'_>, budget: u64) -> Result<Sample, Exit> {
         let order = Order::new(self.execution, Some(budget), Some(self.summary), self.replay);
+        let order = Order { covariances: self.covariances, ..order };
         stages::simulate(estimator, None, self.execution, order)
     }
 }
@@ -72,7 +75,7 @@ pub(super) fn choose<'m>(
     execution: &mut Execution<'_>,
     order: Order<'_>,
 ) -> Result<(Estimator<'m>, Choice), Exit> {
-    let Order { summary, replay, .. } = order;
+    let Order { summary, covariances, replay, .. } = order;
     let budget = order.left(execution);
     if !automatic.designs.is_empty() || automatic.coefficients != Coefficients::InSample {
         Err(Error::unsupported(
@@ -93,8 +96,14 @@ pub(super) fn choose<'m>(
         Candidate { placement: Placement::usual(&signature), change: None, controls: all };
     if allowance / signature.cost() >= LEAST_PILOT {
         let summary = summary.unwrap_or(&mean);
-        let mut pilots =
-            Pilots { estimator: &estimator, execution, summary, replay, limit: start + allowance };
+        let mut pilots = Pilots {
+            estimator: &estimator,
+            execution,
+            summary,
+            covariances,
+            replay,
+            limit: start + allowance,
+        };
         let only_mean = estimator.summary.is_none() && reading.targets.len() == 1;
         best = match revision {
             1 => auto_1::choose(&mut pilots, best, focus, only_mean)?,

@@ -3,12 +3,12 @@
 use lowvar_core::check;
 use lowvar_run::{Execution, Job, Stage};
 
+use super::covariances::Covariances;
 use super::exit::{Exit, unknown};
 use super::{ControlSource, Estimator};
 use crate::control::Control;
 use crate::design::{Plan, Request};
 use crate::engine::{Extent, Models, Simulation, Tallies};
-use crate::model::Signature;
 use crate::sample::Reading;
 use crate::summary::choose_output;
 use crate::{Choice, Coefficients, Design, Error, Independent, Sample, Scaled, Summary};
@@ -37,6 +37,7 @@ pub(super) struct Order<'a> {
     pub(super) spent_before: u64,
     /// What is to be estimated; `None` for every mean.
     pub(super) summary: Option<&'a dyn Summary>,
+    pub(super) covariances: Covariances,
     /// The replication at which to stop, and evaluate it alone.
     pub(super) replay: Option<u64>,
 }
@@ -56,6 +57,7 @@ impl<'a> Order<'a> {
             is_last: budget.is_none(),
             spent_before: if budget.is_some() { spent } else { 0 },
             summary,
+            covariances: Covariances::All,
             replay,
         }
     }
@@ -83,7 +85,8 @@ pub(super) fn simulate(
             "an estimator has one design; to combine two, nest them, as in `Antithetic::over(Rqmc::sobol())`",
         ))?,
     };
-    let (models, reading) = arrange(estimator, execution)?;
+    let (mut models, reading) = arrange(estimator, execution)?;
+    models.linked = order.covariances.linked(&reading)?;
     let reading = Reading { choice, ..reading };
     let focus = summary.map_or(Ok(reading.targets[0]), |it| it.prepare(&reading.targets))?;
     let keep = summary.is_some_and(|it| it.keeps_samples());
@@ -179,7 +182,6 @@ pub(super) fn arrange<'a>(
             "every output of the model is a control; none is left to estimate",
         ));
     }
-    Signature::validate(&signature.with_outputs(targets.len() + controls.len()))?;
     let normalizer = models.members[0].weight.filter(|_| estimator.self_normalized);
     let members = models.members.clone();
     let reading = Reading {

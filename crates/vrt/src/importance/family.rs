@@ -26,6 +26,8 @@ pub use normal::NormalFamily;
 pub use points::WeightedPoints;
 pub use power::PowerFamily;
 
+use lowvar_core::sizes::{self, FLOAT};
+
 use crate::Error;
 use crate::importance::Proposal;
 
@@ -83,7 +85,8 @@ use proposal_from_field;
 
 /// Requires a dimension that a model can have.
 fn require_dimension(dimension: usize) -> Result<usize, Error> {
-    crate::model::Signature::new(crate::model::Space::Normal, dimension)
-        .validate()
-        .map(|()| dimension)
+    crate::model::Signature::new(crate::model::Space::Normal, dimension).validate()?;
+    // A member has up to four floats for each input.
+    let what = format_args!("a proposal of {dimension} inputs");
+    sizes::reserve(what, 4.0 * dimension as f64 * FLOAT).map(|()| dimension)
 }

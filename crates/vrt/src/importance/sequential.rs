@@ -175,7 +175,9 @@ impl<'a, S: Clone + Send + Sync + 'static> Sequential<'a, S> {
                 Ok::<_, Error>(Weighted::new(mean, weight.ln()))
             }))
         };
-        let signature = paths.signature().with_cost(particles as u64);
+        // Resampling holds the parents, their weights and their children.
+        let bytes = particles as u64 * (2 * size_of::<Particle<S>>() + size_of::<f64>()) as u64;
+        let signature = paths.signature().with_cost(particles as u64).with_scratch_bytes(bytes);
         let signature = if pooled { signature.with_means_only() } else { signature };
         adaptor(signature, move |inputs, outputs, scratch: &mut Scratch| {
             paths.evaluate(inputs, outputs, scratch)

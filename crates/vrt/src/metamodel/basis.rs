@@ -4,6 +4,7 @@ use std::fmt;
 use std::sync::Arc;
 
 use lowvar_core::check;
+use lowvar_core::sizes::{self, FLOAT};
 use ndarray::Array2;
 use serde::{Deserialize, Serialize};
 
@@ -69,6 +70,15 @@ impl<'a> Basis<'a> {
 
     /// The terms at each point, one row a point.
     pub(super) fn matrix(&self, points: &[Vec<f64>]) -> Result<Array2<f64>, Error> {
+        if let (Some(Polynomial::Interactions | Polynomial::Quadratic), [first, ..]) =
+            (self.name, points)
+        {
+            // The products of f factors are about f² / 2. Each scenario has them in the matrix, and
+            // in a row that may be half empty.
+            let factors = first.len();
+            let floats = (factors as f64).powi(2) * 1.5 * points.len() as f64;
+            sizes::reserve(format_args!("the products of {factors} factors"), floats * FLOAT)?;
+        }
         let rows: Vec<Vec<f64>> = points.iter().map(|point| (self.terms)(point)).collect();
         let width = check::at_least("number of terms", rows.first().map_or(0, Vec::len), 1)?;
         for row in &rows {

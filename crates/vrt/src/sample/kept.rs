@@ -23,6 +23,11 @@ impl Sample {
             .copied())
     }
 
+    /// The number of [`values`](Self::values) of each output.
+    pub(crate) fn kept_rows(&self) -> usize {
+        self.kept.iter().map(|batch| batch.rows).sum()
+    }
+
     /// The sample that the same run would have given with `function` applied to an output.
     ///
     /// # Errors
@@ -84,7 +89,8 @@ impl Sample {
         reading: Reading,
         change: &dyn Fn(&mut Vec<f64>, usize),
     ) -> Result<Self, Error> {
-        let tallies = Tallies::from_kept(&self.kept, &reading.members, change)?;
+        let linked = self.strata.0[0].points.links();
+        let tallies = Tallies::from_kept(&self.kept, &reading.members, linked, change)?;
         let strata =
             Strata(tallies.strata(self.strata.0.iter().map(|stratum| stratum.probability))?);
         let regression = Regression::new(&strata, reading.controls.clone());

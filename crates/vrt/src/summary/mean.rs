@@ -38,6 +38,10 @@ impl Summary for Mean {
         sample.delta_method(sample.mean(output)?, &[(output, 1.0.into())])
     }
 
+    fn needs_covariances(&self) -> bool {
+        false
+    }
+
     fn prepare(&self, targets: &[usize]) -> Result<usize, Error> {
         choose_output(self.output, targets)
     }

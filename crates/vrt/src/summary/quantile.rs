@@ -1,6 +1,7 @@
 //! Quantiles and expected shortfall.
 
 use lowvar_core::check;
+use lowvar_core::sizes::{self, FLOAT};
 
 use super::{Mean, Summary, choose_output};
 use crate::{ControlFit, Error, Estimate, EstimateBuilder, Sample, Warning, Weights, math};
@@ -19,7 +20,7 @@ const TIE_SLACK: f64 = 1e-11;
 /// importance weights all apply. The interval is Woodruff's: the quantiles at the ends of that
 /// probability's interval, which needs no density. An end that the sample does not reach is
 /// infinite. The estimate has a bias of order 1/n. **Every output is kept**, at 8 bytes each, and
-/// sorted.
+/// a copy is sorted.
 ///
 /// ```
 /// use lowvar_vrt::{Estimator, LatinHypercube, Quantile, Run, model};
@@ -102,6 +103,10 @@ impl Summary for Quantile {
         true
     }
 
+    fn needs_covariances(&self) -> bool {
+        false
+    }
+
     fn prepare(&self, targets: &[usize]) -> Result<usize, Error> {
         check::open_probability("tail probability", self.tail)?;
         choose_output(self.output, targets)
@@ -180,6 +185,10 @@ impl Summary for ExpectedShortfall {
         true
     }
 
+    fn needs_covariances(&self) -> bool {
+        false
+    }
+
     fn prepare(&self, targets: &[usize]) -> Result<usize, Error> {
         self.0.prepare(targets)
     }
@@ -197,8 +206,11 @@ struct SampleLaw<'a> {
 impl<'a> SampleLaw<'a> {
     fn new(quantile: Quantile, sample: &'a Sample) -> Result<Self, Error> {
         let output = quantile.prepare(sample.targets())?;
-        let mut points: Vec<f64> =
-            sample.values(output)?.chain([f64::NEG_INFINITY, f64::INFINITY]).collect();
+        let ends = [f64::NEG_INFINITY, f64::INFINITY];
+        let count = sample.kept_rows();
+        sizes::reserve(format_args!("{count} sorted samples"), count as f64 * FLOAT)?;
+        let mut points = Vec::with_capacity(count + ends.len());
+        points.extend(sample.values(output)?.chain(ends));
         points.sort_unstable_by(f64::total_cmp);
         Ok(Self { sample, quantile, output, points })
     }

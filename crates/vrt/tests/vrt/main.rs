@@ -13,6 +13,7 @@ mod generators;
 mod honesty;
 mod importance;
 mod long_tails;
+mod many_outputs;
 mod marginals;
 mod mcmc;
 mod metamodels;

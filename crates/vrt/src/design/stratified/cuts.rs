@@ -2,7 +2,7 @@
 
 use lowvar_core::check;
 
-use super::MOST_STRATA;
+use super::admit_strata;
 use crate::model::Space;
 use crate::{Error, math};
 
@@ -33,15 +33,13 @@ impl Cuts {
     }
 
     pub(super) fn intervals(&self, space: Space) -> Result<Vec<Interval>, Error> {
+        let count = match &self.0 {
+            &Kind::Equal(count) => check::at_least("number of intervals", count, 1)?,
+            Kind::At(values) => values.len() + 1,
+        };
+        admit_strata(count as u64)?;
         let inner: Vec<End> = match &self.0 {
-            &Kind::Equal(count) => {
-                if check::at_least("number of intervals", count, 1)? as u64 > MOST_STRATA {
-                    return Err(Error::limit_exceeded(
-                        "the number of strata",
-                        count as u64,
-                        MOST_STRATA,
-                    ));
-                }
+            Kind::Equal(_) => {
                 let end = |cut: usize| End {
                     below: cut as f64 / count as f64,
                     above: (count - cut) as f64 / count as f64,

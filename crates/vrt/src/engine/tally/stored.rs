@@ -1,10 +1,24 @@
 //! The checks on tallies that come from a file.
 
+use lowvar_core::Moments;
+use serde::{Deserialize, Deserializer};
+
 use super::{Cell, Grouping, Kept, Origin, Pending, Stratum, Tallies, slots};
 use crate::design::PROBABILITY_TOLERANCE;
 
 /// The bound on a stored unit's log2 weight. Derived: a round number above any `f64`'s exponent.
 const LARGEST_LOG2_WEIGHT: u32 = 1 << 12;
+
+/// Reads the moments of a cell's units, which may have linked columns.
+pub(super) fn read_units<'de, D: Deserializer<'de>>(
+    deserializer: D,
+) -> Result<Option<Moments>, D::Error> {
+    #[derive(Deserialize)]
+    #[serde(transparent)]
+    struct Units(#[serde(deserialize_with = "Moments::read_linked")] Moments);
+
+    Ok(Option::<Units>::deserialize(deserializer)?.map(|it| it.0))
+}
 
 impl Origin {
     /// Whether a batch of `rows` rows and `values` values can have come from here.
@@ -49,6 +63,12 @@ impl Stratum {
 }
 
 impl Tallies {
+    /// Whether these keep the covariances with just the `linked` columns, or with `None` all.
+    pub(in crate::engine) fn is_linked(&self, linked: Option<&[usize]>) -> bool {
+        let mut moments = self.cells.iter().flat_map(|it| it.units.iter().chain([&it.points]));
+        self.linked.as_deref() == linked && moments.all(|it| it.links() == linked)
+    }
+
     /// Whether these can be the tallies of `rows` rows, whose first `outputs` columns are the model's.
     pub(in crate::engine) fn fit(
         &self,
