@@ -80,6 +80,19 @@ impl Heed {
         self.look()
     }
 
+    /// Counts up to `steps` steps that are taken together, and returns how many to take now. That is
+    /// at least one, if any are wanted.
+    ///
+    /// # Errors
+    /// As [`heed`].
+    #[inline]
+    pub fn allow(&mut self, steps: u64) -> Result<u64, Error> {
+        self.tick()?;
+        let further = steps.saturating_sub(1).min(u64::from(self.left));
+        self.left -= further as u32;
+        Ok(steps.min(1 + further))
+    }
+
     #[cold]
     fn look(&mut self) -> Result<(), Error> {
         let now = Instant::now();

@@ -78,10 +78,45 @@ pub trait Sampler {
         self.advance(steps, generator, |_| ())
     }
 
+    /// As [`burn_in`](Self::burn_in), taking no more steps at a time than `pace` allows, so that a
+    /// run can be halted meanwhile. Not part of the stable API.
+    #[doc(hidden)]
+    fn paced_burn_in(
+        &mut self,
+        steps: u64,
+        generator: &mut (impl Generator + ?Sized),
+        pace: Pace<'_>,
+    ) -> Result<(), Error> {
+        // A sampler's own tuning may depend on the whole count, so it cannot be cut from outside.
+        pace(1).and_then(|_| self.burn_in(steps, generator))
+    }
+
     /// What became of all proposals so far, burn-in included. A sampler without any counts none.
     fn acceptance(&self) -> Acceptance {
         Acceptance::default()
     }
+}
+
+/// Given the steps that are wanted, says how many to take now. Not part of the stable API.
+#[doc(hidden)]
+pub type Pace<'a> = &'a mut dyn FnMut(u64) -> Result<u64, Error>;
+
+/// As [`Sampler::advance`], at a [`Pace`]. Not part of the stable API.
+#[doc(hidden)]
+#[inline]
+pub fn paced_advance<S: Sampler>(
+    sampler: &mut S,
+    mut steps: u64,
+    generator: &mut (impl Generator + ?Sized),
+    pace: Pace<'_>,
+    mut visit: impl FnMut(&S::State),
+) -> Result<(), Error> {
+    while steps > 0 {
+        let allowed = pace(steps)?;
+        sampler.advance(allowed, generator, &mut visit)?;
+        steps -= allowed;
+    }
+    Ok(())
 }
 
 /// Refuses a start where the target has no density.

@@ -4,7 +4,7 @@ use std::fmt;
 
 use lowvar_core::{Moments, Observations, check};
 use lowvar_qmc::{LinearMatrixScramble, PointSet, Randomization, Sobol};
-use lowvar_run::{Execution, Reach, Tasks};
+use lowvar_run::{Execution, Heed, Reach, Tasks};
 
 use crate::{Error, Estimate, Run, Stream, Units};
 
@@ -149,6 +149,7 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
         let mut keys = vec![0.0; chains * self.keys.len()];
         let mut points = Vec::new();
         let mut payoffs = Vec::with_capacity(chains);
+        let mut heed = Heed::new();
         for time in 1..=self.steps {
             // A point's index is the coordinate that the rank of its state is matched to.
             let scrambled = LinearMatrixScramble.randomize(sobol, stream);
@@ -156,6 +157,7 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
                 points.resize(ranks.len() * self.uniforms, 0.0);
                 scrambled.fill_rows(first..first + ranks.len() as u64, &mut points)?;
                 for (&(_, chain), point) in ranks.iter().zip(points.chunks_exact(self.uniforms)) {
+                    heed.tick()?;
                     (self.step)(&mut states[chain], time, point);
                 }
             }

@@ -28,6 +28,7 @@ mod common;
 mod conditional;
 mod draw_calibration;
 mod draws;
+mod evaluator;
 mod fixed_draws;
 mod forms;
 mod given_draws;
@@ -53,6 +54,9 @@ pub use conditional::{conditional, isolate, level_crossing};
 pub use draw_calibration::{CALIBRATION_CALLS, with_calibrated_draws};
 pub use draws::Draws;
 pub(crate) use draws::RowStreams;
+pub(crate) use evaluator::Evaluator;
+#[doc(hidden)]
+pub use evaluator::grain;
 pub use fixed_draws::with_fixed_draws;
 pub(crate) use inner::{Inner, adaptor, fixed_dimension};
 pub use integral::{hit_or_miss, integral};
@@ -69,8 +73,9 @@ use crate::{Failure, Scratch};
 
 /// A map from inputs to outputs, evaluated a batch of replications at a time.
 ///
-/// A replication's outputs must depend only on its own inputs. The constructors in this module
-/// cover most needs; implement the trait to write an adaptor, or a model with a name.
+/// A replication's outputs must depend only on its own inputs, to the last bit: a costly batch is
+/// cut into pieces, of a multiple of 8 rows, for free threads to share. The constructors in this
+/// module cover most needs; implement the trait to write an adaptor, or a model with a name.
 ///
 /// ```
 /// use lowvar_vrt::model::{Inputs, Space, Outputs, Signature};

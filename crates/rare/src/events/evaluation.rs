@@ -1,6 +1,5 @@
 //! Scores a batch of points, and goes on past those at which the model fails.
 
-use std::convert::Infallible;
 use std::ops::Range;
 
 use lowvar_core::linalg::vector;
@@ -28,10 +27,8 @@ impl Scorer<'_> {
         columns: &[f64],
         singly: bool,
         scratch: &mut Scratch,
-    ) -> Attempt {
-        let Ok(attempt) =
-            self.attempt(columns, singly, scratch, |_, _| Ok::<_, Infallible>(f64::NAN));
-        attempt
+    ) -> Result<Attempt, Error> {
+        self.attempt(columns, singly, scratch, |_, _| Ok(f64::NAN))
     }
 
     /// The scores of a batch of points, or the first failure of the model that is neither part of
@@ -53,15 +50,42 @@ impl Scorer<'_> {
             .map(|attempt| attempt.scores)
     }
 
-    /// Scores every row in order. Where the model fails, `on_failure` gives the score or stops.
-    fn attempt<E>(
+    /// Scores every row, on several threads if the model is costly. Where it fails, `on_failure`
+    /// gives the score or stops.
+    fn attempt(
         &self,
         columns: &[f64],
+        singly: bool,
+        scratch: &mut Scratch,
+        on_failure: impl Fn(usize, Failure) -> Result<f64, Error> + Sync,
+    ) -> Result<Attempt, Error> {
+        let rows = columns.len() / self.dimension;
+        let grain = if singly { 1 } else { model::grain(&self.event.model) };
+        let piece = |rows, scratch: &mut Scratch| {
+            self.attempt_rows(columns, rows, singly, scratch, &on_failure)
+        };
+        if self.splitter.keeps_whole(rows, grain) {
+            return self.splitter.whole(rows, || piece(0..rows, scratch));
+        }
+        let pieces = self.splitter.split(rows, grain, scratch, piece)?;
+        // The calls are charged to the budget, so they must not depend on where the batch was cut.
+        // They are those of the batch in one piece, which would have been redone if any piece was.
+        let is_redone = pieces.iter().any(|it| it.calls > it.scores.len() as u64);
+        let calls = if is_redone { 2 * rows } else { rows } as u64;
+        Ok(Attempt { scores: pieces.into_iter().flat_map(|it| it.scores).collect(), calls })
+    }
+
+    /// Scores some rows of a batch in order.
+    fn attempt_rows(
+        &self,
+        columns: &[f64],
+        range: Range<usize>,
         mut singly: bool,
         scratch: &mut Scratch,
-        on_failure: impl Fn(usize, Failure) -> Result<f64, E>,
-    ) -> Result<Attempt, E> {
-        let rows = columns.len() / self.dimension;
+        on_failure: impl Fn(usize, Failure) -> Result<f64, Error>,
+    ) -> Result<Attempt, Error> {
+        let rows = range.len();
+        let on_failure = |row, cause| on_failure(range.start + row, cause);
         let buffers = scratch.get_or_init(Buffers::default);
         let mut scores = Vec::with_capacity(rows);
         let mut calls = 0;
@@ -69,7 +93,8 @@ impl Scorer<'_> {
         while scores.len() < rows {
             let first = scores.len();
             let count = if singly { 1 } else { width.min(rows - first) };
-            let outcome = self.evaluate(columns, first..first + count, buffers);
+            let start = range.start + first;
+            let outcome = self.evaluate(columns, start..start + count, buffers);
             let (finished, cause) =
                 match outcome.map_err(|failure| model::failed_row(&self.event.model, failure)) {
                     Ok(()) => (count, None),

@@ -51,6 +51,7 @@ fn sizes(
     mut point: Vec<f64>,
     scratch: &mut Scratch,
 ) -> Result<Vec<Option<f64>>, Error> {
+    lowvar_run::heed()?;
     let signature = model.signature();
     Space::Normal.convert(signature.space(), &mut point);
     let inputs = Inputs::from_columns(&point, point.len())?;

@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use lowvar_core::check;
-use lowvar_run::Execution;
+use lowvar_run::{Execution, Splitter};
 use lowvar_vrt::model::{self, Inputs, Outputs, Signature, Space};
 use lowvar_vrt::{Failure, Scratch};
 
@@ -74,6 +74,7 @@ impl<'a> Event<'a> {
             target,
             excuse: Arc::new(|_| false),
             advice: Some(ADVICE),
+            splitter: Arc::default(),
         })
     }
 
@@ -106,6 +107,7 @@ pub(crate) struct Scorer<'a> {
     pub(crate) target: f64,
     pub(super) excuse: Excuse<'a>,
     advice: Option<&'static str>,
+    pub(super) splitter: Arc<Splitter<Scratch>>,
 }
 
 /// Whether a failure of the model at a point is too unlikely to matter.

@@ -3,10 +3,8 @@
 //! A record has the digests of the stage's first blocks. Those say little of a rare outcome, so it
 //! also has those of a few later blocks that are not [flat](Stage::is_flat).
 
-use std::time::{Duration, Instant};
-
 use super::stage_runner::StageRunner;
-use crate::checkpoint::Record;
+use crate::checkpoint::{Record, Storage};
 use crate::{Error, Stage, StreamRange, driver};
 
 /// The model is checked on the first block, and on more up to this many samples or one
@@ -18,16 +16,15 @@ const CHECKED_PART: u64 = 100;
 const MOST_PREFIX_DIGESTS: u64 = 64;
 /// The most later blocks whose digests are kept. Chosen, not tuned: each is redone on resuming.
 const MOST_RARE_BLOCK_DIGESTS: usize = 8;
-/// Shards are checked further than they must be for this long in all. Chosen, not tuned: it covers
-/// every digest of a cheap model, and does not make a merge redo the work of a costly one.
-const SPARE_TIME: Duration = Duration::from_secs(1);
+/// A shard's own blocks are redone up to this part of its samples, and past that only until one is
+/// not flat. Chosen, not tuned: a merge must cost much less than the work that was shared out.
+const SHARD_PART: u64 = 8;
 
 /// The stage's first blocks, done again.
 pub(super) struct Prefix {
     pub(super) digests: Vec<u32>,
     /// Whether they were all flat, and so would be the same for many a model.
     is_flat: bool,
-    seconds_for_a_sample: f64,
 }
 
 impl Prefix {
@@ -87,7 +84,6 @@ impl<S: Stage> StageRunner<'_, '_, S> {
         let allowance = CHECKED_SAMPLES.max(samples / CHECKED_PART);
         let whole_blocks = stage.blocks().saturating_sub(1).clamp(1, CHECKED_SAMPLES);
         let blocks = (0..whole_blocks).take(most);
-        let began = Instant::now();
         let mut scratch = S::Scratch::default();
         let mut digests = Vec::new();
         let mut is_flat = true;
@@ -96,29 +92,29 @@ impl<S: Stage> StageRunner<'_, '_, S> {
             digests.push(stage.digest(&partial)?);
             is_flat &= stage.is_flat(&partial);
         }
-        let done = stage.samples(digests.len() as u64).max(1) as f64;
-        Ok(Prefix { digests, is_flat, seconds_for_a_sample: began.elapsed().as_secs_f64() / done })
+        Ok(Prefix { digests, is_flat })
     }
 
-    /// Whether the later blocks that `record` has digests of still have them. `shards` is the number
-    /// of files to be checked so.
+    /// Whether the later blocks that `record` has digests of still have them.
     pub(super) fn later_blocks_agree(
         &self,
         streams: &StreamRange<'_>,
         record: &Record,
         prefix: &Prefix,
-        shards: Option<usize>,
     ) -> Result<bool, Error> {
         let stage = self.stage;
-        let mut scratch = S::Scratch::default();
+        let Some(&(first, _)) = record.rare_block_digests.first() else { return Ok(true) };
+        let is_shard = matches!(self.run.storage, Some(Storage::Shard(..) | Storage::Shards(_)));
         // A checkpoint's last block may have been cut short by a smaller budget. A shard's was not.
-        let end = stage.blocks().saturating_sub(u64::from(shards.is_none()));
-        let mut spare = shards.map_or(f64::INFINITY, |it| SPARE_TIME.as_secs_f64() / it as f64);
+        let end = stage.blocks().saturating_sub(u64::from(!is_shard));
+        let own_samples = record.samples.saturating_sub(stage.samples(first.min(end)));
+        let allowance = if is_shard { own_samples / SHARD_PART } else { u64::MAX };
+        let mut scratch = S::Scratch::default();
+        let mut samples = 0_u64;
         let mut all_flat = prefix.is_flat;
         for &(block, digest) in record.rare_block_digests.iter().filter(|it| it.0 < end) {
-            let samples = stage.samples(block + 1) - stage.samples(block);
-            spare -= prefix.seconds_for_a_sample * samples as f64;
-            if spare < 0.0 && !all_flat {
+            samples = samples.saturating_add(stage.samples(block + 1) - stage.samples(block));
+            if samples > allowance && !all_flat {
                 break;
             }
             let partial = self.redo(streams, block, &mut scratch)?;

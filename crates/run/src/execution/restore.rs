@@ -62,7 +62,6 @@ impl<S: Stage> StageRunner<'_, '_, S> {
     ) -> Result<Option<&'p Path>, Error> {
         let stage = self.stage;
         let first = &parts[0].1;
-        let is_sharded = matches!(self.run.storage, Some(Storage::Shard(..) | Storage::Shards(_)));
         // One block that the budget cut short says nothing of the block that a larger budget makes.
         let comparable =
             first.blocks > 1 || first.samples == stage.samples(first.blocks.min(stage.blocks()));
@@ -73,10 +72,9 @@ impl<S: Stage> StageRunner<'_, '_, S> {
         let most = parts.iter().map(|(_, part)| part.prefix_digests.len()).max().unwrap_or(0);
         let prefix = self.prefix(streams, samples, most)?;
         for (path, part) in parts {
-            let shards = is_sharded.then_some(parts.len());
             if part.name != first.name
                 || !prefix.agrees_with(part)
-                || !self.later_blocks_agree(streams, part, &prefix, shards)?
+                || !self.later_blocks_agree(streams, part, &prefix)?
             {
                 return Ok(Some(path));
             }

@@ -5,7 +5,7 @@ use std::fmt;
 use lowvar_core::check;
 use lowvar_core::rng::Generator;
 
-use super::Sampler;
+use super::{Pace, Sampler, paced_advance};
 use crate::Error;
 
 /// The most coordinates. Chosen, not tuned: a random order of so many takes 2 GB.
@@ -115,6 +115,15 @@ impl<S, F: FnMut(&mut S, usize, &mut dyn Generator) -> Result<(), Error>> Sample
             (self.update)(&mut self.state, coordinate, &mut generator)?;
         }
         Ok(&self.state)
+    }
+
+    fn paced_burn_in(
+        &mut self,
+        steps: u64,
+        generator: &mut (impl Generator + ?Sized),
+        pace: Pace<'_>,
+    ) -> Result<(), Error> {
+        paced_advance(self, steps, generator, pace, |_| ())
     }
 }
 

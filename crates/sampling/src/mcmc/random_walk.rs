@@ -10,7 +10,7 @@ use ndarray::ArrayView2;
 
 use super::adaptation::{Shape, Window, windows};
 use super::noise::Noise;
-use super::{Sampler, check_start, ln_ratio};
+use super::{Pace, Sampler, check_start, ln_ratio, paced_advance};
 use crate::{Acceptance, Error, InverseCdf, Normal};
 
 /// The best step for a normal target is this over the root of the dimension, in its own metric.
@@ -168,16 +168,24 @@ impl<F: FnMut(&[f64]) -> f64> RandomWalk<F> {
     }
 
     /// Moves one coordinate at a time, and sets each one's step from its own acceptance.
-    fn tune_coordinates(&mut self, steps: u64, sizes: &[f64], generator: &mut dyn Generator) {
+    fn tune_coordinates(
+        &mut self,
+        steps: u64,
+        sizes: &[f64],
+        generator: &mut dyn Generator,
+        pace: Pace<'_>,
+    ) -> Result<(), Error> {
         let mut tuners: Vec<_> =
             sizes.iter().map(|size| Tuner::new(self.scale * size, RATE_IN_ONE_DIMENSION)).collect();
         for (_, index) in (0..steps).zip((0..sizes.len()).cycle()) {
+            pace(1)?;
             self.candidate.copy_from_slice(&self.state);
             self.candidate[index] += tuners[index].size * Normal::standard().sample(generator);
             let finite = self.candidate[index].is_finite();
             tuners[index].update(self.decide(finite, ln(generator.uniform())));
         }
         self.set_shape(Shape::Diagonal(tuners.iter().map(|it| it.size / BEST_SCALE).collect()));
+        Ok(())
     }
 
     fn set_shape(&mut self, shape: Shape) {
@@ -187,17 +195,23 @@ impl<F: FnMut(&[f64]) -> f64> RandomWalk<F> {
     /// Walks while tuning the scale, and shows each state to `window`.
     fn tune_scale(
         &mut self,
-        steps: u64,
+        mut steps: u64,
         mut window: Option<&mut Window>,
         generator: &mut dyn Generator,
+        pace: Pace<'_>,
     ) -> Result<(), Error> {
         let mut tuner =
             Tuner::new(self.scale, LIMITING_RATE + RATE_EXCESS / self.state.len() as f64);
-        self.walk(steps, generator, |this, ratio| {
-            tuner.update(ratio);
-            this.scale = tuner.size;
-            window.as_mut().map_or(Ok(()), |window| window.add(&this.state))
-        })
+        while steps > 0 {
+            let allowed = pace(steps)?;
+            self.walk(allowed, generator, |this, ratio| {
+                tuner.update(ratio);
+                this.scale = tuner.size;
+                window.as_mut().map_or(Ok(()), |window| window.add(&this.state))
+            })?;
+            steps -= allowed;
+        }
+        Ok(())
     }
 }
 
@@ -260,10 +274,19 @@ impl<F: FnMut(&[f64]) -> f64> Sampler for RandomWalk<F> {
     fn burn_in(
         &mut self,
         steps: u64,
+        generator: &mut (impl Generator + ?Sized),
+    ) -> Result<(), Error> {
+        self.paced_burn_in(steps, generator, &mut Ok)
+    }
+
+    fn paced_burn_in(
+        &mut self,
+        steps: u64,
         mut generator: &mut (impl Generator + ?Sized),
+        pace: Pace<'_>,
     ) -> Result<(), Error> {
         if !self.adaptive {
-            return self.advance(steps, generator, |_| ());
+            return paced_advance(self, steps, generator, pace, |_| ());
         }
         let dimension = self.state.len() as u64;
         let mut left = steps;
@@ -273,7 +296,7 @@ impl<F: FnMut(&[f64]) -> f64> Sampler for RandomWalk<F> {
             && steps / FIRST_PHASE_DIVISOR >= FEWEST_COORDINATE_STEPS * dimension
         {
             let first = (steps / FIRST_PHASE_DIVISOR).min(MOST_COORDINATE_STEPS * dimension);
-            self.tune_coordinates(first, &sizes, &mut generator);
+            self.tune_coordinates(first, &sizes, &mut generator, pace)?;
             left -= first;
         }
         // Then refit the covariance after each window.
@@ -281,7 +304,7 @@ impl<F: FnMut(&[f64]) -> f64> Sampler for RandomWalk<F> {
         for length in windows(left - last, shortest) {
             let mut window = Window::new(self.state.len());
             let accepted = self.acceptance.accepted();
-            self.tune_scale(length, Some(&mut window), &mut generator)?;
+            self.tune_scale(length, Some(&mut window), &mut generator, pace)?;
             // The tuned scale says how much wider the target is than the old shape.
             let implied = self.scale * (dimension as f64).sqrt() / BEST_SCALE;
             if let Some(shape) =
@@ -292,7 +315,7 @@ impl<F: FnMut(&[f64]) -> f64> Sampler for RandomWalk<F> {
             left -= length;
         }
         // Last, tune the scale alone.
-        self.tune_scale(left, None, &mut generator)
+        self.tune_scale(left, None, &mut generator, pace)
     }
 
     fn acceptance(&self) -> Acceptance {

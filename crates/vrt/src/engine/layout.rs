@@ -135,6 +135,11 @@ impl Layout {
         self.blocks
     }
 
+    /// The most rows in a batch of this block.
+    pub(super) fn batch_rows(&self, block: u64) -> u64 {
+        self.block(block).points().min(self.batch_points) * self.copies
+    }
+
     pub(super) fn block(&self, index: u64) -> Block {
         match &self.cut {
             Cut::Units(schedule) => {

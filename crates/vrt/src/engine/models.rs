@@ -6,7 +6,7 @@ use std::ops::Range;
 use lowvar_core::rng::cpu;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{AtRow, Inputs, Outputs, Signature};
+use crate::model::{AtRow, Evaluator, Inputs, Outputs, Signature};
 use crate::scratch::Buffer;
 use crate::{Error, Failure, Model, Scratch, math};
 
@@ -94,7 +94,7 @@ fn weigh_column(values: &mut [f64], ln_weights: &[f64]) -> i32 {
 
 /// The model, and then the models that are its controls.
 pub(crate) struct Models<'a> {
-    models: Vec<(&'a dyn Model, Signature)>,
+    models: Vec<Evaluator<'a>>,
     pub(crate) members: Vec<Member>,
 }
 
@@ -113,13 +113,17 @@ impl<'a> Models<'a> {
         let end = start + signature.outputs();
         self.members
             .push(Member { outputs: start..end, weight: signature.is_weighted().then_some(end) });
-        self.models.push((model, signature));
+        self.models.push(Evaluator::new(model));
         start
     }
 
     pub(crate) fn signature(&self) -> &Signature {
-        let (_, signature) = &self.models[0];
-        signature
+        &self.models[0].signature
+    }
+
+    /// The fewest rows that a thread takes of a costly batch.
+    pub(super) fn grain(&self) -> usize {
+        self.models[0].grain
     }
 
     pub(super) fn columns(&self) -> usize {
@@ -136,15 +140,11 @@ impl<'a> Models<'a> {
     ) -> Result<(), Error> {
         scratches.resize_with(self.models.len(), Scratch::default);
         let rows = inputs.rows();
-        for (((model, signature), member), scratch) in
-            self.models.iter().zip(&self.members).zip(scratches)
-        {
+        for ((evaluator, member), scratch) in self.models.iter().zip(&self.members).zip(scratches) {
             let values = &mut raw[member.outputs.start * rows..member.end() * rows];
-            if let Err(failure) =
-                model.evaluate(inputs, &mut Outputs::new(values, signature, rows), scratch)
-            {
-                return Err(locate(failure, *model, inputs, first));
-            }
+            evaluator.evaluate(inputs, values, scratch, |failure, piece, row| {
+                locate(failure, evaluator.model, piece, first + row as u64)
+            })?;
         }
         Ok(())
     }

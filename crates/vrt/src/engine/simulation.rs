@@ -264,6 +264,10 @@ impl Stage for Simulation<'_> {
         self.layout.next_stop(blocks)
     }
 
+    fn parts(&self, block: u64) -> u64 {
+        self.layout.batch_rows(block) / self.models.grain() as u64
+    }
+
     fn digest(&self, tallies: &Tallies) -> Result<u32, Error> {
         tallies.digest()
     }

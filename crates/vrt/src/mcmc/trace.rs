@@ -1,8 +1,9 @@
 //! What is kept of one chain.
 
 use lowvar_core::{Moments, check};
+use lowvar_run::Heed;
 use lowvar_sampling::Prefetched;
-use lowvar_sampling::mcmc::Sampler;
+use lowvar_sampling::mcmc::{self, Sampler};
 use serde::{Deserialize, Serialize};
 
 use super::Lengths;
@@ -31,7 +32,8 @@ impl Trace {
         stream: &mut Stream,
     ) -> Result<Self, Error> {
         let stream = &mut Prefetched::new(stream);
-        sampler.burn_in(lengths.burn_in, stream)?;
+        let mut heed = Heed::new();
+        sampler.paced_burn_in(lengths.burn_in, stream, &mut |steps| heed.allow(steps))?;
         // The proposals of the burn-in are left out of the acceptance rate.
         let tuned = sampler.acceptance();
         let mut quantities = vec![(Moments::new(1), Vec::new()); K];
@@ -42,7 +44,7 @@ impl Trace {
             let count = (draws - first).min(CHUNK as u64);
             let mut filled = 0;
             let slots = &mut columns[..K];
-            sampler.advance(count, stream, |state| {
+            mcmc::paced_advance(&mut sampler, count, stream, &mut |it| heed.allow(it), |state| {
                 slots.iter_mut().zip(observe(state)).for_each(|(it, x)| it[filled % CHUNK] = x);
                 filled += 1;
             })?;

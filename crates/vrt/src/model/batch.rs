@@ -1,5 +1,7 @@
 //! A batch of replications, stored one column for each coordinate.
 
+use std::ops::Range;
+
 use super::{RowStreams, Signature};
 
 /// The inputs of a batch: one contiguous column for each coordinate, one row for each replication.
@@ -85,8 +87,14 @@ impl<'a> Inputs<'a> {
 
     /// Calls `visit` on a batch of just one of the replications.
     pub(crate) fn alone<T>(&self, row: usize, visit: impl FnOnce(&Inputs<'_>) -> T) -> T {
-        let values: Vec<f64> = self.row(row).collect();
-        visit(&Inputs::new(&values, 1, self.stratum, self.streams.map(|it| it.skip(row))))
+        self.part(row..row + 1, visit)
+    }
+
+    /// Calls `visit` on a batch of some of the replications.
+    pub(crate) fn part<T>(&self, rows: Range<usize>, visit: impl FnOnce(&Inputs<'_>) -> T) -> T {
+        let values: Vec<f64> = self.columns().flat_map(|it| &it[rows.clone()]).copied().collect();
+        let streams = self.streams.map(|it| it.skip(rows.start));
+        visit(&Inputs::new(&values, rows.len(), self.stratum, streams))
     }
 }
 

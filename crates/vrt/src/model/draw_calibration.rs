@@ -47,6 +47,7 @@ pub fn with_calibrated_draws<M: Model>(
     for spread in SPREADS {
         let inflated = spread > 1.0;
         for _ in 0..CALLS_EACH {
+            lowvar_run::heed()?;
             // Only inputs can be inflated, so these cover the sequences seen so far, and go past
             // lengths that have not varied yet.
             let sequences = if inflated { sequences(&trials) } else { BTreeSet::new() };

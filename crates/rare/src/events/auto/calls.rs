@@ -87,7 +87,12 @@ pub(super) struct Calls<'a> {
 impl Calls<'_> {
     /// The scores of a batch, with NaN where the model failed.
     pub(super) fn attempt(&mut self, columns: &[f64]) -> Vec<f64> {
-        let attempt = self.scorer.try_scores(columns, self.tally.singly, &mut self.scratch);
+        let Ok(attempt) = self.scorer.try_scores(columns, self.tally.singly, &mut self.scratch)
+        else {
+            // The run was halted, and discards this task. With no calls left it ends at once.
+            self.limit = 0;
+            return vec![f64::NEG_INFINITY; columns.len() / self.scorer.dimension];
+        };
         self.tally.calls += attempt.calls;
         self.tally.singly |= attempt.calls > attempt.scores.len() as u64;
         self.tally.errors += attempt.scores.iter().filter(|it| it.is_nan()).count() as u64;

@@ -142,7 +142,7 @@ impl Model for FinalSample<'_> {
             points.copy_from_slice(inputs.as_slice());
         }
         let singly = self.findings.singly || self.scorer.errors_are_failures();
-        let attempt = self.scorer.try_scores(points, singly, model);
+        let attempt = self.scorer.try_scores(points, singly, model)?;
 
         let ln_missed =
             pilots::ln_missed(self.findings.probability, self.draws, self.findings.efficiency);

@@ -20,7 +20,7 @@ fn calls(model: impl Model, singly: bool, called: &AtomicU64) -> u64 {
     let scorer = Event::above(model, 0.0).errors_as_failures().scorer(Space::Normal).unwrap();
     let columns: Vec<f64> = (0..2 * ROWS).map(|index| index as f64).collect();
     called.store(0, Relaxed);
-    let attempt = scorer.try_scores(&columns, singly, &mut Scratch::default());
+    let attempt = scorer.try_scores(&columns, singly, &mut Scratch::default()).unwrap();
     assert_eq!(attempt.scores.len(), ROWS);
     for (row, score) in attempt.scores.into_iter().enumerate() {
         let expected = outcome(row as f64).unwrap_or(f64::NAN);
@@ -70,7 +70,7 @@ fn an_adaptors_half_finished_rows_are_not_kept() {
     let first = model::normal(|[row]: [f64; 1]| if row == 2.0 { Err("broken") } else { Ok(row) });
     let difference = model::difference(first, model::normal(|_: [f64; 1]| 10.0)).unwrap();
     let scorer = Event::above(difference, 0.0).scorer(Space::Normal).unwrap();
-    let attempt = scorer.try_scores(&[0.0, 1.0, 2.0], false, &mut Scratch::default());
+    let attempt = scorer.try_scores(&[0.0, 1.0, 2.0], false, &mut Scratch::default()).unwrap();
     assert_eq!(attempt.scores[..2], [-10.0, -9.0]);
     assert!(attempt.scores[2].is_nan() && attempt.calls == 6);
 }
@@ -83,7 +83,8 @@ fn a_stream_model_is_called_once_for_each_row() {
     });
     let scorer = Event::above(model, 0.0).scorer(Space::Normal).unwrap();
     let columns = [0.0, -3.0, 0.0, 1.0, 2.0, 3.0];
-    let Attempt { scores, calls } = scorer.try_scores(&columns, false, &mut Scratch::default());
+    let Attempt { scores, calls } =
+        scorer.try_scores(&columns, false, &mut Scratch::default()).unwrap();
     assert!(scores[0] == 0.5 && scores[1].is_nan() && scores[2] == 0.5 && calls == 3);
 }
 

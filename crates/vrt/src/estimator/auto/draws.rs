@@ -9,9 +9,9 @@ use serde::{Deserialize, Serialize};
 use super::Pilots;
 use super::change::Change;
 use crate::estimator::ControlSource;
-use crate::model::{Inner, Inputs, Space};
+use crate::model::{Evaluator, Inputs, Space};
 use crate::pilot::{self, Batch};
-use crate::{Error, Model, math};
+use crate::{Error, Scratch, math};
 
 /// A law is taken to reach this many of its standard deviations. Derived: a billion draws pass that
 /// about once.
@@ -55,6 +55,7 @@ pub(crate) fn draw(
     let signature = model.signature();
     let turn = change.direction.as_deref().map(Reflection::onto).transpose()?;
     let dimension = signature.dimension().unwrap_or(1);
+    let evaluator = Evaluator::new(model);
     let mut draws = pilot::in_parts_from(1, pilots.execution, count, |rows, stream| {
         let (mut points, ln_ratios) = if let Some(mixture) = &mixture {
             let batch = Batch::draw(mixture, rows, stream)?;
@@ -67,7 +68,7 @@ pub(crate) fn draw(
         turn.iter().for_each(|turn| turn.apply(&mut points, &mut Vec::new()));
         let mut given = points.clone();
         Space::Normal.convert(signature.space(), &mut given);
-        let outputs = evaluate(model, &Inputs::from_columns(&given, dimension)?, focus)?;
+        let outputs = evaluate(&evaluator, &Inputs::from_columns(&given, dimension)?, focus)?;
         let draw = |row| Draw {
             point: vector::row(&points, rows, row),
             output: outputs[row],
@@ -124,29 +125,31 @@ pub(super) fn holds_far_out(
         ControlSource::Output(_) => None,
     });
     Ok(controls.chain([&estimator.model]).all(|model| {
-        let is_finite = || {
-            let mut inner = Inner::default();
-            let outputs = inner.evaluate(model, &inputs);
-            outputs.is_ok_and(|(values, _)| values.iter().all(|it| it.is_finite()))
-        };
+        let is_finite = || columns(&Evaluator::new(model), &inputs).is_ok();
         // The user never asked for these points, so a model that panics at one must not end the run.
         panic::catch_unwind(AssertUnwindSafe(is_finite)).unwrap_or(false)
     }))
 }
 
 /// One output at each point, or the error of the first point that has none.
-fn evaluate(model: &dyn Model, inputs: &Inputs<'_>, output: usize) -> Result<Vec<f64>, Error> {
-    let mut inner = Inner::default();
+fn evaluate(model: &Evaluator<'_>, inputs: &Inputs<'_>, output: usize) -> Result<Vec<f64>, Error> {
     let rows = inputs.rows();
-    let failure: crate::Failure = match inner.evaluate(model, inputs) {
-        Ok((values, _)) if values.iter().all(|it| it.is_finite()) => {
-            return Ok(values[output * rows..][..rows].to_vec());
-        }
-        Ok(_) => "an output is not finite".into(),
-        Err(failure) => failure,
-    };
-    let alone = (0..rows)
-        .take_while(|_| rows > 1)
-        .find_map(|row| inputs.alone(row, |it| evaluate(model, it, output).err()));
-    Err(alone.unwrap_or_else(|| Error::model_at(inputs.row(0).collect(), failure)))
+    let alone = |row| inputs.alone(row, |point| columns(model, point).err());
+    match columns(model, inputs) {
+        Ok(values) => Ok(values[output * rows..][..rows].to_vec()),
+        Err(error) => Err((0..rows).take_while(|_| rows > 1).find_map(alone).unwrap_or(error)),
+    }
+}
+
+/// The model's columns, if all its outputs are finite. An error names the first point.
+fn columns(model: &Evaluator<'_>, inputs: &Inputs<'_>) -> Result<Vec<f64>, Error> {
+    let error = |failure| Error::model_at(inputs.row(0).collect(), failure);
+    let mut values = vec![0.0; model.signature.columns() * inputs.rows()];
+    model.evaluate(inputs, &mut values, &mut Scratch::default(), |failure, _, _| error(failure))?;
+    let outputs = &values[..model.signature.outputs() * inputs.rows()];
+    if outputs.iter().all(|it| it.is_finite()) {
+        Ok(values)
+    } else {
+        Err(error("an output is not finite".into()))
+    }
 }
