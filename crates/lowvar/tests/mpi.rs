@@ -1,16 +1,14 @@
 //! Runs under `mpirun` on this machine, over shared memory and over loopback. It needs Open MPI.
 
+use std::fs;
 use std::path::Path;
-use std::process::Command;
-use std::{env, fs};
 
 use lowvar::Error;
 use lowvar::prelude::*;
 use lowvar::rare::family::NormalFamily;
 use lowvar::run::{Mpi, Ranks};
 use lowvar_models::bridge;
-
-const FOLDER: &str = "LOWVAR_TEST_FOLDER";
+use lowvar_testing::mpirun;
 
 /// Estimates that use pilots, tolerances and checkpoints, on runs that `spread` has adapted.
 fn studies(folder: &Path, spread: impl Fn(Run) -> Run) -> Result<String, Error> {
@@ -32,9 +30,9 @@ fn studies(folder: &Path, spread: impl Fn(Run) -> Run) -> Result<String, Error> 
 }
 
 #[test]
-#[ignore = "the program that the other test starts under mpirun"]
+#[ignore = "a program that another test starts under mpirun"]
 fn rank() {
-    let Some(folder) = env::var_os(FOLDER) else { return };
+    let Some(folder) = mpirun::argument() else { return };
     let folder = Path::new(&folder);
     let world = Mpi::world().unwrap();
     let rank = world.rank();
@@ -52,17 +50,8 @@ fn one_two_and_three_ranks_give_the_bits_of_a_plain_run() {
     let plain = studies(tempfile::tempdir().unwrap().path(), |run| run).unwrap();
     for (ranks, transport) in [(1, "vader"), (2, "vader"), (3, "vader"), (2, "tcp"), (3, "tcp")] {
         let folder = tempfile::tempdir().unwrap();
-        let output = Command::new("mpirun")
-            .args(["--oversubscribe", "--timeout", "300", "-n", &ranks.to_string()])
-            .args(["--mca", "pml", "ob1", "--mca", "btl", &format!("self,{transport}")])
-            .args(["--mca", "btl_tcp_if_include", "lo", "--mca", "oob_tcp_if_include", "lo"])
-            .arg(env::current_exe().unwrap())
-            .args(["--ignored", "--exact", "rank", "--nocapture"])
-            .envs([("OMPI_ALLOW_RUN_AS_ROOT", "1"), ("OMPI_ALLOW_RUN_AS_ROOT_CONFIRM", "1")])
-            .env(FOLDER, folder.path())
-            .output()
-            .expect("mpirun is installed");
-        assert!(output.status.success(), "{}", String::from_utf8_lossy(&output.stderr));
+        let (succeeded, printed) = mpirun::launch("rank", ranks, transport, folder.path());
+        assert!(succeeded, "{printed}");
         for rank in 0..ranks {
             let results = fs::read_to_string(folder.path().join(format!("rank-{rank}"))).unwrap();
             assert_eq!(results, plain, "rank {rank} of {ranks} over {transport}");

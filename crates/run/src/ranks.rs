@@ -40,6 +40,10 @@ pub trait Ranks: Send + Sync {
     fn allows_threads(&self) -> bool {
         true
     }
+
+    /// Hears that a run has ended because another rank failed. Not part of the stable API.
+    #[doc(hidden)]
+    fn note_failure_elsewhere(&self) {}
 }
 
 /// What a rank was doing and its value, or why the ranks must stop.
@@ -153,6 +157,9 @@ impl<'run> Team<'run> {
             .map_err(|failure| own_error.unwrap_or_else(|| failure.into_error()))
             .and_then(|value| sent.into_iter().try_for_each(|it| it).map(|()| value));
         self.failed = result.is_err();
+        if matches!(result, Err(Error::Rank { .. })) {
+            self.ranks.note_failure_elsewhere();
+        }
         result
     }
 }

@@ -1,5 +1,7 @@
 //! Assertions that the tests of several crates share.
 
+pub mod mpirun;
+
 use lowvar_vrt::{Estimate, Estimator, Run};
 
 /// Asserts that the estimate is within 5 standard errors of the truth and has no warning.

@@ -1,9 +1,9 @@
 //! Tolerances, progress, checkpoints, ranks and shards, as a user sees them.
 
 mod checkpoints;
+mod costly;
 mod files;
 mod halting;
-mod kill;
 mod methods;
 mod ranks;
 mod shards;
@@ -12,6 +12,7 @@ mod tolerances;
 use std::fmt::Debug;
 use std::path::PathBuf;
 use std::sync::atomic::{AtomicU64, Ordering};
+use std::time::Duration;
 
 use lowvar::Error;
 use lowvar::prelude::*;
@@ -34,17 +35,22 @@ impl Folder {
 struct Calls {
     count: AtomicU64,
     fuse: Option<(u64, Cancellation)>,
+    /// What each call takes.
+    pause: Duration,
 }
 
 impl Calls {
     fn cancelling_at(call: u64, switch: &Cancellation) -> Self {
-        Self { count: AtomicU64::new(0), fuse: Some((call, switch.clone())) }
+        Self { fuse: Some((call, switch.clone())), ..Self::default() }
     }
 
     fn note(&self) {
         let count = self.count.fetch_add(1, Ordering::Relaxed);
         if let Some((_, switch)) = self.fuse.as_ref().filter(|(call, _)| *call == count) {
             switch.cancel();
+        }
+        if !self.pause.is_zero() {
+            std::thread::sleep(self.pause);
         }
     }
 

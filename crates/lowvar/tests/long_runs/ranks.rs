@@ -3,10 +3,11 @@
 use std::sync::Mutex;
 use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread;
+use std::time::Duration;
 
 use lowvar::Error;
 use lowvar::prelude::*;
-use lowvar::run::Ranks;
+use lowvar::run::{Ranks, Reach};
 
 use crate::methods::{self, CRUDE, SOBOL};
 use crate::{Calls, Folder, assert_error};
@@ -157,4 +158,50 @@ fn ranks_that_disagree_are_told_so() {
         CRUDE(&run.confidence(0.5 * rank as f64 + 0.25), &calls)
     });
     assert!(bad.into_iter().all(|it| it.unwrap().is_err()));
+}
+
+#[test]
+fn many_ranks_and_threads_do_not_run_far_past_a_tolerance() {
+    let calls = Calls::default();
+    let run = Run::new(5).absolute_tolerance(0.02);
+    let needed = CRUDE(&run, &Calls::default()).unwrap().evaluations();
+    for estimate in on_ranks(8, &run, |_, run| CRUDE(&run.threads(32), &calls)) {
+        assert_eq!(estimate.unwrap().unwrap().evaluations(), needed);
+    }
+    assert!(calls.count() < 4 * needed, "{} for {needed}", calls.count());
+}
+
+#[test]
+fn a_panic_in_the_observer_ends_the_other_ranks() {
+    for at_the_end in [false, true] {
+        let run = Run::new(5).observer(move |progress: &Progress| {
+            assert!(at_the_end && !progress.is_finished(), "no terminal");
+        });
+        let mut outcomes = on_ranks(3, &run, |_, run| CRUDE(&run, &Calls::default()));
+        assert!(outcomes.remove(0).is_err());
+        outcomes.into_iter().for_each(|it| assert_error(it.unwrap(), "it panicked: no terminal"));
+    }
+}
+
+#[test]
+fn a_rank_that_never_starts_is_named_to_all() {
+    for absent in 0..4 {
+        let outcomes = on_ranks(4, &Run::new(5), |rank, run| {
+            (rank != absent).then(|| CRUDE(&run, &Calls::default()))
+        });
+        for outcome in outcomes.into_iter().flat_map(Result::unwrap) {
+            assert!(matches!(outcome, Err(Error::Rank { rank, .. }) if rank == absent));
+        }
+    }
+}
+
+#[test]
+fn a_time_limit_between_stages_interrupts_every_rank() {
+    let outcomes = on_ranks(3, &Run::new(5).samples(10), |rank, run| {
+        let run = run.time_limit(if rank == 1 { Duration::ZERO } else { Duration::MAX });
+        run.execute("a pilot", Reach::Shared, |execution| execution.map(2, |_, _| Ok(())))
+    });
+    for outcome in outcomes {
+        assert!(matches!(outcome, Ok(Err(Error::Interrupted { stop: Stop::TimeLimit, .. }))));
+    }
 }

@@ -110,3 +110,33 @@ fn shards_refuse_what_they_cannot_honour() {
     assert_error(run().save_shard(0, 2, folder.path("shard"), |_| Ok(())), "no shard");
     assert_eq!(calls.count(), 0);
 }
+
+/// The first blocks of such models are alike: they have no hit, or no output in the tail.
+#[test]
+fn any_shard_of_a_model_that_differs_only_rarely_is_refused() {
+    type Outcome = fn(f64) -> f64;
+    let pairs: [[Outcome; 2]; 3] = [
+        [|z| f64::from(z > 4.0), |z| f64::from(z > 3.5)],
+        [|z| f64::from(z > 4.0), |_| 0.0],
+        [|z| z.min(4.0), |z| z.min(3.7)],
+    ];
+    let folder = Folder::new();
+    let run = Run::new(9).samples(3_000_000);
+    let mean = |outcome: Outcome, run: &Run| {
+        Estimator::new(model::normal(|[z]: [f64; 1]| outcome(z))).run(run)
+    };
+    for (pair, [own, other]) in pairs.into_iter().enumerate() {
+        let path = |is_own: bool, index: u64| folder.path(format!("{pair}-{is_own}-{index}"));
+        for index in 0..3 {
+            run.save_shard(index, 3, path(true, index), |run| mean(own, run)).unwrap();
+            run.save_shard(index, 3, path(false, index), |run| mean(other, run)).unwrap();
+        }
+        for foreign in 1..3 {
+            let paths = (0..3).map(|index| path(index != foreign, index));
+            let outcome = mean(own, &run.clone().merge_shards(paths));
+            assert_error(outcome, &format!("{pair}-false-{foreign}"));
+            let resumed = run.save_shard(foreign, 3, path(false, foreign), |run| mean(own, run));
+            assert_error(resumed, "another model");
+        }
+    }
+}

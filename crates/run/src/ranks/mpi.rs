@@ -4,6 +4,7 @@ mod session;
 
 use std::fmt;
 use std::sync::Arc;
+use std::sync::atomic::Ordering;
 use std::thread::{self, ThreadId};
 
 use mpi::environment::{self, Threading};
@@ -158,6 +159,10 @@ impl Ranks for Mpi {
 
     fn allows_threads(&self) -> bool {
         self.level >= Threading::Funneled
+    }
+
+    fn note_failure_elsewhere(&self) {
+        self.session.iter().for_each(|session| session.let_down.store(true, Ordering::Relaxed));
     }
 }
 

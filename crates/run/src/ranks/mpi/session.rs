@@ -4,6 +4,7 @@
 //! from it. So a rank that leaves first tells its relatives in the tree of ranks, the only ones that
 //! a run has it talk to. Any run of theirs then fails, and that spreads along the tree.
 
+use std::sync::atomic::AtomicBool;
 use std::sync::{Arc, Mutex, Weak};
 use std::thread;
 use std::time::Duration;
@@ -31,6 +32,8 @@ pub(super) struct Session {
     universe: Option<Universe>,
     /// The ranks that were found to have left.
     departed: Mutex<Vec<usize>>,
+    /// Whether a run has ended because of another rank.
+    pub(super) let_down: AtomicBool,
 }
 
 impl Session {
@@ -39,7 +42,11 @@ impl Session {
         let mut current = lock(&CURRENT);
         current.upgrade().or_else(|| {
             let (universe, _) = environment::initialize_with_threading(Threading::Funneled)?;
-            let session = Arc::new(Self { universe: Some(universe), departed: Mutex::default() });
+            let session = Arc::new(Self {
+                universe: Some(universe),
+                departed: Mutex::default(),
+                let_down: AtomicBool::new(false),
+            });
             *current = Arc::downgrade(&session);
             Some(session)
         })
@@ -82,7 +89,7 @@ impl Drop for Session {
         if let Some(universe) = self.universe.take() {
             self.take_leave(&universe);
         }
-        if !lock(&self.departed).is_empty() {
+        if *self.let_down.get_mut() {
             thread::sleep(COURTESY);
         }
     }
