@@ -25,6 +25,8 @@ mod reflection;
 pub mod vector;
 
 pub use basis::{fit_basis, fit_non_negative};
+#[doc(hidden)]
+pub use basis::{fit_basis_heeding, fit_non_negative_heeding};
 pub use bordered::Bordered;
 pub use cholesky::Cholesky;
 pub use eigen::SymmetricEigen;

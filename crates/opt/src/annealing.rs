@@ -23,6 +23,9 @@ use crate::objective::{Function, Objective, Sense};
 /// answer is where the walk ends, or its start if that proves clearly better. The noise acts as
 /// extra heat that cooling does not remove.
 ///
+/// The schedule is laid out for the budget. An exact search that is halted before its end returns
+/// the best state so far, from a walk that has not cooled.
+///
 /// ```
 /// use lowvar_opt::{Annealing, Generator, Run};
 ///
@@ -163,7 +166,7 @@ impl<S: Clone + Send + Sync, M: Fn(&mut S, &mut Stream) + Sync> Annealing<S, M> 
     ) -> Result<Optimum<S>, Error> {
         // The chains' states are the user's own, and cannot be stored.
         run.execute("simulated annealing", Reach::Local, |execution| {
-            let objective = Objective { function, sense, noisy };
+            let objective = Objective::new(function, sense, noisy);
             let plan =
                 chains::Plan::new(&self.options, &self.change, objective, execution.remaining())?;
             let mut state = plan.start(&self.start, execution)?;

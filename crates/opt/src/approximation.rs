@@ -8,8 +8,10 @@ use lowvar_run::{Execution, Reach, Run, Stream};
 use spans::Spans;
 pub use steps::Steps;
 
+use crate::allowance::Allowance;
 use crate::blocks::{self, Items};
 use crate::bounds::Bounds;
+use crate::calls::Calls;
 use crate::gradient::{Scale, checked_cost, observe_finite};
 use crate::objective::{Sense, fresh_estimate, validation_size};
 use crate::projection::distance;
@@ -73,6 +75,9 @@ struct Plan<'a> {
     cost: u64,
     /// The iterations before averaging starts.
     burn_in: u64,
+    /// Those for the observations of a batch, and those within one observation.
+    observations: Calls,
+    calls: Calls,
 }
 
 /// What changes from one iteration to the next.
@@ -135,8 +140,8 @@ impl StochasticApproximation {
         Self { validation: Some(count), ..self }
     }
 
-    /// Computes by this revision at the latest, for a method that runs this one outside its own
-    /// checkpoint and is finishing an old file.
+    /// Computes by this revision at the latest, for a method that runs this one as a part of
+    /// its own and is finishing an old file.
     #[doc(hidden)]
     pub fn at_revision(self, revision: u32) -> Self {
         Self { revision: revision.min(Self::REVISION), ..self }
@@ -167,6 +172,18 @@ impl StochasticApproximation {
         self.solve(objective, Sense::Maximize, run)
     }
 
+    /// As [`minimize`](Self::minimize), on so many `evaluations` of another method's run.
+    #[doc(hidden)]
+    pub fn minimize_within(
+        &self,
+        objective: &impl GradientEstimator,
+        evaluations: u64,
+        execution: &mut Execution,
+    ) -> Result<Optimum<[f64]>, Error> {
+        let allowance = Allowance::lent(evaluations, self.revision, execution);
+        self.iterate(objective, Sense::Minimize, allowance, execution)
+    }
+
     fn solve(
         &self,
         estimator: &dyn GradientEstimator,
@@ -174,7 +191,7 @@ impl StochasticApproximation {
         run: &Run,
     ) -> Result<Optimum<[f64]>, Error> {
         run.execute_revision(METHOD, self.revision, Reach::Shared, |execution| {
-            self.iterate(estimator, sense, execution)
+            self.iterate(estimator, sense, Allowance::whole(execution), execution)
         })
     }
 
@@ -182,13 +199,14 @@ impl StochasticApproximation {
         &self,
         estimator: &dyn GradientEstimator,
         sense: Sense,
+        allowance: Allowance,
         execution: &mut Execution,
     ) -> Result<Optimum<[f64]>, Error> {
         let mut origin = self.start.clone();
         self.projection.apply(&mut origin)?;
         check::probability("averaging share", self.averaging)?;
         let cost = checked_cost(estimator, origin.len())?;
-        let budget = execution.remaining();
+        let budget = allowance.left(execution);
         let validation = validation_size(self.validation, budget)?;
         let least_batch = check::at_least("batch size", self.batch.unwrap_or(1), 1)?;
         let needed = least_batch.saturating_mul(cost).saturating_add(validation);
@@ -199,17 +217,17 @@ impl StochasticApproximation {
         let mut size = 1.0 + norm(&origin);
         let mut spans = None;
         let objective = |point: &[f64], stream: &mut Stream| estimator.value(point, stream);
-        if execution.revision() > 1 {
+        if allowance.revision > 1 {
             let probe =
                 Probe { objective: &objective, point: &origin, projection: &self.projection };
-            let sizes = probe.sizes(|_| true, budget - needed, execution)?;
-            comparison = Comparison::new(budget, execution.remaining() - needed);
+            let sizes = probe.sizes(|_| true, budget - needed, budget, execution)?;
+            comparison = Comparison::new(budget, allowance.left(execution) - needed);
             size = norm(&sizes);
             spans = Some(Spans::new(&origin, sizes));
         }
 
         // Divide the rest of the budget into iterations of one batch each.
-        let observations = (execution.remaining() - validation - comparison.cost()) / cost;
+        let observations = (allowance.left(execution) - validation - comparison.cost()) / cost;
         let batch = self.batch.unwrap_or(observations.div_ceil(ITERATIONS));
         let iterations = observations / batch;
         let burn_in =
@@ -225,7 +243,18 @@ impl StochasticApproximation {
             spans,
             trace: Trace::default(),
         };
-        let plan = Plan { method: self, estimator, sense, origin, bounds, batch, cost, burn_in };
+        let plan = Plan {
+            method: self,
+            estimator,
+            sense,
+            origin,
+            bounds,
+            batch,
+            cost,
+            burn_in,
+            observations: Calls::default(),
+            calls: Calls::default(),
+        };
         while state.iteration < iterations {
             plan.advance(&mut state, execution)?;
         }
@@ -249,12 +278,13 @@ impl Plan<'_> {
         let bounds = self.bounds.as_ref();
         let spans = state.spans.as_mut().map(|spans| spans.at(&state.point));
         let scale = spans.as_deref().map_or(Scale::Unit, Scale::Spans);
-        let site = Site { point: &state.point, iteration, bounds, scale };
+        let site = Site { point: &state.point, iteration, bounds, scale, calls: &self.calls };
         // An observation is the objective's value, and then its gradient.
         let means = blocks::means(
             execution,
             Items { count: self.batch, cost: self.cost },
             1 + site.point.len(),
+            &self.observations,
             &|_, stream, row| {
                 row[0] = observe_finite(self.estimator, &site, stream, &mut row[1..])?;
                 Ok(())

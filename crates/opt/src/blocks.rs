@@ -3,9 +3,11 @@
 use std::ops::Range;
 
 use lowvar_core::{Error, Observations};
-use lowvar_run::{Execution, Job, Replications, Schedule, Stage, Stream};
+use lowvar_run::{Execution, Heed, Job, Replications, Schedule, Stage, Stream};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+
+use crate::calls::Calls;
 
 // These sizes decide which random numbers each item gets, so they are part of every result.
 
@@ -86,6 +88,39 @@ pub(crate) fn collect<'a, T: Send>(
     items: Items,
     item: impl Fn(u64, &mut Stream) -> Result<T, Error> + Sync + 'a,
 ) -> Blocks<'a, Vec<T>> {
+    let work = move |range: Range<u64>, stream: &mut Stream| {
+        let first = range.start;
+        let mut heed = Heed::new();
+        let heeded = |index| {
+            // The run has looked just before the block, which often has one item.
+            if index > first {
+                heed.tick()?;
+            }
+            item(index, stream)
+        };
+        range.map(heeded).collect()
+    };
+    collected(items, Box::new(work))
+}
+
+/// As [`collect`], for items that draw nothing from the stream that they are given, so that threads
+/// can share a block.
+pub(crate) fn collect_apart<'a, T: Send>(
+    items: Items,
+    calls: &'a Calls,
+    item: impl Fn(u64, &mut Stream) -> Result<T, Error> + Sync + 'a,
+) -> Blocks<'a, Vec<T>> {
+    let work = move |range: Range<u64>, stream: &mut Stream| {
+        let mut results = Vec::new();
+        let call = |place, idle: &mut Stream| item(range.start + place as u64, idle);
+        let count = (range.end - range.start) as usize;
+        calls.each(count, || stream.clone(), call, |_, it| results.push(it))?;
+        Ok(results)
+    };
+    collected(items, Box::new(work))
+}
+
+fn collected<T: Send>(items: Items, work: Work<'_, Vec<T>>) -> Blocks<'_, Vec<T>> {
     Blocks {
         schedule: Schedule::new(
             items.count,
@@ -93,7 +128,7 @@ pub(crate) fn collect<'a, T: Send>(
             LARGEST_COLLECTED_BLOCK,
         ),
         planned: items,
-        work: Box::new(move |range, stream| range.map(|index| item(index, stream)).collect()),
+        work,
         fits: Box::new(|all, items| all.len() as u64 == items),
         merge: |earlier: &mut Vec<T>, mut later| {
             earlier.append(&mut later);
@@ -111,20 +146,32 @@ fn observe_block(
     items: Range<u64>,
     stream: &mut Stream,
     width: usize,
-    observe: Observe,
+    (observe, calls): (Observe, &Calls),
     mut take: impl FnMut(usize, &[f64]),
 ) -> Result<(), Error> {
-    let mut own = stream.split().get(0);
-    let mut row = vec![0.0; width];
-    for (place, item) in items.enumerate() {
-        if place > 0 {
-            own.move_to_replication(place as u64);
+    let count = (items.end - items.start) as usize;
+    let substreams = stream.split();
+    let in_turn = |places: Range<usize>, take: &mut dyn FnMut(usize, &[f64])| {
+        let first = places.start;
+        let mut own = substreams.get(first as u64);
+        let mut row = vec![0.0; width];
+        for place in places {
+            if place > first {
+                own.move_to_replication(place as u64);
+            }
+            row.fill(0.0);
+            observe(items.start + place as u64, &mut own, &mut row)?;
+            own.check()?;
+            take(place, &row);
         }
-        row.fill(0.0);
-        observe(item, &mut own, &mut row)?;
-        own.check()?;
-        take(place, &row);
-    }
+        Ok(())
+    };
+    let piece = |places| {
+        let mut rows = Vec::new();
+        in_turn(places, &mut |_, row| rows.extend_from_slice(row)).map(|()| rows)
+    };
+    let rows = calls.either(count, || in_turn(0..count, &mut take), piece)?;
+    rows.chunks(width).enumerate().for_each(|(place, row)| take(place, row));
     Ok(())
 }
 
@@ -141,6 +188,7 @@ pub(crate) fn means(
     execution: &mut Execution,
     items: Items,
     width: usize,
+    calls: &Calls,
     observe: Observe,
 ) -> Result<Vec<f64>, Error> {
     let add = |sums: &mut [f64], row: &[f64]| sums.iter_mut().zip(row).for_each(|(s, x)| *s += x);
@@ -149,7 +197,7 @@ pub(crate) fn means(
         planned: items,
         work: Box::new(|items, stream| {
             let mut sums = vec![0.0; width];
-            observe_block(items, stream, width, observe, |_, row| add(&mut sums, row))?;
+            observe_block(items, stream, width, (observe, calls), |_, row| add(&mut sums, row))?;
             Ok(sums)
         }),
         fits: Box::new(move |sums, _| sums.len() == width && !sums.iter().any(|it| it.is_nan())),
@@ -169,13 +217,14 @@ pub(crate) fn observations<'a>(
     width: usize,
     observe: Observe<'a>,
 ) -> Blocks<'a, Vec<Observations>> {
+    let calls = Calls::default();
     Blocks {
         schedule: schedule(execution, planned.count, count, width),
         planned,
         work: Box::new(move |items, stream| {
             let len = (items.end - items.start) as usize;
             let mut columns = vec![0.0; len * width];
-            observe_block(items, stream, width, observe, |place, row| {
+            observe_block(items, stream, width, (observe, &calls), |place, row| {
                 columns[place..].iter_mut().step_by(len).zip(row).for_each(|(to, x)| *to = *x);
             })?;
             let summarize = |column| {

@@ -239,7 +239,7 @@ impl<F: SearchFamily> CrossEntropySearch<F> {
         run: &Run,
     ) -> Result<Optimum<F::Point>, Error> {
         run.execute_revision("cross-entropy search", REVISION, Reach::Shared, |execution| {
-            let objective = Objective { function, sense, noisy };
+            let objective = Objective::new(function, sense, noisy);
             let budget = execution.remaining();
             let mut family = self.family.clone();
             family.prepare()?;

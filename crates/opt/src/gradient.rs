@@ -20,6 +20,7 @@ use widths::{PLAIN_WIDTH, Widths};
 
 use crate::blocks::{self, Items};
 use crate::bounds::Bounds;
+use crate::calls::Calls;
 use crate::objective::{check_point, finite_at};
 use crate::sizes::magnitudes;
 
@@ -99,11 +100,12 @@ fn estimate_with(
         let values = widths.map_or_else(plain, Widths::values);
         let center = widths.map_or(point, Widths::center);
 
+        let calls = Calls::default();
         let planned = Items { count: execution.remaining() / cost, cost };
         let observe = |index: u64, stream: &mut Stream, row: &mut [f64]| {
             let factor = widths.map_or(1.0, |it| it.shrinkage(index as f64 / planned.count as f64));
             let scale = if is_old { Scale::Unit } else { Scale::Widths(&values, factor) };
-            let site = Site { point: center, iteration: None, bounds: None, scale };
+            let site = Site { point: center, iteration: None, bounds: None, scale, calls: &calls };
             observe_finite(estimator, &site, stream, row).map(drop)
         };
         // A run with a tolerance may go on past the planned observations.
@@ -167,6 +169,8 @@ pub struct Site<'a> {
     pub(crate) iteration: Option<u64>,
     pub(crate) bounds: Option<&'a Bounds>,
     pub(crate) scale: Scale<'a>,
+    /// Those within one observation.
+    pub(crate) calls: &'a Calls,
 }
 
 /// What the default widths of differences are based on.

@@ -21,10 +21,12 @@
 //! | The same in a few dimensions, with a bound on the gap to the optimum | [`SampleAverage`] |
 //! | Sensitivities | a [`GradientEstimator`] |
 
+mod allowance;
 mod annealing;
 mod approximation;
 mod blocks;
 mod bounds;
+mod calls;
 mod cross_entropy;
 mod gradient;
 mod objective;

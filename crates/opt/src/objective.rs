@@ -6,6 +6,7 @@ use lowvar_core::{Error, Estimate, check};
 use lowvar_run::{Execution, Replications, Stream};
 
 use crate::blocks::{self, Items};
+use crate::calls::Calls;
 
 /// By default, the final estimate gets the budget over this. Chosen, not tuned: most of the budget
 /// is left for the search.
@@ -35,9 +36,15 @@ pub(crate) struct Objective<'a, P: ?Sized> {
     pub(crate) function: Function<'a, P>,
     pub(crate) sense: Sense,
     pub(crate) noisy: bool,
+    /// Those of a mean over scenarios.
+    calls: Calls,
 }
 
-impl<P: ?Sized> Objective<'_, P> {
+impl<'a, P: ?Sized + Sync> Objective<'a, P> {
+    pub(crate) fn new(function: Function<'a, P>, sense: Sense, noisy: bool) -> Self {
+        Self { function, sense, noisy, calls: Calls::default() }
+    }
+
     /// One call, as a loss: finite, infinite for a forbidden point, or NaN for an undefined one.
     pub(crate) fn loss(&self, point: &P, stream: &mut Stream) -> Result<f64, Error> {
         let value = (self.function)(point, stream);
@@ -61,14 +68,25 @@ impl<P: ?Sized> Objective<'_, P> {
         scenarios: &Replications,
         indices: Range<u64>,
     ) -> Result<f64, Error> {
-        let count = (indices.end - indices.start) as f64;
-        let mut mean = 0.0;
-        for index in indices {
-            let mut stream = scenarios.get(index);
-            mean += self.loss(point, &mut stream)? / count;
-            stream.check()?;
-        }
-        Ok(mean)
+        self.mean_losses([point], scenarios, indices).map(|[mean]| mean)
+    }
+
+    /// The same at each of several points, on the same scenarios.
+    pub(crate) fn mean_losses<const N: usize>(
+        &self,
+        points: [&P; N],
+        scenarios: &Replications,
+        indices: Range<u64>,
+    ) -> Result<[f64; N], Error> {
+        let count = (indices.end - indices.start) as usize;
+        let loss = |call: usize, (): &mut ()| {
+            let mut stream = scenarios.get(indices.start + (call / N) as u64);
+            let loss = self.loss(points[call % N], &mut stream)?;
+            stream.check().map(|()| loss)
+        };
+        let mut means = [0.0; N];
+        self.calls.each(N * count, || (), loss, |call, it| means[call % N] += it / count as f64)?;
+        Ok(means)
     }
 }
 

@@ -10,7 +10,9 @@ use lowvar_run::{Execution, Reach, Run, Stream};
 use scales::Scales;
 use simplex::Descent;
 
+use crate::allowance::Allowance;
 use crate::blocks::{self, Items};
+use crate::calls::Calls;
 use crate::objective::{
     Function, Sense, VALIDATION_DIVISOR, finite_at, fresh_estimate, validation_size,
 };
@@ -84,6 +86,9 @@ struct Plan<'a> {
     /// The sample averages that a solve is expected to need at most.
     calls: u64,
     validation: u64,
+    allowance: Allowance,
+    /// Those for the scenarios of an average.
+    scenarios: Calls,
 }
 
 /// What changes from one sample to the next: first the point is chosen, then each adds a gap.
@@ -151,8 +156,8 @@ impl SampleAverage {
         Self { validation: Some(count), ..self }
     }
 
-    /// Computes by this revision at the latest, for a method that runs this one outside its own
-    /// checkpoint and is finishing an old file.
+    /// Computes by this revision at the latest, for a method that runs this one as a part of
+    /// its own and is finishing an old file.
     #[doc(hidden)]
     pub fn at_revision(self, revision: u32) -> Self {
         Self { revision: revision.min(Self::REVISION), ..self }
@@ -182,6 +187,18 @@ impl SampleAverage {
         self.solve(&objective, Sense::Maximize, run)
     }
 
+    /// As [`minimize`](Self::minimize), on so many `evaluations` of another method's run.
+    #[doc(hidden)]
+    pub fn minimize_within(
+        &self,
+        objective: impl Fn(&[f64], &mut Stream) -> f64 + Sync,
+        evaluations: u64,
+        execution: &mut Execution,
+    ) -> Result<Optimum<[f64]>, Error> {
+        let allowance = Allowance::lent(evaluations, self.revision, execution);
+        self.stages(&objective, Sense::Minimize, allowance, execution)
+    }
+
     fn solve(
         &self,
         objective: Function<[f64]>,
@@ -189,7 +206,7 @@ impl SampleAverage {
         run: &Run,
     ) -> Result<Optimum<[f64]>, Error> {
         run.execute_revision(METHOD, self.revision, Reach::Shared, |execution| {
-            self.stages(objective, sense, execution)
+            self.stages(objective, sense, Allowance::whole(execution), execution)
         })
     }
 
@@ -197,11 +214,12 @@ impl SampleAverage {
         &self,
         objective: Function<[f64]>,
         sense: Sense,
+        allowance: Allowance,
         execution: &mut Execution,
     ) -> Result<Optimum<[f64]>, Error> {
         let mut point = self.start.clone();
         self.projection.apply(&mut point)?;
-        let plan = Plan::new(self, objective, sense, &point, execution)?;
+        let plan = Plan::new(self, objective, sense, &point, allowance, execution)?;
         let gaps = Moments::new(1);
         let trace = Trace::default();
         let mut state = State { point, stop: None, gaps, replicate_size: 0, shortfall: 0.0, trace };
@@ -225,9 +243,10 @@ impl<'a> Plan<'a> {
         objective: Function<'a, [f64]>,
         sense: Sense,
         start: &[f64],
+        allowance: Allowance,
         execution: &mut Execution,
     ) -> Result<Self, Error> {
-        let budget = execution.remaining();
+        let budget = allowance.left(execution);
         let dimension = start.len() as u64;
         if dimension > MOST_DIMENSIONS {
             return Err(Error::limit_exceeded("the dimension", dimension, MOST_DIMENSIONS));
@@ -265,14 +284,23 @@ impl<'a> Plan<'a> {
             Some(scales) => Scales::given(scales),
             None => {
                 let probe = Probe { objective, point: start, projection: &method.projection };
-                let sizes = match execution.revision() {
+                let sizes = match allowance.revision {
                     1 => start.iter().map(|x| x.abs().max(1.0)).collect(),
-                    _ => probe.sizes(|_| true, budget - validation - needed, execution)?,
+                    _ => probe.sizes(|_| true, budget - validation - needed, budget, execution)?,
                 };
                 Scales::usual(&sizes, &method.projection)?
             }
         };
-        Ok(Self { method, objective, sense, scales, calls, validation })
+        Ok(Self {
+            method,
+            objective,
+            sense,
+            scales,
+            calls,
+            validation,
+            allowance,
+            scenarios: Calls::default(),
+        })
     }
 
     /// The mean loss over a fresh sample of `count` scenarios, as an exact function.
@@ -284,7 +312,8 @@ impl<'a> Plan<'a> {
         let scenarios = blocks::scenarios(execution)?;
         let objective = self.objective;
         Ok(move |point: &[f64]| {
-            let mean = blocks::means(execution, Items { count, cost: 1 }, 1, &|index, _, row| {
+            let items = Items { count, cost: 1 };
+            let mean = blocks::means(execution, items, 1, &self.scenarios, &|index, _, row| {
                 let mut stream = scenarios.get(index);
                 row[0] = finite_at("the objective", objective(point, &mut stream), point)?;
                 stream.check()
@@ -296,7 +325,8 @@ impl<'a> Plan<'a> {
     /// Chooses the point, by minimising the first sample's average.
     fn choose(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
         let SampleAverage { projection, tolerance, repeats, scenarios, .. } = self.method;
-        let share = (execution.remaining() - self.validation) / if *repeats == 0 { 1 } else { 2 };
+        let share =
+            (self.allowance.left(execution) - self.validation) / if *repeats == 0 { 1 } else { 2 };
         let count = scenarios.unwrap_or(share / self.calls);
         let spent = Cell::new(0);
         let mut average = self.sample(execution, count)?;
@@ -324,7 +354,7 @@ impl<'a> Plan<'a> {
     /// optimum.
     fn replicate(&self, state: &mut State, execution: &mut Execution) -> Result<(), Error> {
         let SampleAverage { projection, tolerance, repeats, .. } = self.method;
-        let left = execution.remaining() - self.validation;
+        let left = self.allowance.left(execution) - self.validation;
         if state.gaps.count() == 0 {
             state.replicate_size = left / repeats / self.calls;
         }

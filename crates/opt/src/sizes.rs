@@ -5,7 +5,7 @@
 //! distances that grow tenfold, until it stops being linear.
 
 use lowvar_core::Error;
-use lowvar_run::{Execution, Replications, Tasks};
+use lowvar_run::{Execution, Replications, Tasks, heed};
 
 use crate::objective::Function;
 use crate::{Projection, blocks};
@@ -44,16 +44,17 @@ pub(crate) fn magnitudes(point: &[f64]) -> Vec<f64> {
 
 impl Probe<'_> {
     /// The size of each coordinate. Those that are `wanted` are probed, as far as the evaluations
-    /// that the method can `spare` allow.
+    /// that the method can `spare`, of those `left` to it, allow.
     pub(crate) fn sizes(
         &self,
         wanted: impl Fn(usize) -> bool,
         spare: u64,
+        left: u64,
         execution: &mut Execution,
     ) -> Result<Vec<f64>, Error> {
         // The point itself is tried and then each distance, on up to two sides.
         let points = 2 * (1 + MOST_DISTANCES);
-        let affordable = spare.min(execution.remaining() / BUDGET_DIVISOR) / points;
+        let affordable = spare.min(left / BUDGET_DIVISOR) / points;
         let is_small = |&index: &usize| self.point[index].abs() < 1.0 && wanted(index);
         let mut probed: Vec<usize> = (0..self.point.len()).filter(is_small).collect();
         // Zeros need it most.
@@ -170,6 +171,7 @@ impl Probe<'_> {
         count: u64,
     ) -> Result<Vec<f64>, Error> {
         let value = |scenario| {
+            heed()?;
             let mut stream = scenarios.get(scenario);
             let value = (self.objective)(point, &mut stream);
             stream.check().map(|()| value)

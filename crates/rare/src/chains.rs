@@ -1,6 +1,7 @@
 //! Methods for Markov chains and other processes that take steps.
 
 mod final_paths;
+mod learning;
 pub mod markov;
 pub mod martingale;
 pub mod splitting;

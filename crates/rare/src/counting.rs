@@ -7,21 +7,22 @@ mod cnf;
 mod dimacs;
 mod gibbs;
 mod lanes;
+mod listing;
+mod sweeps;
 
 use std::hash::Hash;
 
 pub use cnf::Cnf;
+use listing::Listing;
 use lowvar_core::check;
-use lowvar_vrt::Scratch;
-
 use lowvar_run::{Execution, Reach, Stop};
 use serde::Serialize;
 use serde::de::DeserializeOwned;
+use sweeps::Sweeps;
 
 use crate::populations::Repeats;
 use crate::static_splitting::{
-    FixedLevels, LEAST_BUDGET, LEVEL_PROBABILITY, Level, LevelPilot, Levels, Particle, ScoredLaw,
-    pilot_allowance,
+    FixedLevels, LEAST_BUDGET, LEVEL_PROBABILITY, LevelPilot, Levels, ScoredLaw, pilot_allowance,
 };
 use crate::{Error, Estimate, Run, Scaled, Stream};
 
@@ -116,7 +117,9 @@ pub trait Countable: Sync {
     /// If the budget is below 1,000 or too small for the levels, the size is not positive, a score
     /// is NaN, or a sweep leaves its level.
     fn count(&self, run: &Run) -> Result<Estimate, Error> {
-        run.execute(METHOD, Reach::Open, |execution| count(&Sweeps(self), 1.0.into(), execution))
+        run.execute(METHOD, Reach::Open, |execution| {
+            count(&Sweeps::new(self, execution)?, 1.0.into(), execution)
+        })
     }
 }
 
@@ -174,10 +177,13 @@ fn count(
     let plain = Repeats { scale: size, ..repeats }.estimate(&done.partial, level)?.build(level)?;
     // Only the planned populations kept their solutions.
     let finders = &done.partial[..done.partial.len().min(repeats.planned as usize)];
-    let pilot_hits = pilot.hits.into_iter().map(|it| it.state).collect();
+    let pilot_hits: Vec<_> = pilot.hits.into_iter().map(|it| it.state).collect();
+    let mut finds: Vec<&[_]> = finders.iter().map(|it| it.hits.as_slice()).collect();
+    finds.push(&pilot_hits);
+    let listing = Listing::new(problem, &finds, listing, done.ending.stop(), execution)?;
+    let halt = listing.halt;
     let with_listing =
-        clusters::sharpen(problem, plain.clone(), finders, pilot_hits, listing, execution)?
-            .build(level)?;
+        clusters::sharpen(problem, plain.clone(), finders, &pilot_hits, listing).build(level)?;
     // A tolerance was judged on the plain estimate, so listing may not widen that.
     let widened = done.ending.stop() == Stop::Tolerance
         && with_listing.margin_at_tolerance() > plain.margin_at_tolerance();
@@ -192,63 +198,6 @@ fn count(
     .degrees_of_freedom(chosen.degrees_of_freedom())
     .evaluations(execution.spent())
     .warnings(chosen.warnings().iter().cloned());
-    done.ending.apply(builder).build(level)
-}
-
-/// A [`Countable`] as a law to split, whose moves are its sweeps.
-struct Sweeps<'a, C: ?Sized>(&'a C);
-
-impl<C: Countable + ?Sized> Space for Sweeps<'_, C> {
-    fn size(&self) -> Scaled {
-        self.0.size()
-    }
-
-    fn neighbors(&self, solution: &C::State) -> Vec<C::State> {
-        self.0.neighbors(solution)
-    }
-}
-
-impl<C: Countable + ?Sized> ScoredLaw for Sweeps<'_, C> {
-    type State = C::State;
-
-    fn target(&self) -> f64 {
-        self.0.full_score()
-    }
-
-    fn most_particles(&self) -> u64 {
-        MOST_PARTICLES
-    }
-
-    fn fresh(
-        &self,
-        count: usize,
-        stream: &mut Stream,
-        _: &mut Scratch,
-    ) -> Result<Vec<Particle<C::State>>, Error> {
-        let particle = |_| {
-            let state = self.0.draw(stream);
-            Ok(Particle {
-                score: check::at_least("score", self.0.score(&state), f64::NEG_INFINITY)?,
-                state,
-            })
-        };
-        (0..count).map(particle).collect()
-    }
-
-    fn advance(
-        &self,
-        particles: &mut [Particle<C::State>],
-        level: Level,
-        stream: &mut Stream,
-        _: &mut Scratch,
-    ) -> Result<usize, Error> {
-        for particle in &mut *particles {
-            particle.score = check::at_least(
-                "score after a sweep",
-                self.0.sweep(&mut particle.state, level.threshold, stream),
-                level.threshold,
-            )?;
-        }
-        Ok(particles.len())
-    }
+    let builder = done.ending.apply(builder);
+    if let Some(stop) = halt { builder.stop(stop) } else { builder }.build(level)
 }

@@ -21,6 +21,7 @@ pub mod counting;
 mod events;
 
 // What more than one of them uses.
+mod long_paths;
 mod model_errors;
 mod populations;
 mod static_splitting;

@@ -8,6 +8,7 @@ mod level_pilot;
 
 pub(crate) use fixed_levels::FixedLevels;
 pub(crate) use level_pilot::{LevelPilot, Levels, next_level, pilot_allowance};
+use lowvar_run::heed;
 use lowvar_vrt::Scratch;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -137,6 +138,7 @@ fn regrow<C: ScoredLaw>(
     let mut changed = 0;
     for _ in 1..length {
         for part in chains.chunks_mut(BATCH) {
+            heed()?;
             changed += law.advance(part, level, stream, scratch)?;
         }
         population.extend(chains.iter().filter(passes).cloned());

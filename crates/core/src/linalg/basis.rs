@@ -1,5 +1,7 @@
 //! Least squares on a user's basis functions, which need not be independent.
 
+use std::convert::Infallible;
+
 use super::dot;
 
 /// A column that keeps less than this share of its length beyond the earlier ones is left out.
@@ -21,7 +23,24 @@ fn equilibrate(column: &mut [f64]) -> f64 {
 
 /// The coefficients of `columns` that come closest to `response`, by modified Gram-Schmidt. A
 /// column that depends on earlier ones gets zero.
-pub fn fit_basis(mut columns: Vec<Vec<f64>>, response: Vec<f64>) -> Vec<f64> {
+pub fn fit_basis(columns: Vec<Vec<f64>>, response: Vec<f64>) -> Vec<f64> {
+    let Ok(coefficients) = fit_basis_heeding(columns, response, go_on);
+    coefficients
+}
+
+fn go_on() -> Result<(), Infallible> {
+    Ok(())
+}
+
+/// As [`fit_basis`], asking `heed` before each pass over the columns whether to go on.
+///
+/// # Errors
+/// The first that `heed` gives.
+pub fn fit_basis_heeding<E>(
+    mut columns: Vec<Vec<f64>>,
+    response: Vec<f64>,
+    heed: fn() -> Result<(), E>,
+) -> Result<Vec<f64>, E> {
     let count = columns.len();
     columns.push(response);
     let scales: Vec<f64> = columns.iter_mut().map(|it| equilibrate(it)).collect();
@@ -30,6 +49,7 @@ pub fn fit_basis(mut columns: Vec<Vec<f64>>, response: Vec<f64>) -> Vec<f64> {
     // response is the last column.
     let mut shares = vec![vec![0.0; count + 1]; count];
     for (index, shares) in shares.iter_mut().enumerate() {
+        heed()?;
         let (done, later) = columns.split_at_mut(index + 1);
         let column = &done[index];
         let square = dot(column, column);
@@ -45,15 +65,29 @@ pub fn fit_basis(mut columns: Vec<Vec<f64>>, response: Vec<f64>) -> Vec<f64> {
     for (index, shares) in shares.iter().enumerate().rev() {
         solution[index] = shares[count] - dot(&shares[index + 1..], &solution[index + 1..]);
     }
-    solution.iter().zip(&scales).map(|(it, scale)| it * scales[count] / scale).collect()
+    Ok(solution.iter().zip(&scales).map(|(it, scale)| it * scales[count] / scale).collect())
 }
 
 /// As [`fit_basis`], with no coefficient below zero, by coordinate descent.
-pub fn fit_non_negative(mut columns: Vec<Vec<f64>>, mut response: Vec<f64>) -> Vec<f64> {
+pub fn fit_non_negative(columns: Vec<Vec<f64>>, response: Vec<f64>) -> Vec<f64> {
+    let Ok(coefficients) = fit_non_negative_heeding(columns, response, go_on);
+    coefficients
+}
+
+/// As [`fit_non_negative`], asking `heed` before each pass over the columns whether to go on.
+///
+/// # Errors
+/// The first that `heed` gives.
+pub fn fit_non_negative_heeding<E>(
+    mut columns: Vec<Vec<f64>>,
+    mut response: Vec<f64>,
+    heed: fn() -> Result<(), E>,
+) -> Result<Vec<f64>, E> {
     let scales: Vec<f64> = columns.iter_mut().map(|it| equilibrate(it)).collect();
     let unit = equilibrate(&mut response);
     let mut gram = vec![vec![0.0; columns.len()]; columns.len()];
     for (row, left) in columns.iter().enumerate() {
+        heed()?;
         for (column, right) in columns[..=row].iter().enumerate() {
             gram[row][column] = dot(left, right);
             gram[column][row] = gram[row][column];
@@ -64,6 +98,7 @@ pub fn fit_non_negative(mut columns: Vec<Vec<f64>>, mut response: Vec<f64>) -> V
     let mut solution = vec![0.0_f64; columns.len()];
     let total = dot(&response, &response);
     for _ in 0..MOST_SWEEPS {
+        heed()?;
         let mut gain = 0.0;
         for (index, row) in gram.iter().enumerate().filter(|(index, row)| row[*index] > 0.0) {
             // This is the best step along one coordinate, cut short where it would pass zero.
@@ -76,7 +111,7 @@ pub fn fit_non_negative(mut columns: Vec<Vec<f64>>, mut response: Vec<f64>) -> V
             break;
         }
     }
-    solution.iter().zip(&scales).map(|(it, scale)| it * unit / scale).collect()
+    Ok(solution.iter().zip(&scales).map(|(it, scale)| it * unit / scale).collect())
 }
 
 #[cfg(test)]

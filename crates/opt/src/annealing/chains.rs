@@ -1,7 +1,9 @@
 //! The walks, one round of moves at a time.
 
+use std::sync::{Mutex, PoisonError};
+
 use lowvar_core::{Error, check, math};
-use lowvar_run::{Execution, Generator, Stream};
+use lowvar_run::{Execution, Generator, Heed, Stream, heed};
 
 use super::Options;
 use super::heat::{Heat, is_telling};
@@ -147,6 +149,7 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         let mut trial = start.clone();
         let mut rises = Vec::new();
         for step in 0..self.pilot_moves {
+            heed()?;
             let at = Move { step, temperature: f64::INFINITY, replications: self.replications };
             rises.push(self.step(&mut pilot, &mut trial, at, &mut stream)?);
         }
@@ -178,9 +181,10 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         let loss = if self.objective.noisy {
             let scenarios = stream.split();
             let own = step * replications..(step + 1) * replications;
-            let again = self.objective.mean_loss(&chain.current, &scenarios, own.clone())?;
+            let [again, loss] =
+                self.objective.mean_losses([&chain.current, trial], &scenarios, own)?;
             chain.loss = again.min(f64::INFINITY);
-            self.objective.mean_loss(trial, &scenarios, own)?
+            loss
         } else {
             self.objective.loss(trial, stream)?
         };
@@ -215,27 +219,38 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         let share = (2 * done + length) as f64 / (done + self.moves) as f64;
         let rising = ((affordable as f64 * share) as u64).min(affordable).max(1);
         let replications = self.options.replications.unwrap_or(rising);
-        execution.spend(self.chains * length * self.cost(replications), METHOD)?;
 
         let Heat { temperature: start, rate } = state.heat;
         let temperature = |step: u64| {
             self.options.cooling.temperature(start, (done + step) / self.stage_length, rate)
         };
+        // Each chain moves in place and counts its moves, so that a halt loses none of them.
+        let walkers: Vec<_> = state.chains.iter_mut().map(|chain| Mutex::new((chain, 0))).collect();
         let walks = execution.map(self.chains, |index, stream| {
-            let mut chain = state.chains[index as usize].clone();
+            let mut walker = walkers[index as usize].lock().unwrap_or_else(PoisonError::into_inner);
+            let (chain, moves) = &mut *walker;
             let mut trial = chain.current.clone();
             let mut rises = Vec::new();
+            let mut heed = Heed::new();
             for step in 0..length {
+                heed.tick()?;
                 let at = Move { step, temperature: temperature(step)?, replications };
-                let rise = self.step(&mut chain, &mut trial, at, stream)?;
+                let rise = self.step(chain, &mut trial, at, stream)?;
+                *moves += 1;
                 if start == 0.0 && is_telling(rise) && rises.len() < PILOT_MOVES as usize {
                     rises.push(rise);
                 }
             }
-            Ok((chain, rises))
-        })?;
-        let (chains, rises): (Vec<_>, Vec<_>) = walks.into_iter().unzip();
-        state.chains = chains;
+            Ok(rises)
+        });
+        let moves = walkers.into_iter().filter_map(|it| it.into_inner().ok()).map(|(_, it)| it);
+        execution.spend(moves.sum::<u64>() * self.cost(replications), METHOD)?;
+        let has_best = state.chains.iter().any(|chain| chain.least.is_finite());
+        let (rises, halt) = match walks {
+            // A noisy walk has no best state, and no time for the fresh draws that value its last.
+            Err(Error::Interrupted { stop, .. }) if has_best => (Vec::new(), Some(stop)),
+            other => (other?, None),
+        };
         // A pilot that never left a plateau saw no scale, so the first round that does gives it.
         if start == 0.0 {
             state.heat = self.heat(&rises.concat());
@@ -249,7 +264,7 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         if self.options.target.is_some_and(|target| least <= sense.orient(target)) {
             return Ok(Some(Stop::Target));
         }
-        Ok((state.moves == self.moves).then_some(Stop::Budget))
+        Ok(halt.or((state.moves == self.moves).then_some(Stop::Budget)))
     }
 
     /// Picks the best chain. Noisy ones are compared on common scenarios, and the winner is then

@@ -9,6 +9,7 @@ use super::attempt::{Attempt, EliteLosses};
 use super::restarts::{GENERATIONS, GROWTH, LARGEST_DEFAULT_POPULATION, Restarts};
 use super::{Options, SearchFamily};
 use crate::blocks::{self, Items};
+use crate::calls::Calls;
 use crate::objective::{Objective, fresh_estimate, nothing_finite, validation_size};
 use crate::start::Comparison;
 use crate::trace::Trace;
@@ -68,6 +69,8 @@ pub(super) struct Plan<'a, F: SearchFamily> {
     /// Whether the starting law's mode is a point that the answer must not fall short of.
     keeps_start: bool,
     comparison: Comparison,
+    /// Those for the draws of a generation.
+    calls: Calls,
 }
 
 /// What changes from one generation to the next.
@@ -141,6 +144,7 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
             validation,
             keeps_start,
             comparison,
+            calls: Calls::default(),
         })
     }
 
@@ -313,13 +317,14 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
                 Ok(family.sample(stream))
             }))?;
         let items = Items { count: size, cost: replications };
-        let losses = execution.share(&blocks::collect(items, |index, stream| {
-            let point = draws[index as usize].borrow();
-            match &scenarios {
-                Some(scenarios) => objective.mean_loss(point, scenarios, 0..replications),
-                None => objective.loss(point, stream),
-            }
-        }))?;
+        let losses =
+            execution.share(&blocks::collect_apart(items, &self.calls, |index, stream| {
+                let point = draws[index as usize].borrow();
+                match &scenarios {
+                    Some(scenarios) => objective.mean_loss(point, scenarios, 0..replications),
+                    None => objective.loss(point, stream),
+                }
+            }))?;
         Ok(draws.into_iter().zip(losses).collect())
     }
 

@@ -1,7 +1,7 @@
 //! Gradients from values at nearby points.
 
 use lowvar_core::{Error, check};
-use lowvar_run::{Execution, Generator, Run, Stream};
+use lowvar_run::{Execution, Generator, Heed, Run, Stream};
 
 use super::widths::{PLAIN_WIDTH, Request, Widths};
 use super::{Gradient, GradientEstimator, Scale, Site, estimate_with, replay};
@@ -12,6 +12,9 @@ const DESCENT_WIDTH: f64 = 0.03;
 /// The least share of its own size that a coordinate keeps when it takes the smallest one's.
 /// Chosen, not tuned: its width is then still well above rounding.
 const LEAST_EQUAL_SHARE: f64 = 1e-6;
+/// The calls of an observation before it heeds the run. Chosen, not tuned: a look would show in the
+/// time of a few cheap calls.
+const UNHEEDED_CALLS: usize = 32;
 
 /// How far apart the points are, and whether they share their random numbers.
 #[derive(Clone, Debug, Default)]
@@ -159,18 +162,43 @@ impl<F: Fn(&[f64], &mut Stream) -> f64 + Sync> GradientEstimator for FiniteDiffe
         stream: &mut Stream,
         gradient: &mut [f64],
     ) -> Result<f64, Error> {
-        let mut point = site.point().to_vec();
-        let mut sum = 0.0;
-        for (index, (low, high)) in self.probes.ends(site)?.into_iter().enumerate() {
-            point[index] = low;
-            let below = self.probes.value(&self.objective, &point, stream)?;
-            point[index] = high;
-            let above = self.probes.value(&self.objective, &point, stream)?;
+        let ends = self.probes.ends(site)?;
+        // Each coordinate has two calls: below the point, and then above it.
+        let value = |call: usize, point: &mut Vec<f64>, stream: &mut Stream| {
+            let index = call / 2;
+            point[index] = if call.is_multiple_of(2) { ends[index].0 } else { ends[index].1 };
+            let value = (self.objective)(point, stream);
             point[index] = site.point()[index];
-            gradient[index] = slope(above - below, high - low);
-            sum += above + below;
+            value
+        };
+        let mut sum = 0.0;
+        let mut take = |call: usize, value: f64| {
+            let (low, high) = ends[call / 2];
+            // The component holds the value below until the one above comes.
+            let component = &mut gradient[call / 2];
+            if call.is_multiple_of(2) {
+                *component = value;
+            } else {
+                sum += value + *component;
+                *component = slope(value - *component, high - low);
+            }
+        };
+        let count = 2 * ends.len();
+        if self.probes.independent {
+            // Each call carries on from the last one's random numbers, so they take turns.
+            let mut point = site.point().to_vec();
+            let mut heed = Heed::new();
+            for call in 0..count {
+                if call >= UNHEEDED_CALLS {
+                    heed.tick()?;
+                }
+                take(call, value(call, &mut point, stream));
+            }
+        } else {
+            let common = |call, point: &mut _| replay(stream, |it| value(call, point, it));
+            site.calls.each(count, || site.point().to_vec(), common, take)?;
         }
-        Ok(sum / (2 * point.len()) as f64)
+        Ok(sum / count as f64)
     }
 
     fn name(&self) -> &str {

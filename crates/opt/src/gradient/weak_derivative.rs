@@ -84,12 +84,13 @@ where
         let point = site.point();
         let mut sum = 0.0;
         let under = |part| replay(stream, |stream| (self.simulate)(point, part, stream));
-        for (index, slope) in gradient.iter_mut().enumerate() {
-            let positive = under(Part::Positive(index))?;
-            let negative = under(Part::Negative(index))?;
-            *slope = (self.constant)(point, index) * (positive - negative);
+        let parts =
+            |index, (): &mut ()| Ok((under(Part::Positive(index))?, under(Part::Negative(index))?));
+        let take = |index: usize, (positive, negative): (f64, f64)| {
+            gradient[index] = (self.constant)(point, index) * (positive - negative);
             sum += positive + negative;
-        }
+        };
+        site.calls.each(point.len(), || (), parts, take)?;
         Ok(sum / (2 * point.len()) as f64)
     }
 

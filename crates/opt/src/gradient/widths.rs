@@ -135,7 +135,7 @@ impl Request<'_> {
         let kept = pilot.map_or(0, |it| 2 * it.count * MOST_WIDTHS * self.point.len() as u64);
         let spare = execution.remaining().saturating_sub(kept + 2 * self.cost);
         let probe = Probe { objective: &objective, point: self.point, projection };
-        probe.sizes(|index| wanted[index], spare, execution)
+        probe.sizes(|index| wanted[index], spare, execution.remaining(), execution)
     }
 }
 

@@ -117,8 +117,7 @@ impl<'a> MartingaleControl<'a> {
     }
 
     /// The control of `value(parameters, state)`, at the parameters of least variance (Kim and
-    /// Henderson). The search is local, and runs on one thread of the default generator, seeded
-    /// from the run's.
+    /// Henderson). The search is local. Threads and ranks share the paths of one of its steps.
     pub fn tuned<P>(
         problem: &'a P,
         value: impl Fn(&[f64], &P::State) -> f64 + Send + Sync + 'a,

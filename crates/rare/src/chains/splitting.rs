@@ -26,6 +26,7 @@ use plan::Plan;
 use serde::{Deserialize, Serialize};
 pub use tree::{Branch, Tree};
 
+use crate::chains::learning::{Learning, Lesson};
 use crate::markov::{Hitting, Problem};
 use crate::populations::{Population, Repeats};
 use crate::sampling::chain::Chain;
@@ -230,15 +231,15 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
     /// # Errors
     /// As [`run`](Self::run), or if the paths have more than 2^22 states.
     pub fn paths(&self, run: &Run) -> Result<Tree<P::State>, Error> {
-        let mut execution = run.start()?;
-        let plan = self
-            .plan(&mut execution)?
-            .for_particles(self.options.particles.unwrap_or(PLOTTED_PARTICLES));
-        execution.spend(plan.allowance, "the population to be drawn")?;
-        let mut tree = Tree::new(plan.levels.clone());
-        let mut stream = execution.reserve(1)?.get(0)?;
-        run_population(&mut self.walker(&mut stream, &mut tree), &plan)?;
-        stream.check().map(|()| tree)
+        run.execute("a plot of splitting", Reach::Local, |execution| {
+            let particles = self.options.particles.unwrap_or(PLOTTED_PARTICLES);
+            let plan = self.plan(execution)?.for_particles(particles);
+            execution.spend(plan.allowance, "the population to be drawn")?;
+            let mut tree = Tree::new(plan.levels.clone());
+            let mut stream = execution.reserve(1)?.get(0)?;
+            run_population(&mut self.walker(&mut stream, &mut tree), &plan)?;
+            stream.check().map(|()| tree)
+        })
     }
 
     fn walker<'b, O>(&'b self, stream: &'b mut Stream, observer: O) -> Walker<'b, P, F, O> {
@@ -265,10 +266,16 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
             if options.scheme == Scheme::Restart {
                 spent += restart::measure_overhead(walker, &mut plan, usual / 2)?;
             }
-            Ok((plan, spent))
+            Ok((profile, plan.overhead, spent))
         };
-        let (plan, spent) = execution.map(1, pilot)?.swap_remove(0);
-        execution.spend(spent, "the pilot of the levels")?;
+        // Each clone of the pilot waits for the last, so it is one task, which one rank does for all.
+        let purpose = "the pilot of the levels";
+        let lesson = Lesson { purpose, tasks: 1, paths: usual, is_charged: false };
+        let (profile, overhead, spent) =
+            Learning::new(execution)?.run(lesson, execution, pilot)?.swap_remove(0);
+        execution.spend(spent, purpose)?;
+        let mut plan = Plan::new(options, Some(&profile));
+        plan.overhead = overhead;
         Ok(plan)
     }
 }

@@ -13,6 +13,7 @@
 mod lognormal;
 mod longstaff_schwartz;
 mod loss;
+mod training;
 mod zero_variance;
 
 use std::fmt;

@@ -130,7 +130,7 @@ impl Cnf {
 
     fn count_clauses(&self, run: &Run) -> Result<Estimate, Error> {
         run.execute(super::METHOD, Reach::Open, |execution| {
-            let exact = match Reduced::new(self) {
+            let exact = match Reduced::new(self)? {
                 None => Scaled::default(),
                 Some((reduced, free)) if reduced.is_empty() => Scaled::new(1.0, free as i32),
                 Some((reduced, free)) => {

@@ -4,6 +4,7 @@ use std::collections::BTreeMap;
 use std::ops::Range;
 
 use lowvar_core::rng::Rng;
+use lowvar_run::{Heed, heed};
 use lowvar_vrt::Scratch;
 
 use super::lanes::{LANES, Lanes};
@@ -25,14 +26,17 @@ pub(super) struct Reduced {
 
 impl Reduced {
     /// The reduced formula and the number of variables left free; `None` on a contradiction.
-    pub(super) fn new(formula: &Cnf) -> Option<(Self, u32)> {
-        let (mut clauses, assigned) = propagate(formula.clauses().to_vec())?;
+    pub(super) fn new(formula: &Cnf) -> Result<Option<(Self, u32)>, Error> {
+        let mut steps = Heed::new();
+        let propagated = propagate(formula.clauses().to_vec(), &mut steps)?;
+        let Some((mut clauses, assigned)) = propagated else { return Ok(None) };
         clauses.sort_unstable();
         clauses.dedup();
         // The clauses that hold each variable, and those that hold its negation. Variables are
         // numbered afresh in this map's order.
         let mut variables = BTreeMap::<u32, [Vec<u32>; 2]>::new();
         for (index, clause) in (0..).zip(&clauses) {
+            steps.tick()?;
             for literal in clause {
                 variables.entry(literal.unsigned_abs()).or_default()[usize::from(*literal < 0)]
                     .push(index);
@@ -46,7 +50,7 @@ impl Reduced {
             starts.push(holders.len());
         }
         let most_occurrences = starts.windows(2).map(|it| it[1] - it[0]).max().unwrap_or(0);
-        Some((Self { clauses: clauses.len(), holders, starts, most_occurrences }, free))
+        Ok(Some((Self { clauses: clauses.len(), holders, starts, most_occurrences }, free)))
     }
 
     pub(super) fn is_empty(&self) -> bool {
@@ -93,10 +97,13 @@ impl Reduced {
     }
 }
 
+type Clauses = Vec<Vec<i32>>;
+
 /// The clauses left by unit propagation, each sorted, and the number of variables that it fixed.
 /// `None` if it empties a clause.
-fn propagate(mut clauses: Vec<Vec<i32>>) -> Option<(Vec<Vec<i32>>, u32)> {
+fn propagate(mut clauses: Clauses, steps: &mut Heed) -> Result<Option<(Clauses, u32)>, Error> {
     for clause in &mut clauses {
+        steps.tick()?;
         clause.sort_unstable();
         clause.dedup();
     }
@@ -104,6 +111,7 @@ fn propagate(mut clauses: Vec<Vec<i32>>) -> Option<(Vec<Vec<i32>>, u32)> {
     clauses.retain(|clause| !clause.iter().any(|literal| clause.binary_search(&-literal).is_ok()));
     let mut holders = BTreeMap::<i32, Vec<usize>>::new();
     for (index, clause) in clauses.iter().enumerate() {
+        steps.tick()?;
         clause.iter().for_each(|&literal| holders.entry(literal).or_default().push(index));
     }
     // `open` counts each clause's literals that are not yet false, and `short` lists the clauses
@@ -116,7 +124,10 @@ fn propagate(mut clauses: Vec<Vec<i32>>) -> Option<(Vec<Vec<i32>>, u32)> {
         if met[index] {
             continue;
         }
-        let forced = *clauses[index].iter().find(|literal| !falsified.contains(*literal))?;
+        steps.tick()?;
+        let Some(&forced) = clauses[index].iter().find(|it| !falsified.contains(*it)) else {
+            return Ok(None);
+        };
         falsified.insert(-forced);
         holders.get(&forced).into_iter().flatten().for_each(|&other| met[other] = true);
         for &other in holders.get(&-forced).into_iter().flatten() {
@@ -128,7 +139,7 @@ fn propagate(mut clauses: Vec<Vec<i32>>) -> Option<(Vec<Vec<i32>>, u32)> {
     let trim = |(clause, _): (Vec<i32>, bool)| {
         clause.into_iter().filter(|literal| !falsified.contains(literal)).collect()
     };
-    Some((left.map(trim).collect(), falsified.len() as u32))
+    Ok(Some((left.map(trim).collect(), falsified.len() as u32)))
 }
 
 impl ScoredLaw for Reduced {
@@ -157,7 +168,10 @@ impl ScoredLaw for Reduced {
         let lanes = scratch.get_or_init(Lanes::default);
         let mut particles: Vec<_> =
             (0..count).map(|_| Particle { state: self.draw(stream), score: 0.0 }).collect();
-        particles.chunks_mut(LANES).for_each(|group| lanes.score(self, group));
+        for group in particles.chunks_mut(LANES) {
+            heed()?;
+            lanes.score(self, group);
+        }
         Ok(particles)
     }
 
@@ -169,9 +183,10 @@ impl ScoredLaw for Reduced {
         scratch: &mut Scratch,
     ) -> Result<usize, Error> {
         let lanes = scratch.get_or_init(Lanes::default);
-        particles
-            .chunks_mut(LANES)
-            .for_each(|group| lanes.sweep(self, group, level.threshold, stream));
+        for group in particles.chunks_mut(LANES) {
+            heed()?;
+            lanes.sweep(self, group, level.threshold, stream);
+        }
         Ok(particles.len())
     }
 }

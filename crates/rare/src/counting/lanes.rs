@@ -210,7 +210,7 @@ mod tests {
                 clauses.iter().filter(|clause| clause.iter().any(holds)).count() as f64
             };
             let formula = Cnf::new(variables as u32, clauses.clone()).unwrap();
-            let formula = Reduced::new(&formula).unwrap().0;
+            let formula = Reduced::new(&formula).unwrap().unwrap().0;
             let mut lanes = Lanes::default();
             let size = if count > 3000 { 2 } else { LANES };
             let mut particles: Vec<_> =

@@ -1,6 +1,7 @@
 //! Revision 1 of `LongstaffSchwartz`: a regression of the plain gains of independent paths.
 
-use lowvar_run::Execution;
+use lowvar_core::linalg::fit_basis_heeding;
+use lowvar_run::{Execution, Heed, heed};
 
 use crate::Error;
 use crate::chains::stopping::{Continuation, OptimalStopping, StoppingRule};
@@ -33,10 +34,12 @@ where
     let dates = problem.dates();
     let paths = execution.map(size.div_ceil(PART), |part, stream| {
         let mut moves = Moves::new();
+        let mut steps = Heed::new();
         let mut path = || {
             let mut state = chain.start();
             let mut path = Vec::with_capacity(dates);
             for date in 1..=dates {
+                steps.tick()?;
                 chain.jump(&mut state, &mut moves, stream)?;
                 path.push(Visit { state: state.clone(), reward: problem.reward(date, &state)? });
             }
@@ -49,6 +52,7 @@ where
     let mut gains: Vec<f64> = paths.iter().map(|path| path[dates - 1].reward).collect();
     let mut rule = StoppingRule { dates: vec![None; dates - 1] };
     let mut floor = f64::MAX;
+    let mut calls = Heed::new();
     for date in (1..dates).rev() {
         let mut columns = vec![Vec::new(); functions];
         let mut chosen = Vec::new();
@@ -57,6 +61,7 @@ where
         for (index, path) in paths.iter().enumerate() {
             let Visit { state, reward } = &path[date - 1];
             if *reward > floor {
+                calls.tick()?;
                 let basis = basis(date, state)?;
                 columns.iter_mut().zip(basis.as_ref()).for_each(|(it, &value)| it.push(value));
                 chosen.push((index, *reward));
@@ -66,7 +71,7 @@ where
             continue;
         }
         let response = chosen.iter().map(|&(index, _)| gains[index]).collect();
-        let coefficients = lowvar_core::linalg::fit_basis(columns.clone(), response);
+        let coefficients = fit_basis_heeding(columns.clone(), response, heed)?;
         // A path stops here if its reward is at least the fitted value of going on.
         for (row, &(index, reward)) in chosen.iter().enumerate() {
             if reward >= coefficients.iter().zip(&columns).map(|(a, it)| a * it[row]).sum() {

@@ -1,6 +1,6 @@
 //! Independent populations of a static law, on levels that a pilot has fixed.
 
-use lowvar_run::{Conclusion, Execution};
+use lowvar_run::{Conclusion, Execution, heed};
 use lowvar_vrt::Scratch;
 
 use super::{BATCH, Level, ScoredLaw, regrow, require_fit, seeds};
@@ -96,6 +96,7 @@ impl<C: ScoredLaw> FixedLevels<'_, C> {
         let threshold =
             |index: usize| self.levels.get(index).map_or(law.target(), |it| it.threshold);
         for first in (0..size).step_by(BATCH) {
+            heed()?;
             let fresh = law.fresh(BATCH.min(size - first), stream, &mut scratch)?;
             alive.extend(fresh.into_iter().filter(|it| it.score >= threshold(0)));
         }

@@ -3,12 +3,14 @@
 use std::sync::OnceLock;
 
 use lowvar_core::check;
+use lowvar_core::linalg::fit_basis_heeding;
 use lowvar_core::rng::Rng;
 use lowvar_opt::{FiniteDifference, SampleAverage, StochasticApproximation};
-use lowvar_run::Execution;
+use lowvar_run::{Execution, Heed, heed};
 use lowvar_vrt::pilot;
 
 use super::paths::{Paths, Setting, Workspace};
+use crate::chains::learning::{Learning, require_fit};
 use crate::{Error, Run, Stream};
 
 /// A regression keeps at most this many numbers. Chosen, not tuned: they take 128 MiB.
@@ -23,6 +25,7 @@ const AMPLE_TUNING: u64 = 1_000_000;
 /// The paths whose sample variance is one value of a tuning's objective. Unlike a mean square, it
 /// has no noise at a perfect control. Chosen, not tuned: small groups give the optimiser many values.
 const GROUP: u64 = 4;
+const TUNING: &str = "the tuning of the control";
 
 /// The optimiser that tunes a control's parameters, with their starting values and any bounds.
 ///
@@ -59,7 +62,7 @@ impl Tuning {
         size: Option<u64>,
         execution: &mut Execution<'_>,
     ) -> Result<Vec<f64>, Error> {
-        // The optimiser has a run of its own, so this run's checkpoint records its revision.
+        // The optimiser is not this run's method, so the checkpoint records its revision apart.
         let revision = match self {
             Self::Approximation(_) => {
                 execution.revision_of("tuning by descent", StochasticApproximation::REVISION)?
@@ -69,10 +72,19 @@ impl Tuning {
             }
         };
         let size = size.unwrap_or((execution.remaining() / TUNING_DIVISOR).min(AMPLE_TUNING));
-        execution
-            .spend(check::at_least("pilot size", size, GROUP)?, "the tuning of the control")?;
-        let seed = execution.reserve(1)?.get(0)?.next_u64();
-        let run = Run::new(seed).samples(size / GROUP).threads(1);
+        if check::at_least("pilot size", size, GROUP)? > execution.available() {
+            // This fails, before any path is simulated.
+            execution.spend(size, TUNING)?;
+        }
+        let end = execution.spent() + size;
+        let values = size / GROUP;
+        // In revision 1 of learning, the optimiser has a run of its own.
+        let own_run = match Learning::new(execution)?.is_shared {
+            true => None,
+            false => {
+                Some(Run::new(execution.reserve(1)?.get(0)?.next_u64()).samples(values).threads(1))
+            }
+        };
         // The objective can only return a number, so it leaves its first error here.
         let failure = OnceLock::new();
         let variance = |parameters: &[f64], stream: &mut Stream| {
@@ -94,10 +106,18 @@ impl Tuning {
         let best = match self.clone() {
             Self::Approximation(method) => {
                 let method = method.at_revision(revision).validation(2);
-                method.minimize(&FiniteDifference::new(variance), &run)
+                let variance = FiniteDifference::new(variance);
+                match &own_run {
+                    Some(run) => method.minimize(&variance, run),
+                    None => method.minimize_within(&variance, values, execution),
+                }
             }
             Self::SampleAverage(method) => {
-                method.at_revision(revision).validation(2).repeats(0).minimize(variance, &run)
+                let method = method.at_revision(revision).validation(2).repeats(0);
+                match &own_run {
+                    Some(run) => method.minimize(variance, run),
+                    None => method.minimize_within(variance, values, execution),
+                }
             }
         };
         match (failure.into_inner(), best) {
@@ -106,7 +126,11 @@ impl Tuning {
                 Err(Error::budget_too_small(purpose, needed.saturating_mul(GROUP), size))
             }
             (Some(error), _) | (None, Err(error)) => Err(error),
-            (None, Ok(best)) => Ok(best.point().to_vec()),
+            (None, Ok(best)) => {
+                // The optimiser has charged at most one path for each group.
+                execution.spend(end - execution.spent(), TUNING)?;
+                Ok(best.point().to_vec())
+            }
         }
     }
 }
@@ -127,18 +151,22 @@ pub(super) fn regress(
     if size > most {
         return Err(Error::limit_exceeded("the pilot size for so many functions", size, most));
     }
+    let smallest = if Learning::new(execution)?.is_shared { 1 } else { pilot::SMALLEST_PART };
     // Each row is a path's total, and then its martingales.
-    let rows = pilot::in_parts(execution, size, |count, stream| {
+    let rows = pilot::in_parts_from(smallest, execution, size, |count, stream| {
         let mut room = Workspace::default();
         let mut rows = Vec::with_capacity(count * width);
+        let mut done = Heed::new();
         for _ in 0..count {
+            done.tick()?;
             rows.push(paths.pilot(Setting { parameters: &[], most_steps }, stream, &mut room)?);
             rows.extend_from_slice(&room.martingales);
         }
         Ok(rows)
     })?;
+    require_fit("the regression of the control", rows.len() == size as usize * width)?;
     let column = |index: usize| rows[index..].iter().step_by(width).copied().collect();
     // Fit with an intercept, and then drop it.
     let columns = [vec![1.0; size as usize]].into_iter().chain((1..width).map(column)).collect();
-    Ok(lowvar_core::linalg::fit_basis(columns, column(0)).split_off(1))
+    Ok(fit_basis_heeding(columns, column(0), heed)?.split_off(1))
 }

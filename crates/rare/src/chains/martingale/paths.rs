@@ -5,6 +5,7 @@ use std::fmt::Debug;
 use lowvar_core::check;
 use lowvar_vrt::{Draws, Scratch};
 
+use crate::long_paths::heed_at;
 use crate::markov::Problem;
 use crate::sampling::chain::{Chain, Moves, Transitions};
 use crate::{Error, Generator, Stream};
@@ -70,7 +71,8 @@ impl<S: Steps> Simulator<S> {
         let mut total = 0.0;
         martingales.clear();
         martingales.resize(self.functions, 0.0);
-        for _ in 0..most_steps {
+        for step in 0..most_steps {
+            heed_at(step)?;
             let (cost, ends) =
                 self.steps.step(parameters, &mut state, moves, generator, martingales)?;
             total += finite("cost", cost, &state)?;

@@ -2,6 +2,8 @@
 
 use std::fmt::Debug;
 
+use lowvar_run::Heed;
+
 use crate::markov::Problem;
 use crate::sampling::Prefetched;
 use crate::sampling::chain::{Chain, Moves};
@@ -55,6 +57,7 @@ pub(super) struct Walker<'a, P: Problem, F, O> {
     moves: Moves<P::State>,
     stream: Prefetched<'a, Stream>,
     observer: O,
+    heed: Heed,
 }
 
 /// What the schemes need of a [`Walker`].
@@ -94,7 +97,15 @@ impl<'a, P: Problem, F, O> Walker<'a, P, F, O> {
         observer: O,
     ) -> Self {
         let stream = Prefetched::new(stream);
-        Self { problem, score, most_steps, moves: Moves::new(), stream, observer }
+        Self {
+            problem,
+            score,
+            most_steps,
+            moves: Moves::new(),
+            stream,
+            observer,
+            heed: Heed::new(),
+        }
     }
 }
 
@@ -118,6 +129,7 @@ impl<P: Problem, F: Fn(&P::State) -> f64, O: Observer<P::State>> Walk for Walker
         let score = self.score;
         let state = &mut particle.state;
         for steps in particle.steps..self.most_steps {
+            self.heed.tick()?;
             if !problem.chain().jump(state, &mut self.moves, &mut self.stream)? {
                 return Ok(false);
             }

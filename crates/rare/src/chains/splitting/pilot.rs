@@ -1,5 +1,7 @@
 //! The pilot: one run of adaptive splitting, from which every scheme takes its levels and sizes.
 
+use serde::{Deserialize, Serialize};
+
 use super::adaptive_multilevel::Ensemble;
 use super::particle::{HIT, Walk};
 use crate::{Error, math};
@@ -19,14 +21,14 @@ const DEPTH: f64 = 20.0;
 const LEAST_LAST_STEP: f64 = 0.3;
 
 /// A score, with -ln of the chance of reaching it.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 struct Point {
     score: f64,
     depth: f64,
 }
 
 /// A rough and biased picture of how the probability falls as the score rises.
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
 pub(super) struct Profile {
     /// In order of increasing score. The last score is [`HIT`] unless the pilot stalled.
     points: Vec<Point>,

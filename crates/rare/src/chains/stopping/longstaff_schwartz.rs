@@ -6,21 +6,25 @@ mod rule;
 mod spline;
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
 use induction::{Induction, PATHS_A_FUNCTION, Points};
 use lowvar_core::check;
-use lowvar_run::{Execution, Reach};
+use lowvar_run::{Execution, Heed, Reach};
 use lowvar_vrt::{Draws, Independent};
 use mirror::Mirror;
 pub(crate) use rule::Continuation;
 pub use rule::StoppingRule;
 
 use super::loss::Loss;
+use super::training::{Shape, Training, part_size};
 use super::{MOST_KEPT, OptimalStopping, PILOT_DIVISOR, refused};
+use crate::chains::learning::Learning;
+use crate::long_paths::heed_at;
 use crate::old_revisions::least_squares_1;
 use crate::sampling::chain::{Chain, Moves};
-use crate::{Design, Error, Estimate, Estimator, Run, model};
+use crate::{Design, Error, Estimate, Estimator, Run, Stream, model};
 
 const METHOD: &str = "least-squares stopping";
 const REVISION: u32 = 2;
@@ -31,8 +35,7 @@ const AMPLE_PILOT: u64 = 100_000;
 /// many. Chosen, not tuned: a rival that is learned on so many has little noise left.
 const CHECK_DIVISOR: u64 = 10;
 const AMPLE_CHECK: u64 = 4000;
-/// The pilot paths in one task. Chosen, not tuned: enough to outweigh the cost of a task.
-const PART: u64 = 256;
+const PILOT: &str = "the pilot of the stopping rule";
 
 /// Longstaff and Schwartz's least-squares method: going back from the last date, it regresses the
 /// reward that each pilot path will get on basis functions of its state, and stops where the
@@ -106,6 +109,7 @@ where
         let functions = (self.basis)(1, &problem.chain.start()).as_ref().len();
         let size = self.pilot_size(functions, execution)?;
         let (rule, loss) = if execution.revision() == 1 {
+            execution.spend(size, PILOT)?;
             let basis = |date, state: &C::State| self.basis(date, state, functions);
             (least_squares_1::learn(problem, basis, functions, size, execution)?, Loss::default())
         } else {
@@ -114,6 +118,7 @@ where
         let paths = model::with_scratch(Moves::new).stream(|draws: &mut Draws, moves| {
             let mut state = problem.chain.start();
             for (date, going_on) in (1..).zip(&rule.dates) {
+                heed_at(date as u64)?;
                 problem.chain.jump(&mut state, moves, draws)?;
                 let Some(going_on) = going_on else { continue };
                 let reward = problem.reward(date, &state)?;
@@ -146,7 +151,7 @@ where
         Ok(MOST_KEPT / self.problem.checked_dates()?.max(functions as u64))
     }
 
-    fn pilot_size(&self, functions: usize, execution: &mut Execution<'_>) -> Result<u64, Error> {
+    fn pilot_size(&self, functions: usize, execution: &Execution<'_>) -> Result<u64, Error> {
         let most = self.most_kept(functions)?;
         let least = (PATHS_A_FUNCTION * check::at_least("basis size", functions, 1)?) as u64;
         let usual = (execution.remaining() / PILOT_DIVISOR).min(AMPLE_PILOT).min(most).max(least);
@@ -154,7 +159,6 @@ where
         if size > most {
             return Err(Error::limit_exceeded("the pilot size for so many dates", size, most));
         }
-        execution.spend(size, "the pilot of the stopping rule")?;
         Ok(size)
     }
 
@@ -172,7 +176,6 @@ where
         if fresh <= size {
             return Ok((rule, loss));
         }
-        execution.spend(fresh, "the check of the stopping rule")?;
         self.go_back(Some(&rule), functions, fresh, execution)
     }
 
@@ -186,37 +189,53 @@ where
     ) -> Result<(StoppingRule, Loss), Error> {
         let problem @ &OptimalStopping { chain, dates, .. } = self.problem;
         // A path's twin steps cost as much as a second path.
-        let count = size / 2;
-        // Each part has, for each date, the state of each of its paths and that state's twin.
-        let parts = execution.map(count.div_ceil(PART), |part, stream| {
+        let paths = size / 2;
+        // A row has the reward and the basis functions of a state, and then those of its twin.
+        let side = 1 + functions;
+        let purpose = if given.is_some() { "the check of the stopping rule" } else { PILOT };
+        let part = part_size(paths);
+        let shape = Shape { purpose, paths, part, samples: size, dates, width: 2 * side };
+        let simulate = |paths: Range<u64>, stream: &mut Stream| {
             let mut mirror = Mirror::new(stream);
             let mut moves = Moves::new();
-            let mut states = vec![chain.start(); PART.min(count - part * PART) as usize];
+            let mut heed = Heed::new();
+            let mut states = vec![chain.start(); paths.count()];
             let mut step = |state: &mut C::State| {
+                heed.tick()?;
                 let twin = mirror.step(chain, state, &mut moves)?;
                 Ok([state.clone(), twin])
             };
-            let date = |_| states.iter_mut().map(&mut step).collect::<Result<Vec<_>, Error>>();
-            (0..dates).map(date).collect::<Result<Vec<_>, Error>>()
-        })?;
-        let points = |date: usize, side: usize| {
-            let mut points = Points { rewards: Vec::new(), rows: Vec::new(), functions };
-            for state in parts.iter().flat_map(|part| &part[date - 1]).map(|pair| &pair[side]) {
-                let reward = problem.reward(date, state)?;
-                points.rewards.push(reward);
+            (0..dates).map(|_| states.iter_mut().map(&mut step).collect()).collect()
+        };
+        let describe = |date: usize, pair: &[C::State; 2], row: &mut [f64]| {
+            for (state, numbers) in pair.iter().zip(row.chunks_mut(side)) {
+                numbers[0] = problem.reward(date, state)?;
                 if date < dates {
-                    points.rows.extend_from_slice(self.basis(date, state, functions)?.as_ref());
+                    numbers[1..].copy_from_slice(self.basis(date, state, functions)?.as_ref());
                 }
             }
-            Ok::<_, Error>(points)
+            Ok(())
         };
-        let mut induction = Induction::new(&points(dates, 0)?.rewards, &points(dates, 1)?.rewards);
+        let learning = Learning::new(execution)?;
+        let training = Training::new(shape, simulate, describe, learning, execution)?;
+        let points = |date: usize| {
+            let [mut own, mut twins] = [(); 2].map(|()| Points::new(paths as usize, functions));
+            training.at(date, |row| {
+                own.push(&row[..side]);
+                twins.push(&row[side..]);
+            })?;
+            Ok::<_, Error>((own, twins))
+        };
+        let (own, twins) = points(dates)?;
+        let mut induction = Induction::new(&own.rewards, &twins.rewards);
         let mut rule = StoppingRule { dates: vec![None; dates - 1] };
         for date in (1..dates).rev() {
-            let own = points(date, 0)?;
-            let going_on =
-                given.map_or_else(|| induction.learn(&own), |it| it.dates[date - 1].clone());
-            induction.step(going_on.as_ref(), &own, &points(date, 1)?);
+            let (own, twins) = points(date)?;
+            let going_on = match given {
+                Some(given) => given.dates[date - 1].clone(),
+                None => induction.learn(&own)?,
+            };
+            induction.step(going_on.as_ref(), &own, &twins)?;
             rule.dates[date - 1] = going_on;
         }
         Ok((rule, Loss::new(&induction.losses())?))

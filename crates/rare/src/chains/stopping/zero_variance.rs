@@ -4,19 +4,24 @@ mod fit;
 mod rivals;
 
 use std::fmt;
+use std::ops::Range;
 use std::sync::Arc;
 
-use fit::{Fit, check_terms};
+use fit::{EXPECTATION, FUNCTION, Fit, check_terms};
 use lowvar_core::check;
-use lowvar_run::{Execution, Reach};
+use lowvar_core::linalg::fit_non_negative_heeding;
+use lowvar_run::{Execution, Heed, Reach, heed};
 use lowvar_vrt::Independent;
 use lowvar_vrt::model::Weighted;
 
 use super::loss::Loss;
+use super::training::{Shape, Training, part_size};
 use super::{MOST_KEPT, OptimalStopping, PILOT_DIVISOR};
 use crate::chains::final_paths;
+use crate::chains::learning::Learning;
+use crate::long_paths::heed_at;
 use crate::sampling::chain::{Chain, Moves};
-use crate::{Design, Error, Estimate, Estimator, Generator, Run, Warning, model};
+use crate::{Design, Error, Estimate, Estimator, Generator, Run, Stream, Warning, model};
 
 const METHOD: &str = "zero-variance stopping";
 const REVISION: u32 = 2;
@@ -139,6 +144,7 @@ where
             let mut ln_weight = 0.0;
             let mut going_on = fit.going_on(0, &state, terms)?;
             for date in 1..=dates {
+                heed_at(date as u64)?;
                 ln_weight -= fit.step(date, &mut state, going_on, (moves, terms), draws)?.1;
                 let reward = self.reward(date, &state)?;
                 going_on = if date < dates { fit.going_on(date, &state, terms)? } else { 0.0 };
@@ -178,6 +184,7 @@ where
             let mut martingale = 0.0;
             let mut best = f64::MIN;
             for date in 1..=dates {
+                heed_at(date as u64)?;
                 martingale -= fit.going_on(date - 1, &state, terms)?;
                 chain.jump(&mut state, moves, draws)?;
                 martingale += fit.value(date, &state, terms)?;
@@ -203,7 +210,7 @@ where
         check_terms("reward", date, state, &[reward]).map(|()| reward)
     }
 
-    fn pilot_size(&self, execution: &mut Execution<'_>) -> Result<u64, Error> {
+    fn pilot_size(&self, execution: &Execution<'_>) -> Result<u64, Error> {
         let functions = check::at_least("basis size", self.problem.chain.functions() as u64, 1)?;
         if functions > MOST_FUNCTIONS {
             return Err(Error::limit_exceeded("the basis size", functions, MOST_FUNCTIONS));
@@ -216,46 +223,63 @@ where
         if size > most {
             return Err(Error::limit_exceeded("the pilot size for so many dates", size, most));
         }
-        execution.spend(size, "the pilot of the value function")?;
         Ok(size)
     }
 
     fn learn(&self, execution: &mut Execution<'_>) -> Result<Fit<'a, C>, Error> {
         let OptimalStopping { chain, dates, .. } = *self.problem;
-        let size = self.pilot_size(execution)? as usize;
+        let paths = self.pilot_size(execution)?;
         let functions = chain.functions();
+        let learning = Learning::new(execution)?;
+        let part = if learning.is_shared { part_size(paths) } else { paths };
+        let purpose = "the pilot of the value function";
+        let shape = Shape { purpose, paths, part, samples: paths, dates, width: 1 + 2 * functions };
         // Paths of the chain's own law would miss the states that the tilts lead to.
-        let mut stream = execution.reserve(1)?.get(0)?;
-        let mut now = vec![chain.start(); size];
-        let mut states = Vec::new();
-        for date in 1..=dates {
-            for (path, state) in now.iter_mut().enumerate() {
-                chain.tilted_step(date, path % functions, state, &mut stream);
+        let simulate = |paths: Range<u64>, stream: &mut Stream| {
+            let mut now = vec![chain.start(); paths.clone().count()];
+            let mut steps = Heed::new();
+            let mut states = Vec::new();
+            for date in 1..=dates {
+                for (path, state) in paths.clone().zip(&mut now) {
+                    steps.tick()?;
+                    chain.tilted_step(date, path as usize % functions, state, stream);
+                }
+                states.push(now.clone());
             }
-            states.push(now.clone());
-        }
-        stream.check()?;
+            Ok(states)
+        };
+        // A row has the reward, the functions, and their expectations at the next date.
+        let describe = |date: usize, state: &C::State, row: &mut [f64]| {
+            row[0] = self.reward(date, state)?;
+            let (terms, expected) = row[1..].split_at_mut(functions);
+            if date < dates {
+                chain.expectations(date + 1, state, expected);
+                check_terms(EXPECTATION, date + 1, state, expected)?;
+            }
+            chain.values(date, state, terms);
+            check_terms(FUNCTION, date, state, terms)
+        };
+        let training = Training::new(shape, simulate, describe, learning, execution)?;
         let mut fit = Fit { chain, coefficients: vec![Vec::new(); dates] };
-        let mut terms = vec![0.0; functions];
         // Backward induction: the value is the larger of the reward and the next fit's expectation.
-        for (date, states) in (1..dates + 1).zip(states).rev() {
-            let mut values = Vec::with_capacity(size);
-            for state in &states {
-                let going_on =
-                    if date < dates { fit.going_on(date, state, &mut terms)? } else { 0.0 };
-                values.push(self.reward(date, state)?.max(going_on));
-            }
+        for date in (1..=dates).rev() {
+            let next = fit.coefficients.get(date).map_or(&[][..], Vec::as_slice);
+            let room = || Vec::with_capacity(paths as usize);
+            let mut values = room();
+            let mut columns: Vec<_> = (0..functions).map(|_| room()).collect();
+            training.at(date, |row| {
+                let (terms, expected) = row[1..].split_at(functions);
+                let going_on: f64 = expected.iter().zip(next).map(|(term, it)| term * it).sum();
+                values.push(row[0].max(if date < dates { going_on } else { 0.0 }));
+                columns.iter_mut().zip(terms).for_each(|(column, &term)| column.push(term));
+            })?;
             // A misfit costs variance in inverse proportion to the value there.
-            let floor = (FLOOR * values.iter().sum::<f64>() / size as f64).max(f64::MIN_POSITIVE);
-            let mut columns = vec![Vec::with_capacity(size); functions];
-            for (state, value) in states.iter().zip(&mut values) {
-                let weight = (floor / (*value + floor)).sqrt();
-                chain.values(date, state, &mut terms);
-                check_terms("tilting function", date, state, &terms)?;
-                columns.iter_mut().zip(&terms).for_each(|(it, term)| it.push(weight * term));
-                *value *= weight;
+            let floor = (FLOOR * values.iter().sum::<f64>() / paths as f64).max(f64::MIN_POSITIVE);
+            let weights: Vec<f64> = values.iter().map(|it| (floor / (it + floor)).sqrt()).collect();
+            for column in columns.iter_mut().chain([&mut values]) {
+                column.iter_mut().zip(&weights).for_each(|(it, weight)| *it *= weight);
             }
-            fit.coefficients[date - 1] = lowvar_core::linalg::fit_non_negative(columns, values);
+            fit.coefficients[date - 1] = fit_non_negative_heeding(columns, values, heed)?;
         }
         Ok(fit)
     }

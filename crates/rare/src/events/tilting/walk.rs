@@ -5,6 +5,7 @@ use lowvar_vrt::model::Weighted;
 use lowvar_vrt::{Draws, Ratio};
 
 use super::{Tilting, solve};
+use crate::long_paths::heed_at;
 use crate::{Error, Estimator, Model, Run, model};
 
 /// The steps after which a path is an error, by default. Chosen, not tuned: a walk that never stops
@@ -125,12 +126,14 @@ impl TiltedWalk {
         Ok(model::stream(move |draws: &mut Draws| {
             let mut position = start;
             let mut slack = 0.0;
-            for steps in (1..=most_steps).map(|steps| steps as f64) {
+            for done in 0..most_steps {
+                heed_at(done)?;
                 position += law.quantile(draws.uniform());
                 // Steps on a decimal lattice must reach a barrier on it, whatever their rounding.
                 slack += 2.0 * f64::EPSILON * position.abs().max(start.abs());
                 if position <= lower + slack || position >= upper - slack {
                     let rise = position - start;
+                    let steps = (done + 1) as f64;
                     // The likelihood ratio of n steps that add up to S is e^(n ψ(θ) - θ S).
                     return Ok(Weighted::new(
                         outputs(f64::from(position >= upper - slack), rise, steps),

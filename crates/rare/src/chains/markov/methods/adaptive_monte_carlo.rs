@@ -1,19 +1,21 @@
 //! Kollman's adaptive Monte Carlo.
 
+use std::sync::{Mutex, PoisonError};
+
 use lowvar_core::check;
-use lowvar_core::linalg::LeastSquares;
-use lowvar_core::linalg::ndarray::Array2;
-use lowvar_run::Execution;
+use lowvar_run::{Execution, spread};
 use lowvar_sampling::chain::{Chain, Transitions};
 use lowvar_vrt::EstimateBuilder;
 
 use super::convergence::Convergence;
 use super::options::{Options, opaque_debug, shared_options, terminal_cost};
+use crate::chains::learning::{Learning, Lesson, require_fit};
 use crate::markov::problem::row::Row;
 use crate::markov::problem::{Problem, State};
 use crate::markov::simulate::cached_sampler::{self, CachedSampler, DynSampler, trusted_sampler};
 use crate::markov::simulate::sampler::ChangedRow;
-use crate::markov::value::table::{Guess, Table, checked_value};
+use crate::markov::value::fit::{Features, Fit, Linear};
+use crate::markov::value::table::{Guess, Table};
 use crate::{Error, Estimate, Run, Scaled};
 
 /// The most rounds by default. Chosen, not tuned: an error that halves each round reaches rounding.
@@ -30,9 +32,12 @@ const FEWEST_ROUNDS: u64 = 4;
 /// is better spent on more rounds.
 const LEAST_PATHS: u64 = 4;
 const MOST_PATHS: u64 = 200;
-/// A round's states are shared among this many tasks. Chosen, not tuned: more would use more
-/// threads, but each works out its rows afresh.
-const PARTS: usize = 8;
+/// A round's paths are cut into up to this many tasks. Chosen, not tuned: paths differ in length, so
+/// each thread should get several.
+const PARTS: u64 = 64;
+/// In revision 1 of learning, its states are cut into this many.
+const PARTS_1: u64 = 8;
+const ROUND: &str = "a round of adaptive Monte Carlo";
 /// The most sweeps that improve a table's first guess. Chosen, not tuned: a sweep takes about as long
 /// as one step from each state, so they cost less than a round.
 const MOST_SWEEPS: usize = 200;
@@ -40,7 +45,6 @@ const MOST_SWEEPS: usize = 200;
 const TABULAR: &str = "tabular adaptive Monte Carlo";
 const TABULAR_REVISION: u32 = 2;
 
-type Features<'a, S> = Box<dyn Fn(&S) -> Vec<f64> + Send + Sync + 'a>;
 /// The basis functions, and the states at which they are fitted.
 type Basis<'a, S> = (Features<'a, S>, Vec<S>);
 
@@ -81,66 +85,6 @@ pub struct AdaptiveMonteCarlo<'a, P: Problem> {
     smoothing: f64,
     terminal: Option<f64>,
     options: Options<'a>,
-}
-
-/// A value function that can be fitted to estimates at some states.
-trait Fit<S>: Sync {
-    fn value(&self, state: &S) -> Result<Scaled, Error>;
-    fn fit(&mut self, states: &[S], means: &[Scaled]) -> Result<(), Error>;
-}
-
-impl<S: State> Fit<S> for Table<S> {
-    fn value(&self, state: &S) -> Result<Scaled, Error> {
-        Table::value(self, state)
-    }
-
-    fn fit(&mut self, states: &[S], means: &[Scaled]) -> Result<(), Error> {
-        for (state, &mean) in states.iter().zip(means) {
-            self.set(self.index(state)?, mean);
-        }
-        Ok(())
-    }
-}
-
-/// A linear combination of basis functions. The guess stands in wherever it is not positive, as it
-/// is not before the first fit.
-struct Linear<'a, S> {
-    features: &'a Features<'a, S>,
-    guess: &'a Guess<'a, S>,
-    coefficients: Vec<f64>,
-}
-
-impl<S: State> Fit<S> for Linear<'_, S> {
-    fn value(&self, state: &S) -> Result<Scaled, Error> {
-        let terms = (self.features)(state).into_iter().zip(&self.coefficients);
-        match terms.map(|(feature, coefficient)| feature * coefficient).sum::<f64>() {
-            value if value <= 0.0 => match checked_value(self.guess, state)? {
-                0.0 => Err(Error::invalid(
-                    "guess",
-                    0.0,
-                    format!("must be positive, in state {state:?}"),
-                )),
-                guess => Ok(guess.into()),
-            },
-            value => checked_value(|_| value, state).map(Scaled::from),
-        }
-    }
-
-    /// Values may span many orders of magnitude, so it is the relative errors that are minimised.
-    fn fit(&mut self, states: &[S], means: &[Scaled]) -> Result<(), Error> {
-        let mut design = Array2::zeros((states.len(), (self.features)(&states[0]).len()));
-        let mut response = Vec::new();
-        for ((state, mean), mut row) in states.iter().zip(means).zip(design.rows_mut()) {
-            let features = (self.features)(state);
-            let scale = self.value(state)?.to_f64();
-            let scale = scale.max(mean.to_f64());
-            check::dimension("the basis functions", row.len(), features.len())?;
-            row.iter_mut().zip(features).for_each(|(entry, feature)| *entry = feature / scale);
-            response.push(mean.to_f64() / scale);
-        }
-        self.coefficients = LeastSquares::new(design.view())?.solve(&response)?;
-        Ok(())
-    }
 }
 
 impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMonteCarlo<'a, P> {
@@ -250,14 +194,14 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
         let paths = self.paths.unwrap_or(usual.clamp(LEAST_PATHS, MOST_PATHS));
         check::at_least("paths per state", paths, 1)?;
         let rounds = self.rounds.unwrap_or((each / paths).clamp(1, MOST_ROUNDS));
+        let learning = Learning::new(execution)?;
         let mut trace = Convergence::default();
         for _ in 0..check::at_least("rounds", rounds, 1)? {
-            execution.spend(paths.saturating_mul(count), "a round of adaptive Monte Carlo")?;
-            let mut means = self.round(values, states, paths, execution)?;
+            let mut means = self.round(values, states, paths, learning, execution)?;
             // A given number of rounds is never cut short.
             let mut settled = self.rounds.is_none();
-            for (state, mean) in states.iter().zip(&mut means) {
-                let last = values.value(state)?;
+            let lasts = spread(states.len(), |index| values.value(&states[index]))?;
+            for (last, mean) in lasts.into_iter().zip(&mut means) {
                 settled &= (last - *mean).abs() <= *mean * SETTLED;
                 *mean = *mean * self.smoothing + last * (1.0 - self.smoothing);
             }
@@ -280,22 +224,48 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveMon
         values: &dyn Fit<S>,
         states: &[S],
         paths: u64,
+        learning: Learning,
         execution: &mut Execution<'_>,
     ) -> Result<Vec<Scaled>, Error> {
-        let parts: Vec<_> = states.chunks(states.len().div_ceil(PARTS).max(1)).collect();
-        let means = self.with_sampler(values, |sampler| {
-            execution.map(parts.len() as u64, |part, stream| {
-                let mut cached = CachedSampler::default();
-                let mut means = Vec::new();
-                for state in parts[part as usize] {
-                    let totals =
-                        (0..paths).map(|_| cached.path(sampler, state, stream, |_, _| 1.0));
-                    means.push(totals.sum::<Result<Scaled, Error>>()? / paths as f64);
+        // The paths are numbered state by state, and each part takes a stretch of them.
+        let count = states.len() as u64;
+        let all = paths.saturating_mul(count);
+        let length = match learning.is_shared {
+            true => all.div_ceil(PARTS).max(1),
+            false => paths.saturating_mul(count.div_ceil(PARTS_1).max(1)),
+        };
+        let stretch = |part: u64| part * length..all.min((part + 1) * length);
+        let states_of = |part| stretch(part).start / paths..stretch(part).end.div_ceil(paths);
+        let lesson = Lesson {
+            purpose: ROUND,
+            tasks: all.div_ceil(length),
+            paths: all.max(paths),
+            is_charged: true,
+        };
+        // A task hands its rows on to a later one, so that each thread works them out once a round.
+        let caches = Mutex::new(Vec::<CachedSampler<S>>::new());
+        let idle = || caches.lock().unwrap_or_else(PoisonError::into_inner);
+        let parts = self.with_sampler(values, |sampler| {
+            learning.run(lesson, execution, |part, stream| {
+                let mut cached = idle().pop().unwrap_or_default();
+                let own = stretch(part);
+                let mut sums = Vec::new();
+                for state in states_of(part) {
+                    let numbers = own.start.max(state * paths)..own.end.min((state + 1) * paths);
+                    let state = &states[state as usize];
+                    let totals = numbers.map(|_| cached.path(sampler, state, stream, |_, _| 1.0));
+                    sums.push(totals.sum::<Result<Scaled, Error>>()?);
                 }
-                Ok(means)
+                idle().push(cached);
+                Ok(sums)
             })
         })?;
-        Ok(means.concat())
+        let mut totals = vec![Scaled::default(); states.len()];
+        for (part, sums) in (0..).zip(parts) {
+            require_fit(ROUND, sums.len() == states_of(part).count())?;
+            states_of(part).zip(sums).for_each(|(state, sum)| totals[state as usize] += sum);
+        }
+        Ok(totals.into_iter().map(|total| total / paths as f64).collect())
     }
 
     /// Calls `work` with the zero-variance sampler of `values`.

@@ -10,6 +10,7 @@ use lowvar_vrt::{Draws, EstimateBuilder};
 use super::final_stage::{CachedFinish, finish_cached};
 use super::options::{Options, opaque_debug, shared_options};
 use super::subsolution::Subsolution;
+use crate::long_paths::heed_at;
 use crate::markov::problem::row::{Row, check_cost};
 use crate::markov::problem::{Problem, State};
 use crate::markov::simulate::path_weight::output;
@@ -106,7 +107,8 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
             let mut ln_ratio = 0.0;
             let mut from = state.clone();
             let mut total = Scaled::default();
-            for _ in 0..most_steps {
+            for steps in 0..most_steps {
+                heed_at(steps)?;
                 ln_ratio += step(&mut state, draws);
                 if ln_ratio.is_nan() || ln_ratio == f64::INFINITY {
                     let requirement = format!("must be a number, from state {from:?} to {state:?}");

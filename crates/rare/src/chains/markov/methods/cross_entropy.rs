@@ -1,20 +1,21 @@
 //! The cross-entropy method on transition probabilities.
 
-use foldhash::fast::FixedState;
-use indexmap::IndexMap;
+mod round;
+
 use lowvar_core::check;
-use lowvar_core::linalg::vector;
 use lowvar_run::Execution;
 use lowvar_sampling::chain::Transitions;
 use lowvar_vrt::EstimateBuilder;
+use round::{ByKey, Round, Rounds, check_size};
 
 use super::convergence::Convergence;
 use super::options::{Options, opaque_debug, shared_options};
+use crate::chains::learning::Learning;
 use crate::markov::problem::row::Row;
 use crate::markov::problem::{Problem, State};
 use crate::markov::simulate::cached_sampler;
-use crate::markov::simulate::sampler::{Buffers, ChangedRow, Law, Sampler};
-use crate::{Error, Estimate, Run, Scaled, math};
+use crate::markov::simulate::sampler::{ChangedRow, Law, Sampler};
+use crate::{Error, Estimate, Run};
 
 const METHOD: &str = "cross-entropy on transitions";
 /// The name under which the pooling of the rounds has revisions, and its latest.
@@ -32,12 +33,8 @@ const DEFAULT_FLOOR: f64 = 0.01;
 /// final paths.
 const LEAST_DEFAULT_PATHS: u64 = 10;
 const MOST_DEFAULT_PATHS: u64 = 10_000;
-/// The most paths in a round, and the most factors. Chosen, not tuned: they bound the memory.
+/// The most paths in a round. Chosen, not tuned: it bounds the memory.
 const MOST_PATHS: u64 = 1 << 22;
-const MOST_PARAMETERS: usize = 1 << 20;
-/// A round's paths are done in this many parts. Chosen, not tuned: more would use more threads, but
-/// each has its own table of counts.
-const PARTS: u64 = 8;
 /// A parameter that was met this often, in effect, moves half as far as it otherwise would. Tuned on
 /// the problems of `cargo xtask audit`: with less, noise starves the moves of states that are seldom
 /// met, and with more, the law is slow to leave its start.
@@ -49,13 +46,7 @@ const PRIOR_VISITS_1: f64 = 10.0;
 /// tuned: a longer memory is steadier, but slower to leave a poor law.
 const MEMORY: f64 = 0.95;
 const FLATTENED_MEMORY: f64 = 0.4;
-/// Weights are flattened until one hit in this many is effective. Chosen, not tuned: flatter weights
-/// are less noisy, but aim further from the best law.
-const HITS_PER_EFFECTIVE: f64 = 10.0;
-/// Each try multiplies their power by this. Chosen, not tuned: the power need only be roughly right.
-const POWER_STEP: f64 = 0.8;
 
-type ByKey<K, T> = IndexMap<K, T, FixedState>;
 type OfMove<'a, S, T> = Box<dyn Fn(&S, &S) -> T + Send + Sync + 'a>;
 type Initial<'a, S> = Box<dyn Fn(&S, &S, f64) -> f64 + Send + Sync + 'a>;
 
@@ -96,39 +87,6 @@ pub struct TransitionCrossEntropy<'a, P: Problem, K> {
     smoothing: f64,
     floor: f64,
     options: Options<'a>,
-}
-
-/// Sums over the times that a kind of move could be made, each with the weight of its path.
-#[derive(Clone, Copy, Default)]
-struct Counts {
-    /// How often it was made.
-    made: f64,
-    /// How often it should have been made under the round's law.
-    expected: f64,
-    /// The same, if its factor were 1.
-    plain: f64,
-    /// The sums of the weights and of their squares, which give the effective number of visits.
-    weights: f64,
-    squares: f64,
-}
-
-impl Counts {
-    fn add(&mut self, other: Self) {
-        self.made += other.made;
-        self.expected += other.expected;
-        self.plain += other.plain;
-        self.weights += other.weights;
-        self.squares += other.squares;
-    }
-}
-
-/// What the paths of one round showed.
-struct Round<K> {
-    mean: Scaled,
-    counts: ByKey<K, Counts>,
-    is_flattened: bool,
-    /// The effective paths over the sum of all their weights.
-    paths_per_weight: f64,
 }
 
 impl<'a, S: State, P: Problem<State = S>> TransitionCrossEntropy<'a, P, (S, S)> {
@@ -212,14 +170,17 @@ where
         }
         let is_old = execution.revision_of(POOLING, REVISION)? == 1;
         let prior = if is_old { PRIOR_VISITS_1 } else { PRIOR_VISITS };
+        let mut pilots = Rounds::new(&*self.key, size, Learning::new(execution)?);
         let mut factors = ByKey::default();
         let mut trace = Convergence::default();
         // The effective visits that each factor already rests on.
         let mut pooled = ByKey::<K, f64>::default();
         for _ in 0..rounds {
-            execution.spend(size, "the rounds of cross-entropy")?;
-            let Round { mean, counts, is_flattened, paths_per_weight } =
-                self.round(&self.law(&factors), size, execution)?;
+            let Round { mean, counts, is_flattened, paths_per_weight } = {
+                let law = self.law(&factors);
+                let law = &law as &dyn Law<S>;
+                pilots.run(&Sampler::new(self.problem, law, self.options.most_steps), execution)?
+            };
             trace.push(execution.spent(), mean);
             for (key, it) in counts {
                 // A heavy path is the one sign that the law starves a route, and it would lower the
@@ -241,7 +202,7 @@ where
                     factors.insert(key, factor);
                 }
             }
-            check_size(&factors)?;
+            check_size(factors.len())?;
         }
         let law = self.law(&factors);
         let sampler = Sampler::new(self.problem, &law as &dyn Law<S>, self.options.most_steps);
@@ -266,97 +227,6 @@ where
             Ok(())
         }
     }
-
-    /// Runs `size` paths. None is stored: once all weights are known, the same streams make the
-    /// paths again.
-    fn round(
-        &self,
-        law: &dyn Law<S>,
-        size: u64,
-        execution: &mut Execution<'_>,
-    ) -> Result<Round<K>, Error> {
-        let sampler = Sampler::new(self.problem, law, self.options.most_steps);
-        let streams = execution.reserve(PARTS)?;
-        let key = &self.key;
-        let paths = |part: u64| size * part / PARTS..size * (part + 1) / PARTS;
-        // The first pass finds each path's total.
-        let totals: Vec<Vec<Scaled>> = execution.map(PARTS, |part, _| {
-            let mut stream = streams.get(part)?;
-            let mut buffers = Buffers::default();
-            paths(part).map(|_| sampler.path(&mut buffers, &mut stream, |_, _, _| ())).collect()
-        })?;
-        let totals = totals.concat();
-        let (weights, power) = flattened(&totals);
-        // The second replays the paths, and counts their moves with those weights.
-        let parts = execution.map(PARTS, |part, _| {
-            let mut stream = streams.get(part)?;
-            let mut buffers = Buffers::default();
-            let mut counts = ByKey::<K, Counts>::default();
-            for weight in paths(part).map(|path| weights[path as usize]) {
-                sampler.path(
-                    &mut buffers,
-                    &mut stream,
-                    |from, Buffers { row, changed }, made| {
-                        if weight == 0.0 || counts.len() > MOST_PARAMETERS {
-                            return;
-                        }
-                        for (index, (to, step)) in row.iter().enumerate() {
-                            let share = changed.weights[index] / changed.total;
-                            counts.entry(key(from, to)).or_default().add(Counts {
-                                made: if index == made { weight } else { 0.0 },
-                                expected: weight * share,
-                                plain: if share > 0.0 {
-                                    weight * step.probability / changed.total
-                                } else {
-                                    0.0
-                                },
-                                weights: weight,
-                                squares: weight * weight,
-                            });
-                        }
-                    },
-                )?;
-            }
-            check_size(&counts).map(|()| counts)
-        })?;
-        let mut counts = ByKey::<K, Counts>::default();
-        parts.into_iter().flatten().for_each(|(key, it)| counts.entry(key).or_default().add(it));
-        let mean = totals.into_iter().sum::<Scaled>() / size as f64;
-        // This is NaN if no path hit, but then there are no counts to use it on.
-        let paths_per_weight = weights.iter().sum::<f64>() / vector::dot(&weights, &weights);
-        Ok(Round { mean, counts, is_flattened: power < 1.0, paths_per_weight })
-    }
 }
 
 opaque_debug!(TransitionCrossEntropy<P: Problem, K>);
-
-/// The paths' weights, and the power that flattened them. A weight is the path's total over the
-/// largest, raised to a power that leaves enough of the hits effective.
-fn flattened(totals: &[Scaled]) -> (Vec<f64>, f64) {
-    let ln_totals: Vec<f64> = totals.iter().map(|total| total.ln()).collect();
-    let largest = ln_totals.iter().copied().fold(f64::MIN, f64::max);
-    let hits = totals.iter().filter(|total| !total.is_zero()).count() as f64;
-    let mut power = 1.0;
-    loop {
-        let weights: Vec<f64> =
-            ln_totals.iter().map(|it| math::exp(power * (it - largest))).collect();
-        let sum = weights.iter().sum::<f64>();
-        let squares = vector::dot(&weights, &weights);
-        // The effective number of paths is sum² / squares.
-        if sum * sum >= squares * hits / HITS_PER_EFFECTIVE {
-            return (weights, power);
-        }
-        power *= POWER_STEP;
-    }
-}
-
-fn check_size<K, T>(parameters: &ByKey<K, T>) -> Result<(), Error> {
-    match parameters.len() {
-        ..=MOST_PARAMETERS => Ok(()),
-        count => Err(Error::limit_exceeded(
-            "the number of transition factors, which larger groups would cut,",
-            count as u64,
-            MOST_PARAMETERS as u64,
-        )),
-    }
-}

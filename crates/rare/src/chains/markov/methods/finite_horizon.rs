@@ -1,6 +1,7 @@
 //! Continuous-time chains that must reach the target by a given time.
 
 use lowvar_core::check;
+use lowvar_run::{Heed, unheeded};
 use lowvar_sampling::chain::{Chain, Transitions};
 use lowvar_vrt::{Draws, EstimateBuilder, Execution};
 
@@ -8,7 +9,7 @@ use super::options::{Options, opaque_debug, shared_options, state_limit};
 use crate::markov::problem::{Hitting, Problem, State};
 use crate::markov::simulate::cached_sampler::CachedSampler;
 use crate::markov::simulate::path_weight::output;
-use crate::markov::solve::exact::within_range;
+use crate::markov::solve::exact::{SOLVER, within_range, within_run};
 use crate::markov::solve::graph::Graph;
 use crate::markov::solve::gth::MOST_OPERATIONS;
 use crate::markov::value::region::{Region, survival};
@@ -126,7 +127,7 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
         // A small region chooses the discount, and the full one is then solved at that discount.
         let first =
             Region::new(self.problem, 1.0 / horizon, most_states.div_ceil(FIRST_REGION_DIVISOR))?;
-        let discount = best_discount(horizon, first.transform());
+        let discount = best_discount(horizon, first.transform())?;
         drop(first);
         let region = Region::new(self.problem, discount, most_states)?;
         let law = region.law(0.0);
@@ -154,8 +155,20 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
     /// the horizon; or if the chain's time is discrete or the horizon is not positive.
     #[doc(alias("uniformization", "uniformisation"))]
     pub fn solve(&self) -> Result<f64, Error> {
+        unheeded(|| self.uniformize())
+    }
+
+    /// As [`solve`](Self::solve), within `run`, as [`Hitting::solve_with`] is.
+    ///
+    /// # Errors
+    /// As [`solve`](Self::solve), or [`Error::Interrupted`] if the run is halted.
+    pub fn solve_with(&self, run: &Run) -> Result<f64, Error> {
+        within_run(run, || self.uniformize())
+    }
+
+    fn uniformize(&self) -> Result<f64, Error> {
         let horizon = self.checked_horizon()?;
-        let network = Graph::complete(self.problem, "the exact solver")?.network;
+        let network = Graph::complete_on_threads(self.problem, SOLVER)?.network;
         let nodes = &network.nodes;
         if nodes.iter().all(|node| node.gain == 0.0) {
             return Ok(0.0);
@@ -172,7 +185,9 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
         let mut next = vec![0.0; nodes.len()];
         let mut poisson = Scaled::from_ln(-mean);
         let mut sum = Scaled::default();
+        let mut heed = Heed::new();
         for ticks in (1_u64..).map(|ticks| ticks as f64) {
+            heed.tick()?;
             // At a tick, a state moves with the chance rate / fastest, and otherwise stays.
             for (index, (node, next)) in nodes.iter().zip(&mut next).enumerate() {
                 let edges = network.edges(index).iter();
@@ -191,7 +206,7 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
             }
         }
         if sum.is_zero() {
-            return Err(Error::numerical("the exact solver", "the answer is too small for an f64"));
+            return Err(Error::numerical(SOLVER, "the answer is too small for an f64"));
         }
         within_range(sum)
     }
@@ -210,18 +225,22 @@ impl<'a, P: Problem<State: State, Chain: Transitions> + Sync> FiniteHorizon<'a, 
 opaque_debug!(FiniteHorizon<P>);
 
 /// The s that minimises the convex function s t + ln `transform(s)`, to about 2%.
-fn best_discount(horizon: f64, mut transform: impl FnMut(f64) -> Scaled) -> f64 {
+fn best_discount(
+    horizon: f64,
+    mut transform: impl FnMut(f64) -> Result<Scaled, Error>,
+) -> Result<f64, Error> {
     /// Derived: (√5 - 1) / 2.
     const GOLDEN: f64 = 0.618_033_988_749_895;
     // A golden-section search over ln(s t). `best` lies between the ends, closer to `near`.
-    let mut objective = |ln: f64| math::exp(ln) + transform(math::exp(ln) / horizon).ln();
+    let mut objective =
+        |ln: f64| transform(math::exp(ln) / horizon).map(|it| math::exp(ln) + it.ln());
     let mut near = math::ln(LEAST_DISCOUNT);
     let mut far = math::ln(MOST_DISCOUNT);
     let mut best = far + GOLDEN * (near - far);
-    let mut best_value = objective(best);
+    let mut best_value = objective(best)?;
     for _ in 0..SEARCH_STEPS {
         let other = near + GOLDEN * (far - near);
-        let other_value = objective(other);
+        let other_value = objective(other)?;
         if other_value < best_value {
             near = best;
             best = other;
@@ -232,7 +251,7 @@ fn best_discount(horizon: f64, mut transform: impl FnMut(f64) -> Scaled) -> f64 
             near = other;
         }
     }
-    math::exp(best) / horizon
+    Ok(math::exp(best) / horizon)
 }
 
 /// The holding times of a path.

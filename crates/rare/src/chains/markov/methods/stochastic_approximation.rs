@@ -1,6 +1,7 @@
 //! Adaptive stochastic approximation of the value function.
 
 use lowvar_core::check;
+use lowvar_run::{Heed, spread};
 use lowvar_sampling::chain::Transitions;
 use lowvar_vrt::{EstimateBuilder, Execution};
 
@@ -172,13 +173,16 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
         let mut values: Vec<Scaled> = table.values.iter().map(|&it| it + terminal).collect();
         let mut rows = self.rows(table, terminal, &values)?;
         let mut trace = Convergence::default();
+        let mut heed = Heed::new();
         for path in 1..=paths {
+            heed.tick()?;
             let mut next = Some(0);
             let mut steps = 0;
             while let Some(at) = next.filter(|&at| !rows[at].is_empty()) {
                 if steps == self.options.most_steps {
                     return Err(unfinished(steps));
                 }
+                heed.tick()?;
                 let row = &mut rows[at];
                 // Draw a move by inversion. The last one takes whatever rounding leaves over.
                 let mut uniform = stream.uniform();
@@ -209,10 +213,10 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
         terminal: f64,
         values: &[Scaled],
     ) -> Result<Vec<Vec<Move>>, Error> {
-        let mut row = Row::default();
-        let mut rows = Vec::new();
-        for (state, least) in table.states.iter().zip(&table.lower_bounds) {
-            row.fill(self.problem, state)?;
+        spread(table.states.len(), |index| {
+            let least = table.lower_bounds[index];
+            let mut row = Row::default();
+            row.fill(self.problem, &table.states[index])?;
             let mut moves = Vec::new();
             for (to, step) in row.iter().filter(|_| !least.is_zero()) {
                 let to = if step.stops { None } else { Some(table.index(to)?) };
@@ -223,9 +227,8 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> AdaptiveApp
             let sum: Scaled = moves.iter().map(|it| it.worth(values)).sum();
             moves.iter_mut().for_each(|it| it.changed = (it.worth(values) / sum).to_f64());
             self.normalize(&mut moves);
-            rows.push(moves);
-        }
-        Ok(rows)
+            Ok(moves)
+        })
     }
 
     /// Raises the changed probabilities to the floor, and scales them to sum to 1.

@@ -1,5 +1,6 @@
 //! The moves out of one state, with their costs.
 
+use lowvar_run::Heed;
 use lowvar_sampling::chain::{Chain, Moves, Transitions};
 
 use super::Problem;
@@ -19,11 +20,13 @@ pub(crate) struct Step {
 pub(crate) struct Row<S> {
     pub(crate) moves: Moves<S>,
     pub(crate) steps: Vec<Step>,
+    /// Every listing of moves passes through here, so this heeds the run for all of them.
+    heed: Heed,
 }
 
 impl<S> Default for Row<S> {
     fn default() -> Self {
-        Self { moves: Moves::new(), steps: Vec::new() }
+        Self { moves: Moves::new(), steps: Vec::new(), heed: Heed::new() }
     }
 }
 
@@ -34,6 +37,7 @@ impl<S: std::fmt::Debug> Row<S> {
     where
         P: Problem<State = S, Chain: Transitions>,
     {
+        self.heed.tick()?;
         problem.chain().moves(state, &mut self.moves)?;
         let total = self.moves.total();
         let time = if problem.chain().is_continuous() { 1.0 / total } else { 1.0 };

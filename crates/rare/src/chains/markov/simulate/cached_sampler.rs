@@ -1,5 +1,6 @@
 //! Paths under a changed law whose rows are kept, so that a step is a few array reads.
 
+use lowvar_run::Heed;
 use lowvar_sampling::chain::{Chain, Transitions};
 use lowvar_vrt::Draws;
 
@@ -86,6 +87,8 @@ pub(crate) struct CachedSampler<S> {
     entries: Vec<Entry>,
     moves: Vec<Move>,
     buffers: Buffers<S>,
+    /// For the steps on known rows, whose pace says nothing of the time that a new row takes.
+    heed: Heed,
 }
 
 impl<S> Default for CachedSampler<S> {
@@ -95,6 +98,7 @@ impl<S> Default for CachedSampler<S> {
             entries: Vec::new(),
             moves: Vec::new(),
             buffers: Buffers::default(),
+            heed: Heed::new(),
         }
     }
 }
@@ -116,6 +120,7 @@ impl<S: State> CachedSampler<S> {
         let mut at = number(&mut self.states, start);
         let mut total = PathWeight::new(sampler.negligible);
         for _ in 0..sampler.most_steps {
+            self.heed.tick()?;
             let entry = match self.entries.get(at as usize) {
                 Some(entry) if entry.count > 0 => entry,
                 _ => {

@@ -41,6 +41,11 @@ impl Dijkstra {
         }
     }
 
+    /// The nodes in the queue, roughly nearest first. Some may come twice, or have been taken.
+    pub(crate) fn upcoming(&self) -> impl Iterator<Item = usize> {
+        self.waiting.as_slice().iter().map(|&Reverse((_, node))| node as usize)
+    }
+
     /// The nearest node that has not been taken, with its length.
     #[inline]
     pub(crate) fn take(&mut self) -> Option<(usize, f64)> {

@@ -1,12 +1,15 @@
 //! The exact answer to a problem: list every state, check that it is finite, and eliminate.
 
+use lowvar_run::{Reach, heed, unheeded};
 use lowvar_sampling::chain::Transitions;
 
 use super::breadth_first::BreadthFirst;
 use super::graph::Graph;
 use super::gth::{MOST_OPERATIONS, System};
 use crate::markov::problem::{Hitting, Problem, State, TotalCost};
-use crate::{Error, Scaled};
+use crate::{Error, Run, Scaled};
+
+pub(crate) const SOLVER: &str = "the exact solver";
 
 macro_rules! exact_solutions {
     ($($name:ident),*) => {$(
@@ -33,7 +36,50 @@ macro_rules! exact_solutions {
             /// # Errors
             /// As [`solve`](Self::solve).
             pub fn solve_scaled(&self) -> Result<Scaled, Error> {
-                solve(self)
+                // A run that this is called from, as by a model, is not this call's to heed.
+                unheeded(|| solve(&Graph::complete(self, SOLVER)?))
+            }
+
+            /// As [`solve`](Self::solve), under the time limit, cancellation and observer of `run`,
+            /// whose threads share the listing of a slow chain's moves.
+            ///
+            /// It draws no samples, so a budget or a tolerance is met. Nothing is saved, and each
+            /// rank does the whole.
+            ///
+            /// ```
+            /// use std::time::Duration;
+            ///
+            /// use lowvar_rare::sampling::chain::{self, Moves};
+            /// use lowvar_rare::{Hitting, Run};
+            ///
+            /// let walk = chain::from_rates(1u32, |&x: &u32, moves: &mut Moves<u32>| {
+            ///     moves.add(x + 1, 1.0);
+            ///     moves.add(x - 1, 1.0);
+            /// });
+            /// let win = Hitting::new(&walk, |&x: &u32| x == 50, |&x: &u32| x == 0);
+            /// let patience = Run::new(0).time_limit(Duration::from_secs(60));
+            /// assert!((win.solve_with(&patience)? - 0.02).abs() < 1e-15);
+            /// # Ok::<(), lowvar_rare::Error>(())
+            /// ```
+            ///
+            /// # Errors
+            /// As [`solve`](Self::solve), or [`Error::Interrupted`] if the run is halted.
+            pub fn solve_with(&self, run: &Run) -> Result<f64, Error>
+            where
+                Self: Sync,
+            {
+                within_range(self.solve_scaled_with(run)?)
+            }
+
+            /// As [`solve_with`](Self::solve_with), with no limit on the answer's range.
+            ///
+            /// # Errors
+            /// As [`solve_with`](Self::solve_with).
+            pub fn solve_scaled_with(&self, run: &Run) -> Result<Scaled, Error>
+            where
+                Self: Sync,
+            {
+                within_run(run, || solve(&Graph::complete_on_threads(self, SOLVER)?))
             }
         }
     )*};
@@ -41,13 +87,17 @@ macro_rules! exact_solutions {
 
 exact_solutions!(Hitting, TotalCost);
 
-fn solve<P>(problem: &P) -> Result<Scaled, Error>
-where
-    P: Problem<State: State, Chain: Transitions>,
-{
-    let graph = Graph::complete(problem, "the exact solver")?;
+/// Calls an exact `solver` as the one step of `run`.
+pub(crate) fn within_run<T>(
+    run: &Run,
+    solver: impl FnOnce() -> Result<T, Error>,
+) -> Result<T, Error> {
+    run.execute(SOLVER, Reach::Open, |_| heed().and_then(|()| solver()))
+}
+
+fn solve<S: State>(graph: &Graph<S>) -> Result<Scaled, Error> {
     let traversal = BreadthFirst::new(&graph.network);
-    check_finite(&graph, &traversal)?;
+    check_finite(graph, &traversal)?;
     let system =
         System::new(&graph.network, &traversal, |node| graph.network.nodes[node].gain, 0.0);
     Ok(system.eliminate(MOST_OPERATIONS)?[0])
@@ -74,5 +124,5 @@ pub(crate) fn within_range(answer: Scaled) -> Result<f64, Error> {
         return Ok(answer.to_f64());
     }
     let cause = format!("the answer, {answer}, does not fit an f64; `solve_scaled` returns it");
-    Err(Error::numerical("the exact solver", cause))
+    Err(Error::numerical(SOLVER, cause))
 }

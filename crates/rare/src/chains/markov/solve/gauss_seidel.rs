@@ -1,7 +1,9 @@
 //! The value function by Gauss-Seidel sweeps, where elimination would fill in too much.
 
+use lowvar_run::heed;
+
 use super::gth::{MOST_OPERATIONS, System, TINY};
-use crate::Scaled;
+use crate::{Error, Scaled};
 
 /// Elimination gets this many operations before sweeps are tried. Chosen, not tuned: a tenth of its
 /// limit, so that little is lost on a system that fills in.
@@ -17,7 +19,11 @@ const LEAST_TRUSTED: f64 = 1e20 * TINY;
 impl System<'_> {
     /// Lower bounds on the values of the equations, and whether a sweep in each direction raised
     /// none by more than the share `tolerance`.
-    pub(crate) fn sweep(&self, tolerance: f64, most_sweeps: usize) -> (Vec<f64>, bool) {
+    pub(crate) fn sweep(
+        &self,
+        tolerance: f64,
+        most_sweeps: usize,
+    ) -> Result<(Vec<f64>, bool), Error> {
         let count = self.equations.len();
         let pivots = (0..count).map(|index| {
             let exit = self.equations[index].exit;
@@ -26,6 +32,7 @@ impl System<'_> {
         let inverses: Vec<f64> = pivots.map(|pivot| 1.0 / pivot).collect();
         let mut values = vec![0.0; count];
         for _ in 0..most_sweeps.div_ceil(2) {
+            heed()?;
             let mut settled = true;
             // Values rise from zero. Sweeping both ways carries them along paths in either direction.
             (0..count).rev().chain(0..count).for_each(|index| {
@@ -39,10 +46,18 @@ impl System<'_> {
                 values[index] = value;
             });
             if settled {
-                return (values, true);
+                return Ok((values, true));
             }
         }
-        (values, false)
+        Ok((values, false))
+    }
+
+    /// The value of every node, unless elimination cannot find it in so many operations.
+    fn try_to_eliminate(&self, most_operations: u64) -> Result<Option<Vec<Scaled>>, Error> {
+        match self.eliminate(most_operations) {
+            Err(halt @ Error::Interrupted { .. }) => Err(halt),
+            other => Ok(other.ok()),
+        }
     }
 }
 
@@ -58,25 +73,29 @@ pub(crate) struct Solver {
 impl Solver {
     /// The value of every node, to the relative `tolerance` or so. It is zero only if the true
     /// one is.
-    pub(crate) fn solve(&mut self, system: &System<'_>, tolerance: f64) -> Vec<Scaled> {
+    pub(crate) fn solve(
+        &mut self,
+        system: &System<'_>,
+        tolerance: f64,
+    ) -> Result<Vec<Scaled>, Error> {
         if !self.is_dense
-            && let Ok(values) = system.eliminate(QUICK_OPERATIONS)
+            && let Some(values) = system.try_to_eliminate(QUICK_OPERATIONS)?
         {
-            return values;
+            return Ok(values);
         }
         self.is_dense = true;
         let reads = if self.has_failed { READS_AFTER_FAILURE } else { MOST_READS };
         let (values, settled) =
-            system.sweep(tolerance, reads / (system.edges.len() + system.equations.len() + 1));
+            system.sweep(tolerance, reads / (system.edges.len() + system.equations.len() + 1))?;
         let solved = settled && values.first().is_none_or(|&start| start > LEAST_TRUSTED);
         // The last resort is elimination with its full allowance.
         if !solved && !self.has_failed {
-            match system.eliminate(MOST_OPERATIONS) {
-                Ok(values) => return values,
-                Err(_) => self.has_failed = true,
+            match system.try_to_eliminate(MOST_OPERATIONS)? {
+                Some(values) => return Ok(values),
+                None => self.has_failed = true,
             }
         }
         // Every equation has a positive true value, so none may be reported as zero.
-        system.by_node(values.into_iter().map(|value| value.clamp(TINY, f64::MAX)).collect())
+        Ok(system.by_node(values.into_iter().map(|value| value.clamp(TINY, f64::MAX)).collect()))
     }
 }

@@ -145,11 +145,20 @@ impl<S: State> Graph<S> {
     where
         P: Problem<State = S, Chain: Transitions>,
     {
+        Self::complete_by(problem.chain().start(), purpose, |graph, it| graph.expand(problem, it))
+    }
+
+    /// As [`complete`](Self::complete), from `start`, with any way to `expand` a node.
+    pub(super) fn complete_by(
+        start: S,
+        purpose: &str,
+        mut expand: impl FnMut(&mut Self, usize) -> Result<(), Error>,
+    ) -> Result<Self, Error> {
         let mut graph = Self::default();
         let mut next = 0;
-        graph.restart(problem.chain().start());
+        graph.restart(start);
         while next < graph.states.len() {
-            graph.expand(problem, next)?;
+            expand(&mut graph, next)?;
             next += 1;
             for (what, count, most) in [
                 ("states", graph.states.len(), MOST_LISTED),
@@ -170,6 +179,18 @@ impl<S: State> Graph<S> {
         P: Problem<State = S, Chain: Transitions>,
     {
         self.row.fill(problem, &self.states[index])?;
+        self.add_row(index);
+        Ok(())
+    }
+
+    /// Expands a frontier node by its `row`, which was listed elsewhere.
+    pub(super) fn expand_by(&mut self, index: usize, row: Row<S>) {
+        self.row = row;
+        self.add_row(index);
+    }
+
+    /// Makes the row at hand that of node `index`.
+    fn add_row(&mut self, index: usize) {
         let edges = &mut self.network.edges;
         let first = edges.len();
         let mut gain = 0.0;
@@ -187,6 +208,5 @@ impl<S: State> Graph<S> {
         let exit = if self.row.steps.is_empty() { 1.0 } else { exit };
         let node = Node { gain, exit, rate: self.row.moves.total(), ..Node::default() };
         self.network.expand(index, node, first, self.states.len());
-        Ok(())
     }
 }

@@ -6,6 +6,8 @@
 use std::borrow::Cow;
 use std::ops::{Add, Div, Mul, Range};
 
+use lowvar_run::heed;
+
 use super::breadth_first::BreadthFirst;
 use super::graph::{Edge, Network};
 use crate::{Error, Scaled};
@@ -24,6 +26,8 @@ const GAP: usize = 8;
 /// The operations that starting a stretch counts as. Chosen, not tuned: as many as the zeros that
 /// end one.
 const STRETCH_WORK: usize = 8;
+/// The operations between two looks at the run. Chosen, not tuned: they take about a millisecond.
+const HEEDED_EVERY: u64 = 1 << 20;
 
 /// The equations (exit + Σ p) v(y) = gain + Σ p v(z), over the expanded nodes whose value is not zero.
 #[derive(Debug)]
@@ -210,6 +214,7 @@ impl<'a> System<'a> {
         let mut reduced = vec![Reduced::<T>::default(); count];
         let mut row = vec![zero; count];
         let mut operations = 0;
+        let mut heeded_at = 0;
         let mut fill = Fill::<T>::default();
         for (index, equation) in self.equations.iter().enumerate().rev() {
             // Spread the equation over the dense `row`, which is zero outside `lowest..=highest`.
@@ -251,6 +256,10 @@ impl<'a> System<'a> {
             own.gain = gain / pivot;
             own.exit = exit / pivot;
             operations += (highest - lowest) as u64;
+            if operations - heeded_at > HEEDED_EVERY {
+                heed()?;
+                heeded_at = operations;
+            }
             let entries = fill.weights.len();
             reduced[index] = own;
             for (what, used, limit) in

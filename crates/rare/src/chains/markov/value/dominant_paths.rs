@@ -4,6 +4,7 @@ use std::collections::HashMap;
 use std::sync::{Mutex, PoisonError};
 
 use foldhash::fast::FixedState;
+use lowvar_run::Heed;
 use lowvar_sampling::chain::Transitions;
 use lowvar_vrt::Scratch;
 
@@ -74,7 +75,9 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> DominantPaths<'a, 
         // The length of the best path to a cost so far, and the length at which the search ends.
         let mut best = f64::INFINITY;
         let mut reach = f64::INFINITY;
+        let mut heed = Heed::new();
         while let Some((node, length)) = search.take().filter(|&(_, length)| length < reach) {
+            heed.tick()?;
             if cache.network.size() > self.most_states {
                 return Err(Error::budget_exhausted(
                     format_args!("the search for a probable path from state {root:?}"),
@@ -101,7 +104,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions>> DominantPaths<'a, 
         }
         let traversal = BreadthFirst::new(network);
         let system = System::new(network, &traversal, |it| network.nodes[it].gain, 0.0);
-        let (values, _settled) = system.sweep(TOLERANCE, MOST_SWEEPS);
+        let (values, _settled) = system.sweep(TOLERANCE, MOST_SWEEPS)?;
         let sum = values[0];
         // The sweeps are in plain floats. If they leave that range, the best path serves.
         Ok(if sum > single.to_f64() && sum.is_finite() { sum.into() } else { single })

@@ -8,6 +8,7 @@
 use std::collections::HashMap;
 
 use foldhash::fast::FixedState;
+use lowvar_run::heed;
 use lowvar_sampling::chain::{Chain, Transitions};
 use lowvar_vrt::Scratch;
 
@@ -22,6 +23,7 @@ use crate::markov::solve::exact::check_finite;
 use crate::markov::solve::gauss_seidel::Solver;
 use crate::markov::solve::graph::{Graph, Network};
 use crate::markov::solve::gth::System;
+use crate::markov::solve::rows_ahead::RowsAhead;
 use crate::{Error, Scaled, math};
 
 /// The first search takes this many states, even if they cannot matter. Chosen, not tuned: so few
@@ -101,14 +103,15 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         };
         let mut search = Dijkstra::default();
         let mut solver = Solver::default();
+        let mut ahead = RowsAhead::new();
         region.graph.restart(problem.chain().start());
         search.offer(0, 0.0);
-        region.grow(&mut search, most_states.div_ceil(2), DEPTH)?;
+        region.grow(&mut search, &mut ahead, most_states.div_ceil(2), DEPTH)?;
         while region.assess(&mut solver, &mut search, most_states)? {
             let size = region.graph.network.size();
             let next =
                 (GROWTH * size).min(size + most_states.div_ceil(GROWTH_PARTS)).min(most_states);
-            region.grow(&mut search, next, f64::INFINITY)?;
+            region.grow(&mut search, &mut ahead, next, f64::INFINITY)?;
         }
         if solver.has_failed {
             region.truncation = TruncationError {
@@ -128,13 +131,19 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
     }
 
     /// Expands the nearest nodes of `search`: at least one, and until the graph has this `size`.
-    fn grow(&mut self, search: &mut Dijkstra, size: usize, depth: f64) -> Result<(), Error> {
+    fn grow(
+        &mut self,
+        search: &mut Dijkstra,
+        ahead: &mut RowsAhead<S>,
+        size: usize,
+        depth: f64,
+    ) -> Result<(), Error> {
         let mut best = f64::INFINITY;
         while let Some((node, length)) = search.take() {
             if self.graph.network.nodes[node].is_expanded {
                 continue;
             }
-            self.graph.expand(self.problem, node)?;
+            ahead.expand(&mut self.graph, self.problem, node, search.upcoming())?;
             let own = self.graph.network.nodes[node];
             let length = length - math::ln(survival(own.rate, self.discount));
             search.extend(&self.graph.network, node, length);
@@ -167,9 +176,9 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
             solver.solve(&System::new(network, &traversal, gain, discount), tolerance)
         };
         // Two systems: the cost paid inside the region, and the probability of leaving it.
-        self.values = solve(&|node| network.nodes[node].gain, VALUE_TOLERANCE);
+        self.values = solve(&|node| network.nodes[node].gain, VALUE_TOLERANCE)?;
         let leaving: Vec<f64> = (0..network.nodes.len()).map(|it| leaving(network, it)).collect();
-        let escapes = solve(&|node| leaving[node], ESCAPE_TOLERANCE);
+        let escapes = solve(&|node| leaving[node], ESCAPE_TOLERANCE)?;
         self.inside = self.values[0];
         self.escape = escapes[0];
 
@@ -194,7 +203,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         if most_outside > ENOUGH {
             // For each frontier state, `inflow` is the chance of leaving the region there, and `flux`
             // weights that by the value of the state that is left.
-            let visits = visits(network, &traversal.order, discount);
+            let visits = visits(network, &traversal.order, discount)?;
             let mut inflow = vec![0.0; visits.len()];
             let mut flux = vec![0.0; visits.len()];
             for node in (0..visits.len()).filter(|&node| leaving[node] > 0.0) {
@@ -209,7 +218,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
             if widest > 0.0 && share(bound * widest) < SHALLOW {
                 // A state just outside is then taken to be worth what its neighbour inside is.
                 let outflow =
-                    solve(&|node| (self.values[node] * leaving[node]).to_f64(), OUTFLOW_TOLERANCE);
+                    solve(&|node| (self.values[node] * leaving[node]).to_f64(), OUTFLOW_TOLERANCE)?;
                 self.truncation.likely_outside = most_outside.min(share(outflow[0]));
             }
             let size = self.graph.network.size();
@@ -228,13 +237,13 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
     }
 
     /// The lower bound on the answer, as a function of the discount.
-    pub(crate) fn transform(&self) -> impl FnMut(f64) -> Scaled {
+    pub(crate) fn transform(&self) -> impl FnMut(f64) -> Result<Scaled, Error> {
         let network = &self.graph.network;
         let traversal = BreadthFirst::new(network);
         let mut solver = Solver::default();
         move |discount| {
             let system = System::new(network, &traversal, |it| network.nodes[it].gain, discount);
-            solver.solve(&system, TRANSFORM_TOLERANCE)[0]
+            Ok(solver.solve(&system, TRANSFORM_TOLERANCE)?[0])
         }
     }
 
@@ -314,12 +323,13 @@ fn leaving(network: &Network, node: usize) -> f64 {
 }
 
 /// Roughly, the expected number of moves from each expanded node.
-fn visits(network: &Network, order: &[u32], discount: f64) -> Vec<f64> {
+fn visits(network: &Network, order: &[u32], discount: f64) -> Result<Vec<f64>, Error> {
     let mut visits = vec![0.0; network.nodes.len()];
     let mut arrivals = visits.clone();
     arrivals[0] = 1.0;
     // Push the probability that has arrived at each node on along its edges, until little is left.
     for _ in 0..MOST_VISIT_PASSES {
+        heed()?;
         let mut settled = true;
         for node in order.iter().chain(order.iter().rev()).map(|&node| node as usize) {
             let new =
@@ -336,5 +346,5 @@ fn visits(network: &Network, order: &[u32], discount: f64) -> Vec<f64> {
             break;
         }
     }
-    visits
+    Ok(visits)
 }

@@ -2,6 +2,7 @@
 
 use std::fmt::Debug;
 
+use lowvar_run::spread;
 use lowvar_sampling::chain::Transitions;
 
 use crate::markov::problem::numbering::Numbered;
@@ -37,9 +38,9 @@ impl<S: State> Table<S> {
         sweeps: usize,
     ) -> Result<Self, Error>
     where
-        P: Problem<State = S, Chain: Transitions>,
+        P: Problem<State = S, Chain: Transitions> + Sync,
     {
-        let graph = Graph::complete(problem, "a table of values")?;
+        let graph = Graph::complete_on_threads(problem, "a table of values")?;
         let reversed = graph.network.reversed();
         let mut search = Dijkstra::default();
         let traversal = BreadthFirst::new(&graph.network);
@@ -55,13 +56,12 @@ impl<S: State> Table<S> {
         }
         let mut table = Self { states: graph.states, values: least.clone(), lower_bounds: least };
         if let Some(guess) = guess {
-            for index in 0..table.values.len() {
-                table.set(index, checked_value(guess, &table.states[index])?.into());
-            }
+            let guesses = spread(table.values.len(), |it| checked_value(guess, &table.states[it]))?;
+            guesses.into_iter().enumerate().for_each(|(at, it)| table.set(at, it.into()));
         } else if sweeps > 0 {
             let network = &graph.network;
             let system = System::new(network, &traversal, |it| network.nodes[it].gain, 0.0);
-            let (values, _settled) = system.sweep(ROUGH, sweeps);
+            let (values, _settled) = system.sweep(ROUGH, sweeps)?;
             let finite = values.into_iter().map(|value| value.min(f64::MAX)).collect();
             system.by_node(finite).into_iter().enumerate().for_each(|(at, it)| table.set(at, it));
         }

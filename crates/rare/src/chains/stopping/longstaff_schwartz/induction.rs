@@ -4,10 +4,12 @@
 //! antithetic twin have the same law, so half the difference of their values has mean zero, and it
 //! is most of that luck. It is taken off the gains before they are regressed.
 
-use lowvar_core::linalg::fit_basis;
+use lowvar_core::linalg::fit_basis_heeding;
+use lowvar_run::heed;
 
 use super::rule::Continuation;
 use super::spline::Spline;
+use crate::Error;
 
 /// A regression needs this many paths for each basis function; with fewer, nothing stops there.
 /// Chosen, not tuned: with one each, the fit would pass through the noise.
@@ -26,6 +28,18 @@ pub(super) struct Points {
 }
 
 impl Points {
+    /// None yet, with room for so many `paths`.
+    pub(super) fn new(paths: usize, functions: usize) -> Self {
+        let rows = Vec::with_capacity(paths * functions);
+        Self { rewards: Vec::with_capacity(paths), rows, functions }
+    }
+
+    /// Adds a path, given its reward and then its basis functions.
+    pub(super) fn push(&mut self, numbers: &[f64]) {
+        self.rewards.push(numbers[0]);
+        self.rows.extend_from_slice(&numbers[1..]);
+    }
+
     pub(super) fn basis(&self, index: usize) -> &[f64] {
         &self.rows[index * self.functions..][..self.functions]
     }
@@ -38,8 +52,8 @@ impl Points {
 }
 
 /// The coefficients of the basis that best fit the `gains` of the paths with these `indices`.
-pub(super) fn fit(points: &Points, indices: &[usize], gains: &[f64]) -> Vec<f64> {
-    fit_basis(points.columns(indices), indices.iter().map(|&it| gains[it]).collect())
+pub(super) fn fit(points: &Points, indices: &[usize], gains: &[f64]) -> Result<Vec<f64>, Error> {
+    fit_basis_heeding(points.columns(indices), indices.iter().map(|&it| gains[it]).collect(), heed)
 }
 
 /// The paths that the `rule` stops.
@@ -66,22 +80,27 @@ impl Induction {
     }
 
     /// Learns the rule for the date of these `points`, if it should ever stop there.
-    pub(super) fn learn(&self, points: &Points) -> Option<Continuation> {
+    pub(super) fn learn(&self, points: &Points) -> Result<Option<Continuation>, Error> {
         let (inside, _) = self.split(points);
         if inside.len() < PATHS_A_FUNCTION * points.functions {
-            return None;
+            return Ok(None);
         }
-        let coefficients = fit(points, &inside, &self.gains);
+        let coefficients = fit(points, &inside, &self.gains)?;
         let rule = Continuation { floor: self.floor, coefficients };
         // Where the basis cannot follow the value, the fit dips below the reward though no path
         // should stop. Going on is then the better rule.
         let benefit: f64 =
             stopped(&rule, points).map(|it| points.rewards[it] - self.gains[it]).sum();
-        (benefit > 0.0).then_some(rule)
+        Ok((benefit > 0.0).then_some(rule))
     }
 
     /// Goes back over the date of these `points`, which has this `rule`.
-    pub(super) fn step(&mut self, rule: Option<&Continuation>, points: &Points, twins: &Points) {
+    pub(super) fn step(
+        &mut self,
+        rule: Option<&Continuation>,
+        points: &Points,
+        twins: &Points,
+    ) -> Result<(), Error> {
         for index in rule.into_iter().flat_map(|rule| stopped(rule, points)) {
             self.gains[index] = points.rewards[index];
         }
@@ -89,9 +108,11 @@ impl Induction {
         let (inside, outside) = self.split(points);
         let is_enough = |indices: &[usize]| indices.len() >= PATHS_A_FUNCTION * points.functions;
         let can_judge = inside.len() >= PATHS_TO_JUDGE * points.functions;
-        let [in_the_money, out_of_the_money] = [&inside, &outside].map(|indices| {
-            is_enough(indices).then(|| Spline::new(points, indices, &self.rival_gains))
-        });
+        let spline = |indices: &[usize]| {
+            is_enough(indices).then(|| Spline::new(points, indices, &self.rival_gains)).transpose()
+        };
+        let in_the_money = spline(&inside)?;
+        let out_of_the_money = spline(&outside)?;
         let count = self.gains.len() as f64;
         let mean: f64 = self.rival_gains.iter().map(|it| it / count).sum();
         // The rival's value of going on from a state, if it has a fit there, and the state's value.
@@ -112,6 +133,7 @@ impl Induction {
             self.gains[index] -= luck;
         }
         self.floor = points.rewards.iter().chain(&twins.rewards).copied().fold(floor, f64::min);
+        Ok(())
     }
 
     /// The paths in the money, whose reward beats the least later one, and the others.

@@ -1,9 +1,11 @@
 //! A regression that is more flexible than the user's basis, and needs nothing else of the state.
 
-use lowvar_core::linalg::fit_basis;
+use lowvar_core::linalg::fit_basis_heeding;
+use lowvar_run::heed;
 
 use super::induction::{Points, fit};
 use super::rule::combination;
+use crate::Error;
 
 /// There is a knot for every so many paths, up to a limit. Tuned on the options of
 /// `lowvar_models::options`.
@@ -23,9 +25,9 @@ pub(super) struct Spline {
 
 impl Spline {
     /// Fits the `gains` of the paths with these `indices`, of which there must be some.
-    pub(super) fn new(points: &Points, indices: &[usize], gains: &[f64]) -> Self {
+    pub(super) fn new(points: &Points, indices: &[usize], gains: &[f64]) -> Result<Self, Error> {
         let indices = &indices[..indices.len().min(MOST_PATHS)];
-        let plain = fit(points, indices, gains);
+        let plain = fit(points, indices, gains)?;
         let rewards: Vec<f64> = indices.iter().map(|&it| points.rewards[it]).collect();
         let fitted: Vec<f64> =
             indices.iter().map(|&it| combination(&plain, points.basis(it))).collect();
@@ -35,8 +37,8 @@ impl Spline {
             let hinge = |knot| values.iter().map(|value| hinge(*value, knot)).collect();
             columns.extend(knots.iter().copied().map(hinge));
         }
-        let coefficients = fit_basis(columns, indices.iter().map(|&it| gains[it]).collect());
-        Self { plain, knots, coefficients }
+        let gains = indices.iter().map(|&it| gains[it]).collect();
+        Ok(Self { plain, knots, coefficients: fit_basis_heeding(columns, gains, heed)? })
     }
 
     /// The fit at one of the `points`.

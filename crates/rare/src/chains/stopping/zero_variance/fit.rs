@@ -10,6 +10,9 @@ use crate::{Error, Generator, math};
 /// The share of steps that follow the chain's own law, so that no path is lost. Chosen, not tuned:
 /// it bounds a step's likelihood ratio at 500, and most paths never take such a step.
 const DEFENSIVE: f64 = 0.002;
+/// What errors call the terms of a fit.
+pub(super) const FUNCTION: &str = "tilting function";
+pub(super) const EXPECTATION: &str = "expectation of a tilting function";
 
 /// The fitted value function: the coefficients of each date, from date 1.
 pub(super) struct Fit<'a, C> {
@@ -27,7 +30,7 @@ impl<C: Tilts> Fit<'_, C> {
         terms: &mut [f64],
     ) -> Result<f64, Error> {
         self.chain.values(date, state, terms);
-        self.combine("tilting function", date, state, terms)
+        self.combine(FUNCTION, date, state, terms)
     }
 
     /// The value of going on from `date`. It leaves each function's part in `terms`.
@@ -39,7 +42,7 @@ impl<C: Tilts> Fit<'_, C> {
         terms: &mut [f64],
     ) -> Result<f64, Error> {
         self.chain.expectations(date + 1, state, terms);
-        self.combine("expectation of a tilting function", date + 1, state, terms)
+        self.combine(EXPECTATION, date + 1, state, terms)
     }
 
     /// Makes the step to `date`, from a state whose value of `going_on` has its parts in `terms`.

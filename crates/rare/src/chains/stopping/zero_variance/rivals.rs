@@ -1,18 +1,20 @@
 //! What the fitted rule loses against a rival that is slower or quicker to stop at each date.
 
-use lowvar_run::Execution;
+use lowvar_run::{Execution, Heed, heed};
+use serde::{Deserialize, Serialize};
 
 use super::Tilts;
 use super::fit::Fit;
+use crate::chains::learning::{Learning, Lesson, require_fit};
 use crate::chains::stopping::loss::Loss;
+use crate::chains::stopping::training::part_size;
 use crate::sampling::chain::Moves;
 use crate::{Error, Stream, math};
 
-/// The paths in one task. Chosen, not tuned: enough to outweigh the cost of a task.
-const PART: u64 = 64;
+const CHECK: &str = "the check of the stopping rule";
 
 /// A path at one date. Each number is times the path's likelihood ratio.
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Serialize, Deserialize)]
 struct Visit {
     reward: f64,
     going_on: f64,
@@ -40,14 +42,20 @@ pub(super) fn loss<C: Tilts + Sync>(
     count: u64,
     execution: &mut Execution<'_>,
 ) -> Result<Loss, Error> {
-    execution.spend(count, "the check of the stopping rule")?;
-    let parts = execution.map(count.div_ceil(PART), |part, stream| {
-        let paths = (0..PART.min(count - part * PART)).map(|_| path(fit, &reward, stream));
+    let dates = fit.coefficients.len();
+    let size = part_size(count);
+    let lesson =
+        Lesson { purpose: CHECK, tasks: count.div_ceil(size), paths: count, is_charged: true };
+    let parts = Learning::new(execution)?.run(lesson, execution, |part, stream| {
+        let mut steps = Heed::new();
+        let paths =
+            (0..size.min(count - part * size)).map(|_| path(fit, &reward, stream, &mut steps));
         paths.collect::<Result<Vec<_>, Error>>()
     })?;
     let paths: Vec<Vec<Visit>> = parts.into_iter().flatten().collect();
+    require_fit(CHECK, paths.len() as u64 == count && paths.iter().all(|it| it.len() == dates))?;
     // The rival is tried on the paths that it was learned on, so the loss errs on the high side.
-    let thresholds = thresholds(&paths, fit.coefficients.len());
+    let thresholds = thresholds(&paths, dates)?;
     let difference = |path: &Vec<Visit>| {
         let visits = || path.iter().zip(&thresholds).rev();
         let own = visits().fold(0.0, |later, (visit, _)| visit.excess(1.0, later));
@@ -57,10 +65,11 @@ pub(super) fn loss<C: Tilts + Sync>(
 }
 
 /// The threshold for each date that does best on these `paths`, by backward induction.
-fn thresholds(paths: &[Vec<Visit>], dates: usize) -> Vec<f64> {
+fn thresholds(paths: &[Vec<Visit>], dates: usize) -> Result<Vec<f64>, Error> {
     let mut thresholds = vec![1.0; dates];
     let mut later = vec![0.0; paths.len()];
     for (date, threshold) in thresholds.iter_mut().enumerate().rev() {
+        heed()?;
         // Each path's urge, and what it gains by stopping.
         let stake = |(path, later): (&Vec<Visit>, &f64)| {
             (path[date].urge(), path[date].reward - path[date].going_on - later)
@@ -81,7 +90,7 @@ fn thresholds(paths: &[Vec<Visit>], dates: usize) -> Vec<f64> {
             *later = path[date].excess(*threshold, *later);
         }
     }
-    thresholds
+    Ok(thresholds)
 }
 
 /// A path under the fit's law, which goes on to the last date.
@@ -89,6 +98,7 @@ fn path<C: Tilts>(
     fit: &Fit<'_, C>,
     reward: impl Fn(usize, &C::State) -> Result<f64, Error>,
     stream: &mut Stream,
+    steps: &mut Heed,
 ) -> Result<Vec<Visit>, Error> {
     let dates = fit.coefficients.len();
     let mut state = fit.chain.start();
@@ -97,6 +107,7 @@ fn path<C: Tilts>(
     let mut going_on = fit.going_on(0, &state, &mut terms)?;
     let mut ln_weight = 0.0;
     let visit = |date| {
+        steps.tick()?;
         let (value, ln_ratio) =
             fit.step(date, &mut state, going_on, (&mut moves, &mut terms), stream)?;
         ln_weight -= ln_ratio;
