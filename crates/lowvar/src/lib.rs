@@ -81,6 +81,7 @@ mod manual {
         choosing: "docs/choosing.md",
         error_bars: "docs/error-bars.md",
         long_runs: "docs/long-runs.md",
+        limits: "docs/limits.md",
         long_paths: "docs/long-paths.md",
         rare_events: "docs/rare-events.md",
         markov_chains: "docs/markov-chains.md",

@@ -17,7 +17,7 @@ use crate::objective::{Sense, fresh_estimate, validation_size};
 use crate::projection::distance;
 use crate::sizes::{Probe, norm};
 use crate::start::Comparison;
-use crate::trace::Trace;
+use crate::trace::{MOST_ENTRIES, Trace};
 use crate::{GradientEstimator, Optimum, Projection, Site, Stop};
 
 const METHOD: &str = "stochastic approximation";
@@ -31,6 +31,8 @@ const AVERAGING: f64 = 0.5;
 /// Chosen, not tuned: too short a first step costs a few dozen iterations, and too long a one may
 /// never heal.
 const FIRST_STEP: f64 = 1e-4;
+/// The points that a descent works with, beside its trace. Measured, with some room to spare.
+const WORKING_POINTS: u64 = 16;
 
 /// Projected descent along noisy gradients (Kroese and Rubinstein, *Monte Carlo Methods*,
 /// Algorithm 10).
@@ -213,6 +215,15 @@ impl StochasticApproximation {
         if budget < needed {
             return Err(Error::budget_too_small(METHOD, needed, budget));
         }
+        // The trace keeps whole points. An open-ended run may stop long before it is full.
+        let is_open = execution.available() > execution.remaining();
+        let traced =
+            if is_open { 0 } else { (budget / cost / least_batch).min(MOST_ENTRIES as u64) };
+        let bytes = (WORKING_POINTS + traced) as f64 * size_of_val(origin.as_slice()) as f64;
+        lowvar_core::sizes::reserve(
+            format_args!("a descent in {} dimensions", origin.len()),
+            bytes,
+        )?;
         let mut comparison = Comparison::default();
         let mut size = 1.0 + norm(&origin);
         let mut spans = None;

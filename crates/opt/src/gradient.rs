@@ -26,6 +26,9 @@ use crate::sizes::magnitudes;
 
 /// In revision 1, differences have no pilot, and take every coordinate to be at least of size 1.
 const REVISION: u32 = 2;
+/// The bytes of a component's [`Observations`]. Derived: three floats for each of 257 slots, and the
+/// moments.
+const COMPONENT_BYTES: f64 = 6600.0;
 
 /// A noisy objective, with a way to observe the gradient of its mean.
 ///
@@ -93,6 +96,13 @@ fn estimate_with(
             let purpose = "a gradient with a standard error";
             return Err(Error::budget_too_small(purpose, cost.saturating_mul(2), budget));
         }
+        // A set of observations is held by each thread, and for each doubling of them.
+        let sets = execution.threads() as f64 + f64::from((budget / cost).ilog2());
+        let bytes = point.len() as f64 * COMPONENT_BYTES * sets;
+        lowvar_core::sizes::reserve(
+            format_args!("a gradient of {} components", point.len()),
+            bytes,
+        )?;
         let is_old = execution.revision() == 1;
         let widths = if is_old { None } else { settle(cost, execution)? };
         let widths = widths.as_ref();

@@ -5,7 +5,7 @@ use serde::{Deserialize, Serialize};
 
 /// The most iterations that a trace keeps. Chosen, not tuned: enough for a plot. It must be even,
 /// so that halving keeps the spacing regular.
-const MOST_ENTRIES: usize = 1024;
+pub(crate) const MOST_ENTRIES: usize = 1024;
 
 /// Where a method stood after one of its iterations.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]

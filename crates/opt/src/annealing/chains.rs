@@ -2,6 +2,7 @@
 
 use std::sync::{Mutex, PoisonError};
 
+use lowvar_core::sizes;
 use lowvar_core::{Error, check, math};
 use lowvar_run::{Execution, Generator, Heed, Stream, heed};
 
@@ -27,6 +28,8 @@ const LONGEST_ROUND: u64 = 1 << 14;
 /// A noisy chain's mean replications are the root of its budget, over this. Chosen, not tuned: more
 /// moves and more replications both help, so they share any extra budget.
 const REPLICATION_DIVISOR: f64 = 8.0;
+/// The copies of a chain. Measured: before a stage, after it, and in the lists that gather them.
+const CHAIN_COPIES: f64 = 6.0;
 
 type Change<'a, S> = &'a (dyn Fn(&mut S, &mut Stream) + Sync);
 
@@ -89,6 +92,8 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         if chains > MOST_CHAINS {
             return Err(Error::limit_exceeded("the number of chains", chains, MOST_CHAINS));
         }
+        let bytes = chains as f64 * CHAIN_COPIES * size_of::<Chain<S>>() as f64;
+        sizes::reserve(format_args!("{chains} chains"), bytes)?;
         let stage_length = check::at_least("stage length", options.stage_length.unwrap_or(1), 1)?;
         let validation = if noisy { validation_size(options.validation, budget)? } else { 0 };
         // Several noisy chains need evaluations at the end, to choose among them.

@@ -1,5 +1,6 @@
 //! Families of independent discrete coordinates.
 
+use lowvar_core::sizes::{self, FLOAT};
 use lowvar_core::stored::require;
 use lowvar_core::{Error, check};
 use lowvar_run::{Generator, Stream};
@@ -16,12 +17,14 @@ const MOST_EXPLORATION: f64 = 0.1;
 /// The first population of a search over bits, for each bit. Chosen, not tuned: one draw for each
 /// value, as in a categorical search.
 const DRAWS_PER_BIT: usize = 2;
+/// The floats that a search holds for each probability. Measured: four copies of the family, and the
+/// least population.
+const PROBABILITY_FLOATS: f64 = 6.0;
 
 pub(super) fn check_size(parameters: u64) -> Result<(), Error> {
-    if parameters <= MOST_PARAMETERS {
-        return Ok(());
-    }
-    Err(Error::limit_exceeded("the number of probabilities", parameters, MOST_PARAMETERS))
+    sizes::at_most("the number of probabilities", parameters, MOST_PARAMETERS)?;
+    let bytes = parameters as f64 * PROBABILITY_FLOATS * FLOAT;
+    sizes::reserve(format_args!("a search with {parameters} probabilities"), bytes)
 }
 
 /// The chance that a coordinate is drawn blindly, so that no value is ever lost for good. About

@@ -4,6 +4,7 @@ use std::borrow::Borrow;
 
 use lowvar_core::linalg::ndarray::Array2;
 use lowvar_core::linalg::{Cholesky, dot};
+use lowvar_core::sizes::{self, FLOAT};
 use lowvar_core::stored::require;
 use lowvar_core::{Error, check, math};
 use lowvar_run::{Generator, Stream};
@@ -38,6 +39,10 @@ const JITTER: f64 = 1e-10;
 /// The search has diverged unless points this many standard deviations out are finite. Chosen, not
 /// tuned: no draw comes near it.
 const OVERFLOW_MARGIN: f64 = 1e3;
+/// The floats that a search holds for each coordinate: several copies of the family, and the least
+/// population. Then the copies of the correlations' factor. Measured, with some room to spare.
+const COORDINATE_FLOATS: f64 = 48.0;
+const FACTOR_COPIES: f64 = 6.0;
 
 /// Normal laws over real vectors.
 ///
@@ -214,6 +219,8 @@ impl SearchFamily for NormalSearch {
             return Err(Error::limit_exceeded(what, dimension as u64, limit));
         }
         let size = if self.correlated { dimension } else { 0 };
+        let floats = COORDINATE_FLOATS * dimension as f64 + FACTOR_COPIES * (size * size) as f64;
+        sizes::reserve(format_args!("a search in {dimension} dimensions"), floats * FLOAT)?;
         self.factor = Array2::eye(size).into_iter().collect();
         Ok(())
     }

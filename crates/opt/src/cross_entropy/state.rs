@@ -2,6 +2,7 @@
 
 use std::borrow::Borrow;
 
+use lowvar_core::sizes;
 use lowvar_core::{Error, check};
 use lowvar_run::{Execution, Stream};
 
@@ -54,6 +55,8 @@ const SETTLING_GENERATIONS: f64 = 3.0;
 /// not tuned: a few calls show whether a point is forbidden.
 const PROBE_DIVISOR: u64 = 16;
 const MOST_PROBES: u64 = 32;
+/// The bytes that go with a draw. Derived: its vector, its loss and its place in the ranking.
+const DRAW_OVERHEAD: f64 = 48.0;
 
 /// What is fixed for a whole search.
 pub(super) struct Plan<'a, F: SearchFamily> {
@@ -127,6 +130,9 @@ impl<'a, F: SearchFamily> Plan<'a, F> {
             let needed = population.saturating_mul(replications).saturating_add(validation);
             return Err(Error::budget_too_small(METHOD, needed, budget));
         }
+        // As much again as a generation leaves room for the elite and the family's update.
+        let bytes = 2.0 * population as f64 * (start.draw_size() as f64 + DRAW_OVERHEAD);
+        sizes::reserve(format_args!("a population of {population}"), bytes)?;
         let compares = keeps_start && objective.noisy;
         let spare = if compares { free - population * replications } else { 0 };
         let comparison = Comparison::new(budget, spare);

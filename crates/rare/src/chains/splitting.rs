@@ -17,6 +17,7 @@ mod tree;
 use std::fmt;
 
 use lowvar_core::Detail;
+use lowvar_core::sizes;
 use lowvar_run::{Execution, Reach};
 use options::Options;
 pub use options::Scheme;
@@ -189,6 +190,12 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
             Some(particles) => plan.for_particles(particles),
             None => plan.for_budget(execution.remaining()),
         };
+        // Each population under way holds the states that start a stage, and those that end it.
+        let particles = plan.sizes[0];
+        let populations = (execution.remaining() / plan.allowance).min(execution.threads() as u64);
+        let bytes = 2.0 * particles * size_of::<particle::Particle<P::State, ()>>() as f64;
+        let what = format_args!("{populations} populations of {particles}");
+        sizes::reserve(what, populations as f64 * bytes)?;
         let repeats = Repeats {
             name: plan.scheme.name().into(),
             levels: plan.stages(),

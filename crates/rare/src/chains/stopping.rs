@@ -22,6 +22,7 @@ pub use lognormal::LogNormalSteps;
 pub(crate) use longstaff_schwartz::Continuation;
 pub use longstaff_schwartz::{LongstaffSchwartz, StoppingRule};
 use lowvar_core::check;
+use lowvar_core::sizes::{self, FLOAT};
 pub use zero_variance::{Tilts, ZeroVarianceStopping};
 
 use crate::Error;
@@ -85,6 +86,14 @@ impl<'a, C: Chain, R: Fn(usize, &C::State) -> f64> OptimalStopping<'a, C, R> {
             }
             dates => Ok(dates),
         }
+    }
+
+    /// Checks that there is memory for a pilot of `size` paths, on a basis of so many `functions`.
+    fn reserve_pilot(&self, size: u64, functions: u64) -> Result<(), Error> {
+        // A path has its states, and rows of the regression. Either may be held twice.
+        let states = self.dates as f64 * size_of::<C::State>() as f64;
+        let path = 2.0 * (states + (functions + 2) as f64 * FLOAT);
+        sizes::reserve(format_args!("a pilot of {size} paths"), size as f64 * path)
     }
 
     /// The reward of stopping at `date` in `state`, discounted to the start.

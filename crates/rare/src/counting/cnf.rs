@@ -3,6 +3,7 @@
 use std::path::Path;
 use std::str::FromStr;
 
+use lowvar_core::sizes;
 use lowvar_core::text;
 use lowvar_run::Reach;
 
@@ -15,6 +16,9 @@ use crate::{Error, Estimate, Run, Scaled, Warning};
 pub(super) const MOST_VARIABLES: u64 = 100_000_000;
 /// The largest file that is read. Chosen, not tuned: it is held in memory whole.
 const MOST_BYTES: u64 = 1 << 30;
+/// The bytes that reducing a formula takes for a literal. Measured where each is a new variable,
+/// which is the worst case.
+const LITERAL_BYTES: f64 = 200.0;
 
 /// A Boolean formula in conjunctive normal form, whose solutions can be counted (#SAT).
 ///
@@ -130,6 +134,9 @@ impl Cnf {
 
     fn count_clauses(&self, run: &Run) -> Result<Estimate, Error> {
         run.execute(super::METHOD, Reach::Open, |execution| {
+            let literals: usize = self.clauses.iter().map(Vec::len).sum();
+            let what = format_args!("a formula of {literals} literals");
+            sizes::reserve(what, literals as f64 * LITERAL_BYTES)?;
             let exact = match Reduced::new(self)? {
                 None => Scaled::default(),
                 Some((reduced, free)) if reduced.is_empty() => Scaled::new(1.0, free as i32),

@@ -47,14 +47,14 @@ fn generator() -> Xoshiro256x8 {
     Xoshiro256x8::seed_from_u64(1)
 }
 
-/// A walk on 0 to 2 that drifts down.
+/// A walk on 0 to 3 that drifts up.
 fn walk() -> MatrixChain {
-    let rate = |(from, to)| if to == from + 1 { 1.0 } else { 3.0 * f64::from(from == to + 1) };
-    chain::from_rate_matrix(1, Array2::from_shape_fn((3, 3), rate).view()).unwrap()
+    let rate = |(from, to)| if to == from + 1 { 3.0 } else { f64::from(from == to + 1) };
+    chain::from_rate_matrix(1, Array2::from_shape_fn((4, 4), rate).view()).unwrap()
 }
 
 fn win(walk: &MatrixChain) -> Hitting<'_, MatrixChain, fn(&usize) -> bool, fn(&usize) -> bool> {
-    Hitting::new(walk, |&state| state == 2, |&state| state == 0)
+    Hitting::new(walk, |&state| state == 3, |&state| state == 0)
 }
 
 pub(crate) const SAMPLING: &[Case] = &[
@@ -185,14 +185,19 @@ pub(crate) const SEARCHES: &[Case] = &[
         let method = AdaptiveImportance::cross_entropy(NormalFamily::mean(n)?);
         method.probability(&Event::above(first(n, 1), 1.0), &run(1000)).map(drop)
     }),
-    ("variables of a formula", 10_000, |n| {
-        Cnf::new(n as u32, vec![vec![1, 2], vec![-1, n as i32]])?.count(&run(1000)).map(drop)
+    ("clauses", 5000, |n| {
+        let clauses = (1..=n as i32).map(|it| vec![2 * it - 1, 2 * it]).collect();
+        // With a budget that is refused next, only the reduction is done.
+        match Cnf::new(2 * n as u32, clauses)?.count(&run(2)) {
+            Err(Error::BudgetTooSmall { .. }) => Ok(()),
+            other => other.map(drop),
+        }
     }),
     ("particles of splitting", 20_000, |n| {
         let walk = walk();
         let event = win(&walk);
-        let method = Splitting::new(&event, |&state: &usize| state as f64).levels(&[1.5]);
-        method.particles(n as u64).run(&run(4 * n)).map(drop)
+        let method = Splitting::new(&event, |&state: &usize| state as f64).levels(&[1.5, 2.5]);
+        method.particles(n as u64).run(&run(8 * n)).map(drop)
     }),
     ("pilot of transition factors", 20_000, |n| {
         let walk = walk();
@@ -210,14 +215,6 @@ pub(crate) const SEARCHES: &[Case] = &[
         let problem = OptimalStopping::new(&walk, 10, |_, &state: &usize| state as f64);
         let method = LongstaffSchwartz::new(&problem, |_, &state: &usize| [1.0, state as f64]);
         method.pilot(n as u64).run(&run(n + 100)).map(drop)
-    }),
-    ("states", 5000, |n| {
-        let line = chain::from_rates(1, |&state: &usize, moves: &mut Moves<usize>| {
-            moves.add(state + 1, 1.0);
-            moves.add(state.saturating_sub(1), 1.0);
-        });
-        let event = Hitting::new(&line, |&state| state == n, |&state| state == 0);
-        event.solve().map(drop)
     }),
     ("queues", 300, |n| Subsolution::tandem(1.0, &vec![2.0; n], 9).map(drop)),
     ("dimension of a search", 5000, |n| {
@@ -243,9 +240,10 @@ pub(crate) const SEARCHES: &[Case] = &[
     ("cities", 200, |n| {
         CrossEntropySearch::tour(n).minimize(|x: &[usize]| x[1] as f64, &run(40)).map(drop)
     }),
-    ("annealing chains", 500, |n| {
-        let method = Annealing::new(0.0, |x: &mut f64, stream| *x += stream.uniform() - 0.5);
-        method.chains(n as u64).minimize(|x| x * x, &run(100 * n)).map(drop)
+    ("annealing chains", 2000, |n| {
+        let method =
+            Annealing::new([0.0; 32], |x: &mut [f64; 32], stream| x[0] += stream.uniform() - 0.5);
+        method.chains(n as u64).minimize(|x| x[0] * x[0], &run(40 * n)).map(drop)
     }),
     ("dimension of a gradient", 100, |n| slope().estimate(&vec![1.0; n], &run(40)).map(drop)),
     ("dimension of a descent", 10_000, |n| {

@@ -5,6 +5,7 @@ use std::sync::OnceLock;
 use lowvar_core::check;
 use lowvar_core::linalg::fit_basis_heeding;
 use lowvar_core::rng::Rng;
+use lowvar_core::sizes::{self, FLOAT};
 use lowvar_opt::{FiniteDifference, SampleAverage, StochasticApproximation};
 use lowvar_run::{Execution, Heed, heed};
 use lowvar_vrt::pilot;
@@ -151,6 +152,11 @@ pub(super) fn regress(
     if size > most {
         return Err(Error::limit_exceeded("the pilot size for so many functions", size, most));
     }
+    // The rows are gathered in a vector that may be half empty, and copied to be solved.
+    sizes::reserve(
+        format_args!("a pilot of {size} paths"),
+        4.0 * size as f64 * width as f64 * FLOAT,
+    )?;
     let smallest = if Learning::new(execution)?.is_shared { 1 } else { pilot::SMALLEST_PART };
     // Each row is a path's total, and then its martingales.
     let rows = pilot::in_parts_from(smallest, execution, size, |count, stream| {

@@ -159,7 +159,7 @@ where
         if size > most {
             return Err(Error::limit_exceeded("the pilot size for so many dates", size, most));
         }
-        Ok(size)
+        self.problem.reserve_pilot(size, functions as u64).map(|()| size)
     }
 
     /// Learns a rule on a pilot of `size` samples, and gauges what it loses.

@@ -223,7 +223,7 @@ where
         if size > most {
             return Err(Error::limit_exceeded("the pilot size for so many dates", size, most));
         }
-        Ok(size)
+        self.problem.reserve_pilot(size, functions).map(|()| size)
     }
 
     fn learn(&self, execution: &mut Execution<'_>) -> Result<Fit<'a, C>, Error> {

@@ -3,6 +3,7 @@
 mod round;
 
 use lowvar_core::check;
+use lowvar_core::sizes;
 use lowvar_run::Execution;
 use lowvar_sampling::chain::Transitions;
 use lowvar_vrt::EstimateBuilder;
@@ -46,6 +47,8 @@ const PRIOR_VISITS_1: f64 = 10.0;
 /// tuned: a longer memory is steadier, but slower to leave a poor law.
 const MEMORY: f64 = 0.95;
 const FLATTENED_MEMORY: f64 = 0.4;
+/// The bytes of a short path in a pilot. Measured; a path that visits many keys takes more.
+const PATH_BYTES: f64 = 128.0;
 
 type OfMove<'a, S, T> = Box<dyn Fn(&S, &S) -> T + Send + Sync + 'a>;
 type Initial<'a, S> = Box<dyn Fn(&S, &S, f64) -> f64 + Send + Sync + 'a>;
@@ -168,6 +171,7 @@ where
         if check::at_least("pilot size", size, 1)? > MOST_PATHS {
             return Err(Error::limit_exceeded("the pilot size", size, MOST_PATHS));
         }
+        sizes::reserve(format_args!("a pilot of {size} paths"), size as f64 * PATH_BYTES)?;
         let is_old = execution.revision_of(POOLING, REVISION)? == 1;
         let prior = if is_old { PRIOR_VISITS_1 } else { PRIOR_VISITS };
         let mut pilots = Rounds::new(&*self.key, size, Learning::new(execution)?);

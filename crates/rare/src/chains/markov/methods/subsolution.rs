@@ -3,6 +3,7 @@
 use std::fmt::Debug;
 
 use lowvar_core::check;
+use lowvar_core::sizes::{self, FLOAT};
 
 use crate::markov::problem::row::Row;
 use crate::markov::simulate::sampler::ChangedRow;
@@ -88,6 +89,8 @@ impl Subsolution {
                 "must be below every service rate",
             ));
         }
+        let slopes = (queues + 1) as f64 * queues as f64;
+        sizes::reserve(format_args!("the pieces for {queues} queues"), slopes * FLOAT)?;
         let decay = math::ln(slowest / arrival);
         let margin = TANDEM_MARGIN * math::ln(level);
         let piece = |k: usize| {
