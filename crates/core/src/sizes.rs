@@ -14,14 +14,14 @@ pub const FLOAT: f64 = size_of::<f64>() as f64;
 
 /// Less memory than this is taken for granted. Chosen, not tuned: asking takes microseconds, which
 /// is nothing beside filling so much.
-const LEAST_ASKED: f64 = (1 << 20) as f64;
+pub const LEAST_ASKED: f64 = (1 << 20) as f64;
 /// What is asked beyond an estimate. Chosen, not tuned: it covers the small allocations that go
 /// with large ones, and the allocator's own records.
 const MARGIN: f64 = 1.125;
 /// Memory is asked for in this many pieces. Chosen, not tuned: Linux refuses any one request that
 /// is larger than the machine, so an estimate may be this many times too high and refuse nothing
 /// that the machine could do.
-const PIECES: usize = 2;
+const PIECES: usize = 4;
 
 /// Requires that `what`, which is `count`, is within its limit.
 ///

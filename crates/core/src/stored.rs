@@ -109,7 +109,7 @@ impl<'de> Visitor<'de> for NumberOrName {
     }
 }
 
-/// `#[serde(deserialize_with)]` for a field with floats anywhere inside it. An `Option` needs
+/// `#[serde(deserialize_with)]` for a field with floats or newtypes inside it. An `Option` needs
 /// `default` as well, as TOML leaves out a `None`.
 pub fn read<'de, T: Deserialize<'de>, D: Deserializer<'de>>(
     deserializer: D,

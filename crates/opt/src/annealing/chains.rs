@@ -29,7 +29,7 @@ const LONGEST_ROUND: u64 = 1 << 14;
 /// moves and more replications both help, so they share any extra budget.
 const REPLICATION_DIVISOR: f64 = 8.0;
 /// The copies of a chain. Measured: before a stage, after it, and in the lists that gather them.
-const CHAIN_COPIES: f64 = 6.0;
+const CHAIN_COPIES: f64 = 3.0;
 
 type Change<'a, S> = &'a (dyn Fn(&mut S, &mut Stream) + Sync);
 

@@ -90,9 +90,10 @@ impl<'a, C: Chain, R: Fn(usize, &C::State) -> f64> OptimalStopping<'a, C, R> {
 
     /// Checks that there is memory for a pilot of `size` paths, on a basis of so many `functions`.
     fn reserve_pilot(&self, size: u64, functions: u64) -> Result<(), Error> {
-        // A path has its states, and rows of the regression. Either may be held twice.
+        // A path has its states, and rows of the regression. Each is gathered in a vector that
+        // may be half empty, and then copied.
         let states = self.dates as f64 * size_of::<C::State>() as f64;
-        let path = 2.0 * (states + (functions + 2) as f64 * FLOAT);
+        let path = 4.0 * (states + (functions + 2) as f64 * FLOAT);
         sizes::reserve(format_args!("a pilot of {size} paths"), size as f64 * path)
     }
 

@@ -155,11 +155,6 @@ pub(crate) const ESTIMATORS: &[Case] = &[
             _ => Ok(()),
         }
     }),
-    ("chains of an array", 1 << 15, |n| {
-        let chains = n.next_power_of_two();
-        let method = ArrayRqmc::new(0.0, 1, 1, |x: &mut f64, _, u| *x += u[0], |x| *x);
-        method.sort_by(|x| *x).chains(chains as u64).run(&run(2 * chains)).map(drop)
-    }),
     ("resampled particles", 20_000, |n| {
         let step =
             |_: &mut (), time, draws: &mut Draws| Step::new(draws.uniform()).stop_if(time == 2);

@@ -111,8 +111,7 @@ impl<'a> Simulation<'a> {
                 evaluations,
             },
         );
-        let sizes = (maker.columns, execution.threads());
-        let memory = WorkingSet::reserve(plan, models, &layout, sizes, extent)?;
+        let memory = WorkingSet::reserve(plan, models, &layout, maker.columns, extent, execution)?;
         if plan.random_access {
             // Blocks share a unit, so its randomisation comes from a stream that is not theirs.
             let (units, _) = layout.shape(layout.blocks());

@@ -7,14 +7,14 @@ use lowvar_core::tail_diagnostics::SLOTS;
 use super::layout::Layout;
 use super::tally::{CELL_BYTES, slots};
 use super::{Extent, Models, Tails};
-use crate::Error;
 use crate::design::Plan;
+use crate::{Error, Execution};
 
-/// The copies of a batch's inputs, and of its outputs: the engine's own, the rows that a closure
-/// is given or the values of an inner model, and under weights the moved inputs and the terms.
-/// Derived from the library's models and adaptors.
-const PLAIN_COPIES: f64 = 2.0;
-const WEIGHTED_COPIES: f64 = 3.0;
+/// The copies of a batch's inputs, and of its outputs: the engine's own, the pieces that other
+/// threads take, the rows that a closure is given or the values of an inner model, and under weights
+/// the moved inputs and the terms. Derived from the library's models and adaptors.
+const PLAIN_COPIES: f64 = 3.0;
+const WEIGHTED_COPIES: f64 = 4.0;
 /// The floats that a variable's moments take beside its products. Derived: a mean, a largest value
 /// and an exponent.
 const VARIABLE_FLOATS: f64 = 3.0;
@@ -36,13 +36,14 @@ pub(super) struct WorkingSet {
 }
 
 impl WorkingSet {
-    /// Checks that there is memory for the stage on `threads` threads, with `inputs` in each row.
+    /// Checks that there is memory for the stage on the run's threads, with `inputs` in each row.
     pub(super) fn reserve(
         plan: &Plan<'_>,
         models: &Models<'_>,
         layout: &Layout,
-        (inputs, threads): (usize, usize),
+        inputs: usize,
         extent: Extent,
+        execution: &Execution<'_>,
     ) -> Result<Self, Error> {
         let columns = models.columns();
         let strata = plan.strata.len();
@@ -79,13 +80,18 @@ impl WorkingSet {
         let kept =
             if extent.keep { evaluations as f64 * (columns + 1) as f64 * FLOAT } else { 0.0 };
 
-        let threads = layout.blocks().min(threads as u64);
+        let each_thread = batch + scratch + block;
+        // Counting the threads starts their pool, which a small run may never need.
+        if each_thread + results + kept < sizes::LEAST_ASKED {
+            return Ok(Self { block });
+        }
+        let threads = layout.blocks().min(execution.threads() as u64);
         let what = format_args!(
-            "the work of {threads} threads on {inputs} inputs and {columns} outputs, in {} units{},",
+            "a stage (inputs {inputs}, outputs {columns}, units {}{}, threads {threads})",
             plan.units(),
-            if extent.keep { " that are all kept" } else { "" }
+            if extent.keep { ", all kept" } else { "" }
         );
-        sizes::reserve(what, threads as f64 * (batch + scratch + block) + results + kept)?;
+        sizes::reserve(what, threads as f64 * each_thread + results + kept)?;
         Ok(Self { block })
     }
 

@@ -28,6 +28,7 @@ pub(super) struct Form {
     #[serde(deserialize_with = "lowvar_core::stored::read")]
     strata: Vec<Stratum>,
     kept: Vec<Kept>,
+    #[serde(deserialize_with = "lowvar_core::stored::read")]
     tails: Tails,
     extremes: Vec<Extremes>,
 }
