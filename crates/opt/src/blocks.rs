@@ -45,6 +45,9 @@ pub(crate) struct Blocks<'a, T> {
     merge: fn(&mut T, T) -> Result<(), Error>,
     /// Whether a stored result is that of so many items.
     fits: Fits<T>,
+    /// Whether earlier steps have shown the items to be slow. The driver would otherwise time the
+    /// first block alone, which doubles the time of a small step.
+    is_slow: bool,
 }
 
 impl<T: Send> Job for Blocks<'_, T> {
@@ -53,6 +56,10 @@ impl<T: Send> Job for Blocks<'_, T> {
 
     fn blocks(&self) -> u64 {
         self.schedule.blocks()
+    }
+
+    fn starts_long(&self) -> bool {
+        self.is_slow
     }
 
     fn work(&self, block: u64, stream: &mut Stream, (): &mut ()) -> Result<T, Error> {
@@ -111,13 +118,16 @@ pub(crate) fn collect_apart<'a, T: Send>(
     item: impl Fn(u64, &mut Stream) -> Result<T, Error> + Sync + 'a,
 ) -> Blocks<'a, Vec<T>> {
     let work = move |range: Range<u64>, stream: &mut Stream| {
-        let mut results = Vec::new();
-        let call = |place, idle: &mut Stream| item(range.start + place as u64, idle);
         let count = (range.end - range.start) as usize;
-        calls.each(count, || stream.clone(), call, |_, it| results.push(it))?;
-        Ok(results)
+        let piece = |places: Range<usize>, idle: &mut Stream| {
+            places.map(|place| item(range.start + place as u64, idle)).collect()
+        };
+        if calls.are_slow(count as u64) {
+            return calls.in_pieces(count, |places| piece(places, &mut stream.clone()));
+        }
+        calls.in_turn(count, || piece(0..count, stream))
     };
-    collected(items, Box::new(work))
+    Blocks { is_slow: calls.are_slow(items.count), ..collected(items, Box::new(work)) }
 }
 
 fn collected<T: Send>(items: Items, work: Work<'_, Vec<T>>) -> Blocks<'_, Vec<T>> {
@@ -129,6 +139,7 @@ fn collected<T: Send>(items: Items, work: Work<'_, Vec<T>>) -> Blocks<'_, Vec<T>
         ),
         planned: items,
         work,
+        is_slow: false,
         fits: Box::new(|all, items| all.len() as u64 == items),
         merge: |earlier: &mut Vec<T>, mut later| {
             earlier.append(&mut later);
@@ -166,11 +177,13 @@ fn observe_block(
         }
         Ok(())
     };
-    let piece = |places| {
+    if !calls.are_slow(count as u64) {
+        return calls.in_turn(count, || in_turn(0..count, &mut take));
+    }
+    let rows = calls.in_pieces(count, |places| {
         let mut rows = Vec::new();
         in_turn(places, &mut |_, row| rows.extend_from_slice(row)).map(|()| rows)
-    };
-    let rows = calls.either(count, || in_turn(0..count, &mut take), piece)?;
+    })?;
     rows.chunks(width).enumerate().for_each(|(place, row)| take(place, row));
     Ok(())
 }
@@ -195,6 +208,7 @@ pub(crate) fn means(
     let sums = execution.share(&Blocks {
         schedule: schedule(execution, items.count, items.count, width),
         planned: items,
+        is_slow: calls.are_slow(items.count),
         work: Box::new(|items, stream| {
             let mut sums = vec![0.0; width];
             observe_block(items, stream, width, (observe, calls), |_, row| add(&mut sums, row))?;
@@ -221,6 +235,7 @@ pub(crate) fn observations<'a>(
     Blocks {
         schedule: schedule(execution, planned.count, count, width),
         planned,
+        is_slow: false,
         work: Box::new(move |items, stream| {
             let len = (items.end - items.start) as usize;
             let mut columns = vec![0.0; len * width];

@@ -12,6 +12,12 @@ use lowvar_run::Splitter;
 pub(crate) struct Calls(Splitter<()>);
 
 impl Calls {
+    /// Whether so many calls look worth waking other threads for.
+    #[inline]
+    pub(crate) fn are_slow(&self, count: u64) -> bool {
+        !self.0.keeps_whole(count as usize, 1)
+    }
+
     /// Gives `take` the result of each of `count` calls, in order. Each thread that makes some has a
     /// `workspace` of its own, on whose history no result may depend.
     #[inline]
@@ -22,31 +28,35 @@ impl Calls {
         call: impl Fn(usize, &mut W) -> Result<T, Error> + Sync,
         mut take: impl FnMut(usize, T),
     ) -> Result<(), Error> {
-        let in_turn = || {
+        if !self.are_slow(count as u64) {
             let mut own = workspace();
-            (0..count).try_for_each(|index| call(index, &mut own).map(|it| take(index, it)))
-        };
-        let piece = |indices: Range<usize>| {
+            let one = |index| call(index, &mut own).map(|it| take(index, it));
+            return self.in_turn(count, || (0..count).try_for_each(one));
+        }
+        let results = self.in_pieces(count, |indices| {
             let mut own = workspace();
             indices.map(|index| call(index, &mut own)).collect()
-        };
-        let results = self.either(count, in_turn, piece)?;
+        })?;
         results.into_iter().enumerate().for_each(|(index, it)| take(index, it));
         Ok(())
     }
 
-    /// Makes `count` calls by `in_turn` and returns nothing, or else returns what each `piece` of
-    /// them gives, end to end.
+    /// Makes `count` quick calls on this thread, by `work`.
     #[inline]
-    pub(crate) fn either<T: Send>(
+    pub(crate) fn in_turn<T>(
         &self,
         count: usize,
-        in_turn: impl FnOnce() -> Result<(), Error>,
+        work: impl FnOnce() -> Result<T, Error>,
+    ) -> Result<T, Error> {
+        self.0.whole(count, work)
+    }
+
+    /// Makes `count` slow calls, and returns what each `piece` of them gives, end to end.
+    pub(crate) fn in_pieces<T: Send>(
+        &self,
+        count: usize,
         piece: impl Fn(Range<usize>) -> Result<Vec<T>, Error> + Sync,
     ) -> Result<Vec<T>, Error> {
-        if self.0.keeps_whole(count, 1) {
-            return self.0.whole(count, in_turn).map(|()| Vec::new());
-        }
         let pieces = self.0.split(count, 1, &mut (), |indices, ()| piece(indices))?;
         Ok(pieces.into_iter().flatten().collect())
     }

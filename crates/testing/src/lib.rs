@@ -1,6 +1,11 @@
 //! Assertions that the tests of several crates share.
 
+mod meter;
+mod ranks;
+
 use lowvar_vrt::{Estimate, Estimator, Run};
+pub use meter::Meter;
+pub use ranks::on_ranks;
 
 /// Asserts that the estimate is within 5 standard errors of the truth and has no warning.
 ///

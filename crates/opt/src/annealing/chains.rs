@@ -3,7 +3,7 @@
 use std::sync::{Mutex, PoisonError};
 
 use lowvar_core::{Error, check, math};
-use lowvar_run::{Execution, Generator, Heed, Stream, heed};
+use lowvar_run::{Execution, Generator, Heed, Stream};
 
 use super::Options;
 use super::heat::{Heat, is_telling};
@@ -65,6 +65,7 @@ struct Chain<S> {
     best: S,
     least: f64,
     undefined: u64,
+    heed: Heed,
 }
 
 /// The settings of one move.
@@ -145,11 +146,10 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         let undefined = u64::from(first.is_nan());
         let current = start.clone();
         let best = start.clone();
-        let mut pilot = Chain { current, loss, best, least: loss, undefined };
+        let mut pilot = Chain { current, loss, best, least: loss, undefined, heed: Heed::new() };
         let mut trial = start.clone();
         let mut rises = Vec::new();
         for step in 0..self.pilot_moves {
-            heed()?;
             let at = Move { step, temperature: f64::INFINITY, replications: self.replications };
             rises.push(self.step(&mut pilot, &mut trial, at, &mut stream)?);
         }
@@ -176,6 +176,7 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
         Move { step, temperature, replications }: Move,
         stream: &mut Stream,
     ) -> Result<f64, Error> {
+        chain.heed.tick()?;
         trial.clone_from(&chain.current);
         (self.change)(trial, stream);
         let loss = if self.objective.noisy {
@@ -231,9 +232,7 @@ impl<'a, S: Clone + Send + Sync> Plan<'a, S> {
             let (chain, moves) = &mut *walker;
             let mut trial = chain.current.clone();
             let mut rises = Vec::new();
-            let mut heed = Heed::new();
             for step in 0..length {
-                heed.tick()?;
                 let at = Move { step, temperature: temperature(step)?, replications };
                 let rise = self.step(chain, &mut trial, at, stream)?;
                 *moves += 1;

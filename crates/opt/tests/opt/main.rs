@@ -8,6 +8,7 @@ mod approximation;
 mod contract;
 mod cross_entropy;
 mod gradients;
+mod long_runs;
 mod sample_average;
 mod scales;
 mod starts;

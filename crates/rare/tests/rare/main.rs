@@ -7,6 +7,7 @@ mod event_streams;
 mod event_systems;
 mod events;
 mod learned;
+mod long_runs;
 mod markov_exact;
 mod markov_learning;
 mod markov_sampling;

@@ -35,6 +35,7 @@ impl Points {
     }
 
     /// Adds a path, given its reward and then its basis functions.
+    #[inline]
     pub(super) fn push(&mut self, numbers: &[f64]) {
         self.rewards.push(numbers[0]);
         self.rows.extend_from_slice(&numbers[1..]);

@@ -7,7 +7,7 @@ use std::sync::OnceLock;
 use foldhash::fast::FixedState;
 use indexmap::IndexMap;
 use lowvar_core::linalg::vector;
-use lowvar_run::{Execution, spread};
+use lowvar_run::{Execution, heed, spread};
 use lowvar_sampling::chain::Transitions;
 use serde::{Deserialize, Serialize};
 
@@ -114,7 +114,7 @@ impl<'a, S: State, K: State> Rounds<'a, S, K> {
         })?;
         let totals = totals.concat();
         require_fit(ROUNDS, totals.len() as u64 == size && totals.iter().all(is_a_total))?;
-        let (weights, power) = flattened(&totals);
+        let (weights, power) = flattened(&totals)?;
 
         // The second replays the paths, and counts their moves with those weights. A part that meets
         // a new kind of move cannot pass its counts on, so it keeps them here.
@@ -196,19 +196,20 @@ fn is_a_total(total: &Scaled) -> bool {
 
 /// The paths' weights, and the power that flattened them. A weight is the path's total over the
 /// largest, raised to a power that leaves enough of the hits effective.
-fn flattened(totals: &[Scaled]) -> (Vec<f64>, f64) {
+fn flattened(totals: &[Scaled]) -> Result<(Vec<f64>, f64), Error> {
     let ln_totals: Vec<f64> = totals.iter().map(|total| total.ln()).collect();
     let largest = ln_totals.iter().copied().fold(f64::MIN, f64::max);
     let hits = totals.iter().filter(|total| !total.is_zero()).count() as f64;
     let mut power = 1.0;
     loop {
+        heed()?;
         let weights: Vec<f64> =
             ln_totals.iter().map(|it| math::exp(power * (it - largest))).collect();
         let sum = weights.iter().sum::<f64>();
         let squares = vector::dot(&weights, &weights);
         // The effective number of paths is sum² / squares.
         if sum * sum >= squares * hits / HITS_PER_EFFECTIVE {
-            return (weights, power);
+            return Ok((weights, power));
         }
         power *= POWER_STEP;
     }
