@@ -53,7 +53,9 @@ fn walk() -> MatrixChain {
     chain::from_rate_matrix(1, Array2::from_shape_fn((4, 4), rate).view()).unwrap()
 }
 
-fn win(walk: &MatrixChain) -> Hitting<'_, MatrixChain, fn(&usize) -> bool, fn(&usize) -> bool> {
+type Test = fn(&usize) -> bool;
+
+fn win(walk: &MatrixChain) -> Hitting<'_, MatrixChain, Test, Test> {
     Hitting::new(walk, |&state| state == 3, |&state| state == 0)
 }
 

@@ -1,5 +1,6 @@
 //! The moments of points and of units, kept apart for each stratum.
 
+mod cell;
 mod stored;
 
 use std::sync::Arc;
@@ -8,6 +9,8 @@ use lowvar_core::Moments;
 use lowvar_core::tail_diagnostics::{Extremes, SLOTS, Sections};
 use serde::{Deserialize, Serialize};
 
+pub(super) use self::cell::CELL_BYTES;
+use self::cell::Cell;
 use super::pending::Pending;
 use super::tails::TailFilter;
 use super::{Member, Tails};
@@ -19,8 +22,6 @@ use crate::scratch::Buffer;
 /// Chosen, not tuned: it bounds the memory of many strata, which have many sections between them.
 const FULL_SLOT_STRATA: usize = 16;
 const LEAST_SLOTS: usize = 4;
-/// The bytes of a cell, without what it points to.
-pub(super) const CELL_BYTES: f64 = size_of::<Cell>() as f64;
 
 /// How a batch's rows make up units.
 #[derive(Clone, Copy, Debug, Serialize, Deserialize)]
@@ -72,20 +73,6 @@ pub(crate) struct Kept {
     /// Shared, as the results are copied for each estimate.
     #[serde(with = "lowvar_core::stored::floats")]
     pub(crate) raw: Arc<[f64]>,
-}
-
-/// A stratum, or one shared unit of a stratum.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-struct Cell {
-    /// The stratum, and the unit if the cell is a shared unit.
-    key: (usize, Option<u64>),
-    #[serde(deserialize_with = "Moments::read_linked")]
-    points: Moments,
-    /// Absent if the points are the units, or are all of one shared unit.
-    #[serde(deserialize_with = "stored::read_units")]
-    units: Option<Moments>,
-    /// Interleaved sums of the units, for the tail diagnostics. Absent in a shared unit.
-    sections: Option<Sections>,
 }
 
 /// The result of some blocks.
@@ -355,46 +342,5 @@ fn unit_means(column: &[f64], means: &mut [f64]) {
     means.fill(0.0);
     for member in column.chunks_exact(means.len()) {
         means.iter_mut().zip(member).for_each(|(mean, value)| *mean += share * value);
-    }
-}
-
-impl Cell {
-    fn new(key: (usize, Option<u64>), points: Moments) -> Self {
-        Self { key, points, units: None, sections: None }
-    }
-
-    /// Moments of the same shape as the cell's, with no observations.
-    fn no_moments(&self) -> Moments {
-        Moments::linked(self.points.variables(), self.points.links())
-    }
-
-    fn stratum(&self) -> usize {
-        self.key.0
-    }
-
-    fn is_shared_unit(&self) -> bool {
-        self.key.1.is_some()
-    }
-
-    fn sections(&mut self, slots: usize) -> &mut Sections {
-        self.sections.get_or_insert_with(|| Sections::new(self.points.variables(), slots))
-    }
-
-    /// Adds units, given a column of their means for each variable.
-    fn add_means(&mut self, means: &[f64], exponents: &[i32], slots: usize) -> Result<(), Error> {
-        let width = self.points.variables();
-        let no_units = || Moments::linked(width, self.points.links());
-        self.units.get_or_insert_with(no_units).extend_scaled(means, exponents)?;
-        self.sections(slots).extend(means, means.len() / width, exponents);
-        Ok(())
-    }
-
-    /// Adds a whole unit, given the moments of its points.
-    fn add_unit(&mut self, points: &Moments, slots: usize) -> Result<(), Error> {
-        let means = (0..points.variables())
-            .map(|column| <(f64, i32)>::from(points.mean(column).unwrap_or_default()));
-        let (values, exponents): (Vec<f64>, Vec<i32>) = means.unzip();
-        self.points.merge(points)?;
-        self.add_means(&values, &exponents, slots)
     }
 }

@@ -104,6 +104,6 @@ fn the_checkpoint_of_one_mean_still_serves_for_covariances() -> Result<(), Error
     estimator.clone().summary(Mean::of(0)).run(&run)?;
     let covariance = estimator.simulate(&run)?.covariance(2, 9)?.to_f64();
     assert!((covariance * 12.0 * 10_000.0 - 1.0).abs() < 0.05, "{covariance}");
-    assert!(rows.into_inner() < 11_000);
+    assert!(rows.load(Relaxed) < 11_000);
     Ok(())
 }
