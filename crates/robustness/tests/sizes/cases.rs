@@ -76,7 +76,7 @@ pub(crate) const SAMPLING: &[Case] = &[
         RandomWalk::new(|_: &[f64]| 0.0, &vec![0.0; n])?.covariance(Array2::eye(n).view()).map(drop)
     }),
     ("transition matrix", 200, |n| chain::from_matrix(0, view(&[1.0 / n as f64], n, n)).map(drop)),
-    ("times", 100_000, |n| TimeGrid::uniform(1.0, n).map(drop)),
+    ("times", 50_000, |n| TimeGrid::uniform(1.0, n).map(drop)),
     ("times for principal components", 300, |n| {
         Wiener::principal_components(&TimeGrid::uniform(1.0, n)?).map(drop)
     }),
@@ -171,7 +171,7 @@ pub(crate) const SEARCHES: &[Case] = &[
     ("inputs of an event", 500, |n| {
         Event::above(first(n, 1), 3.0).probability(&run(1000)).map(drop)
     }),
-    ("inputs of subset simulation", 500, |n| {
+    ("inputs of subset simulation", 300, |n| {
         SubsetSimulation::new().probability(&Event::above(first(n, 1), 2.0), &run(1000)).map(drop)
     }),
     ("particles of subset simulation", 2000, |n| {

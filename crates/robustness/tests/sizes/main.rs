@@ -16,7 +16,7 @@ use lowvar::Error;
 use self::cases::Case;
 
 /// Small, so that the sizes that fit are quick.
-const CAP: usize = 24 << 20;
+const CAP: usize = 16 << 20;
 
 #[global_allocator]
 static ALLOCATOR: Cap<System> = Cap::new(System, CAP);

@@ -245,11 +245,6 @@ fn sizes(
     }
     if let Some(randomizations) = randomizations {
         check::at_least("number of randomisations", randomizations, request.least_units())?;
-        lowvar_core::sizes::at_most(
-            "the number of randomisations",
-            randomizations,
-            MOST_RANDOMIZATIONS,
-        )?;
     }
     let share = request.budget() / randomizations.or(aim).unwrap_or(request.advised_units());
     // A set that is balanced only as a whole is used whole, if the budget allows it at all.
@@ -263,6 +258,7 @@ fn sizes(
     let least = randomizations.unwrap_or(request.least_units());
     let name = format!("a design of {least} randomisations of {size} points");
     request.require(least.saturating_mul(size), &name)?;
+    lowvar_core::sizes::at_most("the number of randomisations", least, MOST_RANDOMIZATIONS)?;
     Ok((randomizations.unwrap_or(request.budget() / size), size))
 }
 
