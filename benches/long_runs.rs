@@ -1,13 +1,14 @@
-//! What checkpoints, observers and ranks cost. The runs take seconds, so they are interleaved here
+//! What checkpoints, observers and ranks cost, and how many threads a costly model keeps busy. The runs take seconds, so they are interleaved here
 //! and not left to `criterion`.
 
 use std::hint::black_box;
 use std::sync::mpsc::{Receiver, Sender, channel};
 use std::sync::{Arc, Mutex};
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use lowvar::Error;
 use lowvar::prelude::*;
+use lowvar::rare::family::NormalFamily;
 use lowvar::run::Ranks;
 use lowvar_models::bridge;
 
@@ -109,7 +110,47 @@ fn exchanges(name: &str, estimator: &Estimator<'_>) -> Result<(), Error> {
     Ok(())
 }
 
+/// The mean number of calls in flight on 16 threads, for a model that sleeps.
+fn occupancy() -> Result<(), Error> {
+    const CALL: Duration = Duration::from_millis(5);
+    const SEEDS: std::ops::Range<u64> = 100..109;
+    let costly = |dimension, output: fn(&[f64]) -> f64| {
+        model::normal_slice(dimension, move |z: &[f64]| {
+            std::thread::sleep(CALL);
+            output(z)
+        })
+    };
+    let plane = costly(10, |z| 4.0 - z.iter().sum::<f64>() / 10f64.sqrt());
+    let series = costly(3, |z| (4.0 - 0.6 * z[0] - 0.8 * z[1]).min(4.2 + z[2]));
+    let verdict = costly(4, |z| if z.iter().sum::<f64>() > 7.0 { -1.0 } else { 1.0 });
+    let [plane_fails, series_fails, verdict_fails] =
+        [&plane, &series, &verdict].map(|margin| Event::below(margin, 0.0));
+    let tilted = AdaptiveImportance::cross_entropy(NormalFamily::mean(10)?);
+    type Method<'a> = &'a dyn Fn(&Run) -> Result<Estimate, Error>;
+    let methods: [(&str, Method<'_>); 8] = [
+        ("independent draws", &|run| Estimator::new(&plane).run(run)),
+        ("Sobol' points", &|run| Estimator::new(&plane).design(Rqmc::sobol()).run(run)),
+        ("auto", &|run| Estimator::auto(&series).run(run)),
+        ("cross-entropy", &|run| tilted.probability(&plane_fails, run)),
+        ("subset simulation", &|run| SubsetSimulation::new().probability(&plane_fails, run)),
+        ("an event of one region", &|run| plane_fails.probability(run)),
+        ("an event of two regions", &|run| series_fails.probability(run)),
+        ("an event with no slope", &|run| verdict_fails.probability(run)),
+    ];
+    for (name, method) in methods {
+        let in_flight = |seed| {
+            let start = Instant::now();
+            let calls = method(&Run::new(seed).samples(2000).threads(16))?.evaluations();
+            Ok(calls as f64 * CALL.div_duration_f64(start.elapsed()))
+        };
+        let figures = SEEDS.map(in_flight).collect::<Result<Vec<f64>, Error>>()?;
+        println!("{name}: {:.1} calls in flight (of {figures:.1?})", median(figures.clone()));
+    }
+    Ok(())
+}
+
 fn main() -> Result<(), Error> {
+    occupancy()?;
     let crude = Estimator::new(bridge::shortest_path());
     exchanges("independent draws", &crude)?;
     exchanges("Sobol' points", &crude.design(Rqmc::sobol()))?;

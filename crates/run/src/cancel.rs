@@ -23,7 +23,7 @@ impl Cancellation {
         Self::default()
     }
 
-    /// Asks the runs to stop once the blocks under way are done. It cannot be undone.
+    /// Asks the runs to stop, as at a [time limit](crate::Run::time_limit). It cannot be undone.
     pub fn cancel(&self) {
         self.0.store(true, Ordering::Relaxed);
     }

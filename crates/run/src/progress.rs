@@ -11,10 +11,10 @@ use lowvar_core::Estimate;
 use lowvar_core::stored::require;
 use serde::{Deserialize, Serialize};
 
-/// Hears of a run's [`Progress`]: when its first block is done, then up to ten times a second, and
-/// once at its end. Any `Fn(&Progress)` is one.
+/// Hears of a run's [`Progress`]: when its first block is done, then up to ten times a second, also
+/// during a long step, and once at its end. Any `Fn(&Progress)` is one.
 ///
-/// It is called on whichever thread finished a block, never on two at once, and only on rank 0. An
+/// It is called on any of the run's threads, never on two at once, and only on rank 0. An
 /// observer that takes long is called less often. It cannot change a result, but it may throw a
 /// [`Cancellation`](crate::Cancellation).
 ///

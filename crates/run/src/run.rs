@@ -144,7 +144,8 @@ impl Run {
         self
     }
 
-    /// Starts no more blocks after this long, and returns the last balanced estimate.
+    /// Starts no more blocks after this long, and returns the last balanced estimate. The work under
+    /// way has half a second more, and is then dropped.
     ///
     /// Where it stops cannot repeat, so the result records its count of samples. If there is no
     /// estimate yet, the outcome is [`Error::Interrupted`]. The time is counted afresh on resuming.
@@ -174,7 +175,7 @@ impl Run {
     /// [plan](Self::plan_for) that it started with. A file that is damaged, newer, or from another
     /// seed, method or model is an [`Error::Checkpoint`], and is left as it is; the model is
     /// recognised by doing the first blocks of each stage again, and a few that held a rare outcome.
-    /// If a write fails, the run goes on and its estimate warns.
+    /// So is a file that another run is using. If a write fails, the run goes on and its estimate warns.
     pub fn checkpoint(self, path: impl Into<PathBuf>) -> Self {
         self.store(Storage::Checkpoint(path.into()))
     }

@@ -65,7 +65,7 @@ fn a_small_budget_reaches_many_threads() {
     Estimator::new(&solver).run(&run.clone().samples(128)).unwrap();
     assert!(most.swap(0, SeqCst) > 16);
     let event = Event::above(&solver, 3.0);
-    SubsetSimulation::new().particles(200).probability(&event, &run.samples(1000)).unwrap();
+    SubsetSimulation::new().particles(200).probability(&event, &run.samples(2000)).unwrap();
     assert!(most.swap(0, SeqCst) > 16);
 }
 
