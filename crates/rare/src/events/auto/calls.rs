@@ -16,6 +16,9 @@ use crate::{Error, Stream};
 /// Work is cut into at least this many tasks where it can be. Chosen, not tuned: it keeps as many
 /// threads busy, and the results must not depend on how many there are.
 pub(super) const TASKS: usize = 16;
+/// A stage of fewer calls than this is sized in multiples of [`TASKS`]. Derived: a last round that
+/// leaves threads idle would cost it an eighth of its time or more.
+pub(super) const FEW_CALLS: usize = 8 * TASKS;
 /// The most points in one task's batch. Chosen, not tuned: its columns stay in the cache.
 const LARGEST_BATCH: usize = 256;
 

@@ -6,7 +6,7 @@ use lowvar_vrt::pilot;
 use super::allowance::{
     Allowance, DESCENTS, IMAGE_PROBES, NEAR_MISSES, SINGLE_PROBES, WIDE_PROBES,
 };
-use super::calls::{Caller, Point, TASKS};
+use super::calls::{Caller, FEW_CALLS, Point, TASKS};
 use super::descent::{Follower, Hit};
 use super::mixture::MOST_COMPONENTS;
 use super::near_misses;
@@ -114,14 +114,20 @@ impl Prober {
             }
         }
 
-        let part = self.count(WIDE_PROBES, caller) / WIDE_PARTS;
+        let mut left = self.count(WIDE_PROBES, caller) / WIDE_PARTS * WIDE_PARTS;
+        let part = match left / WIDE_PARTS {
+            few @ TASKS..FEW_CALLS => few.next_multiple_of(TASKS),
+            part => part,
+        };
         let mut wide = Vec::new();
         let mut near_misses = Vec::new();
         for _ in 0..WIDE_PARTS {
             if wide.len() as u64 * CALLS_A_HIT >= DESCENTS.of(self.budget) {
                 break;
             }
-            let points = probes::wide(part, distance, dimension, known, &mut stream);
+            let count = part.min(left);
+            left -= count;
+            let points = probes::wide(count, distance, dimension, known, &mut stream);
             for (score, point) in caller.scores(&points)?.into_iter().zip(points) {
                 if score >= caller.scorer.target {
                     wide.push(Hit::new(point, false));

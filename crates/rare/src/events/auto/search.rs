@@ -5,7 +5,7 @@ use std::collections::VecDeque;
 use lowvar_run::Execution;
 
 use super::allowance::{self, COSTLY_FIRST_DESCENTS, FIRST_DESCENTS, PILOT};
-use super::calls::{Caller, Tally};
+use super::calls::{Caller, FEW_CALLS, TASKS, Tally};
 use super::descent::{self, Descents, Follower, Hit};
 use super::findings::{Evidence, Findings};
 use super::learner::Learner;
@@ -232,8 +232,11 @@ impl Search<'_, '_> {
 
     /// Fits the mixture on a pilot, which also measures what the proposal from `before` missed.
     fn pilot(&mut self, before: Option<&Mixture<'static>>) -> Result<(), Error> {
-        let missed =
-            self.learner.pilot(PILOT.of(self.budget), before, &self.known, &mut self.caller)?;
+        let size = match PILOT.of(self.budget) as usize {
+            few @ ..FEW_CALLS => few - few % TASKS,
+            size => size,
+        };
+        let missed = self.learner.pilot(size as u64, before, &self.known, &mut self.caller)?;
         self.evidence.novelty = self.evidence.novelty.max(missed);
         self.unmeasured
             .retain(|it| matches!(it, Region::Smooth(it) if !self.learner.has_measured(it)));
