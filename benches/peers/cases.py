@@ -11,6 +11,8 @@ import sys
 import time
 from typing import Callable
 
+import paths
+
 # The work returns how many units it did, and its answer.
 Work = Callable[[], tuple[int, float]]
 
@@ -154,6 +156,7 @@ CASES: dict[str, Callable[[], Work]] = {
     "quantlib-asian": quantlib_asian,
     "qmcpy-asian": qmcpy_asian,
     "openturns-rp107": openturns_rp107,
+    **paths.CASES,
 }
 
 

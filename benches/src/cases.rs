@@ -8,6 +8,7 @@ mod generators;
 mod growth;
 mod mcmc;
 mod options;
+mod paths;
 mod splitting;
 
 use crate::Result;
@@ -20,6 +21,7 @@ pub(crate) const TOPICS: &[(&str, Topic)] = &[
     ("generators", generators::run),
     ("estimators", estimators::run),
     ("options", options::run),
+    ("paths", paths::run),
     ("events", events::run),
     ("chains", chains::run),
     ("splitting", splitting::run),

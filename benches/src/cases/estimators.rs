@@ -102,7 +102,7 @@ fn renewal_count(bench: &mut Bench) -> Result<()> {
 }
 
 #[inline(always)]
-fn renewals(mut gap: impl FnMut() -> f64) -> f64 {
+pub(super) fn renewals(mut gap: impl FnMut() -> f64) -> f64 {
     let mut count = -1.0;
     let mut time = 0.0;
     while time <= renewal::HORIZON {

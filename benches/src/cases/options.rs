@@ -34,7 +34,7 @@ fn payoff(wiener: Wiener) -> Result<impl Model> {
     ))
 }
 
-fn by_hand(paths: u64) -> Result<Work> {
+pub(super) fn by_hand(paths: u64) -> Result<Work> {
     let step = 1.0 / DATES as f64;
     let discount = (-RATE).exp();
     let drift = (RATE - VOLATILITY * VOLATILITY / 2.0) * step;

@@ -1,5 +1,6 @@
 //! A call on the arithmetic mean of a geometric Brownian motion at 64 dates over one year.
 
+use lowvar_vrt::model::PathModel;
 use lowvar_vrt::sampling::{GeometricBrownian, TimeGrid, Wiener};
 use lowvar_vrt::{Error, Model, math, model};
 
@@ -57,6 +58,19 @@ pub fn payoffs(wiener: Wiener) -> Result<impl Model, Error> {
             Ok::<_, Error>(())
         },
     ))
+}
+
+/// The discounted payoff of the option, in the path form.
+pub fn path() -> PathModel<'static, 2> {
+    let dt = 1.0 / DATES as f64;
+    let drift = (RATE - VOLATILITY * VOLATILITY / 2.0) * dt;
+    let spread = VOLATILITY * dt.sqrt();
+    let step = move |[ln_price, sum]: [f64; 2], [z]: [f64; 1], _| {
+        let ln_price = ln_price + drift + spread * z;
+        [ln_price, sum + math::exp(ln_price)]
+    };
+    model::normal_path(DATES, [math::ln(SPOT), 0.0], step)
+        .output(move |[_, sum]| math::exp(-RATE) * (sum * dt - SPOT).max(0.0))
 }
 
 /// The exact price of the call on the geometric mean, which is lognormal.

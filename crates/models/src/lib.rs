@@ -15,6 +15,7 @@ pub mod bridge;
 pub mod chains;
 pub mod families;
 pub mod graphs;
+pub mod heston;
 pub mod integrands;
 pub mod multimodal;
 pub mod newsvendor;

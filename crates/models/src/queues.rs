@@ -2,6 +2,7 @@
 //!
 //! From Kleijnen, Ridder and Rubinstein, "Variance reduction techniques in Monte Carlo methods".
 
+use lowvar_vrt::model::PathModel;
 use lowvar_vrt::{Draws, Model, math, model};
 
 /// The steady-state wait in queue with one server of rate 1, less that with two of rate 1/2.
@@ -28,4 +29,16 @@ pub fn mean_wait<const SERVERS: usize>() -> impl Model {
         }
         total / CUSTOMERS as f64
     })
+}
+
+/// The length of a busy period of an M/M/1 queue with services of mean 1, in the path form. Its mean
+/// is 1 / (1 - `load`).
+pub fn busy_period(load: f64) -> PathModel<'static, 2> {
+    let rate = 1.0 + load;
+    let event = move |[jobs, time]: [f64; 2], [kind, gap]: [f64; 2], _| {
+        let jobs = if kind * rate < load { jobs + 1.0 } else { jobs - 1.0 };
+        [jobs, time - math::ln(gap) / rate]
+    };
+    let path = model::uniform_path(usize::MAX, [1.0, 0.0], event);
+    path.until(|[jobs, _]| jobs == 0.0).output(|[_, time]| time)
 }

@@ -103,6 +103,33 @@ pub fn vectorize<T>(kernel: impl FnOnce() -> T) -> T {
     kernel()
 }
 
+/// Calls a user's closure inside a kernel of [`vectorize`], so that it is inlined however long it
+/// is, with no attribute of its own. Not part of the stable API.
+///
+/// A kernel is compiled once for each level, and LLVM inlines a long function only where it has a
+/// single caller. So the closure gets one, `call`, which is itself always inlined. That must not
+/// happen first, or there would be several callers again; `relay` hides which function is called
+/// until `call` has been optimised. A step with seven `exp` and `ln` runs ten times faster for it.
+#[doc(hidden)]
+#[inline(always)]
+pub fn call_inlined<F: Fn(A) -> R, A, R>(closure: &F, arguments: A) -> R {
+    #[inline(always)]
+    fn call<F: Fn(A) -> R, A, R>((closure, arguments): (&F, A)) -> R {
+        closure(arguments)
+    }
+
+    // The slot and its test make this too large for the compiler's own, earlier inliner.
+    #[inline]
+    fn relay<A, R>(slot: &mut Option<fn(A) -> R>, arguments: A) -> R {
+        match slot.take() {
+            Some(function) => function(arguments),
+            None => unreachable!(),
+        }
+    }
+
+    relay(&mut Some(call::<F, A, R>), (closure, arguments))
+}
+
 /// [`CpuLevel::current`] for `fearless_simd::dispatch!`, for lowvar's own kernels that the compiler
 /// does not vectorise by itself. Not part of the stable API.
 #[doc(hidden)]

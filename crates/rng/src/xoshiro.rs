@@ -1,11 +1,14 @@
 //! The default generator: eight interleaved lanes of xoshiro256++.
 
+mod side_by_side;
+
 use std::ops::{BitOr, BitXor, Shl, Shr};
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f64x8, u64x8};
 use rand_core::{SeedableRng, utils};
 
+pub use self::side_by_side::SideBySide;
 use crate::generator::words;
 use crate::gf2::Characteristic;
 use crate::splitmix::{self, GOLDEN, MIXERS, mix};

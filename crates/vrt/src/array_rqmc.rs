@@ -6,7 +6,7 @@ use lowvar_core::{Moments, Observations, check};
 use lowvar_qmc::{LinearMatrixScramble, PointSet, Randomization, Sobol};
 use lowvar_run::{Execution, Heed, Reach, Tasks};
 
-use crate::{Error, Estimate, Run, Stream, Units};
+use crate::{Error, Estimate, Failure, Run, Stream, Units};
 
 /// The arrays that a default size leaves. Chosen, not tuned: larger arrays have a smaller error,
 /// but fewer give an unsteady error bar.
@@ -46,7 +46,7 @@ pub struct ArrayRqmc<'a, S> {
     steps: u64,
     uniforms: usize,
     step: Stepper<'a, S>,
-    payoff: OfState<'a, S, f64>,
+    payoff: OfState<'a, S, Result<f64, Failure>>,
     keys: Vec<OfState<'a, S, f64>>,
     stop: Option<OfState<'a, S, bool>>,
     chains: Option<u64>,
@@ -61,6 +61,16 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
         uniforms: usize,
         step: impl Fn(&mut S, u64, &[f64]) + Send + Sync + 'a,
         payoff: impl Fn(&S) -> f64 + Send + Sync + 'a,
+    ) -> Self {
+        Self::with_fallible_payoff(start, steps, uniforms, step, move |state| Ok(payoff(state)))
+    }
+
+    pub(crate) fn with_fallible_payoff(
+        start: S,
+        steps: u64,
+        uniforms: usize,
+        step: impl Fn(&mut S, u64, &[f64]) + Send + Sync + 'a,
+        payoff: impl Fn(&S) -> Result<f64, Failure> + Send + Sync + 'a,
     ) -> Self {
         let step = Box::new(step);
         let payoff = Box::new(payoff);
@@ -162,12 +172,14 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
                 }
             }
             // Chains that have ended give their payoff and leave the array.
-            order.retain(|&(_, chain)| {
-                let ended = time == self.steps
-                    || self.stop.as_ref().is_some_and(|stop| stop(&states[chain]));
-                payoffs.extend(ended.then(|| (self.payoff)(&states[chain])));
-                !ended
-            });
+            let has_ended = |&mut (_, chain): &mut (f64, usize)| {
+                time == self.steps || self.stop.as_ref().is_some_and(|stop| stop(&states[chain]))
+            };
+            for (_, chain) in order.extract_if(.., has_ended) {
+                let replication = array * chains as u64 + chain as u64;
+                let payoff = (self.payoff)(&states[chain]);
+                payoffs.push(payoff.map_err(|cause| Error::model(replication, cause))?);
+            }
             if order.is_empty() {
                 break;
             }

@@ -4,13 +4,14 @@
 //! |---|---|---|
 //! | closure over `[f64; D]` | [`uniform`], [`normal`] | most models; vectorised across replications |
 //! | closure over `&[f64]` | [`uniform_slice`], [`normal_slice`] | a dimension known at run time |
-//! | block | [`uniform_block`], [`normal_block`] | paths and other heavy arithmetic |
+//! | path | [`uniform_path`], [`normal_path`] | a state that takes many steps; vectorised across replications |
+//! | block | [`uniform_block`], [`normal_block`] | other heavy arithmetic |
 //! | stream | [`stream`] | an unbounded number of draws |
 //!
 //! [`physical`] gives a closure inputs with stated laws, such as lognormal or Gumbel.
 //!
 //! A closure returns any [`Output`]: a number, a `bool`, an array, or a `Result` of one.
-//! [`with_scratch`] gives each form a per-thread workspace. For anything else, implement [`Model`].
+//! [`with_scratch`] gives a closure of any form but a path a per-thread workspace. For anything else, implement [`Model`].
 //!
 //! Adaptors make a model from models, so each works under every design:
 //!
@@ -37,6 +38,7 @@ mod integral;
 mod lane;
 mod marginals;
 mod output;
+mod path;
 mod signature;
 mod strata;
 
@@ -66,6 +68,7 @@ pub(crate) use output::AtRow;
 #[doc(hidden)]
 pub use output::failed_row;
 pub use output::{Output, Status, Weighted};
+pub use path::{Path, PathChain, PathModel, PathState, normal_path, uniform_path};
 pub use signature::{Signature, Space};
 pub use strata::by_stratum;
 

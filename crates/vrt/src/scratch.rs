@@ -43,6 +43,7 @@ pub(crate) struct Buffer(Vec<f64>);
 
 impl Buffer {
     /// `length` values, with whatever contents.
+    #[inline]
     pub(crate) fn take(&mut self, length: usize) -> &mut [f64] {
         if self.0.len() < length + PADDING {
             self.0 = vec![0.0; length + PADDING];

@@ -9,7 +9,7 @@ use lowvar::prelude::*;
 use lowvar::rare::family::PowerFamily;
 use lowvar::sampling::Wiener;
 use lowvar_models::integrands::{self, Integrand};
-use lowvar_models::{asian, bridge, renewal, textbook};
+use lowvar_models::{asian, bridge, queues, renewal, textbook};
 
 use super::case::{Case, Problem};
 
@@ -64,6 +64,9 @@ fn small_and_skewed() -> Result<Vec<Case>, Error> {
         sized("far-call", math::exp(-2.0) / TAU.sqrt() - 2.0 * math::normal_cdf(-2.0), 3000)
             .with("crude", call),
         sized("renewals", renewal::HORIZON, 2000).with("crude", Estimator::new(renewal::count())),
+        sized("renewal-path", renewal::HORIZON, 2048)
+            .with("sobol", Estimator::new(renewal::path()).design(Rqmc::sobol())),
+        sized("busy-period", 2.0, 20_000).with("crude", Estimator::new(queues::busy_period(0.5))),
         Problem { family: "traps", ..sized("compound", textbook::COMPOUND_PROBABILITY, 4000) }
             .with("conditional", Estimator::new(textbook::compound_sum()?))
             .slow(),

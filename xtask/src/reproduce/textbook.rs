@@ -5,7 +5,7 @@ use std::f64::consts::FRAC_1_SQRT_2;
 use lowvar::Error;
 use lowvar::prelude::*;
 use lowvar::sampling::{Inversion, Law, Triangular, Wiener};
-use lowvar_models::{asian, queues, renewal, textbook};
+use lowvar_models::{asian, heston, queues, renewal, textbook};
 
 use super::{Findings, Setup};
 
@@ -62,6 +62,19 @@ pub(super) fn asian(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
     let stacked =
         Estimator::new(payoffs).design(Rqmc::sobol()).control_output(1, asian::geometric_price());
     found.estimate("asian.price", &stacked.run(&setup.run(1 << 19))?);
+    Ok(())
+}
+
+/// One step, run by each method that takes the path form.
+pub(super) fn paths(setup: &Setup, found: &mut Findings) -> Result<(), Error> {
+    let bridged = Estimator::new(asian::path().brownian_bridge()?).design(Rqmc::sobol());
+    found.estimate("paths.asian", &bridged.run(&setup.run(1 << 18))?);
+    let levels = Multilevel::from_path(heston::call, 4, 0.02);
+    found.estimate("paths.heston", &levels.run(&setup.run(1 << 26))?);
+    let arrays = ArrayRqmc::from_path(&renewal::path())?.sort_by(|&[time, _]| time);
+    found.estimate("paths.renewals", &arrays.run(&setup.run(1 << 15))?);
+    let busy = Estimator::new(queues::busy_period(0.7));
+    found.estimate("paths.busy-period", &busy.run(&setup.run(1 << 21))?);
     Ok(())
 }
 

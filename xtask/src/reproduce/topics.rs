@@ -115,4 +115,5 @@ pub(super) const TOPICS: &[Topic] = &[
     Topic::new("large-chain", &LECUYER, "A system of 10^12 states", markov::large).slow(),
     Topic::new("events", &PUBLIC, "Rare events with no tuning", rare::events),
     Topic::new("hidden", &EXACT, "Regions that no slope leads to", rare::hidden),
+    Topic::new("paths", &EXACT, "Paths written as one step", textbook::paths),
 ];

@@ -11,6 +11,7 @@ mod markov_exact;
 mod markov_learning;
 mod markov_sampling;
 mod martingales;
+mod path_form;
 mod path_splitting;
 mod scales;
 mod stopping;

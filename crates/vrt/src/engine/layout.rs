@@ -23,6 +23,9 @@ const CACHED_VALUES: usize = 4096;
 /// Limits on the rows in a batch, whatever the cache holds. Tuned on `cargo xtask bench`.
 const LEAST_BATCH_ROWS: usize = 64;
 const MOST_BATCH_ROWS: usize = 512;
+/// The rows in a batch of paths of a random length. Its lanes drain while its longest paths end, so
+/// it is as long as a block. Tuned on `cargo xtask bench`.
+const LANE_BATCH_ROWS: usize = 4096;
 /// A batch's inputs must not pass 32 MB. Chosen, not tuned: each thread holds a batch.
 const MOST_VALUES: usize = 1 << 22;
 /// The substreams that a block leaves for each replication of a stream model and its lanes.
@@ -38,6 +41,8 @@ pub(super) struct Setting {
     pub(super) columns: usize,
     /// Whether the model draws from streams of its own.
     pub(super) streams: bool,
+    /// Whether its replications are paths of a random length, in vector lanes.
+    pub(super) in_lanes: bool,
     pub(super) capacity: Capacity,
     /// The fewest units that give a stratum an error bar.
     pub(super) least_units: u64,
@@ -87,11 +92,12 @@ pub(super) fn power_of_two_below(count: u64) -> u64 {
 
 impl Layout {
     pub(super) fn new(plan: &Plan<'_>, setting: Setting) -> Self {
-        let Setting { columns, streams, capacity, least_units, evaluations } = setting;
+        let Setting { columns, streams, in_lanes, capacity, least_units, evaluations } = setting;
         let copies = plan.coupling.copies() as u64;
         let width = columns.max(1);
         let cached_rows = (CACHED_VALUES / width).clamp(LEAST_BATCH_ROWS, MOST_BATCH_ROWS);
-        let rows = cached_rows.min(MOST_VALUES / width) as u64;
+        let wanted_rows = if in_lanes { LANE_BATCH_ROWS } else { cached_rows };
+        let rows = wanted_rows.min(MOST_VALUES / width) as u64;
         let mut batch_points = power_of_two_below(rows / copies);
         if plan.unit_size <= WHOLE_UNIT {
             batch_points = batch_points.max(plan.unit_size.next_power_of_two());

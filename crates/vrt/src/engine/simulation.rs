@@ -104,6 +104,7 @@ impl<'a> Simulation<'a> {
             Setting {
                 columns: maker.columns,
                 streams: models.signature().dimension().is_none(),
+                in_lanes: models.signature().is_in_lanes(),
                 capacity: execution.capacity(),
                 least_units: extent.least_units,
                 evaluations,

@@ -6,7 +6,7 @@ use super::{Draws, Inputs, Model, Output, Outputs, Signature, Space, Status};
 /// A model of `D` independent uniforms on (0, 1).
 ///
 /// The closure is inlined into a loop over replications, compiled for the widest vectors of the
-/// processor. It vectorises if it is small and free of calls, so prefer the functions in
+/// processor. It vectorises if it is free of calls, so prefer the functions in
 /// [`math`](crate::math) to `f64::exp` and `f64::ln`.
 ///
 /// ```
@@ -77,8 +77,8 @@ pub fn uniform_block<R: Status>(
 /// A model of `dimension` standard normals that works on whole columns, and writes `outputs`
 /// columns.
 ///
-/// Loops down a column vectorise however long the computation is, which makes this the form for
-/// paths. Mark a long closure `#[inline(always)]` to compile its loops for the widest vectors.
+/// Loops down a column vectorise, which suits arithmetic that no [path](super::normal_path) or
+/// array closure can hold. Mark a long closure `#[inline(always)]` to compile its loops for the widest vectors.
 ///
 /// ```
 /// use lowvar_vrt::{Estimator, Run, math, model};

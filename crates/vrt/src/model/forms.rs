@@ -1,5 +1,6 @@
 //! The loops that run each form of closure over a batch.
 
+use std::convert::identity;
 use std::marker::PhantomData;
 
 use lowvar_core::rng::cpu;
@@ -91,6 +92,10 @@ impl<const D: usize, F: Fn([f64; D], &mut S) -> O, S, O: Output> Form<F, S> for 
         let inputs = *inputs;
         let targets = outputs.all();
         let padded = pad_last_pass(&inputs, padded);
+        let call = identity(
+            #[inline(always)]
+            |(point, state): ([f64; D], &mut S)| function(point, state),
+        );
         cpu::vectorize(
             #[inline(always)]
             move || {
@@ -107,7 +112,7 @@ impl<const D: usize, F: Fn([f64; D], &mut S) -> O, S, O: Output> Form<F, S> for 
                         for (coordinate, column) in point.iter_mut().zip(&columns) {
                             *coordinate = column[row];
                         }
-                        match function(point, state).value(first + row) {
+                        match cpu::call_inlined(&call, (point, &mut *state)).value(first + row) {
                             Ok(value) => values[row] = value,
                             Err(failure) => {
                                 // The caller may keep the finished rows, and go on after this one.

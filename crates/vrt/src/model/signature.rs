@@ -61,6 +61,8 @@ pub struct Signature {
     strata: Option<usize>,
     cost: u64,
     means_only: bool,
+    /// Whether it is a stream model whose replications share vector lanes, and so wants long batches.
+    in_lanes: bool,
 }
 
 impl Signature {
@@ -74,6 +76,7 @@ impl Signature {
             strata: None,
             cost: 1,
             means_only: false,
+            in_lanes: false,
         }
     }
 
@@ -81,10 +84,18 @@ impl Signature {
         Self { dimension: None, ..Self::new(Space::Uniform, 0) }
     }
 
+    pub(super) fn in_lanes(self) -> Self {
+        Self { in_lanes: true, ..self }
+    }
+
+    pub(crate) fn is_in_lanes(&self) -> bool {
+        self.in_lanes
+    }
+
     /// Sets the inputs, for an adaptor that takes other ones than its inner model.
     #[must_use]
     pub fn with_inputs(self, space: Space, dimension: usize) -> Self {
-        Self { space, dimension: Some(dimension), ..self }
+        Self { space, dimension: Some(dimension), in_lanes: false, ..self }
     }
 
     /// Says that the model simulates one of `strata` conditional laws, chosen by

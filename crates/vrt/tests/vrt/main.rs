@@ -18,6 +18,7 @@ mod mcmc;
 mod metamodels;
 mod multilevel;
 mod multilevel_jumps;
+mod paths;
 mod point_sets;
 mod stratified;
 mod summaries;
