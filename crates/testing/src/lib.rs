@@ -1,6 +1,7 @@
 //! Assertions that the tests of several crates share.
 
 mod meter;
+pub mod mpirun;
 mod ranks;
 
 use lowvar_vrt::{Estimate, Estimator, Run};
