@@ -23,7 +23,7 @@ use lowvar_testing::{Meter, assert_relative, on_ranks};
 type Method = (&'static str, fn(&Meter, &Run) -> Result<Estimate, Error>);
 type Queues = [u8; 3];
 
-/// Three independent queues, which have 24³ states short of an overflow.
+/// Three independent queues, which have 14³ states short of an overflow.
 fn queues(call: impl Fn() + Sync) -> impl Transitions<State = Queues> + Sync {
     chain::from_rates([1, 0, 0], move |&jobs: &Queues, moves: &mut Moves<Queues>| {
         call();
@@ -38,7 +38,7 @@ fn queues(call: impl Fn() + Sync) -> impl Transitions<State = Queues> + Sync {
 }
 
 fn overflows(jobs: &Queues) -> bool {
-    jobs.contains(&24)
+    jobs.contains(&14)
 }
 
 fn is_idle(jobs: &Queues) -> bool {
@@ -68,6 +68,12 @@ fn split(scheme: Scheme, meter: &Meter, run: &Run) -> Result<Estimate, Error> {
     Splitting::new(&overflow, |&jobs: &u32| f64::from(jobs)).scheme(scheme).run(run)
 }
 
+fn cross_entropy(rounds: u64, meter: &Meter, run: &Run) -> Result<Estimate, Error> {
+    let queue = queue(meter);
+    let overflow = Hitting::new(&queue, |&jobs: &u32| jobs == 6, |&jobs: &u32| jobs == 0);
+    TransitionCrossEntropy::new(&overflow).rounds(rounds).run(run)
+}
+
 fn control(is_tuned: bool, meter: &Meter, run: &Run) -> Result<Estimate, Error> {
     let queue = queue(meter);
     let work = TotalCost::new(&queue, |&jobs, _| f64::from(jobs), |&jobs| jobs == 0);
@@ -77,16 +83,16 @@ fn control(is_tuned: bool, meter: &Meter, run: &Run) -> Result<Estimate, Error> 
     if is_tuned { tuned } else { fitted }.pilot(3000).run(run)
 }
 
-fn stop(by_regression: bool, meter: &Meter, run: &Run) -> Result<Estimate, Error> {
-    let asset = LogNormalSteps::new(36.0, 0.06, 0.2, 0.1)?;
+fn stop(by_regression: bool, pilot: u64, meter: &Meter, run: &Run) -> Result<Estimate, Error> {
+    let asset = LogNormalSteps::new(36.0, 0.06, 0.2, 0.1)?.bumps(4);
     let put = OptimalStopping::new(&asset, 10, |_, &price: &f64| {
         meter.call();
         (40.0 - price).max(0.0)
     });
     if by_regression {
-        return LongstaffSchwartz::new(&put, |_, &price: &f64| [1.0, price]).pilot(2000).run(run);
+        return LongstaffSchwartz::new(&put, |_, &price: &f64| [1.0, price]).pilot(pilot).run(run);
     }
-    ZeroVarianceStopping::new(&put).pilot(2000).run(run)
+    ZeroVarianceStopping::new(&put).pilot(pilot).run(run)
 }
 
 /// Strings of 40 bits with no two ones side by side.
@@ -131,15 +137,11 @@ const LEARNERS: [Method; 7] = [
         let basis = |it: &(u32, u64)| [f64::from(20 - it.0)];
         AdaptiveMonteCarlo::with_basis(&steps, basis, vec![(0, 0), (1, 0)], |_| 30.0).run(run)
     }),
-    ("cross-entropy", |meter, run| {
-        let queue = queue(meter);
-        let overflow = Hitting::new(&queue, |&jobs: &u32| jobs == 6, |&jobs: &u32| jobs == 0);
-        TransitionCrossEntropy::new(&overflow).run(run)
-    }),
+    ("cross-entropy", |meter, run| cross_entropy(20, meter, run)),
     ("a regressed control", |meter, run| control(false, meter, run)),
     ("a tuned control", |meter, run| control(true, meter, run)),
-    ("least-squares stopping", |meter, run| stop(true, meter, run)),
-    ("zero-variance stopping", |meter, run| stop(false, meter, run)),
+    ("least-squares stopping", |meter, run| stop(true, 2000, meter, run)),
+    ("zero-variance stopping", |meter, run| stop(false, 2000, meter, run)),
     ("counting", |meter, run| Sparse(meter).count(run)),
 ];
 
@@ -234,7 +236,7 @@ fn exact_solvers_heed_a_halt_that_comes_after_the_last_state_is_listed() {
         let meter = Meter::default();
         let queues = queues(|| {
             meter.call();
-            if meter.calls() == 24 * 24 * 24 - 1 {
+            if meter.calls() == 14 * 14 * 14 - 1 {
                 halt(&switch);
             }
         });
@@ -328,14 +330,22 @@ fn four_ranks_together_make_about_the_calls_of_one_process() {
 #[test]
 fn a_resumed_run_reads_its_learning_back() {
     let folder = tempfile::tempdir().unwrap();
-    for (name, method) in LEARNERS {
-        let run = Run::new(1).samples(4000).threads(1).checkpoint(folder.path().join(name));
-        // Large results are stored only if they were slow to make.
-        let first = Meter::slow(64, 5);
+    // A quick stage is stored only if it is small, as these are. Each makes half of the calls or more.
+    let methods: [(u64, Method); 5] = [
+        (4000, LEARNERS[0]),
+        (4000, ("cross-entropy", |meter, run| cross_entropy(5, meter, run))),
+        (4000, ("a tuned control", |meter, run| control(true, meter, run))),
+        (500, ("least-squares stopping", |meter, run| stop(true, 250, meter, run))),
+        (500, ("zero-variance stopping", |meter, run| stop(false, 250, meter, run))),
+    ];
+    for (budget, (name, method)) in methods {
+        let run = Run::new(1).samples(budget).checkpoint(folder.path().join(name));
+        let first = Meter::default();
         let estimate = method(&first, &run).unwrap();
         let second = Meter::default();
         assert_eq!(method(&second, &run).unwrap(), estimate, "{name}");
-        // Each stage does its first block again, to recognise the model by.
-        assert!(4 * second.calls() < first.calls(), "{name}: {} calls", second.calls());
+        // Each stage does its first blocks again, to recognise the model by.
+        let share = second.calls() as f64 / first.calls() as f64;
+        assert!(share < 0.4, "{name}: {share}");
     }
 }

@@ -78,7 +78,8 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
     /// shallow to rule out other routes to the target.
     ///
     /// The solution takes none of the budget, and one thread: milliseconds for thousands of states,
-    /// and seconds for a million.
+    /// and seconds for a million. Idle threads help to list the moves of a slow chain, and may list
+    /// those of some states on the region's edge that it then leaves out.
     pub fn new(problem: &'a P) -> Self
     where
         P: Problem<State: State, Chain: Transitions>,
