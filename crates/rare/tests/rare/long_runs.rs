@@ -84,7 +84,7 @@ fn control(is_tuned: bool, meter: &Meter, run: &Run) -> Result<Estimate, Error> 
 }
 
 fn stop(by_regression: bool, pilot: u64, meter: &Meter, run: &Run) -> Result<Estimate, Error> {
-    let asset = LogNormalSteps::new(36.0, 0.06, 0.2, 0.1)?.bumps(4);
+    let asset = LogNormalSteps::new(36.0, 0.06, 0.2, 0.1)?.bumps(4)?;
     let put = OptimalStopping::new(&asset, 10, |_, &price: &f64| {
         meter.call();
         (40.0 - price).max(0.0)
