@@ -27,54 +27,46 @@ const MOST_WAITING: usize = 4096;
 
 /// Expands the nodes of a graph. They are expanded in the search's own order, so the clock decides
 /// where a row is listed, and never what the graph holds.
-#[derive(Debug)]
-pub(crate) struct RowsAhead<S> {
+pub(crate) struct RowsAhead<'a, P: Problem> {
+    problem: &'a P,
     /// By node. An error counts only if the search comes to its node.
-    waiting: HashMap<usize, Result<Row<S>, Error>, FixedState>,
+    waiting: HashMap<usize, Result<Row<P::State>, Error>, FixedState>,
     is_slow: bool,
     quick_rows: usize,
 }
 
-impl<S: State> RowsAhead<S> {
-    pub(crate) fn new() -> Self {
-        Self { waiting: HashMap::default(), is_slow: false, quick_rows: 0 }
+impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> RowsAhead<'a, P> {
+    pub(crate) fn new(problem: &'a P) -> Self {
+        Self { problem, waiting: HashMap::default(), is_slow: false, quick_rows: 0 }
     }
 
     /// As [`Graph::expand`], given the nodes that are likely to be next.
-    pub(crate) fn expand<P>(
+    pub(crate) fn expand(
         &mut self,
         graph: &mut Graph<S>,
-        problem: &P,
         node: usize,
         upcoming: impl Iterator<Item = usize>,
-    ) -> Result<(), Error>
-    where
-        P: Problem<State = S, Chain: Transitions> + Sync,
-    {
+    ) -> Result<(), Error> {
         if self.is_slow && !self.waiting.contains_key(&node) {
-            self.list(graph, problem, node, upcoming)?;
+            self.list(graph, node, upcoming)?;
         }
         if let Some(row) = self.waiting.remove(&node) {
             return row.map(|row| graph.expand_by(node, row));
         }
         let began = self.quick_rows.is_multiple_of(TIMED_EVERY).then(Instant::now);
         self.quick_rows += 1;
-        graph.expand(problem, node)?;
+        graph.expand(self.problem, node)?;
         self.is_slow = began.is_some_and(|began| began.elapsed() > SLOW);
         Ok(())
     }
 
     /// Lists the rows of `node` and of some `upcoming` ones, side by side.
-    fn list<P>(
+    fn list(
         &mut self,
         graph: &Graph<S>,
-        problem: &P,
         node: usize,
         upcoming: impl Iterator<Item = usize>,
-    ) -> Result<(), Error>
-    where
-        P: Problem<State = S, Chain: Transitions> + Sync,
-    {
+    ) -> Result<(), Error> {
         let room = MOST_WAITING.saturating_sub(self.waiting.len()).min(BATCH);
         let mut nodes = vec![node];
         for other in upcoming.take(LOOKED_AT) {
@@ -84,6 +76,7 @@ impl<S: State> RowsAhead<S> {
                 nodes.push(other);
             }
         }
+        let problem = self.problem;
         let rows = spread(nodes.len(), |index| {
             let began = Instant::now();
             let mut row = Row::default();
@@ -102,10 +95,10 @@ impl<S: State> Graph<S> {
     where
         P: Problem<State = S, Chain: Transitions> + Sync,
     {
-        let mut ahead = RowsAhead::new();
+        let mut ahead = RowsAhead::new(problem);
         Self::complete_by(problem.chain().start(), purpose, |graph, node| {
             let upcoming = node + 1..graph.states.len();
-            ahead.expand(graph, problem, node, upcoming)
+            ahead.expand(graph, node, upcoming)
         })
     }
 }

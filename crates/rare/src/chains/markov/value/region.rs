@@ -103,7 +103,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
         };
         let mut search = Dijkstra::default();
         let mut solver = Solver::default();
-        let mut ahead = RowsAhead::new();
+        let mut ahead = RowsAhead::new(problem);
         region.graph.restart(problem.chain().start());
         search.offer(0, 0.0);
         region.grow(&mut search, &mut ahead, most_states.div_ceil(2), DEPTH)?;
@@ -134,7 +134,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
     fn grow(
         &mut self,
         search: &mut Dijkstra,
-        ahead: &mut RowsAhead<S>,
+        ahead: &mut RowsAhead<'_, P>,
         size: usize,
         depth: f64,
     ) -> Result<(), Error> {
@@ -143,7 +143,7 @@ impl<'a, S: State, P: Problem<State = S, Chain: Transitions> + Sync> Region<'a, 
             if self.graph.network.nodes[node].is_expanded {
                 continue;
             }
-            ahead.expand(&mut self.graph, self.problem, node, search.upcoming())?;
+            ahead.expand(&mut self.graph, node, search.upcoming())?;
             let own = self.graph.network.nodes[node];
             let length = length - math::ln(survival(own.rate, self.discount));
             search.extend(&self.graph.network, node, length);
