@@ -1,8 +1,12 @@
 //! Assertions that the tests of several crates share.
 
+mod meter;
 pub mod mpirun;
+mod ranks;
 
 use lowvar_vrt::{Estimate, Estimator, Run};
+pub use meter::Meter;
+pub use ranks::on_ranks;
 
 /// Asserts that the estimate is within 5 standard errors of the truth and has no warning.
 ///
