@@ -6,7 +6,7 @@ mod ranks;
 
 use lowvar_vrt::{Estimate, Estimator, Run};
 pub use meter::Meter;
-pub use ranks::on_ranks;
+pub use ranks::{on_ranks, try_on_ranks};
 
 /// Asserts that the estimate is within 5 standard errors of the truth and has no warning.
 ///

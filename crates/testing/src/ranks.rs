@@ -1,56 +1,62 @@
-//! Ranks that are threads of the test.
+//! Ranks that are threads of the test, joined by channels.
 
-use std::collections::VecDeque;
-use std::sync::{Arc, Condvar, Mutex};
+use std::sync::Mutex;
+use std::sync::mpsc::{Receiver, SyncSender, sync_channel};
 use std::thread;
-use std::time::Duration;
 
 use lowvar_vrt::run::Ranks;
 use lowvar_vrt::{Error, Run};
 
-/// How long a rank waits for a message before the test is taken to hang.
-const PATIENCE: Duration = Duration::from_secs(120);
-
-/// The messages from one rank to another.
-type Mailbox = (Mutex<VecDeque<Vec<u8>>>, Condvar);
-
-struct Member {
+struct Channels {
     rank: usize,
-    size: usize,
-    /// By sender, and then by receiver.
-    mailboxes: Arc<[Mailbox]>,
+    to: Vec<SyncSender<Vec<u8>>>,
+    from: Vec<Mutex<Receiver<Vec<u8>>>>,
 }
 
-impl Ranks for Member {
+impl Ranks for Channels {
     fn rank(&self) -> usize {
         self.rank
     }
 
     fn size(&self) -> usize {
-        self.size
+        self.to.len()
     }
 
     fn send(&self, to: usize, message: &[u8]) -> Result<(), Error> {
-        let (queue, bell) = &self.mailboxes[self.rank * self.size + to];
-        queue.lock().unwrap().push_back(message.to_vec());
-        bell.notify_all();
-        Ok(())
+        self.to[to].send(message.to_vec()).map_err(|_| Error::rank(to, "it hung up"))
     }
 
     fn receive(&self, from: usize) -> Result<Vec<u8>, Error> {
-        let (queue, bell) = &self.mailboxes[from * self.size + self.rank];
-        let waited = bell.wait_timeout_while(queue.lock().unwrap(), PATIENCE, |it| it.is_empty());
-        waited.unwrap().0.pop_front().ok_or_else(|| Error::rank(from, "it sent nothing"))
+        self.from[from].lock().unwrap().recv().map_err(|_| Error::rank(from, "it hung up"))
     }
 }
 
-/// What `program` returns on each of `size` ranks that share `run`.
-pub fn on_ranks<T: Send>(size: usize, run: &Run, program: impl Fn(&Run) -> T + Sync) -> Vec<T> {
-    let mailboxes: Arc<[Mailbox]> = (0..size * size).map(|_| Mailbox::default()).collect();
-    let member = |rank| Member { rank, size, mailboxes: Arc::clone(&mailboxes) };
-    let runs: Vec<Run> = (0..size).map(|rank| run.clone().ranks(member(rank))).collect();
+/// What `program` gives on each of `size` ranks that share `run`, or its panic.
+///
+/// A send waits for its receiver, as MPI's may, and fails once that rank has dropped its run. Odd
+/// ranks have two threads, and even ones one.
+pub fn try_on_ranks<T: Send>(
+    size: usize,
+    run: &Run,
+    program: impl Fn(usize, Run) -> T + Sync,
+) -> Vec<thread::Result<T>> {
+    let mut all: Vec<_> =
+        (0..size).map(|rank| Channels { rank, to: Vec::new(), from: Vec::new() }).collect();
+    for (sender, receiver) in (0..size * size).map(|pair| (pair / size, pair % size)) {
+        let (to, from) = sync_channel(0);
+        all[sender].to.push(to);
+        all[receiver].from.push(Mutex::new(from));
+    }
     thread::scope(|scope| {
-        let started: Vec<_> = runs.iter().map(|run| scope.spawn(|| program(run))).collect();
-        started.into_iter().map(|it| it.join().unwrap()).collect()
+        let start = |it: Channels| {
+            scope.spawn(|| program(it.rank, run.clone().threads(1 + it.rank % 2).ranks(it)))
+        };
+        all.into_iter().map(start).collect::<Vec<_>>().into_iter().map(|it| it.join()).collect()
     })
+}
+
+/// As [`try_on_ranks`] with one thread for each rank, for a `program` that does not panic.
+pub fn on_ranks<T: Send>(size: usize, run: &Run, program: impl Fn(&Run) -> T + Sync) -> Vec<T> {
+    let outcomes = try_on_ranks(size, run, |_, run| program(&run.threads(1)));
+    outcomes.into_iter().map(|it| it.unwrap()).collect()
 }

@@ -232,7 +232,7 @@ fn settings_that_a_method_cannot_honour_are_refused() {
         anneal(plain().checkpoint(folder.path("a"))),
         "annealing cannot honour a checkpoint",
     );
-    assert_error(anneal(plain().time_limit(Duration::MAX)), "cannot honour a time limit");
+    assert!(anneal(plain().time_limit(Duration::MAX)).is_ok());
     for (_, method) in methods::SHARED {
         assert_error(
             method(&plain().relative_tolerance(0.1), &Calls::default()),

@@ -1,7 +1,7 @@
 //! Rare events of models in the path form, against closed forms.
 
 use lowvar_rare::model::{Path, PathState};
-use lowvar_rare::{Event, Hitting, Run, Splitting, math, model};
+use lowvar_rare::{Event, Hitting, Run, Splitting, Warning, math, model};
 use lowvar_testing::assert_near;
 
 /// A gambler who starts with 1 and wins each round with probability 0.3, until ruin or 15.
@@ -20,11 +20,22 @@ fn an_event_of_a_path_needs_no_tuning() {
     let walk = model::normal_path(32, [0.0], |[x], [z], _| [x + z]).output(|[x]| x / 32_f64.sqrt());
     let fixed = Event::above(walk, 5.0).probability(&Run::new(1).samples(20_000)).unwrap();
     assert_near(&fixed, math::normal_cdf(-5.0));
+    // A Poisson process has no memory, so its first arrival after a time is an exponential later.
+    let arrivals = model::uniform_path(1000, [0.0], |[time], [u], _| [time - math::ln(u)]);
+    let late = Event::above(arrivals.until(|[time]| time > 1.0).output(|[time]| time - 1.0), 12.0);
+    assert_near(&late.probability(&Run::new(1)).unwrap(), math::exp(-12.0));
+}
+
+/// A count has no slope to follow, so the search does poorly, and must say so.
+#[test]
+fn a_rare_length_is_covered_or_doubted() {
     // Ten or more uniforms are needed to pass 1 if the first nine add up to less, as 1 in 9! do.
     let add = |[sum, count]: [f64; 2], [u]: [f64; 1], _| [sum + u, count + 1.0];
     let count = model::uniform_path(100, [0.0; 2], add).until(|[sum, _]| sum > 1.0);
     let many = Event::above(count.output(|[_, count]| count), 9.5);
-    assert_near(&many.probability(&Run::new(1)).unwrap(), 1.0 / 362_880.0);
+    let estimate = many.probability(&Run::new(1)).unwrap();
+    let is_doubted = estimate.warnings().iter().any(Warning::doubts_interval);
+    assert!(is_doubted || estimate.covers(1.0 / 362_880.0), "{estimate}");
 }
 
 #[test]

@@ -11,13 +11,13 @@ const MOST_THREADS: usize = 4096;
 
 /// Which of a [`Run`]'s settings a method honours. The run refuses the rest on its behalf.
 ///
-/// Every method has a budget, threads, an observer and cancellation.
+/// Every method has a budget, threads, an observer, a time limit and cancellation.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 #[non_exhaustive]
 pub enum Reach {
     /// Nothing more: its work stays in one process and is not saved.
     Local,
-    /// Also time limits, checkpoints and ranks: it [shares](crate::Execution::share) its stages.
+    /// Also checkpoints and ranks: it [shares](crate::Execution::share) its stages.
     Shared,
     /// Also tolerances and shards: it ends with [`conclude`](crate::Execution::conclude).
     Open,
@@ -31,7 +31,6 @@ impl Run {
             (self.tolerance.is_set(), Reach::Open, "a tolerance; set `samples` in its place"),
             (self.plan.is_some(), Reach::Open, "`plan_for`; set `samples` in its place"),
             (sharded, Reach::Open, "shards"),
-            (self.time_limit.is_some(), Reach::Shared, "a time limit; set `samples` in its place"),
             (
                 self.time_limit.is_some() && self.samples.is_none(),
                 Reach::Open,

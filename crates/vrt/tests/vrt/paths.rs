@@ -219,9 +219,9 @@ fn array_rqmc_takes_the_same_step() {
     let estimate = arrays.run(&run).unwrap();
     assert_near(&estimate, renewal::HORIZON);
     assert!(estimate.std_error() < 0.2 * (50.0 / 16_384_f64).sqrt());
-    let weighted = model::uniform_path(4, [0.0], |[x], [u], index| [x + u * index as f64]);
+    let weighted = model::uniform_path(4, [0.0], |[x], [u], index| [x + u * u * index as f64]);
     let arrays = ArrayRqmc::from_path(&weighted.clone().output(|[x]| x)).unwrap();
-    assert_near(&arrays.sort_by(|&[x]| x).run(&run).unwrap(), 3.0);
+    assert_near(&arrays.sort_by(|&[x]| x).run(&run).unwrap(), 2.0);
     let unended = ArrayRqmc::from_path(&weighted.until(|[x]| x > 2.0).output(|[x]| x)).unwrap();
     let error = unended.sort_by(|&[x]| x).run(&run).unwrap_err();
     assert!(error.to_string().contains("has not ended after 4 steps"), "{error}");
