@@ -62,6 +62,8 @@ pub struct Signature {
     means_only: bool,
     /// The memory that the model keeps on each thread, if that is large and known.
     scratch_bytes: u64,
+    /// Whether it is a stream model whose replications share vector lanes, and so wants long batches.
+    in_lanes: bool,
 }
 
 impl Signature {
@@ -76,6 +78,7 @@ impl Signature {
             cost: 1,
             means_only: false,
             scratch_bytes: 0,
+            in_lanes: false,
         }
     }
 
@@ -83,10 +86,18 @@ impl Signature {
         Self { dimension: None, ..Self::new(Space::Uniform, 0) }
     }
 
+    pub(super) fn in_lanes(self) -> Self {
+        Self { in_lanes: true, ..self }
+    }
+
+    pub(crate) fn is_in_lanes(&self) -> bool {
+        self.in_lanes
+    }
+
     /// Sets the inputs, for an adaptor that takes other ones than its inner model.
     #[must_use]
     pub fn with_inputs(self, space: Space, dimension: usize) -> Self {
-        Self { space, dimension: Some(dimension), ..self }
+        Self { space, dimension: Some(dimension), in_lanes: false, ..self }
     }
 
     /// Says that the model simulates one of `strata` conditional laws, chosen by
