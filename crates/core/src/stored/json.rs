@@ -60,7 +60,7 @@ pub(crate) fn write_text<S: Serializer>(value: &Value, serializer: S) -> Result<
     serde_json::to_string(&Portable(value)).map_err(S::Error::custom)?.serialize(serializer)
 }
 
-/// Writes a value with its structure, or as [text](write_text) if the format lacks its nulls.
+/// Writes a value with its structure, or as a string of JSON if the format lacks its nulls.
 pub fn write<S: Serializer>(value: &Value, serializer: S) -> Result<S::Ok, S::Error> {
     if is_toml::<S::Error>() && has_null(value) {
         return write_text(value, serializer);
