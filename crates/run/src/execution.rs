@@ -112,7 +112,7 @@ impl<'run> Execution<'run> {
     /// The most threads that will be used, for reckoning memory. No result may depend on it.
     #[doc(hidden)]
     pub fn threads(&self) -> usize {
-        self.run.threads.unwrap_or_else(rayon::current_num_threads)
+        self.scope.shared.crew.threads()
     }
 
     /// Whether the run has a checkpoint or shards.

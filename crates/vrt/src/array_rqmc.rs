@@ -127,6 +127,10 @@ impl<'a, S: Clone + Sync> ArrayRqmc<'a, S> {
         }
         // Under a tolerance or a time limit, the run may go on past the planned arrays.
         let arrays = arrays.max((execution.available() / chains).min(MOST_ARRAYS));
+        // Each chain has a state, its keys, a place in the order and a payoff.
+        let bytes = chains as f64 * (size_of::<S>() + 8 * self.keys.len() + 24) as f64;
+        let at_once = arrays.min(execution.threads() as u64) as f64;
+        lowvar_core::sizes::reserve(format_args!("arrays of {chains} chains"), at_once * bytes)?;
         let name = format!("an error bar from arrays of {chains} chains");
         let means = Tasks::new(name, arrays, chains, |array, stream| {
             self.simulate(array, chains as usize, &sobol, stream)
