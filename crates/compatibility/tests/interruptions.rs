@@ -72,7 +72,8 @@ fn cancel(case: &Case, run: Run, delay: Duration) -> bool {
 
 #[test]
 fn interrupted_runs_resume_to_the_same_bits() {
-    let folder = tempfile::tempdir().unwrap();
+    // Every save is synced twice, which on a busy disk would take minutes in all.
+    let folder = tempfile::tempdir_in("/dev/shm").or_else(|_| tempfile::tempdir()).unwrap();
     let mut chance = Xoshiro256x8::seed_from_u64(1);
     let mut halts = 0;
     for case in cases() {
