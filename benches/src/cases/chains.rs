@@ -39,6 +39,10 @@ fn queue_by_hand(up: f64) -> f64 {
     sum / QUEUE_PATHS as f64
 }
 
+/// A state of the user's own type, whose rows cannot be kept unasked.
+#[derive(Clone, Debug)]
+struct Jobs(u32);
+
 fn queue(bench: &mut Bench) -> Result<()> {
     let stable = chains::gambler(1, UP);
     let exchanged = chains::gambler(1, 1.0 - UP);
@@ -47,12 +51,23 @@ fn queue(bench: &mut Bench) -> Result<()> {
     let run = Run::new(42).samples(QUEUE_PATHS).threads(1);
     let work = |value| Work::new((QUEUE_PATHS as f64 * QUEUE_STEPS) as u64, value / truth);
     let reweighted = || ChainImportance::reweighted(&overflow, |_, _, it| 1.0 - it);
-    for (name, target, method) in [
-        ("kept rows", Some(1.0), reweighted().keep_rows()),
-        ("reweighted at each step", None, reweighted()),
-        ("two chains listed at each step", None, ChainImportance::new(&overflow, &exchanged)),
-    ] {
-        let ours = || Ok(work(method.run(&run)?.value()));
+    let kept = reweighted().keep_rows();
+    let unasked = reweighted();
+    let two_chains = ChainImportance::new(&overflow, &exchanged);
+    let opaque = chain::from_probabilities(Jobs(1), |&Jobs(jobs), moves: &mut Moves<Jobs>| {
+        moves.add(Jobs(jobs + 1), UP);
+        moves.add(Jobs(jobs - 1), 1.0 - UP);
+    });
+    let opaque_overflow = Hitting::new(&opaque, |it| it.0 >= LEVEL, |it| it.0 == 0);
+    let listed = ChainImportance::reweighted(&opaque_overflow, |_, _, it| 1.0 - it);
+    let methods: [(_, _, &dyn Fn() -> _); 4] = [
+        ("kept rows", 1.5, &|| kept.run(&run)),
+        ("reweighted, by default", 0.5, &|| unasked.run(&run)),
+        ("two chains, by default", 0.5, &|| two_chains.run(&run)),
+        ("listed at each step", 0.5, &|| listed.run(&run)),
+    ];
+    for (name, target, method) in methods {
+        let ours = || Ok(work(method()?.value()));
         let row = Contest::new(format!("Queue overflow, {name}"), "step", (1.0, 0.04), ours);
         bench.run(row.peer("hand loop", target, || Ok(work(queue_by_hand(black_box(UP))))))?;
     }
@@ -102,7 +117,7 @@ fn system(bench: &mut Bench) -> Result<()> {
     let rates = [epsilon, 1.5 * epsilon, 2.0 * epsilon * epsilon];
     let biased = || ChainImportance::balanced_failure_biasing(&outage, chains::is_failure, 0.5);
     for (name, target, method) in
-        [("kept rows", Some(1.0), biased().keep_rows()), ("listed at each step", None, biased())]
+        [("kept rows", 1.5, biased().keep_rows()), ("by default", 0.5, biased())]
     {
         let ours = || Ok(Work::new(SYSTEM_PATHS, method.run(&run)?.value() / truth));
         let by_hand =

@@ -49,6 +49,6 @@ pub use mrg32k3a::Mrg32k3a;
 pub use rand_core::{self, Rng, SeedableRng};
 pub use streams::{Capacity, Streams};
 pub use twister::{Mt19937, Mt19937_64};
-#[doc(hidden)]
-pub use xoshiro::SideBySide;
 pub use xoshiro::Xoshiro256x8;
+#[doc(hidden)]
+pub use xoshiro::{OpenSubstreams, SideBySide};

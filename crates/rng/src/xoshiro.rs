@@ -1,5 +1,6 @@
 //! The default generator: eight interleaved lanes of xoshiro256++.
 
+mod open_substreams;
 mod side_by_side;
 
 use std::ops::{BitOr, BitXor, Shl, Shr};
@@ -8,6 +9,7 @@ use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f64x8, u64x8};
 use rand_core::{SeedableRng, utils};
 
+pub use self::open_substreams::OpenSubstreams;
 pub use self::side_by_side::SideBySide;
 use crate::generator::words;
 use crate::gf2::Characteristic;

@@ -39,6 +39,7 @@ mod lane;
 mod marginals;
 mod output;
 mod path;
+mod shortcut;
 mod signature;
 mod strata;
 
@@ -69,6 +70,8 @@ pub(crate) use output::AtRow;
 pub use output::failed_row;
 pub use output::{Output, Status, Weighted};
 pub use path::{Path, PathChain, PathModel, PathState, normal_path, uniform_path};
+#[doc(hidden)]
+pub use shortcut::{PlainBatch, stream_with_shortcut};
 pub use signature::{Signature, Space};
 pub use strata::by_stratum;
 

@@ -6,6 +6,7 @@ mod event_search;
 mod event_streams;
 mod event_systems;
 mod events;
+mod kept_rows;
 mod learned;
 mod long_runs;
 mod markov_exact;

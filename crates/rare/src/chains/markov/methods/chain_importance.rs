@@ -7,12 +7,14 @@ use lowvar_run::Execution;
 use lowvar_sampling::chain::{Chain, Moves, Transitions};
 use lowvar_vrt::{Draws, EstimateBuilder};
 
-use super::final_stage::{CachedFinish, finish_cached};
+use super::final_stage::Identities;
 use super::options::{Options, opaque_debug, shared_options};
 use super::subsolution::Subsolution;
 use crate::long_paths::heed_at;
 use crate::markov::problem::row::{Row, check_cost};
 use crate::markov::problem::{Problem, State};
+use crate::markov::simulate::cached_sampler;
+use crate::markov::simulate::identity::Identity;
 use crate::markov::simulate::path_weight::output;
 use crate::markov::simulate::sampler::{ChangedRow, Law, Sampler, unfinished};
 use crate::{Error, Estimate, Run, Scaled, model};
@@ -50,7 +52,7 @@ type Method<'a, P> = dyn Fn(&ChainImportance<'_, P>, &mut Execution<'_>) -> Resu
 #[must_use]
 pub struct ChainImportance<'a, P: Problem> {
     method: Box<Method<'a, P>>,
-    cached_finish: Option<CachedFinish<P>>,
+    identities: Identities,
     options: Options<'a>,
 }
 
@@ -76,7 +78,8 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
             out.lost = extra.filter(|(to, _)| !own.contains(to)).map(|(_, weight)| weight).sum();
             Ok(())
         };
-        Self::with_law("a changed chain", problem, law)
+        let identities = Identities { asked: None, printed: Identity::of_printed::<S>() };
+        Self { identities, ..Self::with_law("a changed chain", problem, law) }
     }
 
     /// Draws each of the chain's moves in proportion to `weight(from, to, probability)`.
@@ -126,8 +129,8 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
             }
             Err(unfinished(most_steps))
         };
-        Self::with_method(move |ChainImportance { cached_finish, options, .. }, execution| {
-            if cached_finish.is_some() {
+        Self::with_method(move |ChainImportance { identities, options, .. }, execution| {
+            if identities.asked.is_some() {
                 return Err(Error::unsupported("a changed step has no rows to keep"));
             }
             if problem.chain().is_continuous() && problem.is_per_unit_time() {
@@ -192,7 +195,7 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
         };
         Self::with_method(move |ChainImportance { options, .. }, execution| {
             let sampler = Sampler::new(problem, &law as &dyn Law<S>, options.most_steps);
-            finish_cached(&sampler, options, "a subsolution", execution)
+            options.finish("a subsolution", &cached_sampler::model(&sampler), execution)
         })
     }
 
@@ -200,12 +203,18 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
     /// called once a state. Where paths meet the same states again, a step is many times faster;
     /// where they never do, it is slower. A thread forgets its rows at 2^19 moves.
     ///
-    /// A [`subsolution`](Self::subsolution) always does so, and [`stepped`](Self::stepped) cannot.
-    pub fn keep_rows(self) -> Self
+    /// Without this, rows are still kept while that pays, if a state is an integer or a pair, triple
+    /// or short array of integers.
+    /// [`new`](Self::new) does the same for any state that needs no `Drop`, and takes states that
+    /// are equal and print alike to be the same.
+    ///
+    /// A [`subsolution`](Self::subsolution) always keeps them, and [`stepped`](Self::stepped) cannot.
+    pub fn keep_rows(mut self) -> Self
     where
         P: Problem<State: State, Chain: Transitions>,
     {
-        Self { cached_finish: Some(finish_cached), ..self }
+        self.identities.asked = Some(Identity::of::<P::State>());
+        self
     }
 
     shared_options!('a);
@@ -227,9 +236,9 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
         S: Clone + Debug + Send + 'static,
         P: Problem<State = S, Chain: Transitions>,
     {
-        Self::with_method(move |ChainImportance { cached_finish, options, .. }, execution| {
+        Self::with_method(move |ChainImportance { identities, options, .. }, execution| {
             let sampler = Sampler::new(problem, &law, options.most_steps);
-            sampler.finish(*cached_finish, options, name, execution)
+            sampler.finish(*identities, options, name, execution)
         })
     }
 
@@ -239,7 +248,11 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
         + Sync
         + 'a,
     ) -> Self {
-        Self { method: Box::new(method), cached_finish: None, options: Options::default() }
+        Self {
+            method: Box::new(method),
+            identities: Identities::default(),
+            options: Options::default(),
+        }
     }
 }
 

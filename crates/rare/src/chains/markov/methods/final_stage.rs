@@ -1,38 +1,27 @@
-//! The last stage of a method with a given law, whose rows are kept only if the user asks.
+//! The last stage of a method with a given law, whose rows are kept where that is possible and pays.
 
 use std::fmt::Debug;
 
 use lowvar_run::Execution;
-use lowvar_sampling::chain::Transitions;
+use lowvar_sampling::chain::{Chain, Transitions};
 use lowvar_vrt::{Draws, EstimateBuilder};
 
 use super::options::Options;
-use crate::markov::problem::{Problem, State};
-use crate::markov::simulate::cached_sampler::{self, DynSampler};
+use crate::markov::problem::Problem;
+use crate::markov::simulate::cached_sampler::{self, Keeping};
+use crate::markov::simulate::identity::Identity;
 use crate::markov::simulate::path_weight::output;
 use crate::markov::simulate::sampler::{Buffers, Law, Sampler};
 use crate::{Error, model};
 
-/// [`finish_cached`] as a pointer. `keep_rows` stores it while the states are known to have `Eq` and
-/// `Hash`, so that `run` need not ask for those bounds.
-pub(super) type CachedFinish<P> = fn(
-    &DynSampler<'_, P>,
-    &Options<'_>,
-    &str,
-    &mut Execution<'_>,
-) -> Result<EstimateBuilder, Error>;
-
-/// Samples paths from cached rows until the run stops, for the `method` of this name.
-pub(super) fn finish_cached<P>(
-    sampler: &DynSampler<'_, P>,
-    options: &Options<'_>,
-    method: &str,
-    execution: &mut Execution<'_>,
-) -> Result<EstimateBuilder, Error>
-where
-    P: Problem<State: State, Chain: Transitions> + Sync,
-{
-    options.finish(method, &cached_sampler::model(sampler), execution)
+/// The ways that a method has to recognise its states. They are stored while the states' bounds are
+/// known, so that `run` need not ask for those bounds.
+#[derive(Clone, Copy, Default)]
+pub(super) struct Identities {
+    /// By `Eq` and `Hash`, if the user asked for rows to be kept.
+    pub(super) asked: Option<Identity>,
+    /// By `PartialEq` and `Debug`, if the constructor has those.
+    pub(super) printed: Option<Identity>,
 }
 
 impl<S, P, L> Sampler<'_, P, L>
@@ -41,24 +30,27 @@ where
     P: Problem<State = S, Chain: Transitions> + Sync,
     L: Law<S>,
 {
-    /// Samples paths, at one draw a step, until the run stops. Rows are cached if there is
-    /// a `cached_finish`, and otherwise worked out at each step.
+    /// Samples paths, at one draw a step, until the run stops.
     pub(super) fn finish(
         &self,
-        cached_finish: Option<CachedFinish<P>>,
+        identities: Identities,
         options: &Options<'_>,
         method: &str,
         execution: &mut Execution<'_>,
     ) -> Result<EstimateBuilder, Error> {
-        if let Some(finish) = cached_finish {
-            let Self { problem, law, is_trusted, terminal, negligible, most_steps } = *self;
-            let law = law as &dyn Law<S>;
-            let sampler = Sampler { problem, law, is_trusted, terminal, negligible, most_steps };
-            return finish(&sampler, options, method, execution);
+        let Self { problem, law, is_trusted, terminal, negligible, most_steps } = *self;
+        let law = law as &dyn Law<S>;
+        let erased = Sampler { problem, law, is_trusted, terminal, negligible, most_steps };
+        let listed = |draws: &mut Draws, buffers: &mut Buffers<S>, steps: &mut u64| {
+            self.path(buffers, draws, |_, _, _| *steps += 1)
+        };
+        let unasked = || Identity::of_integers(&problem.chain().start()).or(identities.printed);
+        let keeping = identities.asked.map(Keeping::Always);
+        if let Some(keeping) = keeping.or_else(|| Some(Keeping::WhilePaying(unasked()?, &listed))) {
+            return options.finish(method, &cached_sampler::model_by(&erased, keeping), execution);
         }
-        let paths = model::with_scratch(Buffers::default).stream(|draws: &mut Draws, buffers| {
-            self.path(buffers, draws, |_, _, _| ()).map(output)
-        });
+        let paths = model::with_scratch(Buffers::default)
+            .stream(|draws: &mut Draws, buffers| listed(draws, buffers, &mut 0).map(output));
         options.finish(method, &paths, execution)
     }
 }

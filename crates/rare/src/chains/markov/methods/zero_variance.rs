@@ -6,12 +6,13 @@ use lowvar_run::Execution;
 use lowvar_sampling::chain::{Chain, Transitions};
 use lowvar_vrt::{EstimateBuilder, Scratch};
 
-use super::final_stage::{CachedFinish, finish_cached};
+use super::final_stage::Identities;
 use super::options::{Options, opaque_debug, shared_options, state_limit, terminal_cost};
 use super::path_laws::PathLaws;
 use crate::markov::problem::row::Row;
 use crate::markov::problem::{Problem, State};
 use crate::markov::simulate::cached_sampler;
+use crate::markov::simulate::identity::Identity;
 use crate::markov::simulate::sampler::{ChangedRow, Law, Sampler};
 use crate::markov::value::dominant_paths::{DominantPaths, PathSet};
 use crate::markov::value::region::Region;
@@ -61,7 +62,7 @@ type Method<'a, P> = dyn Fn(&ZeroVariance<'_, P>, &mut Execution<'_>) -> Result<
 #[must_use]
 pub struct ZeroVariance<'a, P: Problem> {
     method: Box<Method<'a, P>>,
-    cached_finish: Option<CachedFinish<P>>,
+    identities: Identities,
     terminal: Option<f64>,
     most_states: Option<usize>,
     options: Options<'a>,
@@ -201,12 +202,16 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
     /// called once a state. Where paths meet the same states again, a step is many times faster;
     /// where they never do, it is slower. A thread forgets its rows at 2^19 moves.
     ///
-    /// The built-in approximations always do so.
-    pub fn keep_rows(self) -> Self
+    /// Without this, rows are still kept while that pays, if a state is an integer or a pair, triple
+    /// or short array of integers.
+    ///
+    /// The built-in approximations always keep them.
+    pub fn keep_rows(mut self) -> Self
     where
         P: Problem<State: State, Chain: Transitions>,
     {
-        Self { cached_finish: Some(finish_cached), ..self }
+        self.identities.asked = Some(Identity::of::<P::State>());
+        self
     }
 
     shared_options!('a);
@@ -264,7 +269,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
         }
         let sampler = Sampler { terminal, ..Sampler::new(problem, law, self.options.most_steps) };
         let method = "zero-variance sampling from a given value function";
-        sampler.finish(self.cached_finish, &self.options, method, execution)
+        sampler.finish(self.identities, &self.options, method, execution)
     }
 
     fn with_method(
@@ -275,7 +280,7 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
     ) -> Self {
         Self {
             method: Box::new(method),
-            cached_finish: None,
+            identities: Identities::default(),
             terminal: None,
             most_states: None,
             options: Options::default(),

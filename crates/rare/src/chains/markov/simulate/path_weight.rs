@@ -47,10 +47,21 @@ impl PathWeight {
     /// Roulette ends such a path without bias.
     #[inline]
     pub(crate) fn survives(&mut self, ahead: f64, generator: &mut impl Generator) -> bool {
-        if self.ratio * ahead < self.negligible + UNSEEN * self.sum {
+        if self.is_negligible(ahead) {
             self.ratio *= if generator.uniform() < 0.5 { 2.0 } else { 0.0 };
         }
         self.ratio != 0.0
+    }
+
+    /// Whether [`survives`](Self::survives) would hold, and would draw nothing.
+    #[inline]
+    pub(crate) fn surely_survives(&self, ahead: f64) -> bool {
+        !self.is_negligible(ahead) && self.ratio != 0.0
+    }
+
+    #[inline]
+    fn is_negligible(&self, ahead: f64) -> bool {
+        self.ratio * ahead < self.negligible + UNSEEN * self.sum
     }
 
     /// The total of a path that has ended, with the `terminal` cost paid and its mean taken off.
@@ -71,6 +82,38 @@ impl PathWeight {
             exponent: self.exponent.saturating_add(shift),
             earlier: self.earlier + Scaled::new(self.sum, self.exponent),
         }
+    }
+}
+
+/// A likelihood ratio alone, in units of 2^`exponent`.
+///
+/// Scaling by a power of two is exact, so it has the bits of a [`PathWeight`] whenever it is rescaled.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Product {
+    pub(super) ratio: f64,
+    exponent: i32,
+}
+
+impl Product {
+    pub(super) const ONE: Self = Self { ratio: 1.0, exponent: 0 };
+
+    /// Takes `ratio`, a positive normal number, for its own, and rescales it to [1, 2).
+    ///
+    /// Doing so always is quicker than a branch, which would often be mispredicted.
+    #[inline]
+    pub(super) fn replace(&mut self, ratio: f64) {
+        const FRACTION_BITS: u32 = f64::MANTISSA_DIGITS - 1;
+        let bits = ratio.to_bits();
+        let shift = (bits >> FRACTION_BITS) as i32 - (f64::MAX_EXP - 1);
+        self.ratio = f64::from_bits(bits & ((1 << FRACTION_BITS) - 1) | 1_f64.to_bits());
+        self.exponent = self.exponent.saturating_add(shift);
+    }
+}
+
+impl From<Product> for Scaled {
+    #[inline]
+    fn from(product: Product) -> Self {
+        Self::new(product.ratio, product.exponent)
     }
 }
 

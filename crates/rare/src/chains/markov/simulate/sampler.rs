@@ -94,6 +94,24 @@ impl ChangedRow {
         Some(passed.sum()).filter(|&index| index < self.weights.len())
     }
 
+    /// The greatest uniform for which [`choose`](Self::choose) does not pass this partial `sum`.
+    pub(super) fn cut(&self, sum: f64) -> f64 {
+        let passes = |bits| sum < f64::from_bits(bits) * self.total;
+        // The quotient is right but for rounding, unless the numbers are subnormal.
+        let near = (sum / self.total).to_bits();
+        let mut low = Some(near.saturating_sub(2)).filter(|&it| !passes(it)).unwrap_or(0);
+        let mut high = Some(near + 2).filter(|&it| passes(it)).unwrap_or(1_f64.to_bits());
+        while low + 1 < high {
+            let middle = low.midpoint(high);
+            if passes(middle) {
+                high = middle;
+            } else {
+                low = middle;
+            }
+        }
+        f64::from_bits(low)
+    }
+
     /// The likelihood ratio of a move.
     #[inline]
     pub(crate) fn ratio(&self, index: usize, step: &Step) -> f64 {
@@ -234,4 +252,21 @@ pub(crate) fn unfinished(most_steps: u64) -> Error {
     let advice = "give the chain a stopping set that it must reach, use a law that leads there, or \
                   raise `most_steps`";
     Error::budget_exhausted("a path", most_steps, advice)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn a_cut_is_where_the_choice_changes() {
+        for scale in [1.0, 0.1, 7e200, 1e-300, 3e-320] {
+            for share in 1..200 {
+                let weights = vec![f64::from(share) * scale, 61.0 * scale];
+                let row = ChangedRow { total: weights.iter().sum(), weights, ..Default::default() };
+                let cut = row.cut(row.weights[0]);
+                assert_eq!([row.choose(cut), row.choose(cut.next_up())], [Some(0), Some(1)]);
+            }
+        }
+    }
 }
