@@ -20,10 +20,10 @@ use crate::{Error, Generator, Model, Scaled, model};
 const MOST_MOVES: usize = 1 << 19;
 const MOST_BYTES: usize = 1 << 24;
 /// Unless it is told to keep them all, a thread keeps this many rows, and one more for so many steps.
-/// Chosen, not tuned: keeping a row costs some ten listed steps, so where no state is met twice a
-/// long run is about a sixth slower.
+/// Chosen, not tuned: keeping a row costs some thirty cheap listed steps, so where no state is met
+/// twice a long run is about an eighth slower.
 const TRIAL_ROWS: u64 = 4096;
-const STEPS_PER_ROW: u64 = 64;
+const STEPS_PER_ROW: u64 = 256;
 /// The destination of a move that stops the path.
 pub(super) const STOP: u32 = u32::MAX;
 
