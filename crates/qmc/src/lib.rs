@@ -30,6 +30,7 @@ mod point_set;
 mod randomize;
 mod sobol;
 mod t_value;
+mod transpose;
 mod walk;
 
 pub use digital_net::DigitalNet;

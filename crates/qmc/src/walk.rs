@@ -31,7 +31,7 @@ pub(crate) fn to_word(x: f64, place: f64) -> u64 {
 
 /// The sum modulo 2 of the columns that the bits of `index` select.
 #[inline(always)]
-fn combine(columns: &[u64], mut index: u64) -> u64 {
+pub(crate) fn combine(columns: &[u64], mut index: u64) -> u64 {
     let mut word = 0;
     while index != 0 {
         word ^= columns[index.trailing_zeros() as usize];

@@ -6,19 +6,24 @@
 //! by zeros, so its flip includes a bit that no shorter prefix uses, and the flips are independent.
 //! That costs one hash for each 1 digit, and a Sobol' point has few.
 
+use std::ops::Range;
+
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f64x8, u8x16, u8x64, u32x16, u64x8};
 use lowvar_core::rng::{Generator, cpu};
 
 use super::{NestedUniformScramble, Randomization, hash};
 use crate::digital_net::DIGITS;
-use crate::point_set::shape_of;
-use crate::walk::{MIDDLE, first_group, for_net_groups, quarters, to_units};
-use crate::{DigitalNet, PointSet, Sobol};
+use crate::point_set::{check_fill, shape_of};
+use crate::transpose::rows_from_columns;
+use crate::walk::{GROUP, MIDDLE, combine, first_group, for_net_groups, quarters, to_units};
+use crate::{DigitalNet, Error, PointSet, Sobol};
 
 /// Digits 6 to 31 of 32. Derived: the first five have their own word, and the last has no digit
 /// after it to flip.
 const MIDDLE_DIGITS: u32 = 0x07ff_fffe;
+/// The points of two groups, which differ only by the first six columns.
+const PAIR: usize = 2 * GROUP;
 
 /// A base-2 net after a [`NestedUniformScramble`].
 #[derive(Clone, Debug)]
@@ -63,22 +68,21 @@ impl Tree {
         Self { key, top, middle: halves(hash(key, 0)), tail: halves(hash(key, 1)) }
     }
 
-    /// The scrambled words of a group with only 32 digits. `ones` has each digit that is 1 in any
+    /// The scrambled words of points with only 32 digits. `ones` has each digit that is 1 in any
     /// point, and `varying` each that is not the same in all.
     #[inline(always)]
-    fn scramble<S: Simd>(
+    fn scramble<S: Simd, const N: usize>(
         &self,
         simd: S,
-        top: u8x64<S>,
-        digits: [u32x16<S>; 2],
+        digits: [u32x16<S>; N],
         ones: u32,
         varying: u32,
-    ) -> [u64x8<S>; 4] {
+    ) -> [[u64x8<S>; 2]; N] {
         // The first five digits have a word whatever they end in.
-        let mut sums = [
-            mix(self.middle, (digits[0] >> 27) | 32) >> 5,
-            mix(self.middle, (digits[1] >> 27) | 32) >> 5,
-        ];
+        let mut sums = digits;
+        for sum in &mut sums {
+            *sum = mix(self.middle, (*sum >> 27) | 32) >> 5;
+        }
         let mut ones = ones & MIDDLE_DIGITS;
         while ones != 0 {
             // `after` digits follow this one. The prefix up to it is hashed to their flips, in the
@@ -87,19 +91,22 @@ impl Tree {
             let key = [self.middle[0].wrapping_add(1 << (32 - after)), self.middle[1]];
             let rest = u32x16::splat(simd, after);
             let length = u32x16::splat(simd, 32 - after);
-            for half in 0..2 {
-                let prefixes = digits[half] >> rest;
+            for part in 0..N {
+                let prefixes = digits[part] >> rest;
                 let mut flips = mix(key, prefixes) >> length;
                 if (varying >> after) & 1 == 1 {
                     flips *= prefixes & 1;
                 }
-                sums[half] ^= flips;
+                sums[part] ^= flips;
             }
             ones &= ones - 1;
         }
-        let [a, b] = self.extend(top, digits[0], sums[0]);
-        let [c, d] = self.extend(top, digits[1], sums[1]);
-        [a, b, c, d]
+        let top = u8x64::block_splat(u8x16::load_array_ref(simd, &self.top));
+        let mut words = [[u64x8::splat(simd, 0); 2]; N];
+        for part in 0..N {
+            words[part] = self.extend(top, digits[part], sums[part]);
+        }
+        words
     }
 
     /// Flips the first 32 digits, and appends 32 random ones.
@@ -130,21 +137,47 @@ impl Tree {
     #[inline(always)]
     fn write<S: Simd>(&self, simd: S, columns: &[u64], start: u64, out: &mut [f64]) {
         let offsets = first_group(simd, columns);
-        let varying = columns[..5].iter().fold(0, |any, column| any | column);
-        let top = u8x64::block_splat(u8x16::load_array_ref(simd, &self.top));
+        let varying = columns[..6].iter().fold(0, |any, column| any | column);
         let early = simd.narrow_u64x8(offsets[0] >> 32, offsets[1] >> 32);
         let late = simd.narrow_u64x8(offsets[2] >> 32, offsets[3] >> 32);
+
+        // The loop over digits ends where the processor cannot foresee, so two groups share it.
+        // With narrower vectors they do not fit the registers, and that costs more.
+        let paired = size_of::<S::u32s>() >= size_of::<u32x16<S>>();
+        let mut done = 0;
+        let mut index = 0;
+        let mut word = 0;
+        while let Some(pair) = out[done..].first_chunk_mut::<PAIR>().filter(|_| paired) {
+            let first = start + done as u64;
+            word ^= combine(columns, index ^ first);
+            index = first;
+            let ones = word | varying;
+            if !first.is_multiple_of(PAIR as u64) || ones as u32 != 0 {
+                break;
+            }
+            let head = (word >> 32) as u32;
+            let next = ((word ^ columns[5]) >> 32) as u32;
+            let digits = [early ^ head, late ^ head, early ^ next, late ^ next];
+            let words = self.scramble(simd, digits, (ones >> 32) as u32, (varying >> 32) as u32);
+            for (eight, &words) in pair.as_chunks_mut().0.iter_mut().zip(words.as_flattened()) {
+                to_units(words, MIDDLE).store_array(eight);
+            }
+            done += PAIR;
+        }
+
+        // What is left is short, unaligned, or has more than 32 digits.
         for_net_groups(
             columns,
-            start,
-            out,
+            start + done as u64,
+            &mut out[done..],
             #[inline(always)]
             |word| -> [f64x8<S>; 4] {
                 let head = (word >> 32) as u32;
                 let ones = word | varying;
                 let digits = [early ^ head, late ^ head];
-                let mut words =
-                    self.scramble(simd, top, digits, (ones >> 32) as u32, (varying >> 32) as u32);
+                let [[a, b], [c, d]] =
+                    self.scramble(simd, digits, (ones >> 32) as u32, (varying >> 32) as u32);
+                let mut words = [a, b, c, d];
                 // Few samples have digits past the 32nd, so those take a scalar path.
                 if ones as u32 != 0 {
                     words = quarters!(|quarter| {
@@ -165,6 +198,21 @@ impl PointSet for NestedNet {
         let tree = &self.trees[coordinate];
         let columns = self.net.matrix(coordinate);
         dispatch!(cpu::simd_level(), simd => tree.write(simd, columns, start, out));
+    }
+
+    fn fill_rows(&self, range: Range<u64>, out: &mut [f64]) -> Result<(), Error> {
+        check_fill(self, &range, out)?;
+        dispatch!(cpu::simd_level(), simd => rows_from_columns(
+            simd,
+            self.dimension(),
+            range.start,
+            out,
+            #[inline(always)]
+            |coordinate, start, column| {
+                self.trees[coordinate].write(simd, self.net.matrix(coordinate), start, column);
+            },
+        ));
+        Ok(())
     }
 }
 

@@ -36,6 +36,30 @@ proptest! {
     }
 }
 
+#[test]
+fn nested_rows_in_many_dimensions_are_their_single_coordinates() -> Result<(), Error> {
+    // Unlike Sobol' points, those of an interlaced net differ in late digits within a group.
+    let interlaced = Interlaced::new(Sobol::new(38)?, 2)?;
+    let sobol = Sobol::new(19)?;
+    let sets = [
+        randomized!(sobol, &mut generator(3); NestedUniformScramble),
+        randomized!(interlaced, &mut generator(3); NestedUniformScramble),
+    ];
+    for (name, set) in sets.into_iter().flatten() {
+        for start in [0, 37, (1 << 16) - 128, (1 << 32) - 128].map(|it| it % set.capacity()) {
+            for level in CpuLevel::available() {
+                let rows = level.scope(|| set.points(start..start + 211))?;
+                for ((point, coordinate), &x) in rows.indexed_iter() {
+                    let mut alone = [0.0];
+                    set.write_column(coordinate, start + point as u64, &mut alone);
+                    assert_eq!([x], alone, "{name} from {start} at {level:?}");
+                }
+            }
+        }
+    }
+    Ok(())
+}
+
 struct Constant(u64);
 
 impl TryRng for Constant {
