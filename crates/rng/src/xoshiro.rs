@@ -3,6 +3,7 @@
 mod side_by_side;
 
 use std::ops::{BitOr, BitXor, Shl, Shr};
+use std::slice;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f64x8, u64x8};
@@ -89,11 +90,23 @@ impl Xoshiro256x8 {
     #[doc(hidden)]
     pub fn fill_substreams(&self, first: u64, rounds: usize, out: &mut [[f64; LANES]]) {
         dispatch!(cpu::simd_level(), simd => {
-            for (later, chunk) in (0..).zip(out.chunks_mut(rounds.max(1))) {
-                let mut lanes = start_lanes(simd, self.stream_key, first.saturating_add(later));
-                fill_rounds(simd, &mut lanes, chunk);
+            if rounds <= 1 {
+                // The first output needs two of the state's four words. In a loop of its own, the
+                // compiler leaves out the hashes of the others.
+                for (later, round) in out.iter_mut().enumerate() {
+                    self.fill_substream(simd, first.saturating_add(later as u64), slice::from_mut(round));
+                }
+            } else {
+                for (later, chunk) in out.chunks_mut(rounds).enumerate() {
+                    self.fill_substream(simd, first.saturating_add(later as u64), chunk);
+                }
             }
         });
+    }
+
+    #[inline(always)]
+    fn fill_substream<S: Simd>(&self, simd: S, index: u64, rounds: &mut [[f64; LANES]]) {
+        fill_rounds(simd, &mut start_lanes(simd, self.stream_key, index), rounds);
     }
 
     fn skip(&mut self, words: usize) {

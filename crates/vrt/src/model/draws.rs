@@ -131,6 +131,13 @@ impl Draws {
         draws
     }
 
+    /// A short cut for [`start`](Self::start) at the next row, if nothing comes before its stream's
+    /// own draws. Says whether it could be taken.
+    #[inline(always)]
+    pub(super) fn start_next_held(&mut self) -> bool {
+        self.used.is_empty() && self.main.start_next_held()
+    }
+
     /// Begins the replication in `row`. Its lanes start again when they are first used.
     #[inline(always)]
     pub(super) fn start(&mut self, inputs: &Inputs<'_>, streams: &RowStreams<'_>, row: usize) {

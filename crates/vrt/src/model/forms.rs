@@ -224,11 +224,16 @@ impl<F: Fn(&mut Draws, &mut S) -> O, S, O: Output> Form<F, S> for Stream {
         let streams =
             inputs.streams.ok_or("a stream model was given fixed inputs by an adaptor")?;
         let draws = Draws::attach(slot, &streams);
-        for row in 0..inputs.rows() {
-            draws.start(inputs, &streams, row);
+        let rows = inputs.rows();
+        let targets = outputs.all();
+        let own_draws_only = inputs.as_slice().is_empty() && streams.given.is_none();
+        for row in 0..rows {
+            if !(own_draws_only && draws.start_next_held()) {
+                draws.start(inputs, &streams, row);
+            }
             let output = function(draws, state);
             draws.finish(&streams)?;
-            Value::write(&[output.value(row)?], row, inputs.rows(), outputs.all());
+            Value::write(&[output.value(row)?], row, rows, targets);
         }
         Ok(())
     }

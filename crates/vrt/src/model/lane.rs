@@ -13,10 +13,12 @@ use crate::{Generator, Stream, math};
 const ROUND: usize = 8;
 /// Uniforms drawn at a time from an open stream. Tuned on `cargo xtask bench`.
 const REFILL: usize = 32;
-/// The most draws that are made ahead for one replication, and the most replications that they are
-/// made for. Tuned on `cargo xtask bench`.
+/// The most draws that are made ahead for one replication. Tuned on `cargo xtask bench`.
 const MOST_EACH: usize = 128;
-const MOST_AHEAD: usize = 16;
+/// Draws are made ahead for this many replications, or for more until they come to `DRAWS_AHEAD`.
+/// Tuned on `cargo xtask bench`.
+const REPLICATIONS_AHEAD: usize = 16;
+const DRAWS_AHEAD: usize = 256;
 
 /// Which stream a lane reads, and how it is transformed.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -148,6 +150,22 @@ impl Lane {
         self.take_held();
     }
 
+    /// Begins the next replication, if this one kept to its held draws and the next one's follow.
+    ///
+    /// Those are held only for neighbouring streams of one antithetic copy, so little changes.
+    #[inline(always)]
+    pub(super) fn start_next_held(&mut self) -> bool {
+        let follows = self.taken == self.each && self.end < self.held * self.each;
+        if follows {
+            self.most_used = self.most_used.max(self.position + self.each - self.end);
+            self.position = self.end;
+            self.end += self.each;
+            self.address.stream += 1;
+            self.address.left -= 1;
+        }
+        follows
+    }
+
     /// Gives out a design's coordinates before any draw of the stream.
     pub(super) fn lead_with(&mut self, count: usize, coordinates: impl Iterator<Item = f64>) {
         self.make_room(count);
@@ -197,7 +215,7 @@ impl Lane {
         if self.each > MOST_EACH || self.stream.as_default().is_none() {
             return false;
         }
-        let held = self.address.left.min(MOST_AHEAD);
+        let held = self.address.left.min(REPLICATIONS_AHEAD.max(DRAWS_AHEAD / self.each));
         self.make_room(held * self.each);
         if let Some(generator) = self.stream.as_default() {
             let first = self.address.stream;

@@ -210,15 +210,25 @@ fn drawing_ahead_changes_no_draw() {
     };
     let ahead = erratic(Lane::exponential);
     let singly = erratic(|lane| -math::ln(1.0 - lane.uniform()));
+    // These are mostly short, so one follows another within what is held.
+    // A few outrun it, or use a lane.
+    let short = model::stream(|draws: &mut Draws| {
+        let first = draws.uniform();
+        let count = if first < 0.01 { 40 } else { (4.0 * first) as usize };
+        let sum: f64 = (0..count).map(|_| draws.exponential() * draws.uniform()).sum();
+        sum + if first > 0.9 { draws.lane(0).uniform() } else { 0.0 }
+    });
     let generator = Xoshiro256x8::seed_from_u64(9);
     for design in [&Independent::new() as &dyn Design, &Antithetic::new(), &Rqmc::sobol()] {
         let run = |model: &dyn Model, run: Run| {
             Estimator::new(model).design(design).run(&run.samples(30_000)).unwrap()
         };
-        assert_eq!(
-            run(&ahead, Run::from_generator(generator.clone())),
-            run(&singly, Run::from_generator(Unrecognised(generator.clone())))
-        );
+        for (ahead, singly) in [(&ahead as &dyn Model, &singly as &dyn Model), (&short, &short)] {
+            assert_eq!(
+                run(ahead, Run::from_generator(generator.clone())),
+                run(singly, Run::from_generator(Unrecognised(generator.clone())))
+            );
+        }
     }
 }
 
