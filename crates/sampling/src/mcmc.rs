@@ -23,6 +23,7 @@ mod independence;
 mod metropolis_hastings;
 mod noise;
 mod random_walk;
+mod squeeze;
 
 pub use gibbs::{Gibbs, Sweep};
 pub use independence::IndependenceSampler;

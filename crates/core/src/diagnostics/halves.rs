@@ -18,6 +18,12 @@ pub(super) fn quantile(mut draws: Vec<f64>, level: f64) -> f64 {
     low + (0.5 * high - 0.5 * low) * (2.0 * place.fract())
 }
 
+/// An integer that orders as `x` does, and is quicker to compare. Both zeros have the same one.
+fn sort_key(x: f64) -> i64 {
+    let size = x.abs().to_bits() as i64;
+    if x < 0.0 { -size } else { size }
+}
+
 impl Halves {
     pub(super) fn new(chains: &[impl AsRef<[f64]>]) -> Result<Self, Undefined> {
         let whole = chains.first().map_or(0, |chain| chain.as_ref().len());
@@ -45,15 +51,15 @@ impl Halves {
 
     /// Each draw replaced by Blom's normal score of its rank. Ties share their mean rank.
     pub(super) fn normal_scores(&self) -> Self {
-        let mut order: Vec<(f64, usize)> = self.draws.iter().copied().zip(0..).collect();
-        order.sort_unstable_by(|a, b| a.0.total_cmp(&b.0));
+        let mut order: Vec<_> = self.draws.iter().map(|&x| sort_key(x)).zip(0..).collect();
+        order.sort_unstable_by_key(|&(key, _)| key);
         let mut draws = vec![0.0; order.len()];
         let mut lower = 0;
         for ties in order.chunk_by(|a, b| a.0 == b.0) {
             let rank = lower as f64 + 0.5 * (ties.len() + 1) as f64;
             // Blom's plotting position is (rank - 3/8) / (n + 1/4).
             let score = math::normal_quantile((rank - 0.375) / (order.len() as f64 + 0.25));
-            ties.iter().for_each(|&(_, index)| draws[index] = score);
+            ties.iter().for_each(|&(_, index): &(i64, usize)| draws[index] = score);
             lower += ties.len();
         }
         Self { draws, len: self.len }

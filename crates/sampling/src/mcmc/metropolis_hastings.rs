@@ -1,11 +1,11 @@
 //! The Metropolis-Hastings algorithm with a user's proposal.
 
 use std::fmt;
-use std::hint::select_unpredictable;
+use std::hint::black_box;
 
-use lowvar_core::math::ln;
 use lowvar_core::rng::Generator;
 
+use super::squeeze::ln_to_compare;
 use super::{Sampler, check_start, ln_ratio};
 use crate::{Acceptance, Error};
 
@@ -88,10 +88,12 @@ impl<S: Clone, F: FnMut(&S) -> f64, P: FnMut(&mut S, &mut dyn Generator) -> f64>
         let ln_correction = (self.propose)(&mut self.candidate, &mut generator);
         let ln_density = (self.ln_target)(&self.candidate);
         let ratio = ln_ratio(self.ln_density, ln_density, ln_correction);
-        let accepted = self.acceptance.decide(ratio, ln(generator.uniform()));
+        let accepted = self.acceptance.decide(ratio, ln_to_compare(generator.uniform(), ratio));
         if size_of::<S>() <= SMALL && !std::mem::needs_drop::<S>() {
-            self.state = select_unpredictable(accepted, &self.candidate, &self.state).clone();
-            self.ln_density = [self.ln_density, ln_density][usize::from(accepted)];
+            // The compiler turns a choice between floats into a branch, unless the index is hidden.
+            let choice = black_box(usize::from(accepted));
+            self.state = [&self.state, &self.candidate][choice].clone();
+            self.ln_density = [self.ln_density, ln_density][choice];
         } else if accepted {
             std::mem::swap(&mut self.state, &mut self.candidate);
             self.ln_density = ln_density;

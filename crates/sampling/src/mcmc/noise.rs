@@ -43,8 +43,11 @@ impl Noise {
         match shape {
             Shape::Diagonal(sizes) => {
                 math::normal_quantile_in_place(&mut self.rows);
-                for row in self.rows.chunks_exact_mut(width) {
-                    row.iter_mut().zip(sizes).for_each(|(z, size)| *z *= size);
+                // A walk that was never tuned has nothing to scale, and short rows are slow to visit.
+                if sizes.iter().any(|&size| size != 1.0) {
+                    for row in self.rows.chunks_exact_mut(width) {
+                        row.iter_mut().zip(sizes).for_each(|(z, size)| *z *= size);
+                    }
                 }
             }
             Shape::Full(_, map) => {
