@@ -34,23 +34,24 @@ fn bridge_network(bench: &mut Bench) -> Result<()> {
     let crude = Estimator::new(model::uniform(|u| bridge::length(bridge::links(u))));
     let by_hand = || hand_loop::mean(SAMPLES, bridge_by_hand);
     let row = Contest::new("Bridge network", "sample", truth, || evaluations(&crude, SAMPLES));
-    bench.run(row.peer("hand loop", 3.0, by_hand).external("NumPy", 6.0, "numpy", "bridge"))?;
+    bench.run(row.peer("hand loop", 4.0, by_hand).external("NumPy", 6.0, "numpy", "bridge"))?;
 
     let shapes = [1.3, 1.1, 1.0, 1.3, 1.1].map(Power::new);
     let powers = ProductProposal::new(Space::Uniform, shapes.into_iter().flatten())?;
-    for (name, estimator) in [
-        ("antithetic pairs", crude.clone().design(Antithetic::new())),
-        ("one control", crude.clone().control(bridge::outer_paths(), bridge::OUTER_MEAN)),
-        ("Sobol'", crude.clone().design(Rqmc::sobol())),
-        ("Latin hypercubes", crude.clone().design(LatinHypercube::new())),
+    for (name, target, estimator) in [
+        ("antithetic pairs", None, crude.clone().design(Antithetic::new())),
+        ("one control", None, crude.clone().control(bridge::outer_paths(), bridge::OUTER_MEAN)),
+        ("Sobol'", None, crude.clone().design(Rqmc::sobol())),
+        ("Latin hypercubes", None, crude.clone().design(LatinHypercube::new())),
         (
             "importance sampling",
+            Some(1.5),
             Estimator::new(model::importance(bridge::shortest_path(), powers)?),
         ),
     ] {
         let ours = || evaluations(&estimator, SAMPLES);
         let row = Contest::new(format!("Bridge, {name}"), "sample", truth, ours);
-        bench.run(row.peer("crude hand loop", None, by_hand))?;
+        bench.run(row.peer("crude hand loop", target, by_hand))?;
     }
 
     // Each of these runs is set up afresh, as it would be inside an optimiser.
@@ -98,7 +99,7 @@ fn renewal_count(bench: &mut Bench) -> Result<()> {
     let ours = || evaluations(&estimator, 16 * SAMPLES);
     let by_hand = || hand_loop::mean(16 * SAMPLES, |it| draws_to_pass_one(|| it.random()));
     let row = Contest::new("Stream model of 2.7 draws", "path", (std::f64::consts::E, 0.01), ours);
-    bench.run(row.peer("hand loop", None, by_hand))
+    bench.run(row.peer("hand loop", 1.0, by_hand))
 }
 
 #[inline(always)]

@@ -97,7 +97,7 @@ fn sobol(bench: &mut Bench) -> Result<()> {
     let row = Contest::new("Scrambled Sobol', one new array", "coordinate", (0.5, 0.01), array);
     bench.run(row.external("SciPy", None, "scipy", "sobol-array"))?;
     let row = Contest::new("Sobol', nested scramble", "coordinate", (0.5, 0.01), || rows(&nested));
-    bench.run(row.external("SciPy, batches", None, "scipy", "sobol-batches"))
+    bench.run(row.external("SciPy, batches", 1.0, "scipy", "sobol-batches"))
 }
 
 /// One row a point, as the peers give them.

@@ -65,11 +65,11 @@ fn walk(dimension: usize, tuned: bool, steps: u64) -> Result<f64> {
 }
 
 fn walks<const D: usize, const LOOP: u8>(bench: &mut Bench) -> Result<()> {
-    for (name, tuned, target) in [("given steps", false, Some(1.0)), ("tuned steps", true, None)] {
+    for (name, tuned) in [("given steps", false), ("tuned steps", true)] {
         let ours = || Ok(Work::new(STEPS, walk(D, tuned, STEPS)?));
         let row =
             Contest::new(format!("Random walk, {D} dimensions, {name}"), "step", (1.0, 0.05), ours);
-        bench.run(row.peer("hand loop", target, walk_by_hand::<D, LOOP>))?;
+        bench.run(row.peer("hand loop", 1.0, walk_by_hand::<D, LOOP>))?;
     }
     Ok(())
 }
