@@ -1,11 +1,12 @@
 //! One generator for each of many replications, stepped together.
 
-use super::{Xoshiro256x8, step};
+use fearless_simd::dispatch;
+
+use super::{LANES, Xoshiro256x8, fill_rounds};
 use crate::cpu;
-use crate::generator::open_unit;
 use crate::splitmix::{GOLDEN, mix};
 
-/// The first lanes of up to `N` substreams. Not part of the stable API.
+/// The first lanes of up to `N` substreams, a multiple of 8. Not part of the stable API.
 ///
 /// A substream's eight lanes give eight draws of one replication at a time. Paths in vector lanes
 /// need one draw of each of many replications, so each takes only its substream's first lane: draws
@@ -56,14 +57,23 @@ impl<const N: usize> SideBySide<N> {
         }
     }
 
-    /// Writes the next uniform of each of the first `count` places.
-    #[inline(always)]
-    pub fn draw(&mut self, uniforms: &mut [f64; N], count: usize) {
-        for (place, uniform) in uniforms.iter_mut().enumerate().take(count) {
-            let mut state = self.get(place);
-            *uniform = open_unit(step(&mut state, u64::wrapping_add));
-            self.set(place, state);
-        }
+    /// Fills each of `rows` in turn with the next uniform of each of the first `count` places, and of
+    /// as many more as make whole vectors.
+    pub fn draw(&mut self, rows: &mut [[f64; N]], count: usize) {
+        dispatch!(cpu::simd_level(), simd => {
+            for first in (0..count.min(N)).step_by(LANES) {
+                let mut lanes = [[0; LANES]; 4];
+                for (lanes, words) in lanes.iter_mut().zip(&self.words) {
+                    *lanes = words.as_chunks().0[first / LANES];
+                }
+                for row in rows.iter_mut() {
+                    fill_rounds(simd, &mut lanes, &mut row.as_chunks_mut().0[first / LANES..][..1]);
+                }
+                for (lanes, words) in lanes.iter().zip(&mut self.words) {
+                    words.as_chunks_mut().0[first / LANES] = *lanes;
+                }
+            }
+        });
     }
 }
 
@@ -78,9 +88,10 @@ mod tests {
         let mut places = SideBySide::<16>::default();
         places.start(&generator, 40, 11);
         let mut substreams: Vec<_> = (40..51).map(|index| generator.substream(index)).collect();
-        let mut uniforms = [0.0; 16];
-        for _ in 0..5 {
-            places.draw(&mut uniforms, 11);
+        let mut rows = [[0.0; 16]; 5];
+        places.draw(&mut rows[..2], 11);
+        places.draw(&mut rows[2..], 11);
+        for uniforms in rows {
             for (uniform, substream) in uniforms.iter().zip(&mut substreams) {
                 assert_eq!(*uniform, [(); 8].map(|()| substream.uniform())[0]);
             }

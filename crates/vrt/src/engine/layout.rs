@@ -24,8 +24,9 @@ const CACHED_VALUES: usize = 4096;
 const LEAST_BATCH_ROWS: usize = 64;
 const MOST_BATCH_ROWS: usize = 512;
 /// The rows in a batch of paths of a random length. Its lanes drain while its longest paths end, so
-/// it is as long as a block. Tuned on `cargo xtask bench`.
-const LANE_BATCH_ROWS: usize = 4096;
+/// it is as long as a block, less room for a design's coordinates.
+/// Tuned on `cargo xtask bench`.
+const LANE_BATCH_ROWS: usize = 1 << 15;
 /// A batch's inputs must not pass 32 MB. Chosen, not tuned: each thread holds a batch.
 const MOST_VALUES: usize = 1 << 22;
 /// The substreams that a block leaves for each replication of a stream model and its lanes.
@@ -96,7 +97,8 @@ impl Layout {
         let copies = plan.coupling.copies() as u64;
         let width = columns.max(1);
         let cached_rows = (CACHED_VALUES / width).clamp(LEAST_BATCH_ROWS, MOST_BATCH_ROWS);
-        let wanted_rows = if in_lanes { LANE_BATCH_ROWS } else { cached_rows };
+        let wanted_rows =
+            if in_lanes { (LANE_BATCH_ROWS / width).max(MOST_BATCH_ROWS) } else { cached_rows };
         let rows = wanted_rows.min(MOST_VALUES / width) as u64;
         let mut batch_points = power_of_two_below(rows / copies);
         if plan.unit_size <= WHOLE_UNIT {
@@ -104,11 +106,9 @@ impl Layout {
         }
         // A short-period generator gets blocks that its streams can hold: two draws a coordinate,
         // and for stream models a few lanes.
+        let stream_block = if in_lanes { LANE_BATCH_ROWS as u64 } else { LARGEST_STREAM_BLOCK };
         let (largest, draws) = if streams {
-            (
-                LARGEST_STREAM_BLOCK.min(capacity.substreams() / SUBSTREAMS_EACH),
-                capacity.substream_length(),
-            )
+            (stream_block.min(capacity.substreams() / SUBSTREAMS_EACH), capacity.substream_length())
         } else {
             (LARGEST_BLOCK, capacity.stream_length())
         };

@@ -6,7 +6,7 @@
 
 use std::ops::Range;
 
-use lowvar_core::rng::{SideBySide, Xoshiro256x8, cpu};
+use lowvar_core::rng::{SideBySide, Xoshiro256x8};
 use lowvar_run::Heed;
 
 use super::Path;
@@ -33,7 +33,8 @@ pub(super) fn run<const S: usize>(
     let Some(generator) = stream.as_default().filter(|_| streams.given.is_none()) else {
         return one_by_one(path, end, inputs, &streams, last, scratch.get_or_init(|| None));
     };
-    let lanes = scratch.get_or_init(|| Box::new(Lanes::<S>::new()));
+    let (lanes, buffer) = scratch.get_or_init(|| (Lanes::<S>::new(), Buffer::default()));
+    let step_inputs = buffer.take(path.inputs * LANES);
     // Each antithetic copy of the batch's points is a stretch of rows on the same streams.
     let mut first = 0;
     while first < inputs.rows() {
@@ -44,8 +45,8 @@ pub(super) fn run<const S: usize>(
         // Replication `i` has substream `i + 1`.
         let substream = streams.first + place as u64 + 1;
         let copy = position / streams.in_batch;
-        lanes
-            .run(&Stretch { path, end, inputs, streams, generator, rows, substream, copy }, last)?;
+        let stretch = Stretch { path, end, inputs, streams, generator, rows, substream, copy };
+        lanes.run(&stretch, step_inputs, last)?;
     }
     Ok(())
 }
@@ -114,8 +115,6 @@ struct Lanes<const S: usize> {
     waiting: Range<usize>,
     /// The generators of the next rows to start, which are made `LANES` at a time.
     fresh: SideBySide<LANES>,
-    /// A row of `LANES` for each input of a step.
-    inputs: Buffer,
 }
 
 impl<const S: usize> Lanes<S> {
@@ -128,11 +127,16 @@ impl<const S: usize> Lanes<S> {
             live: 0,
             waiting: 0..0,
             fresh: SideBySide::default(),
-            inputs: Buffer::default(),
         }
     }
 
-    fn run(&mut self, stretch: &Stretch<'_, S>, last: &mut [f64]) -> Result<(), Failure> {
+    /// `inputs` has room for a row of `LANES` for each input of a step.
+    fn run(
+        &mut self,
+        stretch: &Stretch<'_, S>,
+        inputs: &mut [f64],
+        last: &mut [f64],
+    ) -> Result<(), Failure> {
         let path = stretch.path;
         self.live = stretch.rows.len().min(LANES);
         self.waiting = stretch.rows.start + self.live..stretch.rows.end;
@@ -146,8 +150,7 @@ impl<const S: usize> Lanes<S> {
         let mut safe_passes = path.steps;
         while self.live > 0 {
             heed.tick()?;
-            self.draw(stretch);
-            let inputs = self.inputs.take(path.inputs * LANES);
+            self.draw(stretch, inputs.as_chunks_mut().0);
             path.step.across(self.live, inputs, &mut self.taken, &mut self.states);
             self.refill(stretch, last);
             safe_passes -= 1;
@@ -165,17 +168,11 @@ impl<const S: usize> Lanes<S> {
     }
 
     /// Makes the inputs of each lane's next step.
-    fn draw(&mut self, stretch: &Stretch<'_, S>) {
+    fn draw(&mut self, stretch: &Stretch<'_, S>, rows: &mut [[f64; LANES]]) {
         let Stretch { path, inputs: design, streams, .. } = stretch;
         let live = self.live;
         let padded = self.whole_vectors();
-        let (rows, _) = self.inputs.take(path.inputs * LANES).as_chunks_mut::<LANES>();
-        let generators = &mut self.generators;
-        let drawn = &mut *rows;
-        cpu::vectorize(
-            #[inline(always)]
-            move || drawn.iter_mut().for_each(|row| generators.draw(row, padded)),
-        );
+        self.generators.draw(rows, padded);
         for (input, row) in rows.iter_mut().enumerate() {
             let row = &mut row[..padded];
             streams.coupling.transform(stretch.copy, Space::Uniform, row);
