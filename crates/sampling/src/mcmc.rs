@@ -40,6 +40,10 @@ pub trait Sampler {
     /// A state.
     type State: ?Sized;
 
+    /// Whether a burn-in may be more than plain steps. Not part of the stable API.
+    #[doc(hidden)]
+    const MAY_TUNE: bool = true;
+
     /// The current state.
     fn state(&self) -> &Self::State;
 
@@ -88,6 +92,9 @@ pub trait Sampler {
         generator: &mut (impl Generator + ?Sized),
         pace: Pace<'_>,
     ) -> Result<(), Error> {
+        if !Self::MAY_TUNE {
+            return paced_advance(self, steps, generator, pace, |_| ());
+        }
         // A sampler's own tuning may depend on the whole count, so it cannot be cut from outside.
         pace(1).and_then(|_| self.burn_in(steps, generator))
     }
@@ -105,7 +112,7 @@ pub type Pace<'a> = &'a mut dyn FnMut(u64) -> Result<u64, Error>;
 /// As [`Sampler::advance`], at a [`Pace`]. Not part of the stable API.
 #[doc(hidden)]
 #[inline]
-pub fn paced_advance<S: Sampler>(
+pub fn paced_advance<S: Sampler + ?Sized>(
     sampler: &mut S,
     mut steps: u64,
     generator: &mut (impl Generator + ?Sized),

@@ -6,7 +6,7 @@ use lowvar_core::check;
 use lowvar_core::rng::Generator;
 use lowvar_core::sizes;
 
-use super::{Pace, Sampler, paced_advance};
+use super::Sampler;
 use crate::Error;
 
 /// The most coordinates. Chosen, not tuned: a random order of so many takes 2 GB.
@@ -91,6 +91,8 @@ fn pick(count: usize, generator: &mut (impl Generator + ?Sized)) -> usize {
 impl<S, F: FnMut(&mut S, usize, &mut dyn Generator) -> Result<(), Error>> Sampler for Gibbs<S, F> {
     type State = S;
 
+    const MAY_TUNE: bool = false;
+
     fn state(&self) -> &S {
         &self.state
     }
@@ -119,15 +121,6 @@ impl<S, F: FnMut(&mut S, usize, &mut dyn Generator) -> Result<(), Error>> Sample
             (self.update)(&mut self.state, coordinate, &mut generator)?;
         }
         Ok(&self.state)
-    }
-
-    fn paced_burn_in(
-        &mut self,
-        steps: u64,
-        generator: &mut (impl Generator + ?Sized),
-        pace: Pace<'_>,
-    ) -> Result<(), Error> {
-        paced_advance(self, steps, generator, pace, |_| ())
     }
 }
 

@@ -6,7 +6,7 @@ use lowvar_core::check;
 use lowvar_core::math::ln;
 use lowvar_core::rng::Generator;
 
-use super::{Pace, Sampler, check_start, ln_ratio, paced_advance};
+use super::{Sampler, check_start, ln_ratio};
 use crate::{Acceptance, Error, Instrumental};
 
 /// [Metropolis-Hastings](super::MetropolisHastings) with proposals that ignore the current state.
@@ -55,6 +55,8 @@ impl<S: Clone, F: FnMut(&S) -> f64, G: Instrumental<S>> IndependenceSampler<S, F
 impl<S, F: FnMut(&S) -> f64, G: Instrumental<S>> Sampler for IndependenceSampler<S, F, G> {
     type State = S;
 
+    const MAY_TUNE: bool = false;
+
     fn state(&self) -> &S {
         &self.state
     }
@@ -76,15 +78,6 @@ impl<S, F: FnMut(&S) -> f64, G: Instrumental<S>> Sampler for IndependenceSampler
 
     fn acceptance(&self) -> Acceptance {
         self.acceptance
-    }
-
-    fn paced_burn_in(
-        &mut self,
-        steps: u64,
-        generator: &mut (impl Generator + ?Sized),
-        pace: Pace<'_>,
-    ) -> Result<(), Error> {
-        paced_advance(self, steps, generator, pace, |_| ())
     }
 }
 

@@ -107,6 +107,8 @@ impl<S: Clone, F: FnMut(&S) -> f64, P: FnMut(&mut S, &mut dyn Generator) -> f64>
 {
     type State = S;
 
+    const MAY_TUNE: bool = false;
+
     fn state(&self) -> &S {
         &self.state
     }

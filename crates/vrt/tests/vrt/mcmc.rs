@@ -1,6 +1,6 @@
 //! Several Markov chains under a `Run`.
 
-use lowvar_vrt::sampling::mcmc::{Gibbs, RandomWalk};
+use lowvar_vrt::sampling::mcmc::{Gibbs, MetropolisHastings, RandomWalk};
 use lowvar_vrt::sampling::{InverseCdf, Normal};
 use lowvar_vrt::{Error, Estimate, Mcmc, Mixing, Run, Warning};
 
@@ -106,4 +106,17 @@ fn a_rarely_visited_event_is_covered_or_warned_of() {
     let few = |it: &Estimate| it.warnings().iter().any(|it| matches!(it, Warning::FewHits { .. }));
     assert!(rare.iter().all(|it| !it.warnings().is_empty()) && rare.iter().any(few));
     assert!(tail(1.5, 0).warnings().is_empty());
+}
+
+#[test]
+fn a_burn_in_that_would_never_end_heeds_a_time_limit() {
+    let ln_target = |x: &f64| -x * x / 2.0;
+    let propose = |x: &mut f64, generator: &mut dyn lowvar_vrt::Generator| {
+        *x += generator.uniform() - 0.5;
+        0.0
+    };
+    let start = |_, _: &mut lowvar_vrt::Stream| MetropolisHastings::new(ln_target, propose, 0.0);
+    let run = Run::new(1).samples(1 << 60).time_limit(std::time::Duration::from_millis(1));
+    let outcome = Mcmc::new(start).mean(|&x| x, &run);
+    assert!(matches!(outcome, Err(Error::Interrupted { .. })), "{outcome:?}");
 }
