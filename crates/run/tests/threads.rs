@@ -77,7 +77,10 @@ fn observers_may_use_rayon_while_they_hold_a_lock() {
             *reports += 1;
         });
         let pool = rayon::ThreadPoolBuilder::new().num_threads(4).build().unwrap();
-        let nap = |_, _: &mut Stream| Ok(thread::sleep(MOMENT / 10));
+        let nap = |_, _: &mut Stream| {
+            thread::sleep(MOMENT / 10);
+            Ok(())
+        };
         let study = || run.execute("naps", Reach::Local, |it| it.map(20, nap)).unwrap();
         pool.install(|| (0..50).for_each(|_| drop(study())));
         *reports.lock().unwrap()
