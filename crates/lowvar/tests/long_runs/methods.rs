@@ -5,7 +5,7 @@ use lowvar::design::Design;
 use lowvar::prelude::*;
 use lowvar::rare::family::NormalFamily;
 use lowvar::sampling::mcmc::RandomWalk;
-use lowvar_models::{bridge, chains};
+use lowvar_models::bridge;
 
 use crate::Calls;
 
@@ -97,12 +97,20 @@ pub(crate) const OPEN: [(&str, Method); 19] = [
         Splitting::new(&win, |&fortune: &u32| f64::from(fortune)).run(run)
     }),
     ("zero-variance", |run, calls| {
-        let walk = chains::gambler(1, 0.3);
-        let guess = |&fortune: &u32| {
+        // Rows of plain integers would be kept, and the calls would no longer measure the work.
+        #[derive(Clone, Debug, PartialEq, Eq, Hash)]
+        struct Fortune(u32);
+
+        let walk = chain::from_probabilities(Fortune(1), |now: &Fortune, moves: &mut Moves<_>| {
+            moves.add(Fortune(now.0 + 1), 0.3);
+            moves.add(Fortune(now.0.saturating_sub(1)), 0.7);
+        });
+        let win = Hitting::new(&walk, |it| it.0 == 5, |it| it.0 == 0);
+        let guess = |fortune: &Fortune| {
             calls.note();
-            (math::exp(0.7 * f64::from(fortune)) - 1.0) / (math::exp(3.5) - 1.0)
+            (math::exp(0.7 * f64::from(fortune.0)) - 1.0) / (math::exp(3.5) - 1.0)
         };
-        ZeroVariance::with_value(&chains::win(&walk, 5), guess).run(run)
+        ZeroVariance::with_value(&win, guess).run(run)
     }),
 ];
 
