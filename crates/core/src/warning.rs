@@ -181,6 +181,21 @@ pub enum Warning {
         /// The effective sample size that the standard error stands for.
         effective_size: f64,
     },
+    /// A surrogate of the margin left too much in doubt for the calls that tested it.
+    #[non_exhaustive]
+    PoorSurrogate {
+        /// The standard error that the doubt gives, over the value.
+        relative_error: f64,
+    },
+    /// The model has more inputs than a surrogate can be learned in with this budget, so it was
+    /// sampled directly.
+    #[non_exhaustive]
+    TooManyInputs {
+        /// The model's inputs.
+        inputs: usize,
+        /// The most that the budget allows.
+        most: usize,
+    },
     /// A warning that a method outside this library defines.
     #[non_exhaustive]
     Custom {
@@ -224,6 +239,7 @@ impl Warning {
                 | Self::ToleranceNotReached { .. }
                 | Self::CheckpointNotSaved { .. }
                 | Self::CappedEffectiveSize { .. }
+                | Self::TooManyInputs { .. }
                 | Self::ModelErrors { share: ..=Self::NEGLIGIBLE_ERRORS, .. }
                 | Self::Custom { doubts_interval: false, .. }
         )

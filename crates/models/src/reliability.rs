@@ -1,5 +1,7 @@
 //! Limit states, which fail below zero, with their exact probabilities of failure.
 
+pub mod benchmark;
+
 use std::f64::consts::SQRT_2;
 
 use lowvar_vrt::sampling::{Exponential, Marginals};

@@ -3,8 +3,10 @@
 //! [`Event`] states the problem, and a `Scorer` evaluates it. The methods build on those two, and
 //! `auto` on the methods; nothing here imports upwards.
 
+mod active_learning;
 mod adaptive_importance;
 mod auto;
+mod calls;
 mod crank_nicolson;
 mod cut_sets;
 pub(crate) mod design_point;
@@ -16,8 +18,10 @@ mod margin_scales;
 pub(crate) mod scored_pilot;
 pub(crate) mod scorer;
 pub(crate) mod subset_simulation;
+mod surrogate;
 pub mod tilting;
 
+pub use active_learning::{ActiveLearning, SurrogateReport};
 pub use adaptive_importance::{AdaptiveImportance, ProposalFit};
 pub use auto::{Approach, Component, SearchReport};
 pub use event::Event;

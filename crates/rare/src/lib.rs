@@ -35,7 +35,7 @@ pub use chains::stopping;
 pub use counting::Cnf;
 pub use events::family::{self, Family};
 pub use events::{
-    AdaptiveImportance, Approach, Component, Event, Margin, ProposalFit, SearchReport,
+    ActiveLearning, SurrogateReport, AdaptiveImportance, Approach, Component, Event, Margin, ProposalFit, SearchReport,
     SubsetSimulation, Subsets, tilting,
 };
 pub use lowvar_opt as opt;

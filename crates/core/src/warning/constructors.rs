@@ -146,6 +146,16 @@ impl Warning {
         Self::CappedEffectiveSize { effective_size: finite(effective_size) }
     }
 
+    /// A [`Warning::PoorSurrogate`].
+    pub fn poor_surrogate(relative_error: f64) -> Self {
+        Self::PoorSurrogate { relative_error: finite(relative_error) }
+    }
+
+    /// A [`Warning::TooManyInputs`].
+    pub fn too_many_inputs(inputs: usize, most: usize) -> Self {
+        Self::TooManyInputs { inputs, most }
+    }
+
     /// A [`Warning::Custom`] that doubts the interval, so that a run is slow to stop at a tolerance
     /// while it stands.
     ///

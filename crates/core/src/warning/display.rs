@@ -167,6 +167,18 @@ impl fmt::Display for Warning {
                  so strongly that their error cannot be measured, and the one shown is an upper \
                  bound; check that the sampler is not periodic"
             ),
+            Self::PoorSurrogate { relative_error } => write!(
+                formatter,
+                "poor surrogate: the margin is too rough to learn from so few calls, which leaves a \
+                 relative error of {relative_error:.2} and may hide whole regions; give each failure \
+                 mode a margin of its own, or raise the budget"
+            ),
+            Self::TooManyInputs { inputs, most } => write!(
+                formatter,
+                "too many inputs for a surrogate: the model has {inputs}, and this budget serves up \
+                 to {most}, so it was sampled directly; fix the inputs that matter least, or give \
+                 `Event::probability` 1,000 calls or more"
+            ),
             Self::Custom { message, .. } => formatter.write_str(message),
             Self::Singular { pareto_k } => write!(
                 formatter,

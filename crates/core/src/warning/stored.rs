@@ -36,6 +36,8 @@ enum Form {
     BeyondSample { tail: f64 },
     CappedEffectiveSize { effective_size: f64 },
     Custom { kind: String, message: String, doubts_interval: bool },
+    PoorSurrogate { relative_error: f64 },
+    TooManyInputs { inputs: usize, most: usize },
 }
 
 crate::stored_enum!(Warning, Form);

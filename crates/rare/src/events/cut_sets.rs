@@ -59,6 +59,12 @@ impl CutSets {
         self.sets.iter().map(|set| Self { sets: Arc::new([set.clone()]), ..self.clone() })
     }
 
+    /// The sets, with each output numbered by its place among those that are used.
+    pub(super) fn by_place(&self) -> Vec<Vec<usize>> {
+        let place = |output: &usize| self.used.partition_point(|it| it < output);
+        self.sets.iter().map(|set| set.iter().map(place).collect()).collect()
+    }
+
     /// The score of one row, in which `margin` gives each output; NaN if a used one is.
     pub(super) fn score(&self, margin: impl Fn(usize) -> f64) -> f64 {
         // `min` and `max` would pass over a NaN.

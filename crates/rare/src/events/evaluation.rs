@@ -9,6 +9,9 @@ use lowvar_vrt::{Failure, Scratch};
 use super::scorer::{Attempt, Scorer};
 use crate::{Error, math};
 
+/// The cause that is given for a model that returns NaN.
+const NAN_OUTPUT: &str = "its output is NaN";
+
 #[derive(Default)]
 struct Buffers {
     inputs: Vec<f64>,
@@ -48,6 +51,19 @@ impl Scorer<'_> {
         // Where errors are expected, a batch that had to be redone would spend calls that nobody counts.
         self.attempt(columns, self.errors_are_failures(), scratch, on_failure)
             .map(|attempt| attempt.scores)
+    }
+
+    /// The margins that the event uses, at one point and in their own units. Each fails below 0.
+    pub(super) fn margins_at(&self, point: &[f64]) -> Result<Vec<f64>, Failure> {
+        let mut buffers = Buffers::default();
+        self.evaluate(point, 0..1, &mut buffers)
+            .map_err(|failure| model::failed_row(&self.event.model, failure).1)?;
+        let outputs = &buffers.outputs;
+        let margins = match &self.system {
+            None => vec![self.score(self.event.threshold) - self.score(outputs[0])],
+            Some(system) => system.used.iter().map(|&output| outputs[output]).collect(),
+        };
+        if margins.iter().any(|it| it.is_nan()) { Err(NAN_OUTPUT.into()) } else { Ok(margins) }
     }
 
     /// Scores every row, on several threads if the model is costly. Where it fails, `on_failure`
@@ -109,7 +125,7 @@ impl Scorer<'_> {
             self.append_scores(&buffers.outputs, count, finished, &mut scores);
             for (row, score) in scores.iter_mut().enumerate().skip(first) {
                 if score.is_nan() {
-                    *score = on_failure(row, "its output is NaN".into())?;
+                    *score = on_failure(row, NAN_OUTPUT.into())?;
                 }
             }
             if let Some(cause) = cause {

@@ -43,6 +43,16 @@ impl<'a> Event<'a> {
         self.scaled_scorer(space, &mut |calls| execution.spend(calls, "calibrating the event"))
     }
 
+    /// As [`scorer_within`](Self::scorer_within), for a method that takes each margin on its own, and
+    /// so needs no calls to compare their sizes.
+    pub(super) fn unscaled_scorer_within(
+        &self,
+        space: Space,
+        execution: &mut Execution<'_>,
+    ) -> Result<Scorer<'a>, Error> {
+        self.unscaled_scorer(space, &mut |calls| execution.spend(calls, "calibrating the event"))
+    }
+
     fn scaled_scorer(&self, space: Space, charge: Charge<'_>) -> Result<Scorer<'a>, Error> {
         let mut scorer = self.unscaled_scorer(space, charge)?;
         if let Some(system) = &mut scorer.system {
@@ -150,6 +160,23 @@ impl<'a> Scorer<'a> {
         let mut inputs = point.to_vec();
         self.space.convert(self.event.space(), &mut inputs);
         inputs
+    }
+
+    /// A point in the units that the model's closure gets.
+    pub(super) fn closure_inputs(&self, point: &[f64]) -> Vec<f64> {
+        let mut inputs = point.to_vec();
+        self.to_model_inputs(&mut inputs);
+        self.event.model.closure_inputs(&inputs)
+    }
+
+    /// The number of margins that the event uses.
+    pub(super) fn margin_count(&self) -> usize {
+        self.system.as_ref().map_or(1, |system| system.used.len())
+    }
+
+    /// The cut sets, with each margin numbered by its place among those.
+    pub(super) fn margin_sets(&self) -> Vec<Vec<usize>> {
+        self.system.as_ref().map_or_else(|| vec![vec![0]], CutSets::by_place)
     }
 
     /// An output of the model as a score.

@@ -1,0 +1,75 @@
+//! Monotone changes of a margin's scale that keep its sign, and make it easier to fit.
+
+use crate::math;
+
+/// A family of warps. Each has one length, and tends to the margin itself as that grows.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub(super) enum Warp {
+    /// Logarithmic far from zero on both sides, for a margin with a few huge values.
+    Symmetric,
+    /// Logarithmic below a ceiling, as suits a capacity less a skewed demand.
+    Ceiling,
+    /// Logarithmic above a floor, as suits a product less a threshold.
+    Floor,
+}
+
+/// The least length of the symmetric warp, in typical margins. Chosen, not tuned: calls crowd at a
+/// margin of zero, where a shorter one would gain likelihood by spreading them, and fit nothing.
+const SHORTEST_SYMMETRIC: f64 = 0.2;
+/// The least distance of a ceiling or floor from the most extreme margin. Chosen, not tuned: the
+/// likelihood grows without bound as it shrinks.
+const SHORTEST_GAP: f64 = 1e-3;
+/// A length at which every warp is as good as none.
+const LONGEST: f64 = 1e4;
+
+/// Margins after a warp.
+pub(super) struct Warped {
+    pub(super) values: Vec<f64>,
+    /// The derivative of each value by the logarithm of the length.
+    pub(super) slopes: Vec<f64>,
+    /// The logarithm of the warp's Jacobian, by which likelihoods of different warps compare.
+    pub(super) ln_jacobian: f64,
+    /// Its derivative by the logarithm of the length.
+    pub(super) jacobian_slope: f64,
+}
+
+impl Warp {
+    pub(super) const ALL: [Self; 3] = [Self::Symmetric, Self::Ceiling, Self::Floor];
+
+    /// The range of the logarithm of the length.
+    pub(super) fn ln_limits(self) -> (f64, f64) {
+        let shortest = if self == Self::Symmetric { SHORTEST_SYMMETRIC } else { SHORTEST_GAP };
+        (math::ln(shortest), math::ln(LONGEST))
+    }
+
+    /// Warps `margins`, which are in units of a typical one.
+    pub(super) fn apply(self, margins: &[f64], ln_length: f64) -> Warped {
+        let length = math::exp(ln_length);
+        let side = if self == Self::Ceiling { -1.0 } else { 1.0 };
+        let extreme = margins.iter().fold(0.0, |extreme, it| (-side * it).max(extreme));
+        let bound = extreme + length;
+        let mut warped =
+            Warped { values: Vec::new(), slopes: Vec::new(), ln_jacobian: 0.0, jacobian_slope: 0.0 };
+        for &margin in margins {
+            // Besides the value, each arm gives the derivative by the margin, and what a change of the
+            // length does to the value and to the logarithm of that derivative.
+            let (value, derivative, slope, jacobian_slope) = if self == Self::Symmetric {
+                let value = length * libm::asinh(margin / length);
+                let derivative = 1.0 / libm::hypot(1.0, margin / length);
+                (value, derivative, value - margin * derivative, 1.0 - derivative * derivative)
+            } else {
+                // The sum is formed so that the gap is not lost beside a huge extreme.
+                let derivative = bound / (extreme + side * margin + length);
+                let value = -side * bound * math::ln(derivative);
+                let share = length / bound;
+                let slope = share * (value - margin * derivative);
+                (value, derivative, slope, share * (1.0 - derivative))
+            };
+            warped.values.push(value);
+            warped.slopes.push(slope);
+            warped.ln_jacobian += math::ln(derivative);
+            warped.jacobian_slope += jacobian_slope;
+        }
+        warped
+    }
+}
