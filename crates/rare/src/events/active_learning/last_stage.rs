@@ -9,6 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::choice::doubt;
 use super::cloud::systematic;
+use super::enrichment::PLAUSIBLE;
 use super::pool::{Cover, Pool};
 use crate::events::calls::Call;
 use crate::events::scorer::Scorer;
@@ -89,7 +90,7 @@ impl LastStage<'_> {
         let chances = chances(&weights[..candidates], &safeties);
         let pick = systematic(&chances, 1, stream.uniform())[0];
         let weight = |row: usize| weights[row] / (candidates as f64 * chances[row]);
-        let wrong = |row: usize| chances[row] * doubt(safeties[row]);
+        let wrong = |row: usize| chances[row] * near_doubt(safeties[row]);
         Ok(Unit {
             failing: mass(&|row| margins[row] < 0.0),
             broken: mass(&|row| breakdowns[row]),
@@ -103,10 +104,16 @@ impl LastStage<'_> {
     }
 }
 
+/// The chance of a wrong sign, or none if that is not plausible. A normal law's far tail says nothing of
+/// a surrogate's errors, and beside the weights near the origin it would outweigh all else.
+fn near_doubt(safety: f64) -> f64 {
+    if safety.abs() < PLAUSIBLE { doubt(safety) } else { 0.0 }
+}
+
 /// The chance of picking each point. All are positive, and they add up to 1.
 fn chances(weights: &[f64], safeties: &[f64]) -> Vec<f64> {
     let merits = |(&weight, &safety): (&f64, &f64)| {
-        let by_doubt = weight * doubt(safety / WIDENING);
+        let by_doubt = weight * near_doubt(safety / WIDENING);
         let by_nearness = weight.min(1.0) / (1.0 + safety.abs());
         [by_doubt, by_nearness, if safety < 0.0 { weight } else { 0.0 }, 1.0]
     };

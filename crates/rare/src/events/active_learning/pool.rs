@@ -7,6 +7,7 @@ use lowvar_vrt::qmc::{LinearMatrixScramble, PointSet, Randomization, Sobol};
 
 use super::cloud::Cloud;
 use super::enrichment::{Learned, PLAUSIBLE};
+use crate::events::surrogate::Surrogate;
 use crate::importance::{Mixture, Proposal};
 use crate::model::Space;
 use crate::{Error, Stream};
@@ -23,10 +24,13 @@ const SHAPE: Shape = Shape::Full(0.4, 0.02);
 /// Failing calls get laws of their own if they are this far from the other centres, up to this many.
 const APART: f64 = 1.5;
 const MOST_APART: usize = 12;
-/// The draws by which the shares of the laws are set, the part of the way that they move, and the share
-/// below which a law is dropped.
-const SHARE_DRAWS: usize = 8192;
-const SHARE_STEP: f64 = 0.95;
+/// The rounds in which the laws are refitted, the draws of each, and the part of the way that they move.
+const REFITS: usize = 3;
+const REFIT_DRAWS: usize = 4096;
+const REFIT_STEP: f64 = 0.8;
+/// Weights are tempered to this effective size, and two more for each input, before a fit.
+const LEAST_EFFECTIVE: f64 = 50.0;
+/// A law with less than this share is dropped.
 const LEAST_SHARE: f64 = 2e-3;
 /// The part of a narrow law's share that goes to a twin as wide as the inputs, which bounds the weights.
 const TWIN_PART: f64 = 0.25;
@@ -104,11 +108,8 @@ impl Cover {
         let clouds = [(&expected, 0.0, 1.0 - PLAUSIBLE_SHARE), (&plausible, PLAUSIBLE, PLAUSIBLE_SHARE)];
         for (cloud, doubt, share) in clouds {
             let mut laws = laws_of(cloud, &hits)?;
-            let pool = Pool::draw(&Mixture::new(laws.parts.clone())?, SHARE_DRAWS, stream)?;
-            let margins = learned.surrogate.margins(&pool.columns, doubt);
-            let inside = (0..SHARE_DRAWS).filter(|&row| margins[row] < 0.0);
-            if let Some(points) = WeightedPoints::new(inside.map(|it| (pool.point(it), pool.ln_ratios[it]))) {
-                laws.reshare(&points, SHARE_STEP, LEAST_SHARE);
+            for _ in 0..REFITS {
+                refit(&mut laws, &learned.surrogate, doubt, stream)?;
             }
             for (own, law) in laws.parts {
                 let twin = law.widened();
@@ -127,6 +128,27 @@ impl Cover {
             failures: if expected.has_arrived { expected.points } else { Vec::new() },
         })
     }
+}
+
+/// Moves the laws and their shares towards where the surrogate fails, on weighted draws of their own.
+fn refit(
+    laws: &mut Components,
+    surrogate: &Surrogate<'_>,
+    doubt: f64,
+    stream: &mut Stream,
+) -> Result<(), Error> {
+    lowvar_run::heed()?;
+    let pool = Pool::draw(&Mixture::new(laws.parts.clone())?, REFIT_DRAWS, stream)?;
+    let margins = surrogate.margins(&pool.columns, doubt);
+    let inside = (0..REFIT_DRAWS).filter(|&row| margins[row] < 0.0);
+    let Some(points) = WeightedPoints::new(inside.map(|it| (pool.point(it), pool.ln_ratios[it])))
+    else {
+        return Ok(());
+    };
+    let least = LEAST_EFFECTIVE + 2.0 * points.dimension() as f64;
+    let points = points.tempered(least);
+    laws.reshare(&points, REFIT_STEP, LEAST_SHARE);
+    laws.refit(&points, SHAPE, REFIT_STEP)
 }
 
 /// Laws of equal shares for the groups of a cloud, and for the `hits` that lie apart from those, as a

@@ -30,7 +30,7 @@ const LEAST_VARIANCE: f64 = 1e-16;
 /// keeps its sign, and shrinks otherwise. The factors are Riedmiller and Braun's (1993), the first
 /// raised as the searches are short.
 const FIRST_STEP: f64 = 0.35;
-const LONGEST_STEP: f64 = 2.0;
+const LONGEST_STEP: f64 = 3.0;
 const GROWTH: f64 = 1.4;
 const SHRINKAGE: f64 = 0.5;
 /// A search ends once this many steps have together gained less than the second in log likelihood.

@@ -16,9 +16,9 @@ pub(super) enum Warp {
 /// The least length of the symmetric warp, in typical margins. Chosen, not tuned: calls crowd at a
 /// margin of zero, where a shorter one would gain likelihood by spreading them, and fit nothing.
 const SHORTEST_SYMMETRIC: f64 = 0.2;
-/// The least distance of a ceiling or floor from the most extreme margin. Chosen, not tuned: the
-/// likelihood grows without bound as it shrinks.
-const SHORTEST_GAP: f64 = 1e-3;
+/// The least distance of a ceiling or floor from the most extreme margin. Derived: a margin has
+/// about so many digits.
+const SHORTEST_GAP: f64 = 1e-14;
 /// A length at which every warp is as good as none.
 const LONGEST: f64 = 1e4;
 
@@ -59,11 +59,12 @@ impl Warp {
                 (value, derivative, value - margin * derivative, 1.0 - derivative * derivative)
             } else {
                 // The sum is formed so that the gap is not lost beside a huge extreme.
-                let derivative = bound / (extreme + side * margin + length);
-                let value = -side * bound * math::ln(derivative);
-                let share = length / bound;
-                let slope = share * (value - margin * derivative);
-                (value, derivative, slope, share * (1.0 - derivative))
+                let room = extreme + side * margin + length;
+                let logarithm = side * math::ln(room / bound);
+                // The factor keeps the values of the size of a typical margin, however near the bound.
+                let factor = 1.0 + bound;
+                let slope = length * (logarithm - factor * margin / (room * bound));
+                (factor * logarithm, factor / room, slope, length / factor - length / room)
             };
             warped.values.push(value);
             warped.slopes.push(slope);
