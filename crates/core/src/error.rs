@@ -98,7 +98,7 @@ pub enum Error {
     #[error(
         "{output} is {value} in replication {replication}{}; to evaluate just that replication \
          again, call `replay(&run, {replication})` in place of `run(&run)`",
-        InputList(inputs)
+        InputList(inputs, named_inputs)
     )]
     #[non_exhaustive]
     NonFiniteOutput {
@@ -110,11 +110,14 @@ pub enum Error {
         value: f64,
         /// The inputs that the design gave.
         inputs: Vec<f64>,
+        /// Each input's name and physical value, if the model names its inputs.
+        named_inputs: Vec<(String, f64)>,
     },
     /// A model returned an error.
     #[error(
-        "the model failed in replication {replication}: {source}; to evaluate just that \
-         replication again, call `replay(&run, {replication})` in place of `run(&run)`"
+        "the model failed in replication {replication}{}: {source}; to evaluate just that \
+         replication again, call `replay(&run, {replication})` in place of `run(&run)`",
+        InputList(&[], named_inputs)
     )]
     #[non_exhaustive]
     Model {
@@ -122,9 +125,11 @@ pub enum Error {
         replication: u64,
         /// The model's own error.
         source: Failure,
+        /// Each input's name and physical value, if the model names its inputs.
+        named_inputs: Vec<(String, f64)>,
     },
     /// A model returned an error or NaN at a point that a search chose.
-    #[error("the model failed{}: {source}{}", InputList(inputs), Advice(*advice))]
+    #[error("the model failed{}: {source}{}", InputList(inputs, named_inputs), Advice(*advice))]
     #[non_exhaustive]
     ModelAt {
         /// The point, as the model's inputs. An event gives them in the units that its closure got.
@@ -133,6 +138,8 @@ pub enum Error {
         source: Failure,
         /// What to try, if the method has a remedy.
         advice: Option<&'static str>,
+        /// Each input's name and physical value, if the model names its inputs.
+        named_inputs: Vec<(String, f64)>,
     },
     /// Text is not in the expected format.
     #[error("line {line} of the {format} input: {cause}")]
@@ -233,12 +240,18 @@ impl Error {
         value: f64,
         inputs: Vec<f64>,
     ) -> Self {
-        Self::NonFiniteOutput { replication, output: output.to_string(), value, inputs }
+        Self::NonFiniteOutput {
+            replication,
+            output: output.to_string(),
+            value,
+            inputs,
+            named_inputs: Vec::new(),
+        }
     }
 
     /// An [`Error::Model`].
     pub fn model(replication: u64, source: impl Into<Failure>) -> Self {
-        Self::Model { replication, source: source.into() }
+        Self::Model { replication, source: source.into(), named_inputs: Vec::new() }
     }
 
     /// An [`Error::ModelAt`].
@@ -253,7 +266,20 @@ impl Error {
         source: impl Into<Failure>,
         advice: Option<&'static str>,
     ) -> Self {
-        Self::ModelAt { inputs, source: source.into(), advice }
+        Self::ModelAt { inputs, source: source.into(), advice, named_inputs: Vec::new() }
+    }
+
+    /// Sets the named inputs of an error that has them.
+    #[doc(hidden)]
+    #[must_use]
+    pub fn with_named_inputs(mut self, named: Vec<(String, f64)>) -> Self {
+        if let Self::NonFiniteOutput { named_inputs, .. }
+        | Self::Model { named_inputs, .. }
+        | Self::ModelAt { named_inputs, .. } = &mut self
+        {
+            *named_inputs = named;
+        }
+        self
     }
 
     /// An [`Error::Parse`].
@@ -299,12 +325,22 @@ impl Display for Advice {
     }
 }
 
-/// The first few inputs of a replication, as a clause of a message.
-struct InputList<'a>(&'a [f64]);
+/// The most named inputs in a message. Chosen, not tuned: they fill a few lines.
+const MOST_NAMED: usize = 20;
+
+/// The first few inputs of a replication, by name if they have names, as a clause of a message.
+struct InputList<'a>(&'a [f64], &'a [(String, f64)]);
 
 impl Display for InputList<'_> {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
+        for (index, (name, value)) in self.1.iter().take(MOST_NAMED).enumerate() {
+            write!(formatter, ", {}{name} = {value:?}", if index == 0 { "at " } else { "" })?;
+        }
         match self.0.len() {
+            _ if self.1.len() > MOST_NAMED => {
+                write!(formatter, " and {} more", self.1.len() - MOST_NAMED)
+            }
+            _ if !self.1.is_empty() => Ok(()),
             0 => Ok(()),
             1..=8 => write!(formatter, ", at inputs {:?}", self.0),
             count => write!(formatter, ", at {count} inputs that start {:?}", &self.0[..8]),

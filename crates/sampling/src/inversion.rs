@@ -205,6 +205,8 @@ impl InverseCdf for Inversion {
     fn quantile_in_place(&self, values: &mut [f64]) {
         self.table.lookup_in_place(values, &|p| self.quantile(p));
     }
+
+    crate::quadrature::moments_by_quadrature!();
 }
 
 /// These are the fitted law's own functions, so the density is normalised.

@@ -13,7 +13,7 @@
 //!
 //! | For | Use |
 //! |---|---|
-//! | A named law | [`Normal`], [`Weibull`], [`Poisson`] and the rest, through [`InverseCdf`] and [`Law`] |
+//! | A named law | [`Normal`], [`Weibull`], [`Gamma`], [`Poisson`] and the rest, through [`InverseCdf`] and [`Law`] |
 //! | Any other law | [`Inversion`], [`Discrete`], [`AliasTable`], [`Rejection`] |
 //! | Vectors | [`MultivariateNormal`], [`Marginals`], [`Conditionals`] |
 //! | Paths | [`Wiener`], [`GeometricBrownian`], [`Euler`], [`Milstein`], [`EulerSystem`] |
@@ -35,10 +35,13 @@ mod inversion;
 mod laws;
 mod linear_map;
 pub mod mcmc;
+mod parameters;
 mod prefetched;
 mod process;
+mod quadrature;
 mod quantile;
 mod rejection;
+mod special;
 mod ties;
 mod vector;
 
@@ -47,10 +50,11 @@ pub use box_muller::{box_muller, polar};
 pub use discrete::{AliasTable, Binomial, Discrete, Poisson};
 pub use inversion::{Inversion, InversionBuilder};
 pub use laws::{
-    Bernoulli, Cauchy, Exponential, Geometric, Gumbel, LogNormal, Normal, Pareto, Power,
-    Triangular, TruncatedNormal, Uniform, Weibull,
+    Bernoulli, Beta, Cauchy, Exponential, Gamma, Geometric, Gumbel, LogNormal, Normal, Pareto,
+    Power, StudentT, Triangular, TruncatedNormal, Uniform, Weibull,
 };
 pub use lowvar_core::{Error, rng};
+pub use parameters::Parameter;
 pub use prefetched::Prefetched;
 pub use process::{Euler, EulerSystem, GeometricBrownian, Milstein, TimeGrid, Wiener};
 pub use quantile::{InverseCdf, Law};

@@ -1,10 +1,17 @@
 //! The inverse-transform method: the traits that every law on the line implements.
 
+mod macros;
+
 use std::f64::consts::LN_2;
 use std::sync::Arc;
 
 use lowvar_core::math::{self, exp, ln};
 use lowvar_core::rng::Generator;
+
+pub(crate) use self::macros::{
+    quantiles_from_both_lns, quantiles_from_ln, tails_from_both_lns, tails_from_ln, vectorised,
+};
+use crate::Parameter;
 
 /// Past this, the normal tail nears underflow and is passed on as a logarithm.
 /// Derived: it becomes subnormal at 37.5.
@@ -89,6 +96,46 @@ pub trait InverseCdf {
     /// Replaces each value by its [`quantile_at_normal`](Self::quantile_at_normal).
     fn quantile_at_normal_in_place(&self, values: &mut [f64]) {
         values.iter_mut().for_each(|z| *z = self.quantile_at_normal(*z));
+    }
+
+    /// The mean, or `None` if it is not finite or the law does not say.
+    ///
+    /// ```
+    /// use lowvar_sampling::{InverseCdf, Pareto};
+    ///
+    /// let law = Pareto::new(1.0, 2.0)?;
+    /// assert_eq!([law.mean(), law.std_dev()], [Some(2.0), None]);
+    /// # Ok::<(), lowvar_sampling::Error>(())
+    /// ```
+    fn mean(&self) -> Option<f64> {
+        None
+    }
+
+    /// The standard deviation, or `None` if it is not finite or the law does not say.
+    fn std_dev(&self) -> Option<f64> {
+        None
+    }
+
+    /// The parameters by which results can be differentiated. A law that lists some must also
+    /// implement [`law_parameter_slopes`](Self::law_parameter_slopes).
+    fn law_parameters(&self) -> Vec<Parameter> {
+        Vec::new()
+    }
+
+    /// For each of the [`law_parameters`](Self::law_parameters), the derivatives by it of the log
+    /// density and of the normal score Φ^-1(F(x)), with x held at `quantile_at_normal(z)`.
+    ///
+    /// The second matters only for an input that is correlated with others.
+    ///
+    /// ```
+    /// use lowvar_sampling::{InverseCdf, Normal};
+    ///
+    /// let by_mean = Normal::new(5.0, 2.0)?.law_parameter_slopes(3.0)[0];
+    /// assert_eq!(by_mean, [1.5, -0.5]);
+    /// # Ok::<(), lowvar_sampling::Error>(())
+    /// ```
+    fn law_parameter_slopes(&self, _z: f64) -> Vec<[f64; 2]> {
+        Vec::new()
     }
 
     /// One variate, from exactly one uniform.
@@ -180,6 +227,22 @@ macro_rules! through_pointer {
             fn quantile_at_normal_in_place(&self, values: &mut [f64]) {
                 (**self).quantile_at_normal_in_place(values);
             }
+
+            fn mean(&self) -> Option<f64> {
+                (**self).mean()
+            }
+
+            fn std_dev(&self) -> Option<f64> {
+                (**self).std_dev()
+            }
+
+            fn law_parameters(&self) -> Vec<Parameter> {
+                (**self).law_parameters()
+            }
+
+            fn law_parameter_slopes(&self, z: f64) -> Vec<[f64; 2]> {
+                (**self).law_parameter_slopes(z)
+            }
         }
 
         impl<L: Law + ?Sized> Law for $pointer {
@@ -192,79 +255,6 @@ macro_rules! through_pointer {
     )*};
 }
 through_pointer!(&L, Box<L>, Arc<L>);
-
-/// Implements the bulk methods as vector loops, for quantiles that have no branches.
-macro_rules! vectorised {
-    () => {
-        fn quantile_in_place(&self, values: &mut [f64]) {
-            let law = *self;
-            lowvar_core::math::map_in_place(
-                values,
-                #[inline(always)]
-                move |p| law.quantile(p),
-            );
-        }
-
-        fn quantile_at_normal_in_place(&self, values: &mut [f64]) {
-            if !values.iter().fold(true, |all, z| all & (z.abs() < crate::quantile::NORMAL_EDGE)) {
-                return values.iter_mut().for_each(|z| *z = self.quantile_at_normal(*z));
-            }
-            let law = *self;
-            lowvar_core::math::map_in_place(
-                values,
-                #[inline(always)]
-                move |z| {
-                    let tail = lowvar_core::math::normal_cdf(-z.abs());
-                    let [lower, upper] = [law.quantile(tail), law.upper_quantile(tail)];
-                    if z > 0.0 { upper } else { lower }
-                },
-            );
-        }
-    };
-}
-pub(crate) use vectorised;
-
-/// Implements both quantiles by the log form of the named tail, which the law must define.
-macro_rules! quantiles_from_ln {
-    (lower) => {
-        quantiles_from_ln!(quantile_from_ln, quantile, upper_quantile);
-    };
-    (upper) => {
-        quantiles_from_ln!(upper_quantile_from_ln, upper_quantile, quantile);
-    };
-    ($from_ln:ident, $same:ident, $other:ident) => {
-        #[inline(always)]
-        fn $same(&self, probability: f64) -> f64 {
-            self.$from_ln(lowvar_core::math::ln(probability))
-        }
-
-        #[inline(always)]
-        fn $other(&self, probability: f64) -> f64 {
-            self.$from_ln(crate::quantile::ln_one_minus(probability))
-        }
-    };
-}
-pub(crate) use quantiles_from_ln;
-
-/// Implements both tail probabilities by the logarithm of the named one, which the law must define.
-macro_rules! tails_from_ln {
-    (lower) => {
-        tails_from_ln!(ln_cdf, cdf, survival);
-    };
-    (upper) => {
-        tails_from_ln!(ln_survival, survival, cdf);
-    };
-    ($ln:ident, $same:ident, $other:ident) => {
-        fn $same(&self, x: f64) -> f64 {
-            lowvar_core::math::exp(self.$ln(x))
-        }
-
-        fn $other(&self, x: f64) -> f64 {
-            crate::quantile::one_minus_exp(self.$ln(x))
-        }
-    };
-}
-pub(crate) use tails_from_ln;
 
 /// `p` if it is a probability, and otherwise NaN.
 #[inline(always)]

@@ -39,11 +39,14 @@ mod lane;
 mod marginals;
 mod output;
 mod path;
+mod same_inputs;
 mod shortcut;
 mod signature;
 mod strata;
 
 use std::sync::Arc;
+
+use lowvar_sampling::Marginals;
 
 pub use crate::importance::importance;
 pub use batch::{Inputs, Outputs};
@@ -70,6 +73,8 @@ pub(crate) use output::AtRow;
 pub use output::failed_row;
 pub use output::{Output, Status, Weighted};
 pub use path::{Path, PathChain, PathModel, PathState, normal_path, uniform_path};
+#[doc(hidden)]
+pub use same_inputs::name_inputs;
 #[doc(hidden)]
 pub use shortcut::{PlainBatch, stream_with_shortcut};
 pub use signature::{Signature, Space};
@@ -143,6 +148,30 @@ pub trait Model: Send + Sync {
         point.to_vec()
     }
 
+    /// A name for each of the [`closure_inputs`](Self::closure_inputs), for results and errors, or
+    /// none at all. A [`physical`] model has those of its marginals.
+    ///
+    /// ```
+    /// use lowvar_vrt::sampling::{Marginals, Uniform};
+    /// use lowvar_vrt::{Estimator, Model, Run, model};
+    ///
+    /// let inputs = Marginals::new().named("depth", Uniform::new(-1.0, 9.0)?);
+    /// let speed = model::physical(inputs, |[depth]: [f64; 1]| depth.sqrt())?;
+    /// assert_eq!(speed.input_names(), ["depth"]);
+    /// let error = Estimator::new(&speed).run(&Run::new(1)).unwrap_err();
+    /// assert!(error.to_string().contains("at depth = -0."));
+    /// # Ok::<(), lowvar_vrt::Error>(())
+    /// ```
+    fn input_names(&self) -> Vec<String> {
+        Vec::new()
+    }
+
+    /// The marginals that map the model's inputs to physical values, if it is a [`physical`] model
+    /// or an adaptor that passes its inputs to one unchanged.
+    fn input_laws(&self) -> Option<&Marginals> {
+        None
+    }
+
     /// Whether an error that names its row leaves the rows before it finished, and those after it
     /// untouched. An adaptor may pass on such an error with its own work undone, so this is no part
     /// of the signature, which adaptors copy. Not part of the stable API.
@@ -171,6 +200,14 @@ macro_rules! model_through {
 
             fn closure_inputs(&self, point: &[f64]) -> Vec<f64> {
                 (**self).closure_inputs(point)
+            }
+
+            fn input_names(&self) -> Vec<String> {
+                (**self).input_names()
+            }
+
+            fn input_laws(&self) -> Option<&Marginals> {
+                (**self).input_laws()
             }
 
             fn stops_at_failed_row(&self) -> bool {

@@ -182,7 +182,9 @@ impl<'a> Scorer<'a> {
     pub(crate) fn error_at(&self, point: &[f64], cause: Failure) -> Error {
         let mut inputs = point.to_vec();
         self.to_model_inputs(&mut inputs);
-        Error::model_at_with_advice(self.event.model.closure_inputs(&inputs), cause, self.advice)
+        let model = &self.event.model;
+        let error = Error::model_at_with_advice(model.closure_inputs(&inputs), cause, self.advice);
+        lowvar_vrt::model::name_inputs(error, model, &inputs)
     }
 }
 

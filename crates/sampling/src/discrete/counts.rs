@@ -48,6 +48,10 @@ impl Poisson {
         Ok(Self { mean, table })
     }
 
+    fn mean_and_variance(&self) -> [f64; 2] {
+        [self.mean; 2]
+    }
+
     fn ln_mass(&self, k: f64) -> f64 {
         k * ln(self.mean) - self.mean - libm::lgamma(k + 1.0)
     }
@@ -82,6 +86,11 @@ impl Binomial {
         let odds = success / (1.0 - success);
         let table = tabulate(mode, trials, |k| (trials - k) as f64 * odds / (k + 1) as f64)?;
         Ok(Self { trials: trials as f64, success, table })
+    }
+
+    fn mean_and_variance(&self) -> [f64; 2] {
+        let mean = self.trials * self.success;
+        [mean, mean * (1.0 - self.success)]
     }
 
     fn ln_mass(&self, k: f64) -> f64 {
@@ -128,6 +137,14 @@ macro_rules! by_table {
         impl InverseCdf for $law {
             forward!(self => self.table; quantile, upper_quantile, quantile_from_ln,
                 upper_quantile_from_ln);
+
+            fn mean(&self) -> Option<f64> {
+                Some(self.mean_and_variance()[0])
+            }
+
+            fn std_dev(&self) -> Option<f64> {
+                Some(self.mean_and_variance()[1].sqrt())
+            }
         }
 
         impl Law for $law {

@@ -252,6 +252,17 @@ impl InverseCdf for Discrete {
             self.values[self.values.partition_point(|&value| self.ln_survival(value) > ln_q)]
         }
     }
+
+    fn mean(&self) -> Option<f64> {
+        Some(lowvar_core::linalg::dot(&self.values, &self.masses))
+    }
+
+    fn std_dev(&self) -> Option<f64> {
+        let mean = self.mean()?;
+        let deviations =
+            self.values.iter().zip(&self.masses).map(|(value, mass)| (value - mean) * mass.sqrt());
+        Some(deviations.fold(0.0, libm::hypot))
+    }
 }
 
 impl Law for Discrete {

@@ -58,6 +58,14 @@ impl InverseCdf for Bernoulli {
     }
 
     vectorised!();
+
+    fn mean(&self) -> Option<f64> {
+        Some(self.success)
+    }
+
+    fn std_dev(&self) -> Option<f64> {
+        Some((self.success * (1.0 - self.success)).sqrt())
+    }
 }
 
 impl Law for Bernoulli {

@@ -6,8 +6,9 @@ use lowvar_core::check;
 use lowvar_core::math::ln;
 
 use super::representable;
+use crate::parameters::{Parametric, Slopes, parametric};
 use crate::quantile::unit;
-use crate::{Error, InverseCdf, Law};
+use crate::{Error, InverseCdf, Law, Parameter};
 
 /// The Cauchy law, with density proportional to 1 / (1 + ((x - location) / scale)^2).
 ///
@@ -55,6 +56,8 @@ impl InverseCdf for Cauchy {
     fn upper_quantile(&self, q: f64) -> f64 {
         self.location - self.scale * Self::standard(q)
     }
+
+    parametric!();
 }
 
 impl Law for Cauchy {
@@ -68,5 +71,15 @@ impl Law for Cauchy {
 
     fn survival(&self, x: f64) -> f64 {
         libm::atan2(self.scale, x - self.location) / PI
+    }
+}
+
+impl Parametric for Cauchy {
+    fn natives(&self) -> Vec<Parameter> {
+        vec![Parameter::new("location", self.location), Parameter::new("scale", self.scale)]
+    }
+
+    fn native_slopes(&self, z: f64) -> Vec<Slopes> {
+        super::StudentT::cauchy(self.location, self.scale).native_slopes(z)[..2].to_vec()
     }
 }

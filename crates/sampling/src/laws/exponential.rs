@@ -4,8 +4,9 @@ use lowvar_core::check;
 use lowvar_core::math::ln;
 
 use super::{LN_REACH, representable};
+use crate::parameters::{Direction, Hazard, Parametric, Slopes, parametric};
 use crate::quantile::{ln_unit, on_support, quantiles_from_ln, tails_from_ln, vectorised};
-use crate::{Error, InverseCdf, Law};
+use crate::{Error, InverseCdf, Law, Parameter};
 
 /// The exponential law: P(X > x) = exp(-rate x).
 ///
@@ -42,6 +43,16 @@ impl InverseCdf for Exponential {
     }
 
     vectorised!();
+
+    fn mean(&self) -> Option<f64> {
+        Some(self.mean)
+    }
+
+    fn std_dev(&self) -> Option<f64> {
+        Some(self.mean)
+    }
+
+    parametric!();
 }
 
 impl Law for Exponential {
@@ -55,5 +66,19 @@ impl Law for Exponential {
     #[inline(always)]
     fn ln_survival(&self, x: f64) -> f64 {
         -(x / self.mean).clamp(0.0, f64::INFINITY)
+    }
+}
+
+impl Parametric for Exponential {
+    fn natives(&self) -> Vec<Parameter> {
+        vec![Parameter::new("rate", 1.0 / self.mean)]
+    }
+
+    fn native_slopes(&self, z: f64) -> Vec<Slopes> {
+        vec![Hazard::at(z).slopes(self.mean, 0.0)]
+    }
+
+    fn moment_directions(&self) -> Vec<Direction> {
+        vec![vec![-1.0 / (self.mean * self.mean)]]
     }
 }

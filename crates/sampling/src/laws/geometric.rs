@@ -69,6 +69,14 @@ impl InverseCdf for Geometric {
     }
 
     vectorised!();
+
+    fn mean(&self) -> Option<f64> {
+        Some(1.0 / self.success)
+    }
+
+    fn std_dev(&self) -> Option<f64> {
+        Some((1.0 - self.success).sqrt() / self.success)
+    }
 }
 
 impl Law for Geometric {

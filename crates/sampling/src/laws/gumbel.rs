@@ -6,11 +6,12 @@ use lowvar_core::check;
 use lowvar_core::math::{exp, ln};
 
 use super::{LN_REACH, representable};
+use crate::parameters::{Direction, Hazard, Parametric, Slopes, mirrored, parametric};
 use crate::quantile::{
     ln_hazard_of_ln_probability, ln_probability_of_ln_hazard, on_support, quantiles_from_ln,
     tails_from_ln, vectorised,
 };
-use crate::{Error, InverseCdf, Law};
+use crate::{Error, InverseCdf, Law, Parameter};
 
 const EULER_MASCHERONI: f64 = 0.577_215_664_901_532_9;
 
@@ -67,6 +68,16 @@ impl InverseCdf for Gumbel {
     }
 
     vectorised!();
+
+    fn mean(&self) -> Option<f64> {
+        Some(self.location + EULER_MASCHERONI * self.scale)
+    }
+
+    fn std_dev(&self) -> Option<f64> {
+        Some(self.scale * PI / 6f64.sqrt())
+    }
+
+    parametric!();
 }
 
 impl Law for Gumbel {
@@ -84,5 +95,25 @@ impl Law for Gumbel {
 
     fn ln_survival(&self, x: f64) -> f64 {
         ln_probability_of_ln_hazard(-self.score(x))
+    }
+}
+
+impl Parametric for Gumbel {
+    fn natives(&self) -> Vec<Parameter> {
+        vec![Parameter::new("location", self.location), Parameter::new("scale", self.scale)]
+    }
+
+    fn native_slopes(&self, z: f64) -> Vec<Slopes> {
+        // The hazard of -X is exp(-(x - location) / scale).
+        let hazard = Hazard::at(-z);
+        let rate = 1.0 / self.scale;
+        [hazard.slopes(rate, 0.0), hazard.slopes(-hazard.ln_value * rate, -rate)]
+            .map(mirrored)
+            .to_vec()
+    }
+
+    fn moment_directions(&self) -> Vec<Direction> {
+        let scale = 6f64.sqrt() / PI;
+        vec![vec![1.0], vec![-EULER_MASCHERONI * scale, scale]]
     }
 }

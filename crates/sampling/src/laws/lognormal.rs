@@ -1,11 +1,11 @@
 //! The lognormal law.
 
-use lowvar_core::math::{exp, ln};
-use lowvar_core::{check, math};
+use lowvar_core::math::{self, exp, ln};
 
-use super::{NORMAL_REACH, Normal, representable};
-use crate::quantile::on_support;
-use crate::{Error, InverseCdf, Law};
+use super::{NORMAL_REACH, Normal, representable, variation};
+use crate::parameters::{Direction, Parametric, Slopes, parametric};
+use crate::quantile::{on_support, one_minus_exp};
+use crate::{Error, InverseCdf, Law, Parameter};
 
 /// The law of e^Y for a normal Y.
 ///
@@ -36,10 +36,14 @@ impl LogNormal {
     /// # Errors
     /// Unless both are finite and positive, and the variates fit an `f64`.
     pub fn from_mean_and_std_dev(mean: f64, std_dev: f64) -> Result<Self, Error> {
-        let ratio =
-            check::positive("standard deviation", std_dev)? / check::positive("mean", mean)?;
+        let ratio = variation(mean, std_dev)?;
         let variance = libm::log1p(ratio * ratio);
         Self::new(ln(mean) - 0.5 * variance, variance.sqrt())
+    }
+
+    /// The variance over the mean square.
+    fn variance_share(&self) -> f64 {
+        one_minus_exp(-self.logarithm.std_dev * self.logarithm.std_dev)
     }
 }
 
@@ -75,6 +79,19 @@ impl InverseCdf for LogNormal {
         self.logarithm.quantile_at_normal_in_place(values);
         math::exp_in_place(values);
     }
+
+    fn mean(&self) -> Option<f64> {
+        let Normal { mean, std_dev } = self.logarithm;
+        Some(exp(mean + 0.5 * std_dev * std_dev)).filter(|mean| mean.is_finite())
+    }
+
+    fn std_dev(&self) -> Option<f64> {
+        let Normal { mean, std_dev } = self.logarithm;
+        Some(exp(mean + std_dev * std_dev) * self.variance_share().sqrt())
+            .filter(|it| it.is_finite())
+    }
+
+    parametric!();
 }
 
 impl Law for LogNormal {
@@ -97,5 +114,25 @@ impl Law for LogNormal {
 
     fn ln_survival(&self, x: f64) -> f64 {
         self.logarithm.ln_survival(ln(x.clamp(0.0, f64::INFINITY)))
+    }
+}
+
+impl Parametric for LogNormal {
+    fn natives(&self) -> Vec<Parameter> {
+        vec![
+            Parameter::new("ln_mean", self.logarithm.mean),
+            Parameter::new("ln_std_dev", self.logarithm.std_dev),
+        ]
+    }
+
+    fn native_slopes(&self, z: f64) -> Vec<Slopes> {
+        self.logarithm.native_slopes(z)
+    }
+
+    fn moment_directions(&self) -> Vec<Direction> {
+        let Some((mean, std_dev)) = self.mean().zip(self.std_dev()) else { return Vec::new() };
+        let share = self.variance_share();
+        let spread = share / self.logarithm.std_dev;
+        vec![vec![(1.0 + share) / mean, -spread / mean], vec![-share / std_dev, spread / std_dev]]
     }
 }

@@ -6,7 +6,8 @@ use lowvar_core::math::ln;
 use lowvar_core::{check, math};
 
 use super::{NORMAL_REACH, representable};
-use crate::{Error, InverseCdf, Law};
+use crate::parameters::{Parametric, Slopes, parametric};
+use crate::{Error, InverseCdf, Law, Parameter};
 
 /// The normal law, by inversion with a relative error below 1e-14.
 ///
@@ -20,8 +21,8 @@ use crate::{Error, InverseCdf, Law};
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[doc(alias = "Gaussian")]
 pub struct Normal {
-    mean: f64,
-    std_dev: f64,
+    pub(super) mean: f64,
+    pub(super) std_dev: f64,
 }
 
 impl Normal {
@@ -34,6 +35,14 @@ impl Normal {
         let reach = NORMAL_REACH * check::positive("standard deviation", std_dev)?;
         check::finite("mean", mean)?;
         representable(Self { mean, std_dev }, [mean - reach, mean + reach])
+    }
+
+    /// The normal law with this mean and standard deviation.
+    ///
+    /// # Errors
+    /// As [`new`](Self::new), which is the same.
+    pub fn from_mean_and_std_dev(mean: f64, std_dev: f64) -> Result<Self, Error> {
+        Self::new(mean, std_dev)
     }
 
     /// Mean 0 and standard deviation 1.
@@ -80,6 +89,16 @@ impl InverseCdf for Normal {
         let law = *self;
         math::map_in_place(values, move |z| law.quantile_at_normal(z));
     }
+
+    fn mean(&self) -> Option<f64> {
+        Some(self.mean)
+    }
+
+    fn std_dev(&self) -> Option<f64> {
+        Some(self.std_dev)
+    }
+
+    parametric!();
 }
 
 impl Law for Normal {
@@ -103,5 +122,15 @@ impl Law for Normal {
 
     fn ln_survival(&self, x: f64) -> f64 {
         math::normal_ln_cdf(-self.score(x))
+    }
+}
+
+impl Parametric for Normal {
+    fn natives(&self) -> Vec<Parameter> {
+        vec![Parameter::new("mean", self.mean), Parameter::new("std_dev", self.std_dev)]
+    }
+
+    fn native_slopes(&self, z: f64) -> Vec<Slopes> {
+        [[z, -1.0], [z * z - 1.0, -z]].map(|by| by.map(|slope| slope / self.std_dev)).to_vec()
     }
 }

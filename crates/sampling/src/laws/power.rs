@@ -3,8 +3,9 @@
 use lowvar_core::check;
 use lowvar_core::math::{exp, ln};
 
+use crate::parameters::{Direction, Hazard, Parametric, Slopes, mirrored, parametric};
 use crate::quantile::{ln_unit, on_support, quantiles_from_ln, tails_from_ln, vectorised};
-use crate::{Error, InverseCdf, Law};
+use crate::{Error, InverseCdf, Law, Parameter};
 
 /// Beta(shape, 1): P(X <= x) = x^shape on (0, 1).
 ///
@@ -42,6 +43,16 @@ impl InverseCdf for Power {
     }
 
     vectorised!();
+
+    fn mean(&self) -> Option<f64> {
+        Some(self.shape / (self.shape + 1.0))
+    }
+
+    fn std_dev(&self) -> Option<f64> {
+        Some((self.shape / (self.shape + 2.0)).sqrt() / (self.shape + 1.0))
+    }
+
+    parametric!();
 }
 
 impl Law for Power {
@@ -55,5 +66,19 @@ impl Law for Power {
 
     fn ln_cdf(&self, x: f64) -> f64 {
         self.shape * ln(x.clamp(0.0, 1.0))
+    }
+}
+
+impl Parametric for Power {
+    fn natives(&self) -> Vec<Parameter> {
+        vec![Parameter::new("shape", self.shape)]
+    }
+
+    fn native_slopes(&self, z: f64) -> Vec<Slopes> {
+        vec![mirrored(Hazard::at(-z).slopes(1.0 / self.shape, 0.0))]
+    }
+
+    fn moment_directions(&self) -> Vec<Direction> {
+        vec![vec![(self.shape + 1.0) * (self.shape + 1.0)]]
     }
 }

@@ -1,10 +1,11 @@
 //! The triangular law.
 
 use lowvar_core::check;
-use lowvar_core::math::ln;
+use lowvar_core::math::{self, exp, ln};
 
+use crate::parameters::{Parametric, Slopes, mills_ratio, parametric};
 use crate::quantile::{on_support, unit, vectorised};
-use crate::{Error, InverseCdf, Law};
+use crate::{Error, InverseCdf, Law, Parameter};
 
 /// The law whose density rises in a straight line to its mode and falls in another.
 ///
@@ -41,6 +42,18 @@ impl Triangular {
         Ok(Self { low, mode, high })
     }
 
+    /// The slopes by the three parameters, at a value below the mode. There the cdf is
+    /// (x - low)^2 / (width rise).
+    fn rising_slopes(&self, z: f64) -> [Slopes; 3] {
+        let width = self.high - self.low;
+        let rise = self.mode - self.low;
+        let distance = exp(0.5 * math::normal_ln_cdf(z)) * width.sqrt() * rise.sqrt();
+        let shared = 1.0 / width + 1.0 / rise;
+        let by_low = [shared - 1.0 / distance, shared - 2.0 / distance];
+        [by_low, [-1.0 / rise; 2], [-1.0 / width; 2]]
+            .map(|[density, ln_cdf]| [density, ln_cdf * mills_ratio(-z)])
+    }
+
     /// The law of -X.
     fn mirrored(&self) -> Self {
         Self { low: -self.high, mode: -self.mode, high: -self.low }
@@ -66,6 +79,18 @@ impl InverseCdf for Triangular {
     }
 
     vectorised!();
+
+    fn mean(&self) -> Option<f64> {
+        Some(self.mode + ((self.low - self.mode) + (self.high - self.mode)) / 3.0)
+    }
+
+    fn std_dev(&self) -> Option<f64> {
+        let width = self.high - self.low;
+        let before = (self.mode - self.low) / width;
+        Some(width * ((1.0 - before * (1.0 - before)) / 18.0).sqrt())
+    }
+
+    parametric!();
 }
 
 impl Law for Triangular {
@@ -91,5 +116,37 @@ impl Law for Triangular {
 
     fn survival(&self, x: f64) -> f64 {
         self.mirrored().cdf(-x)
+    }
+}
+
+impl Parametric for Triangular {
+    fn natives(&self) -> Vec<Parameter> {
+        let peak = |end: f64| if end == self.mode { 2.0 / (self.high - self.low) } else { 0.0 };
+        let mut natives = vec![
+            Parameter::new("low", self.low).with_boundary_terms([peak(self.low), 0.0]),
+            Parameter::new("high", self.high).with_boundary_terms([0.0, peak(self.high)]),
+        ];
+        if self.low < self.mode && self.mode < self.high {
+            natives.insert(1, Parameter::new("mode", self.mode));
+        }
+        natives
+    }
+
+    fn native_slopes(&self, z: f64) -> Vec<Slopes> {
+        let before = (self.mode - self.low) / (self.high - self.low);
+        let [low, mode, high] = if before == 1.0 || math::normal_cdf(z) < before {
+            self.rising_slopes(z)
+        } else {
+            // The mirrored law's parameters are these in reverse, and negated.
+            let [high, mode, low] = self.mirrored().rising_slopes(-z);
+            [low, mode, high].map(|[density, normal]| [-density, normal])
+        };
+        // A mode at an end cannot move alone, so it moves with that end.
+        let with_mode = |end: Slopes| [end[0] + mode[0], end[1] + mode[1]];
+        match self.mode {
+            at if at == self.low => vec![with_mode(low), high],
+            at if at == self.high => vec![low, with_mode(high)],
+            _ => vec![low, mode, high],
+        }
     }
 }

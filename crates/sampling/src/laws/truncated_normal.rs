@@ -3,8 +3,9 @@
 use lowvar_core::math::{self, exp, ln};
 
 use super::Normal;
+use crate::parameters::{Parametric, Slopes, mills_ratio, parametric};
 use crate::quantile::{ln_one_minus, ln_one_minus_exp, on_support};
-use crate::{Error, InverseCdf, Law};
+use crate::{Error, InverseCdf, Law, Parameter};
 
 /// The midpoint rule is used on an interval narrower than this, on the scale over which the density
 /// changes. Derived: its error goes as the fourth power of that, which is then near rounding.
@@ -12,6 +13,9 @@ const NARROW: f64 = 1e-3;
 /// A larger log probability is computed from its complement. Chosen, not tuned: either way is
 /// accurate near ln 1/2.
 const LN_NEAR_ONE: f64 = -0.5;
+/// A tail narrower than this, on the scale over which the density changes, is differentiated by the
+/// midpoint rule. Derived: that and the cancelling formula then both err by about 1e-10.
+const NEAR_END: f64 = 1e-5;
 
 /// ln(e^a + e^b).
 fn ln_sum(a: f64, b: f64) -> f64 {
@@ -119,6 +123,10 @@ impl InverseCdf for TruncatedNormal {
     fn upper_quantile_from_ln(&self, ln_q: f64) -> f64 {
         self.at(ln_one_minus_exp(ln_q), ln_q)
     }
+
+    crate::quadrature::moments_by_quadrature!();
+
+    parametric!();
 }
 
 impl Law for TruncatedNormal {
@@ -143,5 +151,59 @@ impl Law for TruncatedNormal {
     fn ln_survival(&self, x: f64) -> f64 {
         let ln_q = self.ln_share(x, self.high);
         if ln_q < LN_NEAR_ONE { ln_q } else { ln_one_minus(self.cdf(x)) }
+    }
+}
+
+impl Parametric for TruncatedNormal {
+    fn natives(&self) -> Vec<Parameter> {
+        let mut natives = vec![
+            Parameter::new("parent_mean", self.parent.mean),
+            Parameter::new("parent_std_dev", self.parent.std_dev),
+        ];
+        let [at_low, at_high] = [self.low, self.high].map(|end| exp(self.ln_density(end)));
+        let ends = [
+            Parameter::new("low", self.low).with_boundary_terms([at_low, 0.0]),
+            Parameter::new("high", self.high).with_boundary_terms([0.0, at_high]),
+        ];
+        natives.extend(ends.into_iter().filter(|end| end.value().is_finite()));
+        natives
+    }
+
+    fn native_slopes(&self, z: f64) -> Vec<Slopes> {
+        let std_dev = self.parent.std_dev;
+        let x = self.quantile_at_normal(z);
+        let y = self.parent.score(x);
+        // An infinite end has no density, and any finite score will do for it.
+        let [low, high] = [self.low, self.high]
+            .map(|end| if end.is_finite() { self.parent.score(end) } else { 0.0 });
+        let [at_low, at_high] = [self.low, self.high].map(|end| exp(self.ln_density(end)));
+        let by_low = [at_low, -at_low * mills_ratio(z)];
+        let by_high = [-at_high, -at_high * mills_ratio(-z)];
+        let (end, end_score) = if z < 0.0 { (self.low, low) } else { (self.high, high) };
+        let is_near_end = (x - end).abs() / std_dev * (1.0 + y.abs()) < NEAR_END;
+        let normal_by_x = exp(self.ln_density(x) - Normal::standard().ln_density(z));
+        // Shifting (power 0) or stretching (power 1) the parent is doing so to the whole law, and then
+        // putting the ends back.
+        let by_parent = |power: usize| {
+            let moved = |score: f64| [1.0, score][power];
+            let ends = |part: usize| {
+                [(by_low, low, at_low), (by_high, high, at_high)]
+                    .iter()
+                    .filter(|end| end.2 > 0.0)
+                    .map(|(by, score, _)| by[part] * moved(*score))
+                    .sum::<f64>()
+            };
+            let density = |y: f64| (y * moved(y) - power as f64) / std_dev - ends(0);
+            // Beside an end those terms cancel, but the log tail's slope is the mean of the density's.
+            let normal = if is_near_end {
+                -z.signum() * mills_ratio(z.abs()) * density(y.midpoint(end_score))
+            } else {
+                -normal_by_x * moved(y) - ends(1)
+            };
+            [density(y), normal]
+        };
+        let ends =
+            [(self.low, by_low), (self.high, by_high)].into_iter().filter(|end| end.0.is_finite());
+        [by_parent(0), by_parent(1)].into_iter().chain(ends.map(|end| end.1)).collect()
     }
 }

@@ -3,8 +3,9 @@
 use lowvar_core::check;
 use lowvar_core::math::ln;
 
+use crate::parameters::{Direction, Parametric, Slopes, mills_ratio, parametric};
 use crate::quantile::{on_support, unit, vectorised};
-use crate::{Error, InverseCdf, Law};
+use crate::{Error, InverseCdf, Law, Parameter};
 
 /// The uniform law on an interval.
 ///
@@ -33,6 +34,15 @@ impl Uniform {
         )?;
         Ok(Self { low, high })
     }
+
+    /// The uniform law with this mean and standard deviation.
+    ///
+    /// # Errors
+    /// Unless both are finite and `std_dev` is positive, or as [`new`](Self::new).
+    pub fn from_mean_and_std_dev(mean: f64, std_dev: f64) -> Result<Self, Error> {
+        let reach = 3f64.sqrt() * check::positive("standard deviation", std_dev)?;
+        Self::new(check::finite("mean", mean)? - reach, mean + reach)
+    }
 }
 
 impl InverseCdf for Uniform {
@@ -47,6 +57,16 @@ impl InverseCdf for Uniform {
     }
 
     vectorised!();
+
+    fn mean(&self) -> Option<f64> {
+        Some(self.low.midpoint(self.high))
+    }
+
+    fn std_dev(&self) -> Option<f64> {
+        Some((self.high - self.low) / 12f64.sqrt())
+    }
+
+    parametric!();
 }
 
 impl Law for Uniform {
@@ -61,5 +81,24 @@ impl Law for Uniform {
 
     fn survival(&self, x: f64) -> f64 {
         ((self.high - x) / (self.high - self.low)).clamp(0.0, 1.0)
+    }
+}
+
+impl Parametric for Uniform {
+    fn natives(&self) -> Vec<Parameter> {
+        let density = 1.0 / (self.high - self.low);
+        vec![
+            Parameter::new("low", self.low).with_boundary_terms([density, 0.0]),
+            Parameter::new("high", self.high).with_boundary_terms([0.0, density]),
+        ]
+    }
+
+    fn native_slopes(&self, z: f64) -> Vec<Slopes> {
+        let density = 1.0 / (self.high - self.low);
+        vec![[density, -density * mills_ratio(z)], [-density, -density * mills_ratio(-z)]]
+    }
+
+    fn moment_directions(&self) -> Vec<Direction> {
+        vec![vec![1.0, 1.0], vec![-3f64.sqrt(), 3f64.sqrt()]]
     }
 }

@@ -136,6 +136,17 @@ impl MultivariateNormal {
         out
     }
 
+    fn density(&self) -> Result<&(Cholesky, f64), Error> {
+        let singular =
+            || Error::unsupported("a normal law with a singular covariance has no density");
+        self.density.as_ref().ok_or_else(singular)
+    }
+
+    /// The inverse of the covariance times `vector`.
+    pub(crate) fn precision_times(&self, vector: &[f64]) -> Result<Vec<f64>, Error> {
+        self.density()?.0.solve(vector)
+    }
+
     /// The log density at `x`.
     ///
     /// # Errors
@@ -143,11 +154,7 @@ impl MultivariateNormal {
     /// is not finite.
     pub fn ln_density(&self, x: &[f64]) -> Result<f64, Error> {
         check::dimension("the point", self.dimension(), x.len())?;
-        let Some((cholesky, ln_peak)) = &self.density else {
-            return Err(Error::unsupported(
-                "a normal law with a singular covariance has no density",
-            ));
-        };
+        let (cholesky, ln_peak) = self.density()?;
         let mut offset: Vec<f64> = x.iter().zip(&self.mean).map(|(x, mean)| x - mean).collect();
         cholesky.whiten(&mut offset)?;
         Ok(ln_peak - 0.5 * offset.iter().map(|z| z * z).sum::<f64>())

@@ -6,7 +6,7 @@ use std::ops::Range;
 use lowvar_core::rng::cpu;
 use serde::{Deserialize, Serialize};
 
-use crate::model::{AtRow, Evaluator, Inputs, Outputs, Signature};
+use crate::model::{AtRow, Evaluator, Inputs, Outputs, Signature, name_inputs};
 use crate::scratch::Buffer;
 use crate::{Error, Failure, Model, Scratch, math};
 
@@ -103,6 +103,7 @@ pub(crate) struct Models<'a> {
 impl<'a> Models<'a> {
     pub(crate) fn new(model: &'a dyn Model) -> Result<Self, Error> {
         model.signature().validate()?;
+        model.input_laws().map_or(Ok(()), |laws| laws.check_names())?;
         let mut models = Self { models: Vec::new(), members: Vec::new(), linked: None };
         models.push(model);
         Ok(models)
@@ -145,7 +146,10 @@ impl<'a> Models<'a> {
         for ((evaluator, member), scratch) in self.models.iter().zip(&self.members).zip(scratches) {
             let values = &mut raw[member.outputs.start * rows..member.end() * rows];
             evaluator.evaluate(inputs, values, scratch, |failure, piece, row| {
-                locate(failure, evaluator.model, piece, first + row as u64)
+                let error = locate(failure, evaluator.model, piece, first + row as u64);
+                let Error::Model { replication, .. } = error else { return error };
+                let point: Vec<f64> = inputs.row((replication - first) as usize).collect();
+                name_inputs(error, evaluator.model, &point)
             })?;
         }
         Ok(())
@@ -179,12 +183,10 @@ impl<'a> Models<'a> {
                     format!("output {} of {owner}", column - member.outputs.start)
                 };
                 let value = raw[column * rows + row];
-                Some(Error::non_finite_output(
-                    first + row as u64,
-                    name,
-                    value,
-                    inputs.row(row).collect(),
-                ))
+                let point: Vec<f64> = inputs.row(row).collect();
+                let error =
+                    Error::non_finite_output(first + row as u64, name, value, point.clone());
+                Some(name_inputs(error, self.models[index].model, &point))
             })
         })
     }

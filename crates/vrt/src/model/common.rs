@@ -1,7 +1,10 @@
 //! Common random numbers: several systems side by side.
 
+use std::sync::Arc;
+
 use lowvar_core::check;
 
+use super::same_inputs::{SameInputs, describes};
 use super::{Inner, Model, RowStreams, Signature, adaptor};
 use crate::{Error, Scratch};
 
@@ -26,9 +29,11 @@ use crate::{Error, Scratch};
 /// [`importance`](super::importance()) to the result.
 #[doc(alias("CRN", "common random numbers"))]
 pub fn common<M: Model>(systems: impl IntoIterator<Item = M>) -> Result<impl Model, Error> {
-    let systems: Vec<M> = systems.into_iter().collect();
+    let systems: Vec<Arc<M>> = systems.into_iter().map(Arc::new).collect();
     let signature = joined(&systems, Signature::share_inputs)?;
-    adaptor(signature, move |inputs, outputs, inners: &mut Vec<Inner>| {
+    let source =
+        systems[1..].iter().all(|other| describes(&systems[0], other)).then(|| systems[0].clone());
+    let adaptor = adaptor(signature, move |inputs, outputs, inners: &mut Vec<Inner>| {
         inners.resize_with(systems.len(), Inner::default);
         let mut filled = 0;
         for (system, inner) in systems.iter().zip(inners) {
@@ -37,7 +42,8 @@ pub fn common<M: Model>(systems: impl IntoIterator<Item = M>) -> Result<impl Mod
             filled += values.len();
         }
         Ok(())
-    })
+    })?;
+    Ok(SameInputs { source, adaptor })
 }
 
 /// As [`common`], but each system has random numbers of its own.
@@ -91,7 +97,9 @@ pub fn difference(first: impl Model, second: impl Model) -> Result<impl Model, E
     let outputs = first.signature().outputs();
     let signature = joined(&[&first as &dyn Model, &second], Signature::share_inputs)?;
     check::dimension("the outputs of the second system", outputs, second.signature().outputs())?;
-    adaptor(
+    let first = Arc::new(first);
+    let source = describes(&first, &second).then(|| first.clone());
+    let adaptor = adaptor(
         signature.with_outputs(outputs),
         move |inputs, outputs, (scratch, inner): &mut (Scratch, Inner)| {
             first.evaluate(inputs, outputs, scratch)?;
@@ -103,7 +111,8 @@ pub fn difference(first: impl Model, second: impl Model) -> Result<impl Model, E
                 .for_each(|(first, second)| *first -= second);
             Ok(())
         },
-    )
+    )?;
+    Ok(SameInputs { source, adaptor })
 }
 
 /// The model on the mirror image of its inputs and of every draw: `1 - u`, or `-z`.

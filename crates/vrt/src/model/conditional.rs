@@ -1,9 +1,12 @@
 //! Conditional Monte Carlo: replacing part of a simulation by its exact mean.
 
+use std::sync::Arc;
+
 use lowvar_core::check;
 use lowvar_sampling::InverseCdf;
 
 use super::output::sealed::Value;
+use super::same_inputs::SameInputs;
 use super::{Draws, Inner, Model, Output, adaptor, difference, stream};
 use crate::{Error, Scratch, math};
 
@@ -45,17 +48,21 @@ pub fn conditional<O: Output>(
         return Err(Error::unsupported("weights belong to the condition, not to its expectation"));
     }
     let signature = condition.signature().with_outputs(O::Value::COUNT);
-    adaptor(signature, move |inputs, outputs, (given, inner): &mut (Vec<f64>, Inner)| {
-        let (values, ln_weights) = inner.evaluate(&condition, inputs)?;
-        let rows = inputs.rows();
-        for row in 0..rows {
-            given.clear();
-            given.extend(values[row..].iter().step_by(rows));
-            Value::write(&[expectation(given).value(row)?], row, rows, outputs.all());
-        }
-        outputs.ln_weights().copy_from_slice(ln_weights);
-        Ok(())
-    })
+    let condition = Arc::new(condition);
+    let source = Some(condition.clone());
+    let adaptor =
+        adaptor(signature, move |inputs, outputs, (given, inner): &mut (Vec<f64>, Inner)| {
+            let (values, ln_weights) = inner.evaluate(&condition, inputs)?;
+            let rows = inputs.rows();
+            for row in 0..rows {
+                given.clear();
+                given.extend(values[row..].iter().step_by(rows));
+                Value::write(&[expectation(given).value(row)?], row, rows, outputs.all());
+            }
+            outputs.ln_weights().copy_from_slice(ln_weights);
+            Ok(())
+        })?;
+    Ok(SameInputs { source, adaptor })
 }
 
 /// Isolates a known component: `whole`, with `component` replaced by its exact `mean`.
@@ -76,13 +83,15 @@ pub fn conditional<O: Output>(
 /// As [`difference`], or if `mean` is not finite or the models have several outputs.
 pub fn isolate(whole: impl Model, component: impl Model, mean: f64) -> Result<impl Model, Error> {
     check::finite("mean of the component", mean)?;
-    let remainder = difference(whole, component)?;
+    let remainder = Arc::new(difference(whole, component)?);
     check::dimension("the outputs of the whole", 1, remainder.signature().outputs())?;
-    adaptor(remainder.signature(), move |inputs, outputs, scratch: &mut Scratch| {
+    let source = Some(remainder.clone());
+    let adaptor = adaptor(remainder.signature(), move |inputs, outputs, scratch: &mut Scratch| {
         remainder.evaluate(inputs, outputs, scratch)?;
         math::map_in_place(outputs.column(0), move |rest| rest + mean);
         Ok(())
-    })
+    })?;
+    Ok(SameInputs { source, adaptor })
 }
 
 /// The chance that a sum of a random number R of independent non-negative `terms` exceeds `level`.

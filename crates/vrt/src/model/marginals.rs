@@ -26,12 +26,13 @@ use crate::{Error, Failure, Scratch};
 /// ```
 ///
 /// # Errors
-/// Unless there are `D` marginals.
+/// Unless there are `D` marginals, with no name blank or repeated.
 pub fn physical<const D: usize, O: Output>(
     marginals: Marginals,
     function: impl Fn([f64; D]) -> O + Send + Sync,
 ) -> Result<Physical<impl Model>, Error> {
     check::dimension("the marginals of the model", D, marginals.dimension())?;
+    marginals.check_names()?;
     Ok(Physical { marginals, inner: super::normal(function), space: Space::Normal })
 }
 
@@ -107,6 +108,14 @@ impl<M: Model> Model for Physical<M> {
         };
         // A point that the marginals refuse never reaches the closure.
         mapped.map_or_else(|_| point.to_vec(), |()| values)
+    }
+
+    fn input_names(&self) -> Vec<String> {
+        self.marginals.names()
+    }
+
+    fn input_laws(&self) -> Option<&Marginals> {
+        Some(&self.marginals)
     }
 
     fn stops_at_failed_row(&self) -> bool {

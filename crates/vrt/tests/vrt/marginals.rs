@@ -6,7 +6,7 @@ use lowvar_vrt::sampling::{
     Exponential, GeometricBrownian, Gumbel, InverseCdf, Inversion, LogNormal, Marginals, TimeGrid,
     Wiener, chain,
 };
-use lowvar_vrt::{Antithetic, Draws, Error, Estimator, Rqmc, Run, model};
+use lowvar_vrt::{Antithetic, Draws, Error, Estimator, Model, Rqmc, Run, model};
 
 #[track_caller]
 fn assert_near(estimator: Estimator, expected: f64) {
@@ -86,4 +86,38 @@ fn the_front_door_has_inversion_and_chains() {
         Ok::<_, Error>(walk.time())
     });
     assert_near(Estimator::new(busy_period), 2.5);
+}
+
+#[test]
+fn errors_give_the_physical_inputs_by_name() {
+    let inputs = Marginals::new()
+        .named("load", Gumbel::new(100.0, 10.0).unwrap())
+        .with(Exponential::new(1.0).unwrap());
+    let checked = |x: &[f64]| if x[0] > 150.0 { Err("too heavy") } else { Ok(x[0]) };
+    let failing = model::physical_slice(inputs.clone(), checked);
+    let undefined =
+        model::physical_slice(inputs.clone(), |x: &[f64]| checked(x).unwrap_or(f64::NAN));
+    let adapted = model::isolate(&undefined, model::normal(|[a, _]: [f64; 2]| a), 0.0).unwrap();
+    for model in [&failing as &dyn Model, &undefined, &adapted] {
+        let error = Estimator::new(model).run(&Run::new(1)).unwrap_err();
+        let (Error::Model { named_inputs, .. } | Error::NonFiniteOutput { named_inputs, .. }) =
+            &error
+        else {
+            panic!("{error}")
+        };
+        let [load, other] = [0, 1].map(|input| named_inputs[input].1);
+        assert!(load > 150.0 && model.input_laws().is_some());
+        assert!(error.to_string().contains(&format!("at load = {load}, x1 = {other}")), "{error}");
+    }
+    // Systems whose laws differ have no physical inputs in common.
+    let other =
+        Marginals::new().with(Exponential::new(2.0).unwrap()).with(Exponential::new(1.0).unwrap());
+    let other = model::physical_slice(other, checked);
+    assert_eq!(model::common([&failing, &failing]).unwrap().input_names(), ["load", "x1"]);
+    assert!(model::difference(&failing, other).unwrap().input_laws().is_none());
+
+    let repeated = inputs.named("load", Exponential::new(1.0).unwrap());
+    assert!(model::physical(repeated.clone(), |[a, ..]: [f64; 3]| a).is_err());
+    let outcome = Estimator::new(model::physical_slice(repeated, checked)).run(&Run::new(1));
+    assert!(matches!(outcome, Err(Error::Invalid { name: "input name", .. })));
 }
