@@ -5,11 +5,15 @@
 
 mod active_learning;
 mod adaptive_importance;
+mod analysis;
 mod auto;
+mod design_points;
+mod labels;
+mod line_sampling;
 mod calls;
 mod crank_nicolson;
 mod cut_sets;
-pub(crate) mod design_point;
+pub(crate) mod nearest_point;
 mod evaluation;
 mod event;
 pub mod family;
@@ -24,6 +28,9 @@ pub mod tilting;
 pub use active_learning::{ActiveLearning, SurrogateReport};
 pub use adaptive_importance::{AdaptiveImportance, ProposalFit};
 pub use auto::{Approach, Component, SearchReport};
+pub use analysis::{Derivative, FailureAnalysis, FailureSample};
+pub use design_points::{Approximation, DesignPoint, DesignPoints, Sorm};
+pub use line_sampling::LineSampling;
 pub use event::Event;
 pub use margin::Margin;
 pub use subset_simulation::{SubsetSimulation, Subsets};

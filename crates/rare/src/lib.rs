@@ -3,6 +3,7 @@
 //! | Subject | Start with | Then |
 //! |---|---|---|
 //! | Static events | [`Event::probability`], which needs no tuning | [`AdaptiveImportance`] with a [`family`], [`SubsetSimulation`], and [`tilting`] for sums and random walks |
+//! | Costly models | [`Event::analyze`] and [`Event::design_points`], from 50 calls | [`ActiveLearning`] at any budget, [`LineSampling`] in many inputs |
 //! | Counting | [`Cnf`], for a formula's solutions | [`counting`], for any finite set |
 //! | Chains | [`Hitting`] or [`TotalCost`], and [`ZeroVariance`] | [`markov`] for other changes of measure, [`Splitting`], [`martingale`] controls, optimal [`stopping`] |
 //!
@@ -35,7 +36,7 @@ pub use chains::stopping;
 pub use counting::Cnf;
 pub use events::family::{self, Family};
 pub use events::{
-    ActiveLearning, SurrogateReport, AdaptiveImportance, Approach, Component, Event, Margin, ProposalFit, SearchReport,
+    Derivative, FailureAnalysis, FailureSample, Approximation, DesignPoint, DesignPoints, Sorm, LineSampling, ActiveLearning, SurrogateReport, AdaptiveImportance, Approach, Component, Event, Margin, ProposalFit, SearchReport,
     SubsetSimulation, Subsets, tilting,
 };
 pub use lowvar_opt as opt;

@@ -14,13 +14,16 @@ mod pool;
 mod verdict;
 
 use lowvar_core::{Detail, check};
-use lowvar_run::{Execution, Reach, Tasks};
+use lowvar_run::{Conclusion, Execution, Reach, Tasks};
 use serde::{Deserialize, Serialize};
 
-use self::enrichment::Plan;
+pub(super) use self::enrichment::{Plan, learn};
 use self::last_stage::LastStage;
 use self::pool::Cover;
 use self::verdict::Verdict;
+use super::analysis::{FailureAnalysis, Failures, Finish};
+use super::auto::Approach;
+use super::event::reserve_points;
 use super::scorer::{Indicator, Scorer};
 use super::surrogate::Features;
 use crate::model::Space;
@@ -29,17 +32,41 @@ use crate::{Error, Estimate, Estimator, Event, Run, Scaled, Warning};
 
 /// The fewest calls. Chosen, not tuned: a surrogate of two inputs and a last stage need about so many.
 pub(super) const LEAST_BUDGET: u64 = 50;
-/// The share of the budget that the surrogate may learn from, and the most calls. Chosen, not tuned:
-/// a fit takes time in their cube.
+/// The share of the budget that the surrogate may learn from. Tuned on the development half of
+/// `lowvar_models::reliability::benchmark`.
 const LEARNING_SHARE: f64 = 0.65;
-const MOST_LEARNED: usize = 320;
-/// The most inputs, however many calls there are.
-const MOST_INPUTS: usize = 100;
-/// The rounds that the default batch aims at, and the range of its size.
-const ROUNDS: usize = 16;
-const BATCHES: (usize, usize) = (4, 16);
+/// The fewest units of the last stage that a run may stop after.
+const LEAST_UNITS: u64 = 16;
+/// A run that goes on to a tolerance keeps at most so many units, over the number of inputs.
+const MOST_UNITS: u64 = 1 << 20;
+/// The floats of a unit besides its point, and the copies of all units that a stage holds.
+const UNIT_FLOATS: usize = 24;
+const UNIT_COPIES: u64 = 3;
 
-/// A failure probability from few calls of a costly model.
+/// An event's probability from few calls of a costly model, by active learning of a kriging surrogate.
+///
+/// Up to 65% of the budget, and 320 calls, fit a Gaussian process to each margin. They are made in
+/// batches: most where its sign is in doubt, and the rest as probes where nobody has looked. The surrogate
+/// then only guides the other calls, and is their control variate. So **the estimate is unbiased however
+/// poor the surrogate is**; a poor one gives a wide interval and a
+/// [`Warning::PoorSurrogate`].
+///
+/// [`Event::probability`] uses it for budgets from 50 to 1,000, and this type offers it at any budget. It
+/// takes up to a second or two of its own, and keeps every call. It suits a margin that is smooth, or
+/// nearly, in up to some tens of inputs. Give each failure mode [a margin of its own](Event::cut_sets) if
+/// you can. With more inputs than a third of the budget, or than 100, it samples directly and gives a
+/// [`Warning::TooManyInputs`].
+///
+/// ```
+/// use lowvar_rare::{ActiveLearning, Event, Run, SurrogateReport, model};
+///
+/// let margin = model::normal(|[a, b]: [f64; 2]| 3.0 - a * b);
+/// let run = Run::new(1).samples(100);
+/// let estimate = ActiveLearning::new().batch(8).probability(&Event::below(&margin, 0.0), &run)?;
+/// assert!((estimate.value() / 9.819e-3 - 1.0).abs() < 0.02);
+/// assert!(estimate.detail::<SurrogateReport>().unwrap().evaluations() <= 65);
+/// # Ok::<(), lowvar_rare::Error>(())
+/// ```
 #[derive(Clone, Copy, Debug, Default)]
 #[must_use]
 #[doc(alias("AK-MCS", "kriging", "surrogate", "metamodel importance sampling"))]
@@ -48,12 +75,13 @@ pub struct ActiveLearning {
 }
 
 impl ActiveLearning {
-    /// The method with its default batches.
+    /// The method with its default batches, of 4 to 16 calls by the budget.
     pub fn new() -> Self {
         Self::default()
     }
 
-    /// Sets the calls in each round, which are made side by side.
+    /// Sets the calls in each round of learning, which are made side by side. Set it to the number of
+    /// calls that you can run at once. The estimate depends on it, and not on the threads.
     pub fn batch(self, calls: usize) -> Self {
         Self { batch: Some(calls) }
     }
@@ -61,12 +89,25 @@ impl ActiveLearning {
     /// The event's probability.
     ///
     /// # Errors
-    /// If the event does not suit its model.
+    /// If the event does not suit its model, the batch is empty, the budget is below 50, or the model fails
+    /// at inputs that matter ([`Error::ModelAt`]).
     pub fn probability(&self, event: &Event<'_>, run: &Run) -> Result<Estimate, Error> {
+        self.execute(event, run, |_, estimate, _| Ok(estimate))
+    }
+
+    /// The same probability from the same calls, with what drives it. See [`Event::analyze`].
+    ///
+    /// # Errors
+    /// As [`probability`](Self::probability).
+    pub fn analyze(&self, event: &Event<'_>, run: &Run) -> Result<FailureAnalysis, Error> {
+        self.execute(event, run, FailureAnalysis::new)
+    }
+
+    fn execute<T>(&self, event: &Event<'_>, run: &Run, finish: Finish<T>) -> Result<T, Error> {
         run.execute("active learning", Reach::Open, |execution| {
             self.check(execution.remaining())?;
             let scorer = event.unscaled_scorer_within(Space::Normal, execution)?;
-            self.estimate(&scorer, execution)
+            self.conclude(&scorer, execution, finish)
         })
     }
 
@@ -80,39 +121,46 @@ impl ActiveLearning {
     }
 
     fn plan(&self, budget: u64) -> Plan {
-        let calls = ((LEARNING_SHARE * budget as f64) as usize).min(MOST_LEARNED);
-        Plan { calls, batch: self.batch.unwrap_or((calls / ROUNDS).clamp(BATCHES.0, BATCHES.1)) }
+        Plan::new((LEARNING_SHARE * budget as f64) as u64, self.batch)
     }
 
-    /// The most inputs that a surrogate can be learned in: half its calls go to a first linear fit.
-    pub(super) fn most_inputs(budget: u64) -> usize {
-        (Self::new().plan(budget).calls / 2).min(MOST_INPUTS)
+    /// Whether a surrogate can be learned in so many inputs.
+    pub(super) fn can_learn(&self, dimension: usize, budget: u64) -> bool {
+        dimension <= self.plan(budget).most_inputs()
     }
 
     /// Concludes the execution.
-    pub(super) fn estimate(
+    pub(super) fn conclude<T>(
         &self,
         scorer: &Scorer<'_>,
         execution: &mut Execution<'_>,
-    ) -> Result<Estimate, Error> {
-        let most = Self::most_inputs(execution.remaining());
-        if scorer.dimension > most {
+        finish: Finish<T>,
+    ) -> Result<T, Error> {
+        let plan = self.plan(execution.remaining());
+        let confidence = execution.confidence();
+        if scorer.dimension > plan.most_inputs() {
             let direct = Estimator::new(Indicator(scorer.clone())).conclude(execution).map_err(at_inputs)?;
-            let warning = Warning::too_many_inputs(scorer.dimension, most);
-            return direct.into_builder("direct sampling").warnings([warning]).build(execution.confidence());
+            let warning = Warning::too_many_inputs(scorer.dimension, plan.most_inputs());
+            let builder = direct.into_builder("direct sampling").warnings([warning]);
+            return finish(scorer, builder.detail(&Approach::Direct).build(confidence)?, &|| Ok(Failures::default()));
         }
         let features = Features::new(scorer);
-        let plan = self.plan(execution.remaining());
-        let learned = enrichment::learn(scorer, &features, plan, execution)?;
-        let cover = Cover::new(&learned, &scorer.margin_sets(), &mut execution.reserve(1)?.get(0)?)?;
+        let learned = learn(scorer, &features, plan, execution)?;
+        let streams = execution.reserve(2)?;
+        let sets = scorer.margin_sets();
+        let cover = Cover::new(&learned, &sets, &mut streams.get(0)?)?;
 
         let units = execution.remaining();
-        let stage = LastStage { scorer, surrogate: &learned.surrogate, cover: &cover, units };
+        let stage = LastStage { scorer, surrogate: &learned.surrogate, cover: &cover, sets, units };
         let name = format!("calls that test a surrogate, planned as {units}");
-        let tasks = Tasks::new(name, execution.available(), 1, |_, stream| stage.unit(stream));
-        let unit = Scaled::from_ln(cover.ln_mass);
-        let verdict = Verdict { scorer, learned: &learned, unit, confidence: execution.confidence() };
-        execution.estimate(&tasks.least(16), |units, _| verdict.summarize(units))
+        let available = execution.available().min(MOST_UNITS / scorer.dimension as u64).max(units);
+        reserve_points(UNIT_COPIES * available, scorer.dimension + UNIT_FLOATS)?;
+        let tasks = Tasks::new(name, available, 1, |_, stream| stage.unit(stream)).least(LEAST_UNITS);
+        let verdict = Verdict { stage: &stage, learned: &learned, confidence, before: execution.spent() };
+        let assess = |units: &Vec<_>, _| Ok(vec![verdict.summarize(units)?.build(confidence)?]);
+        let Conclusion { partial: units, ending, .. } = execution.conclude(&tasks, assess)?;
+        let estimate = ending.apply(verdict.summarize(&units)?).build(confidence)?;
+        finish(scorer, estimate, &|| stage.failures(&units, &mut streams.get(1)?))
     }
 }
 

@@ -33,8 +33,11 @@ use lowvar_run::{Execution, Reach};
 use lowvar_vrt::pilot;
 pub use report::{Approach, Component, SearchReport};
 
+pub(super) use self::learner::CLEARLY_MATTERS;
 use self::final_sample::FinalSample;
 use self::findings::Findings;
+use super::active_learning::ActiveLearning;
+use super::analysis::{FailureAnalysis, Failures, Finish};
 use super::crank_nicolson::Costly;
 use super::event::{DETAIL_COPIES, reserve_points};
 use super::scorer::Scorer;
@@ -62,6 +65,9 @@ const RETRY_LIMIT_DIVISOR: u64 = 3;
 /// A pilot's probability above which a proposal gains too little to learn one.
 const NOT_RARE: f64 = 0.1;
 
+/// A search for design points is complete if its last round found nothing beside this relative error.
+const REGION_THAT_MATTERS: f64 = 0.05;
+
 /// The points that the search holds however small its pilots, and the copies of a pilot's.
 /// Measured on planes and unions, in up to 300,000 inputs.
 const SEARCH_POINTS: u64 = 400;
@@ -69,6 +75,9 @@ const PILOT_COPIES: u64 = 2;
 
 impl Event<'_> {
     /// The event's probability, by a method chosen for it, with no tuning.
+    ///
+    /// A budget of 50 to 1,000 calls goes to [`ActiveLearning`], which suits a costly model. The rest of
+    /// this is about larger ones, and about 1,000 calls in too many inputs for a surrogate.
     ///
     /// A search lists the regions of the event. It follows the output's slope, and it also probes
     /// far out with the known regions counted as safe, looking only at whether points fail. A
@@ -100,31 +109,76 @@ impl Event<'_> {
     /// ```
     ///
     /// # Errors
-    /// If the event does not suit its model, the budget is below 1,000, or the model fails at inputs
-    /// that matter ([`Error::ModelAt`]).
+    /// If the event does not suit its model, the budget is below 50, or the model fails at inputs that
+    /// matter ([`Error::ModelAt`]).
     pub fn probability(&self, run: &Run) -> Result<Estimate, Error> {
+        self.execute(run, |_, estimate, _| Ok(estimate))
+    }
+
+    /// The same [`probability`](Self::probability) from the same calls, with what drives it: weighted
+    /// failures in physical units, and the probability's derivatives by the inputs' parameters.
+    ///
+    /// A derivative is the mean of the score function over the failures, so it takes no further call. If a
+    /// parameter moves an end of an input's range, as a uniform's do, the failures' density at that end is
+    /// smoothed, which adds a small bias. Above 1,000 calls the failures are those of the pilots.
+    ///
+    /// ```
+    /// use lowvar_rare::sampling::{Marginals, Normal};
+    /// use lowvar_rare::{Event, Run, model};
+    ///
+    /// let inputs = Marginals::new()
+    ///     .named("strength", Normal::new(300.0, 40.0)?)
+    ///     .named("load", Normal::new(100.0, 30.0)?);
+    /// let margin = model::physical(inputs, |[strength, load]: [f64; 2]| strength - load)?;
+    /// let analysis = Event::below(&margin, 0.0).analyze(&Run::new(1).samples(100))?;
+    /// let by_load = analysis.derivative("load", "mean").unwrap();
+    /// assert!((by_load.estimate().value() / 2.677e-6 - 1.0).abs() < 0.03);
+    /// assert!(analysis.samples().iter().all(|it| it.inputs()[0] < it.inputs()[1]));
+    /// println!("{analysis}");
+    /// # Ok::<(), lowvar_rare::Error>(())
+    /// ```
+    ///
+    /// # Errors
+    /// As [`probability`](Self::probability).
+    #[doc(alias("reliability sensitivity", "elasticity"))]
+    pub fn analyze(&self, run: &Run) -> Result<FailureAnalysis, Error> {
+        self.execute(run, FailureAnalysis::new)
+    }
+
+    fn execute<T>(&self, run: &Run, finish: Finish<T>) -> Result<T, Error> {
         run.execute_revision(METHOD, REVISION, Reach::Open, |execution| {
             let budget = execution.remaining();
-            if budget < LEAST_BUDGET {
-                return Err(Error::budget_too_small("finding a rare event", LEAST_BUDGET, budget));
+            let is_first = execution.revision() == 1;
+            let learning = ActiveLearning::new();
+            learning.check(budget)?;
+            let is_learnable = |dimension| learning.can_learn(dimension, budget);
+            let suits_surrogate = budget == LEAST_BUDGET && self.model.signature().dimension().is_some_and(is_learnable);
+            if budget < LEAST_BUDGET || suits_surrogate && !is_first {
+                let scorer = self.unscaled_scorer_within(Space::Normal, execution)?;
+                return learning.conclude(&scorer, execution, finish);
             }
             let scorer = self.scorer_within(Space::Normal, execution)?;
-            let learned = pilot::most_points(scorer.dimension).min(budget / RETRY_DIVISOR);
-            reserve_points(SEARCH_POINTS + PILOT_COPIES * learned, scorer.dimension)?;
-            match execution.revision() {
-                1 => event_1::probability(&scorer, execution),
-                _ => probability(&scorer, budget.min(MOST_PLANNED), execution),
+            reserve_search(&scorer, budget)?;
+            if is_first {
+                return finish(&scorer, event_1::probability(&scorer, execution)?, &|| Ok(Failures::default()));
             }
+            probability(&scorer, budget.min(MOST_PLANNED), execution, finish)
         })
     }
 }
 
-/// `budget` is what the pilots and the search are sized for.
-fn probability(
+/// Checks that there is memory for a search within `budget`.
+fn reserve_search(scorer: &Scorer<'_>, budget: u64) -> Result<(), Error> {
+    let learned = pilot::most_points(scorer.dimension).min(budget / RETRY_DIVISOR);
+    reserve_points(SEARCH_POINTS + PILOT_COPIES * learned, scorer.dimension)
+}
+
+/// The level pilot, and the search if the event is rare. They are sized for `budget`.
+fn explore(
     scorer: &Scorer<'_>,
     budget: u64,
     execution: &mut Execution<'_>,
-) -> Result<Estimate, Error> {
+) -> Result<(LevelPilot<Vec<f64>>, Findings), Error> {
     let allowance = match budget / PILOT_LIMIT_DIVISOR {
         // Too few samples to climb with still tell whether the event is rare.
         ..LEAST_TO_CLIMB => (0, 0),
@@ -132,52 +186,83 @@ fn probability(
     };
     // As in the rest of the search, an error leads to where the model breaks down, to be measured.
     let lenient = scorer.with_errors_as_failures();
-    let level_pilot = LevelPilot::climb(
-        &Costly(&lenient),
-        Levels::Adaptive(LEVEL_PROBABILITY),
-        allowance,
-        execution,
-    )?;
-    let (builder, approach) = if level_pilot.probability >= Scaled::from(NOT_RARE) {
-        let findings = Findings::unsearched(level_pilot.probability, execution.spent());
-        (
-            FinalSample::new(scorer, &findings, execution)
-                .estimate("direct sampling", execution)?,
-            Approach::Direct,
-        )
-    } else {
-        let findings = search::search(scorer, &level_pilot, budget, execution)?;
-        if findings.proposal.is_some() {
-            let name = format!("importance sampling from {} components", findings.components.len());
-            let builder =
-                FinalSample::new(scorer, &findings, execution).estimate(&name, execution)?;
-            reserve_points(findings.components.len() as u64 * DETAIL_COPIES, scorer.dimension)?;
-            (builder, Approach::Mixture(findings.components))
-        } else {
-            (fall_back(scorer, level_pilot, &findings, execution)?, Approach::Subsets)
-        }
+    let levels = Levels::Adaptive(LEVEL_PROBABILITY);
+    let level_pilot = LevelPilot::climb(&Costly(&lenient), levels, allowance, execution)?;
+    let findings = match level_pilot.probability >= Scaled::from(NOT_RARE) {
+        true => Findings::unsearched(level_pilot.probability, execution.spent()),
+        false => search::search(scorer, &level_pilot, budget, execution)?,
     };
-    builder.detail(&approach).build(execution.confidence())
+    Ok((level_pilot, findings))
+}
+
+/// A point in or near each region that a search within `budget` finds, and whether it found them all.
+pub(super) fn centers(
+    scorer: &Scorer<'_>,
+    budget: u64,
+    execution: &mut Execution<'_>,
+) -> Result<(Vec<Vec<f64>>, bool), Error> {
+    reserve_search(scorer, budget)?;
+    let (level_pilot, findings) = explore(scorer, budget, execution)?;
+    let hits = || level_pilot.hits.into_iter().map(|it| it.state).collect();
+    let centers = findings.learner.as_ref().map_or_else(hits, |it| it.fit.centers());
+    Ok((centers, findings.evidence.is_complete(REGION_THAT_MATTERS)))
+}
+
+/// `budget` is what the pilots and the search are sized for.
+fn probability<T>(
+    scorer: &Scorer<'_>,
+    budget: u64,
+    execution: &mut Execution<'_>,
+    finish: Finish<T>,
+) -> Result<T, Error> {
+    let (mut level_pilot, findings) = explore(scorer, budget, execution)?;
+    let sample = |name: &str, execution: &mut Execution<'_>| {
+        FinalSample::new(scorer, &findings, execution).estimate(name, execution)
+    };
+    let (builder, approach) = if findings.learner.is_none() {
+        (sample("direct sampling", execution)?, Approach::Direct)
+    } else if findings.proposal.is_some() {
+        let components = findings.components.len();
+        let builder = sample(&format!("importance sampling from {components} components"), execution)?;
+        reserve_points(components as u64 * DETAIL_COPIES, scorer.dimension)?;
+        (builder, Approach::Mixture(findings.components.clone()))
+    } else {
+        (fall_back(scorer, &mut level_pilot, &findings, execution)?, Approach::Subsets)
+    };
+    let estimate = builder.detail(&approach).build(execution.confidence())?;
+    finish(scorer, estimate, &|| Ok(failures(scorer, &level_pilot, &findings)))
+}
+
+/// The hits of the mixture's pilots, or else those of the level pilot.
+fn failures(scorer: &Scorer<'_>, level_pilot: &LevelPilot<Vec<f64>>, findings: &Findings) -> Failures {
+    let errors_count = scorer.errors_are_failures();
+    if let Some(learner) = findings.learner.as_ref().filter(|_| findings.proposal.is_some()) {
+        return Failures { hits: learner.hits(errors_count), ..Failures::default() };
+    }
+    // The level pilot gives a breakdown of the model an infinite score.
+    let hits = level_pilot.hits.iter().filter(|it| errors_count || it.score.is_finite());
+    let hits = hits.map(|it| (it.state.clone(), 1.0.into())).collect();
+    Failures { hits, steadier: None, are_chained: !level_pilot.levels.is_empty() }
 }
 
 /// Subset simulation, on the first pilot's levels if they reached the event.
 fn fall_back(
     scorer: &Scorer<'_>,
-    mut level_pilot: LevelPilot<Vec<f64>>,
+    level_pilot: &mut LevelPilot<Vec<f64>>,
     findings: &Findings,
     execution: &mut Execution<'_>,
 ) -> Result<EstimateBuilder, Error> {
     if level_pilot.hits.is_empty() {
         let budget = execution.remaining();
         let allowance = (budget / RETRY_DIVISOR, budget / RETRY_LIMIT_DIVISOR);
-        level_pilot = LevelPilot::climb(
+        *level_pilot = LevelPilot::climb(
             &Costly(scorer),
             Levels::Adaptive(LEVEL_PROBABILITY),
             allowance,
             execution,
         )?;
     }
-    let builder = subset_simulation::on_levels(scorer, &level_pilot, None, execution)?;
+    let builder = subset_simulation::on_levels(scorer, level_pilot, None, execution)?;
     // Subset simulation follows the slope, so whatever the search doubted is still in doubt.
     let missing = findings.missing_region(0.0);
     let errors = findings.model_errors(scorer, &findings.report);

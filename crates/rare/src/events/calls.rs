@@ -1,8 +1,10 @@
 //! Single calls of a costly model, which keep each margin's own value.
 
+use lowvar_core::check;
 use lowvar_run::{Execution, Tasks};
 use serde::{Deserialize, Serialize};
 
+use super::cut_sets::deciding;
 use super::scorer::Scorer;
 use crate::Error;
 
@@ -22,17 +24,29 @@ pub(super) struct Call {
     pub(super) outcome: Outcome,
 }
 
+impl Outcome {
+    fn new(scorer: &Scorer<'_>, point: &[f64]) -> Result<Self, Error> {
+        match scorer.margins_at(point) {
+            Ok(margins) => Ok(Self::Margins(margins)),
+            // A model that heeds a halt fails too, and that says nothing of the point.
+            Err(cause) => lowvar_run::heed().map(|()| Self::Error(cause.to_string())),
+        }
+    }
+
+    /// Checks an outcome that may have come from a file.
+    fn require_fit(&self, scorer: &Scorer<'_>) -> Result<(), Error> {
+        let Self::Margins(margins) = self else { return Ok(()) };
+        check::dimension("the stored margins", scorer.margin_count(), margins.len())?;
+        match margins.iter().any(|it| it.is_nan()) {
+            true => Err(Error::invalid("stored margins", margins, "must not be NaN")),
+            false => Ok(()),
+        }
+    }
+}
+
 impl Call {
     pub(super) fn new(scorer: &Scorer<'_>, point: Vec<f64>) -> Result<Self, Error> {
-        let outcome = match scorer.margins_at(&point) {
-            Ok(margins) => Outcome::Margins(margins),
-            Err(cause) => {
-                // A model that heeds a halt fails too, and that says nothing of the point.
-                lowvar_run::heed()?;
-                Outcome::Error(cause.to_string())
-            }
-        };
-        Ok(Self { point, outcome })
+        Ok(Self { outcome: Outcome::new(scorer, &point)?, point })
     }
 
     pub(super) fn margins(&self) -> Option<&[f64]> {
@@ -44,8 +58,7 @@ impl Call {
 
     /// Whether all the margins of one of the `sets` fail, or the model breaks down.
     pub(super) fn fails(&self, sets: &[Vec<usize>]) -> bool {
-        let all_fail = |margins: &[f64], set: &[usize]| set.iter().all(|&it| margins[it] < 0.0);
-        self.margins().is_none_or(|margins| sets.iter().any(|set| all_fail(margins, set)))
+        self.margins().is_none_or(|margins| deciding(sets, |it| margins[it]).value < 0.0)
     }
 
     /// The error that reports a breakdown here, if there was one.
@@ -58,27 +71,30 @@ impl Call {
 
     /// Checks a call that may have come from a file.
     pub(super) fn require_fit(&self, scorer: &Scorer<'_>) -> Result<(), Error> {
-        let is_point = self.point.len() == scorer.dimension && self.point.iter().all(|it| it.is_finite());
-        let are_margins =
-            |it: &[f64]| it.len() == scorer.margin_count() && !it.iter().any(|it| it.is_nan());
-        if is_point && self.margins().is_none_or(are_margins) {
-            return Ok(());
-        }
-        Err(Error::numerical("the method", "its stored calls do not fit the problem"))
+        check::dimension("a stored point", scorer.dimension, self.point.len())?;
+        self.point.iter().try_for_each(|&it| check::finite("stored point", it).map(drop))?;
+        self.outcome.require_fit(scorer)
     }
 }
 
-/// Calls the model at each of `points`, side by side, as one stored stage.
+/// Calls the model at `count` points, side by side, as one stored stage.
+pub(super) fn outcomes(
+    scorer: &Scorer<'_>,
+    count: usize,
+    point: &(dyn Fn(usize) -> Vec<f64> + Sync),
+    execution: &mut Execution<'_>,
+) -> Result<Vec<Outcome>, Error> {
+    let call = |index: u64, _: &mut _| Outcome::new(scorer, &point(index as usize));
+    let outcomes = execution.share(&Tasks::new(format!("{count} calls"), count as u64, 1, call))?;
+    outcomes.iter().try_for_each(|it| it.require_fit(scorer)).map(|()| outcomes)
+}
+
+/// As [`outcomes`], for a list of points.
 pub(super) fn call_all(
     scorer: &Scorer<'_>,
     points: &[Vec<f64>],
     execution: &mut Execution<'_>,
 ) -> Result<Vec<Call>, Error> {
-    if points.is_empty() {
-        return Ok(Vec::new());
-    }
-    let name = format!("{} calls", points.len());
-    let call = |index: u64, _: &mut _| Call::new(scorer, points[index as usize].clone());
-    let calls = execution.share(&Tasks::new(name, points.len() as u64, 1, call))?;
-    calls.iter().try_for_each(|call| call.require_fit(scorer)).map(|()| calls)
+    let outcomes = outcomes(scorer, points.len(), &|index| points[index].clone(), execution)?;
+    Ok(points.iter().cloned().zip(outcomes).map(|(point, outcome)| Call { point, outcome }).collect())
 }

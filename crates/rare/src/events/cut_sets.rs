@@ -82,3 +82,22 @@ impl CutSets {
         self.sets.iter().map(all_fail).fold(f64::NEG_INFINITY, f64::max) + 0.0
     }
 }
+
+/// The margin that decides whether a system fails.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Deciding {
+    /// Its cut set, its own place, and its value.
+    pub(super) set: usize,
+    pub(super) margin: usize,
+    pub(super) value: f64,
+}
+
+/// The least, over the `sets`, of the margin in each that has the greatest `value`.
+pub(super) fn deciding(sets: &[Vec<usize>], value: impl Fn(usize) -> f64) -> Deciding {
+    let by_value = |a: &Deciding, b: &Deciding| a.value.total_cmp(&b.value);
+    let greatest = |(set, margins): (usize, &Vec<usize>)| {
+        margins.iter().map(|&margin| Deciding { set, margin, value: value(margin) }).max_by(by_value)
+    };
+    let none = Deciding { set: 0, margin: 0, value: f64::INFINITY };
+    sets.iter().enumerate().filter_map(greatest).min_by(by_value).unwrap_or(none)
+}

@@ -21,6 +21,7 @@ pub(super) use self::features::Features;
 use self::kriging::Kriging;
 use self::nearest::Nearest;
 use super::calls::{Call, Outcome};
+use super::cut_sets::{Deciding, deciding};
 use crate::Error;
 
 /// A margin needs this many distinct finite values to be kriged.
@@ -134,31 +135,29 @@ impl<'a> Surrogate<'a> {
         self.parts.iter().map(forecast).collect()
     }
 
-    /// The least, over the sets, of the greatest `value` of a part in each, with that part.
-    fn deciding(&self, value: impl Fn(usize) -> f64) -> (f64, usize) {
-        let by_value = |a: &(f64, usize), b: &(f64, usize)| a.0.total_cmp(&b.0);
-        let greatest = |set: &Vec<usize>| set.iter().map(|&it| (value(it), it)).max_by(by_value);
-        self.sets.iter().filter_map(greatest).min_by(by_value).unwrap_or((f64::INFINITY, 0))
-    }
-
     /// The system's margin at points that are given as columns, when each part is taken `doubt`
     /// standard deviations below its mean.
     pub(super) fn margins(&self, columns: &[f64], doubt: f64) -> Vec<f64> {
         let forecasts = self.forecasts(columns, doubt != 0.0);
         let at = |row: usize| {
-            self.deciding(|part| {
+            deciding(&self.sets, |part| {
                 let Forecast { means, spreads } = &forecasts[part];
                 means[row] - spreads.get(row).map_or(0.0, |it| doubt * it)
             })
         };
-        (0..forecasts[0].means.len()).map(|row| at(row).0).collect()
+        (0..forecasts[0].means.len()).map(|row| at(row).value).collect()
+    }
+
+    /// Each margin's mean at points that are given as columns. It is warped, but has the margin's sign.
+    pub(super) fn means(&self, columns: &[f64]) -> Vec<Vec<f64>> {
+        self.forecasts(columns, false).into_iter().map(|it| it.means).collect()
     }
 
     /// The belief at each of the points that are given as columns.
     pub(super) fn beliefs(&self, columns: &[f64]) -> Vec<Belief> {
         let forecasts = self.forecasts(columns, true);
         let at = |row: usize| {
-            let (safety, part) = self.deciding(|it| forecasts[it].means[row] / forecasts[it].spreads[row]);
+            let Deciding { value: safety, margin: part, .. } = deciding(&self.sets, |it| forecasts[it].means[row] / forecasts[it].spreads[row]);
             Belief { safety, part }
         };
         (0..forecasts[0].means.len()).map(at).collect()

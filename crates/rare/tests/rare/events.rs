@@ -177,7 +177,7 @@ fn bad_events_and_options_are_refused() {
     assert!(Event::above(normal(), f64::NAN).probability(&run).is_err());
     assert!(Event::above(model::normal(|z: [f64; 2]| z), 0.0).probability(&run).is_err());
     assert!(matches!(
-        event.probability(&Run::new(1).samples(999)),
+        event.probability(&Run::new(1).samples(49)),
         Err(Error::BudgetTooSmall { .. })
     ));
     let base = SubsetSimulation::new;

@@ -13,6 +13,13 @@ use crate::{Error, Stream};
 
 /// A point may fail if its mean is within this many standard deviations of doing so.
 pub(super) const PLAUSIBLE: f64 = 2.5;
+/// The most calls that are learned from. Chosen, not tuned: a fit takes time in their cube.
+const MOST_CALLS: u64 = 320;
+/// The most inputs, however many calls there are.
+const MOST_INPUTS: usize = 100;
+/// The rounds that the default batch aims at, and the range of its size.
+const ROUNDS: usize = 16;
+const BATCHES: (usize, usize) = (4, 16);
 /// The particles of each round's cloud.
 const PARTICLES: usize = 512;
 /// The first calls number this many, and two for each input, as far as half of all allows.
@@ -41,22 +48,44 @@ pub(super) struct Surprise {
 }
 
 /// What the rounds leave.
-pub(crate) struct Learned<'a> {
-    pub(crate) surrogate: Surrogate<'a>,
+pub(in crate::events) struct Learned<'a> {
+    pub(in crate::events) surrogate: Surrogate<'a>,
     /// Every call, in order.
-    pub(crate) calls: Vec<Call>,
+    pub(in crate::events) calls: Vec<Call>,
     pub(super) surprises: Vec<Surprise>,
+}
+
+impl Learned<'_> {
+    /// Particles where the surrogate fails, if it does anywhere.
+    pub(in crate::events) fn failures(&self, stream: &mut Stream) -> Result<Vec<Vec<f64>>, Error> {
+        let size = (PARTICLES, self.calls[0].point.len());
+        let cloud = Cloud::new(&self.surrogate, 0.0, size, stream)?;
+        Ok(if cloud.has_arrived { cloud.points } else { Vec::new() })
+    }
 }
 
 /// The sizes of the learning.
 #[derive(Clone, Copy, Debug)]
-pub(crate) struct Plan {
-    pub(super) calls: usize,
-    pub(super) batch: usize,
+pub(in crate::events) struct Plan {
+    calls: usize,
+    batch: usize,
+}
+
+impl Plan {
+    /// For up to so many `calls`, in batches of a given size or else of a default one.
+    pub(in crate::events) fn new(calls: u64, batch: Option<usize>) -> Self {
+        let calls = calls.min(MOST_CALLS) as usize;
+        Self { calls, batch: batch.unwrap_or((calls / ROUNDS).clamp(BATCHES.0, BATCHES.1)) }
+    }
+
+    /// The most inputs that a surrogate can be learned in: half its calls go to a first linear fit.
+    pub(in crate::events) fn most_inputs(self) -> usize {
+        (self.calls / 2).saturating_sub(2).min(MOST_INPUTS)
+    }
 }
 
 /// Spends up to the calls of the `plan` on a surrogate.
-pub(crate) fn learn<'a>(
+pub(in crate::events) fn learn<'a>(
     scorer: &Scorer<'_>,
     features: &'a Features<'a>,
     plan: Plan,
@@ -65,13 +94,10 @@ pub(crate) fn learn<'a>(
     let dimension = scorer.dimension;
     let sets = scorer.margin_sets();
     let mut stream = execution.reserve(1)?.get(0)?;
-    let mut calls = call_all(scorer, &first_points(dimension, plan, &mut stream)?, execution)?;
-    if !scorer.errors_are_failures()
-        && let Some(error) = calls[0].error(scorer)
-    {
-        // The model does not even work at the medians, so nothing more is spent on it.
-        return Err(error);
-    }
+    // If the model does not even work at the medians, nothing more is spent on it.
+    let mut calls = call_all(scorer, &[vec![0.0; dimension]], execution)?;
+    calls[0].error(scorer).filter(|_| !scorer.errors_are_failures()).map_or(Ok(()), Err)?;
+    calls.extend(call_all(scorer, &first_points(dimension, plan, &mut stream)?, execution)?);
     let mut fitted = calls.clone();
     let mut surrogate = Surrogate::fit(features, &sets, &fitted, None)?;
     let mut surprises = Vec::new();
@@ -126,12 +152,11 @@ pub(crate) fn learn<'a>(
     Ok(Learned { surrogate, calls, surprises })
 }
 
-/// The medians, and quasi-random points of a law that is wider than the inputs' own.
+/// Quasi-random points of a law that is wider than the inputs' own.
 fn first_points(dimension: usize, plan: Plan, stream: &mut Stream) -> Result<Vec<Vec<f64>>, Error> {
-    let count = (FIRST_CALLS + 2 * dimension).min(plan.calls / 2).max(dimension + 2);
+    let count = (FIRST_CALLS + 2 * dimension).min(plan.calls / 2) - 1;
     let scale = 1.0 + FIRST_WIDTH * (cloud::wide_scale(dimension) - 1.0);
-    let mut columns = quasi_normals(count - 1, dimension, stream)?;
+    let mut columns = quasi_normals(count, dimension, stream)?;
     columns.iter_mut().for_each(|it| *it = (scale * *it).clamp(-FIRST_REACH, FIRST_REACH));
-    let others = (0..count - 1).map(|row| vector::row(&columns, count - 1, row));
-    Ok(std::iter::once(vec![0.0; dimension]).chain(others).collect())
+    Ok((0..count).map(|row| vector::row(&columns, count, row)).collect())
 }

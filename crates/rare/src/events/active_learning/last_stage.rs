@@ -11,10 +11,11 @@ use super::choice::doubt;
 use super::cloud::systematic;
 use super::enrichment::PLAUSIBLE;
 use super::pool::{Cover, Pool};
+use crate::events::analysis::Failures;
 use crate::events::calls::Call;
 use crate::events::scorer::Scorer;
 use crate::events::surrogate::Surrogate;
-use crate::{Error, Generator, Stream, math};
+use crate::{Error, Generator, Scaled, Stream, math};
 
 /// The points in the pools of all units, and the range of one's. Chosen, not tuned: the pools then add
 /// an error of some parts in a thousand.
@@ -28,6 +29,8 @@ const WIDENING: f64 = 1.5;
 /// The shares of the picks: by that doubt, by nearness to the edge with a heavy tail, by weight among
 /// the points that the surrogate fails, and at random. The last three test what it is sure of.
 const SHARES: [f64; 4] = [0.6, 0.17, 0.15, 0.08];
+/// The points of the pool from which means over the failures are taken.
+const STEADY_POINTS: usize = 1 << 15;
 /// No weight is more than e to this, in units of the cover's mass. Derived: its square is finite.
 const MOST_LN_WEIGHT: f64 = 300.0;
 
@@ -63,15 +66,63 @@ pub(super) struct LastStage<'a> {
     pub(super) scorer: &'a Scorer<'a>,
     pub(super) surrogate: &'a Surrogate<'a>,
     pub(super) cover: &'a Cover,
+    /// The event's cut sets.
+    pub(super) sets: Vec<Vec<usize>>,
     /// The units that are planned.
     pub(super) units: u64,
 }
 
 impl LastStage<'_> {
     /// A pool's weights, in units of the cover's mass.
-    pub(super) fn weights(&self, pool: &Pool) -> Vec<f64> {
+    fn weights(&self, pool: &Pool) -> Vec<f64> {
         let weight = |it: &f64| math::exp((it - self.cover.ln_mass).min(MOST_LN_WEIGHT));
         pool.ln_ratios.iter().map(weight).collect()
+    }
+
+    /// The units' unit of mass.
+    pub(super) fn mass(&self) -> Scaled {
+        Scaled::from_ln(self.cover.ln_mass)
+    }
+
+    /// Whether a failure counts as the event, given whether it is a breakdown of the model.
+    fn counts(&self, is_broken: bool) -> bool {
+        self.scorer.errors_are_failures() || !is_broken
+    }
+
+    /// Whether the event happened at a call.
+    pub(super) fn happened(&self, call: &Call) -> bool {
+        call.fails(&self.sets) && self.counts(call.margins().is_none())
+    }
+
+    /// The pool's estimate of the mass at which the surrogate expects the event.
+    pub(super) fn expected(&self, unit: &Unit) -> f64 {
+        if self.counts(true) { unit.failing } else { unit.failing - unit.broken }
+    }
+
+    /// 1 if the event happened where the surrogate did not expect it, -1 for the reverse, and otherwise 0.
+    pub(super) fn miss(&self, unit: &Unit) -> f64 {
+        let was_expected = unit.safety < 0.0 && self.counts(unit.expects_breakdown);
+        f64::from(self.happened(&unit.call)) - f64::from(was_expected)
+    }
+
+    /// The units' failures, and for steadier means, fresh points where the surrogate fails with the units'
+    /// corrections to those.
+    pub(super) fn failures(&self, units: &[Unit], stream: &mut Stream) -> Result<Failures, Error> {
+        let part = |unit: &Unit, sign: f64| {
+            (unit.call.point.clone(), self.mass() * (sign * unit.weight / units.len() as f64))
+        };
+        let hits = units.iter().filter(|it| self.happened(&it.call)).map(|it| part(it, 1.0)).collect();
+        let misses = units.iter().filter(|it| self.miss(it) != 0.0);
+        let mut steadier: Vec<_> = misses.map(|it| part(it, self.miss(it))).collect();
+        let pool = Pool::draw(&self.cover.proposal, STEADY_POINTS, stream)?;
+        let margins = self.surrogate.margins(&pool.columns, 0.0);
+        let breakdowns = self.surrogate.breakdowns(&pool.columns, STEADY_POINTS);
+        for (row, weight) in self.weights(&pool).into_iter().enumerate() {
+            if margins[row] < 0.0 && self.counts(breakdowns[row]) {
+                steadier.push((pool.point(row), self.mass() * (weight / STEADY_POINTS as f64)));
+            }
+        }
+        Ok(Failures { hits, steadier: Some(steadier), are_chained: false })
     }
 
     pub(super) fn unit(&self, stream: &mut Stream) -> Result<Unit, Error> {

@@ -82,16 +82,14 @@ impl Pool {
 }
 
 /// A mixture of normal laws, fitted to the surrogate alone.
-pub(crate) struct Cover {
+pub(super) struct Cover {
     pub(super) proposal: Mixture<'static>,
     /// The rough logarithm of the probability that the surrogate fails, or failing that, that it may.
     pub(super) ln_mass: f64,
-    /// Particles where it fails, if it does anywhere.
-    pub(crate) failures: Vec<Vec<f64>>,
 }
 
 impl Cover {
-    pub(crate) fn new(
+    pub(super) fn new(
         learned: &Learned<'_>,
         sets: &[Vec<usize>],
         stream: &mut Stream,
@@ -125,7 +123,6 @@ impl Cover {
         Ok(Self {
             proposal: Mixture::new(parts)?,
             ln_mass: if expected.has_arrived { expected.ln_mass } else { plausible.ln_mass },
-            failures: if expected.has_arrived { expected.points } else { Vec::new() },
         })
     }
 }

@@ -9,7 +9,7 @@ use lowvar_vrt::Scratch;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
-use crate::events::design_point::{self, Oracle};
+use crate::events::nearest_point::{self, Oracle};
 use crate::events::scorer::Scorer;
 use crate::{Error, Stream};
 
@@ -135,7 +135,7 @@ impl Oracle for Calls<'_> {
     }
 
     fn moved_scores(&mut self, point: &[f64], steps: &[f64]) -> Result<Vec<f64>, Error> {
-        Ok(self.scores(&design_point::moved(point, 0..point.len(), steps)))
+        Ok(self.scores(&nearest_point::moved(point, 0..point.len(), steps)))
     }
 
     fn affords(&self, samples: u64) -> bool {
@@ -246,7 +246,7 @@ impl Oracle for Caller<'_, '_> {
     }
 
     fn moved_scores(&mut self, point: &[f64], steps: &[f64]) -> Result<Vec<f64>, Error> {
-        self.scores_by(point.len(), |coordinates| design_point::moved(point, coordinates, steps))
+        self.scores_by(point.len(), |coordinates| nearest_point::moved(point, coordinates, steps))
     }
 
     fn affords(&self, samples: u64) -> bool {

@@ -8,7 +8,7 @@ use lowvar_vrt::pilot;
 use super::calls::Calls;
 use super::regions::{Bound, Known, SOFTNESS};
 use crate::Stream;
-use crate::events::design_point::Oracle;
+use crate::events::nearest_point::Oracle;
 use crate::model::Space;
 
 /// The most inputs that a corner may have. Chosen, not tuned: a hit that needs more costs many calls

@@ -15,7 +15,7 @@ use super::pilots::Coverage;
 use super::regions::{Bound, Known, Region, Smooth};
 use super::slope::{self, Slope};
 use super::{corner, near_misses};
-use crate::events::design_point::{Cut, Oracle};
+use crate::events::nearest_point::{Cut, Oracle};
 use crate::{Error, Stream};
 
 // These were tuned on the development instances of `cargo xtask audit --events`.

@@ -1,5 +1,6 @@
 //! What a search leaves for the final sample, with the evidence that it is complete.
 
+use super::learner::Learner;
 use super::{Component, SearchReport};
 use crate::events::scorer::Scorer;
 use crate::importance::Mixture;
@@ -41,6 +42,8 @@ pub(super) struct Findings {
     /// `None` if there was no search, or no mixture had good weights.
     pub(super) proposal: Option<Mixture<'static>>,
     pub(super) components: Vec<Component>,
+    /// What the pilots taught, if there was a search.
+    pub(super) learner: Option<Learner>,
     /// The pilots' rough probability.
     pub(super) probability: Scaled,
     /// The effective size of the last pilot over its samples.
@@ -59,6 +62,7 @@ impl Findings {
         Self {
             proposal: None,
             components: Vec::new(),
+            learner: None,
             probability,
             efficiency: 1.0,
             foreseen_error: 0.0,

@@ -32,7 +32,7 @@ const WORTH_REFINING: f64 = 1e-3;
 const MEASURING_HITS: usize = 2;
 /// Errors end the run once this many show that they matter, or any hold this share of the probability.
 pub(super) const ERRORS_TO_MEASURE: usize = 10;
-pub(super) const CLEARLY_MATTERS: f64 = 0.1;
+pub(in crate::events) const CLEARLY_MATTERS: f64 = 0.1;
 /// A mixture is sound once a pilot's effective size was this share of its samples.
 const FAIR: f64 = 0.005;
 /// Above this share, pilots have stopped improving if one gains less than the second on all before it.
@@ -181,6 +181,12 @@ impl Learner {
     pub(super) fn is_sound(&self, least: Scaled) -> bool {
         let is_middling = || self.pool.points().is_some_and(|it| it.effective_size() >= POOR);
         self.has_been_fair || self.probability >= least && is_middling()
+    }
+
+    /// The pooled pilots' hits, each with its part of the probability.
+    pub(super) fn hits(&self, errors_are_failures: bool) -> Vec<(Vec<f64>, Scaled)> {
+        let hits = self.pool.weighted_hits().filter(|(hit, _)| errors_are_failures || !hit.is_error);
+        hits.map(|(hit, part)| (hit.point.clone(), part)).collect()
     }
 
     /// The probability of the inputs at which the model fails.

@@ -326,6 +326,11 @@ impl Fit {
         self.normalize();
     }
 
+    /// The components' centers, as normals.
+    pub(super) fn centers(&self) -> Vec<Vec<f64>> {
+        self.parts.iter().map(|it| it.center.clone()).collect()
+    }
+
     /// The components as they are reported, most important first.
     pub(super) fn report(&self, scorer: &Scorer<'_>) -> Vec<Component> {
         let component =

@@ -6,7 +6,7 @@ use lowvar_core::linalg::vector::{self, add_scaled, norm};
 
 use super::regions::Known;
 use crate::Error;
-use crate::events::design_point::Oracle;
+use crate::events::nearest_point::Oracle;
 
 /// The most steps of Newton's method. Chosen, not tuned: one reaches a flat edge.
 const STEPS: u64 = 4;

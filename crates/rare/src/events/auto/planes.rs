@@ -9,7 +9,7 @@ use lowvar_core::linalg::vector::{self, add_scaled, dot, norm, scaled, squared_d
 
 use super::regions::Smooth;
 use crate::Error;
-use crate::events::design_point::{Cut, Oracle, nearest_in};
+use crate::events::nearest_point::{Cut, Oracle, nearest_in};
 
 /// The step of finite differences. Derived: it tells apart margins whose units differ by 1e9, and leaves
 /// a gradient five digits.

@@ -3,7 +3,7 @@
 use lowvar_core::linalg::vector::{dot, norm, scaled};
 use serde::{Deserialize, Serialize};
 
-use crate::events::design_point::Cut;
+use crate::events::nearest_point::Cut;
 use crate::{Generator, Scaled, Stream, math};
 
 /// A region accounts for points that are short of its planes by this share of their distance. Tuned on the

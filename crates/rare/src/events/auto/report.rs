@@ -16,6 +16,9 @@ pub enum Approach {
     /// Subset simulation, as no mixture had good weights. The estimate also has
     /// [`Subsets`](crate::Subsets).
     Subsets,
+    /// [`ActiveLearning`](crate::ActiveLearning), as the budget is small. The estimate also has a
+    /// [`SurrogateReport`](crate::SurrogateReport).
+    Surrogate,
 }
 
 #[derive(Serialize, Deserialize)]
@@ -24,6 +27,7 @@ enum ApproachForm {
     Direct,
     Mixture(Vec<Component>),
     Subsets,
+    Surrogate,
 }
 
 lowvar_core::stored_enum!(Approach, ApproachForm);

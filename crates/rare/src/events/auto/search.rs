@@ -279,6 +279,7 @@ impl Search<'_, '_> {
             singly: self.caller.tally.singly,
             evidence: self.evidence,
             report,
+            learner: Some(self.learner),
         })
     }
 }

@@ -5,7 +5,7 @@ use lowvar_core::linalg::vector::{norm, scaled};
 use super::planes;
 use super::regions::Smooth;
 use crate::Error;
-use crate::events::design_point::{DIFFERENCE, Oracle, STEP_SAMPLES, Search, TOLERANCE};
+use crate::events::nearest_point::{DIFFERENCE, Oracle, STEP_SAMPLES, Search, TOLERANCE};
 
 /// Three points this far apart show a margin's noise, and next to none of its curvature. Chosen, not
 /// tuned.

@@ -8,7 +8,7 @@ use lowvar_vrt::pilot;
 
 use super::search::Search;
 use crate::Error;
-use crate::events::design_point::Oracle;
+use crate::events::nearest_point::Oracle;
 use crate::events::scorer::Scorer;
 use crate::model::Space;
 use crate::static_splitting::Particle;

@@ -4,7 +4,7 @@ use lowvar_run::Execution;
 use lowvar_vrt::Scratch;
 
 use crate::Error;
-use crate::events::design_point::{self, DIFFERENCE, Oracle, STEP_SAMPLES, TOLERANCE};
+use crate::events::nearest_point::{self, DIFFERENCE, Oracle, STEP_SAMPLES, TOLERANCE};
 use crate::events::scorer::Scorer;
 
 /// The coordinates of a gradient that are evaluated in one batch. Chosen, not tuned.
@@ -42,12 +42,12 @@ impl<'a, 'run> Search<'a, 'run> {
 
     /// The nearest point of the region that holds `start`, and whether a slope led to it.
     pub(super) fn nearest(&mut self, start: &[f64], score: f64) -> Result<(Vec<f64>, bool), Error> {
-        let mut search = design_point::Search {
+        let mut search = nearest_point::Search {
             target: self.scorer.target,
             origin_score: self.origin_score,
             difference: DIFFERENCE,
             tolerance: TOLERANCE,
-            most_gradients: design_point::MOST_LINEARIZATIONS,
+            most_gradients: nearest_point::MOST_LINEARIZATIONS,
             oracle: self,
         };
         search.nearest(start, score).map(|found| (found.point, found.is_guided))
@@ -65,7 +65,7 @@ impl Oracle for Search<'_, '_> {
         self.execution.spend(point.len() as u64, PURPOSE)?;
         let part = |first: usize, scratch: &mut Scratch| {
             let coordinates = first..point.len().min(first + GRADIENT_BATCH);
-            scorer.scores(&design_point::moved(point, coordinates, steps), scratch)
+            scorer.scores(&nearest_point::moved(point, coordinates, steps), scratch)
         };
         match point.len().div_ceil(GRADIENT_BATCH) {
             1 => part(0, &mut self.scratch),

@@ -23,6 +23,19 @@ impl Marginals {
         parameters
     }
 
+    /// Replaces independent standard normals by the inputs' own normal scores.
+    ///
+    /// # Errors
+    /// Unless there is one for each input.
+    #[doc(hidden)]
+    pub fn correlate(&self, normals: &mut [f64]) -> Result<(), Error> {
+        check::dimension("the point", self.dimension(), normals.len())?;
+        let Some((copula, _)) = &self.copula else { return Ok(()) };
+        let joined = &mut normals[..copula.dimension()];
+        let independent = joined.to_vec();
+        copula.transform(&independent, joined)
+    }
+
     /// For each of the [`parameters`](Self::parameters), the derivative of the joint log density at
     /// the physical point that these independent normals map to, with the copula held fixed.
     ///
@@ -32,14 +45,13 @@ impl Marginals {
     #[doc(hidden)]
     pub fn parameter_scores(&self, normals: &[f64]) -> Result<Vec<f64>, Error> {
         self.check_names()?;
-        check::dimension("the point", self.dimension(), normals.len())?;
         normals.iter().try_for_each(|&z| check::finite("normal", z).map(drop))?;
         let mut correlated = normals.to_vec();
+        self.correlate(&mut correlated)?;
         // The copula's log density is -z'(R^-1 - I) z / 2, and this is its gradient.
         let mut gradient = vec![0.0; normals.len()];
         if let Some((copula, _)) = &self.copula {
-            let joined = &mut correlated[..copula.dimension()];
-            copula.transform(&normals[..joined.len()], joined)?;
+            let joined = &correlated[..copula.dimension()];
             let pulls = copula.precision_times(joined)?;
             for input in (0..joined.len()).filter(|&input| self.is_correlated(input)) {
                 gradient[input] = joined[input] - pulls[input];

@@ -1,4 +1,4 @@
-//! The most likely point of one region of an event.
+//! Roughly, the most likely point of one region of an event, as the centre of a proposal.
 
 use std::ops::Range;
 

@@ -1,0 +1,169 @@
+//! The point nearest the origin at which some margins all fail, by sequential quadratic programming.
+//!
+//! Each step goes to the nearest point of the linearised margins, in the metric of a quasi-Newton
+//! estimate of the curvature; the first is Hasofer and Lind's. Earlier linearisations are kept for as
+//! long as they hold, as in a bundle method, so that it also converges at a corner of one margin.
+
+use lowvar_core::linalg::vector::{self, add_scaled, dot, norm, squared_distance};
+
+use super::metric::Metric;
+use super::slopes::{Margins, Roughness, Tangent};
+use crate::Error;
+use crate::events::nearest_point::{Cut, nearest_in};
+
+/// The most linearisations of one search, and the most that are kept. Chosen, not tuned: a smooth margin
+/// takes about five, and a corner one or two for each face.
+const MOST_STEPS: usize = 40;
+const MOST_KEPT: usize = 16;
+/// The most halvings of one step.
+const HALVINGS: usize = 6;
+/// No step is longer than this, or than the distance from the origin if that is more.
+const LONGEST_STEP: f64 = 5.0;
+/// No probability that an `f64` holds lies beyond this distance.
+const FARTHEST: f64 = 38.0;
+/// The penalty on distance from the event, over the largest Lagrange multiplier. Any factor above 1 makes
+/// the design point a minimum of the merit.
+const PENALTY: f64 = 2.0;
+/// Planes whose directions have a smaller cosine than this are different faces.
+const SAME_FACE: f64 = 0.98;
+
+/// Where a search ended.
+#[derive(Clone, Debug)]
+pub(super) struct Solution {
+    pub(super) point: Vec<f64>,
+    /// The planes that meet there. There are several at a corner.
+    pub(super) faces: Vec<Tangent>,
+    /// The distance to the linearisation's nearest point, over the tolerance.
+    pub(super) excess: f64,
+}
+
+impl Solution {
+    /// Whether a point is beyond all the faces, or within `slack` of being so.
+    pub(super) fn holds(&self, point: &[f64], slack: f64) -> bool {
+        self.faces.iter().all(|it| it.gap(point) < slack)
+    }
+}
+
+pub(super) struct Solver<'a> {
+    pub(super) margins: &'a mut dyn Margins,
+    /// The margins that must all fail.
+    pub(super) set: &'a [usize],
+    pub(super) roughness: Roughness,
+}
+
+/// A point, with all the margins there.
+type Iterate = (Vec<f64>, Vec<f64>);
+
+impl Solver<'_> {
+    /// The search from `start`, where the margins are `values`. It gives `None` if they have no slope, or
+    /// if the calls ran out before it reached the event's edge.
+    pub(super) fn solve(&mut self, start: &[f64], values: Vec<f64>) -> Result<Option<Solution>, Error> {
+        let mut here: Iterate = (start.to_vec(), values);
+        let Some(mut current) = self.tangents(&here)? else { return Ok(None) };
+        let mut kept: Vec<Tangent> = Vec::new();
+        let mut metric = Metric::default();
+        let mut penalty = 0.0_f64;
+        for _ in 0..MOST_STEPS {
+            let all: Vec<Tangent> = current.iter().chain(&kept).cloned().collect();
+            let solution = self.solution(&here, &all);
+            if solution.excess <= 1.0 {
+                return Ok(Some(solution));
+            }
+            let (step, multipliers) = metric.step(&here.0, &all);
+            let length = norm(&step);
+            let step = vector::scaled(&step, (LONGEST_STEP.max(norm(&here.0)) / length).min(1.0));
+            penalty = (penalty / 2.0).max(PENALTY * multipliers.iter().sum::<f64>().min(FARTHEST));
+            let merit = |(point, values): &Iterate| {
+                let outside = |it: &Tangent| (values[it.margin] / it.slope).max(0.0);
+                0.5 * dot(point, point) + penalty * current.iter().map(outside).fold(0.0, f64::max)
+            };
+
+            // Try the whole step. If that is no better, learn from where it went, or else shorten it.
+            let Some(trial) = self.moved(&here.0, &step, 1.0)? else { break };
+            let mut next = Some(trial.clone()).filter(|it| merit(it) < merit(&here));
+            if next.is_none() {
+                let cuts = self.tangents(&trial)?.unwrap_or_default();
+                let is_news = |it: &Tangent| self.holds(it, &here) && it.gap(&trial.0) > self.tolerance(&here);
+                let news: Vec<Tangent> = cuts.into_iter().filter(is_news).collect();
+                if !news.is_empty() {
+                    kept.splice(..0, news);
+                    kept.truncate(MOST_KEPT);
+                    continue;
+                }
+            }
+            let mut share = 1.0;
+            for _ in 0..HALVINGS {
+                if next.is_none() {
+                    share /= 2.0;
+                    next = self.moved(&here.0, &step, share)?.filter(|it| merit(it) < merit(&here));
+                }
+            }
+            let Some(next) = next.filter(|it| norm(&it.0) < FARTHEST) else { break };
+
+            kept = all.into_iter().filter(|it| self.holds(it, &next)).take(MOST_KEPT).collect();
+            // Differences that straddle a corner belong to no face, so none are taken there.
+            let corner = self.solution(&next, &kept);
+            if corner.excess <= 1.0 && corner.faces.len() > self.set.len() {
+                return Ok(Some(corner));
+            }
+            let before = std::mem::replace(&mut here, next);
+            let Some(tangents) = self.tangents(&here)? else { break };
+            if multipliers[current.len()..].iter().all(|&it| it == 0.0) {
+                metric.learn((&before.0, &current), (&here.0, &tangents), &multipliers);
+            } else {
+                metric = Metric::default();
+            }
+            current = tangents;
+        }
+        // An unfinished search is of use only if it is on the edge.
+        let is_on_edge = self.outside(&here, &current).abs() < 0.1;
+        current.extend(kept);
+        Ok(is_on_edge.then(|| self.solution(&here, &current)))
+    }
+
+    fn tolerance(&self, (point, _): &Iterate) -> f64 {
+        self.roughness.tolerance(point)
+    }
+
+    fn tangents(&mut self, (point, values): &Iterate) -> Result<Option<Vec<Tangent>>, Error> {
+        self.roughness.tangents(self.margins, self.set, point, values)
+    }
+
+    fn moved(&mut self, point: &[f64], step: &[f64], share: f64) -> Result<Option<Iterate>, Error> {
+        let mut point = point.to_vec();
+        add_scaled(&mut point, share, step);
+        Ok(self.margins.at(&point)?.map(|values| (point, values)))
+    }
+
+    /// Whether a plane lies under its margin at an iterate, as it does if the region is convex.
+    fn holds(&self, plane: &Tangent, iterate: &Iterate) -> bool {
+        plane.gap(&iterate.0) <= iterate.1[plane.margin] / plane.slope + self.tolerance(iterate)
+    }
+
+    /// How far outside the event an iterate is, by the slopes of these planes.
+    fn outside(&self, (_, values): &Iterate, planes: &[Tangent]) -> f64 {
+        planes.iter().map(|it| values[it.margin] / it.slope).fold(f64::NEG_INFINITY, f64::max)
+    }
+
+    /// What an iterate would be as the end of the search, given these planes, the latest first.
+    fn solution(&self, iterate: &Iterate, planes: &[Tangent]) -> Solution {
+        let point = iterate.0.clone();
+        let cuts: Vec<Cut> = planes.iter().map(|it| it.cut.clone()).collect();
+        if cuts.is_empty() {
+            return Solution { point, faces: Vec::new(), excess: f64::MAX };
+        }
+        let tolerance = self.tolerance(iterate);
+        let nearest = nearest_in(&cuts);
+        let miss = squared_distance(&nearest, &point).sqrt().max(self.outside(iterate, planes));
+        let excess = miss / tolerance;
+        let mut faces: Vec<Tangent> = Vec::new();
+        let reached = if excess <= 1.0 { &nearest } else { &point };
+        let least = planes.iter().map(|it| it.gap(reached)).fold(f64::MIN, f64::max) - tolerance;
+        for plane in planes.iter().filter(|it| it.gap(reached) >= least) {
+            if faces.iter().all(|it| dot(&it.cut.direction, &plane.cut.direction) < SAME_FACE) {
+                faces.push(plane.clone());
+            }
+        }
+        Solution { point: reached.clone(), faces, excess }
+    }
+}
