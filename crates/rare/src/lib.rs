@@ -36,8 +36,9 @@ pub use chains::stopping;
 pub use counting::Cnf;
 pub use events::family::{self, Family};
 pub use events::{
-    Derivative, FailureAnalysis, FailureSample, Approximation, DesignPoint, DesignPoints, Sorm, LineSampling, ActiveLearning, SurrogateReport, AdaptiveImportance, Approach, Component, Event, Margin, ProposalFit, SearchReport,
-    SubsetSimulation, Subsets, tilting,
+    ActiveLearning, AdaptiveImportance, Approach, Approximation, Component, Derivative,
+    DesignPoint, DesignPoints, Event, FailureAnalysis, FailureSample, LineSampling, Margin,
+    ProposalFit, SearchReport, Sorm, SubsetSimulation, Subsets, SurrogateReport, tilting,
 };
 pub use lowvar_opt as opt;
 pub use lowvar_vrt as vrt;

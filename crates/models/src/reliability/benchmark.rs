@@ -141,7 +141,8 @@ fn physical(
 
 /// Normal inputs of these means and standard deviations.
 fn normals(moments: &[(f64, f64)]) -> Result<Marginals, Error> {
-    let add = |all: Marginals, &(mean, std_dev): &(f64, f64)| Ok(all.with(Normal::new(mean, std_dev)?));
+    let add =
+        |all: Marginals, &(mean, std_dev): &(f64, f64)| Ok(all.with(Normal::new(mean, std_dev)?));
     moments.iter().try_fold(Marginals::new(), add)
 }
 

@@ -139,10 +139,13 @@ impl ActiveLearning {
         let plan = self.plan(execution.remaining());
         let confidence = execution.confidence();
         if scorer.dimension > plan.most_inputs() {
-            let direct = Estimator::new(Indicator(scorer.clone())).conclude(execution).map_err(at_inputs)?;
+            let direct =
+                Estimator::new(Indicator(scorer.clone())).conclude(execution).map_err(at_inputs)?;
             let warning = Warning::too_many_inputs(scorer.dimension, plan.most_inputs());
             let builder = direct.into_builder("direct sampling").warnings([warning]);
-            return finish(scorer, builder.detail(&Approach::Direct).build(confidence)?, &|| Ok(Failures::default()));
+            return finish(scorer, builder.detail(&Approach::Direct).build(confidence)?, &|| {
+                Ok(Failures::default())
+            });
         }
         let features = Features::new(scorer);
         let learned = learn(scorer, &features, plan, execution)?;
@@ -155,8 +158,10 @@ impl ActiveLearning {
         let name = format!("calls that test a surrogate, planned as {units}");
         let available = execution.available().min(MOST_UNITS / scorer.dimension as u64).max(units);
         reserve_points(UNIT_COPIES * available, scorer.dimension + UNIT_FLOATS)?;
-        let tasks = Tasks::new(name, available, 1, |_, stream| stage.unit(stream)).least(LEAST_UNITS);
-        let verdict = Verdict { stage: &stage, learned: &learned, confidence, before: execution.spent() };
+        let tasks =
+            Tasks::new(name, available, 1, |_, stream| stage.unit(stream)).least(LEAST_UNITS);
+        let verdict =
+            Verdict { stage: &stage, learned: &learned, confidence, before: execution.spent() };
         let assess = |units: &Vec<_>, _| Ok(vec![verdict.summarize(units)?.build(confidence)?]);
         let Conclusion { partial: units, ending, .. } = execution.conclude(&tasks, assess)?;
         let estimate = ending.apply(verdict.summarize(&units)?).build(confidence)?;
@@ -169,6 +174,7 @@ impl ActiveLearning {
 pub struct SurrogateReport {
     evaluations: u64,
     probability: Scaled,
+    pieces: usize,
     wrong_signs: u64,
     model_errors: u64,
 }
@@ -186,6 +192,12 @@ impl SurrogateReport {
     /// The probability that the surrogate itself fails. It has no error bar, and may be biased.
     pub fn probability(&self) -> Scaled {
         self.probability
+    }
+
+    /// The smooth pieces that the surrogate has: one for each margin, or more if a margin was best fitted
+    /// as the least, or the greatest, of several.
+    pub fn pieces(&self) -> usize {
+        self.pieces
     }
 
     /// The calls of the last stage at which the surrogate had the wrong sign. Most of those calls are

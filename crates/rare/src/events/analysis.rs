@@ -64,14 +64,19 @@ pub struct FailureAnalysis {
 }
 
 impl FailureAnalysis {
-    pub(super) fn new(scorer: &Scorer<'_>, probability: Estimate, gather: Gather<'_>) -> Result<Self, Error> {
+    pub(super) fn new(
+        scorer: &Scorer<'_>,
+        probability: Estimate,
+        gather: Gather<'_>,
+    ) -> Result<Self, Error> {
         let failures = &gather()?;
         let total: Scaled = failures.hits.iter().map(|(_, part)| *part).sum();
         let sample = |(point, part): &(Vec<f64>, Scaled)| FailureSample {
             inputs: scorer.closure_inputs(point),
             weight: (*part / total).to_f64(),
         };
-        let samples = failures.hits.iter().filter(|(_, part)| !part.is_zero()).map(sample).collect();
+        let samples =
+            failures.hits.iter().filter(|(_, part)| !part.is_zero()).map(sample).collect();
         let derivatives = derivatives::all(scorer, &probability, failures)?;
         let names = scorer.event.model.input_names();
         Ok(Self { version: Version, probability, names, samples, derivatives })
@@ -104,7 +109,9 @@ impl FailureAnalysis {
     /// The derivative by one parameter, such as `"mean"` or `"std_dev"`, of the input with this name. If the
     /// inputs have no names, they are `x0`, `x1` and so on.
     pub fn derivative(&self, input: &str, parameter: &str) -> Option<&Derivative> {
-        let is_it = |it: &&Derivative| it.parameter() == parameter && label(&self.names, it.input()) == input;
+        let is_it = |it: &&Derivative| {
+            it.parameter() == parameter && label(&self.names, it.input()) == input
+        };
         self.derivatives.iter().find(is_it)
     }
 }
@@ -116,12 +123,21 @@ impl fmt::Display for FailureAnalysis {
             return Ok(());
         }
         let width = self.names.iter().map(|it| it.chars().count()).fold("input".len(), usize::max);
-        let [input, parameter, value, slope, margin] = ["input", "parameter", "value", "derivative", "margin"];
-        write!(formatter, "\n{input:width$}  {parameter:12}{value:>11}{slope:>12}{margin:>9}  elasticity")?;
+        let [input, parameter, value, slope, margin] =
+            ["input", "parameter", "value", "derivative", "margin"];
+        write!(
+            formatter,
+            "\n{input:width$}  {parameter:12}{value:>11}{slope:>12}{margin:>9}  elasticity"
+        )?;
         for it in &self.derivatives {
-            let (input, parameter, value) = (label(&self.names, it.input()), it.parameter(), it.at());
-            let (slope, margin, elasticity) = (it.estimate().value(), it.estimate().margin(), it.elasticity());
-            write!(formatter, "\n{input:width$}  {parameter:12}{value:>11.3e}{slope:>12.2e}{margin:>9.1e}")?;
+            let (input, parameter, value) =
+                (label(&self.names, it.input()), it.parameter(), it.at());
+            let (slope, margin, elasticity) =
+                (it.estimate().value(), it.estimate().margin(), it.elasticity());
+            write!(
+                formatter,
+                "\n{input:width$}  {parameter:12}{value:>11.3e}{slope:>12.2e}{margin:>9.1e}"
+            )?;
             write!(formatter, "{elasticity:>12.2}")?;
         }
         Ok(())

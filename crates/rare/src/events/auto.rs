@@ -33,9 +33,9 @@ use lowvar_run::{Execution, Reach};
 use lowvar_vrt::pilot;
 pub use report::{Approach, Component, SearchReport};
 
-pub(super) use self::learner::CLEARLY_MATTERS;
 use self::final_sample::FinalSample;
 use self::findings::Findings;
+pub(super) use self::learner::CLEARLY_MATTERS;
 use super::active_learning::ActiveLearning;
 use super::analysis::{FailureAnalysis, Failures, Finish};
 use super::crank_nicolson::Costly;
@@ -152,7 +152,8 @@ impl Event<'_> {
             let learning = ActiveLearning::new();
             learning.check(budget)?;
             let is_learnable = |dimension| learning.can_learn(dimension, budget);
-            let suits_surrogate = budget == LEAST_BUDGET && self.model.signature().dimension().is_some_and(is_learnable);
+            let suits_surrogate = budget == LEAST_BUDGET
+                && self.model.signature().dimension().is_some_and(is_learnable);
             if budget < LEAST_BUDGET || suits_surrogate && !is_first {
                 let scorer = self.unscaled_scorer_within(Space::Normal, execution)?;
                 return learning.conclude(&scorer, execution, finish);
@@ -160,7 +161,9 @@ impl Event<'_> {
             let scorer = self.scorer_within(Space::Normal, execution)?;
             reserve_search(&scorer, budget)?;
             if is_first {
-                return finish(&scorer, event_1::probability(&scorer, execution)?, &|| Ok(Failures::default()));
+                return finish(&scorer, event_1::probability(&scorer, execution)?, &|| {
+                    Ok(Failures::default())
+                });
             }
             probability(&scorer, budget.min(MOST_PLANNED), execution, finish)
         })
@@ -223,7 +226,8 @@ fn probability<T>(
         (sample("direct sampling", execution)?, Approach::Direct)
     } else if findings.proposal.is_some() {
         let components = findings.components.len();
-        let builder = sample(&format!("importance sampling from {components} components"), execution)?;
+        let builder =
+            sample(&format!("importance sampling from {components} components"), execution)?;
         reserve_points(components as u64 * DETAIL_COPIES, scorer.dimension)?;
         (builder, Approach::Mixture(findings.components.clone()))
     } else {
@@ -234,7 +238,11 @@ fn probability<T>(
 }
 
 /// The hits of the mixture's pilots, or else those of the level pilot.
-fn failures(scorer: &Scorer<'_>, level_pilot: &LevelPilot<Vec<f64>>, findings: &Findings) -> Failures {
+fn failures(
+    scorer: &Scorer<'_>,
+    level_pilot: &LevelPilot<Vec<f64>>,
+    findings: &Findings,
+) -> Failures {
     let errors_count = scorer.errors_are_failures();
     if let Some(learner) = findings.learner.as_ref().filter(|_| findings.proposal.is_some()) {
         return Failures { hits: learner.hits(errors_count), ..Failures::default() };

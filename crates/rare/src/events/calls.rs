@@ -96,5 +96,10 @@ pub(super) fn call_all(
     execution: &mut Execution<'_>,
 ) -> Result<Vec<Call>, Error> {
     let outcomes = outcomes(scorer, points.len(), &|index| points[index].clone(), execution)?;
-    Ok(points.iter().cloned().zip(outcomes).map(|(point, outcome)| Call { point, outcome }).collect())
+    Ok(points
+        .iter()
+        .cloned()
+        .zip(outcomes)
+        .map(|(point, outcome)| Call { point, outcome })
+        .collect())
 }

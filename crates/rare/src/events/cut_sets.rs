@@ -96,7 +96,10 @@ pub(super) struct Deciding {
 pub(super) fn deciding(sets: &[Vec<usize>], value: impl Fn(usize) -> f64) -> Deciding {
     let by_value = |a: &Deciding, b: &Deciding| a.value.total_cmp(&b.value);
     let greatest = |(set, margins): (usize, &Vec<usize>)| {
-        margins.iter().map(|&margin| Deciding { set, margin, value: value(margin) }).max_by(by_value)
+        margins
+            .iter()
+            .map(|&margin| Deciding { set, margin, value: value(margin) })
+            .max_by(by_value)
     };
     let none = Deciding { set: 0, margin: 0, value: f64::INFINITY };
     sets.iter().enumerate().filter_map(greatest).min_by(by_value).unwrap_or(none)

@@ -84,10 +84,21 @@ impl Event<'_> {
                 points.push(describe(&scorer, &solution, cut_set, &planes, &mut located)?);
                 polytopes.push(planes);
             }
-            let form = if let [only] = &points[..] { only.form } else { approximation::union(&polytopes)? };
+            let form = if let [only] = &points[..] {
+                only.form
+            } else {
+                approximation::union(&polytopes)?
+            };
             let warnings = located.warnings;
             let names = scorer.event.model.input_names();
-            Ok(DesignPoints { version: Version, points, names, form, evaluations: execution.spent(), warnings })
+            Ok(DesignPoints {
+                version: Version,
+                points,
+                names,
+                form,
+                evaluations: execution.spent(),
+                warnings,
+            })
         })
     }
 }

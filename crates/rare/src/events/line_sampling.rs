@@ -132,7 +132,8 @@ impl<'a> LineSampling<'a> {
         };
         match &self.guide {
             Guide::Search => {
-                let calls = ((SEARCH_SHARE * budget as f64) as u64).clamp(for_guide, budget - least + for_guide);
+                let calls = ((SEARCH_SHARE * budget as f64) as u64)
+                    .clamp(for_guide, budget - least + for_guide);
                 design_points::planes(scorer, calls, execution)
             }
             Guide::Points(points, warnings) => {

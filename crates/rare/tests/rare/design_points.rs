@@ -15,7 +15,13 @@ fn indices(found: &DesignPoints) -> Vec<f64> {
     found.all().iter().map(|it| it.reliability_index()).collect()
 }
 
-fn assert_matches(found: &DesignPoints, index: f64, inputs: &[f64], importance: &[f64], sorm: [f64; 3]) {
+fn assert_matches(
+    found: &DesignPoints,
+    index: f64,
+    inputs: &[f64],
+    importance: &[f64],
+    sorm: [f64; 3],
+) {
     assert!(found.warnings().is_empty(), "{found}");
     assert_point(&indices(found), &[index], 1e-4);
     let nearest = found.nearest();

@@ -41,7 +41,12 @@ fn derivatives_come_from_the_calls_of_the_probability() -> Result<(), Error> {
         assert_derivative(&analysis, "strength", "mean", by_index / 40.0);
         assert_derivative(&analysis, "load", "mean", -by_index / 40.0);
         let by_spread = -by_index * 5.0 / 40.0;
-        assert_derivative(&analysis, "strength", "std_dev", by_spread * (40.0 - 0.375 * 30.0) / 40.0);
+        assert_derivative(
+            &analysis,
+            "strength",
+            "std_dev",
+            by_spread * (40.0 - 0.375 * 30.0) / 40.0,
+        );
         let elasticity = analysis.derivative("load", "mean").unwrap().elasticity();
         assert_relative(elasticity, -by_index / 40.0 * 100.0 / math::normal_cdf(-5.0), 0.1);
 
@@ -49,7 +54,8 @@ fn derivatives_come_from_the_calls_of_the_probability() -> Result<(), Error> {
         let samples = analysis.samples();
         assert_relative(samples.iter().map(|it| it.weight()).sum(), 1.0, 1e-9);
         assert!(samples.iter().all(|it| it.inputs()[0] < it.inputs()[1]));
-        let mean: f64 = samples.iter().map(|it| it.weight() * (it.inputs()[1] - it.inputs()[0])).sum();
+        let mean: f64 =
+            samples.iter().map(|it| it.weight() * (it.inputs()[1] - it.inputs()[0])).sum();
         assert_relative(mean, 40.0 * (density(5.0) / math::normal_cdf(-5.0) - 5.0), 0.4);
         assert!(analysis.to_string().contains("strength  std_dev"), "{analysis}");
     }

@@ -16,7 +16,8 @@ fn a_plane_in_many_inputs_is_exact() {
         z.iter().sum::<f64>() / 200f64.sqrt()
     });
     let method = LineSampling::new().direction(&[7.0; 200]);
-    let estimate = method.probability(&Event::above(&plane, 5.0), &Run::new(1).samples(100)).unwrap();
+    let estimate =
+        method.probability(&Event::above(&plane, 5.0), &Run::new(1).samples(100)).unwrap();
     assert_relative(estimate.value(), tail(5.0), 1e-9);
     assert!(estimate.covers(tail(5.0)) && estimate.warnings().is_empty(), "{estimate}");
     assert!(estimate.evaluations() == meter.calls() && meter.calls() <= 100);
@@ -44,7 +45,10 @@ fn lines_are_shared_among_design_points() {
     assert!(independent.relative_error() < 0.01);
     let searched = LineSampling::new().probability(&event, &Run::new(3).samples(400)).unwrap();
     assert_near(&searched, truth);
-    assert_near(&LineSampling::new().along(&found).design(Rqmc::sobol()).probability(&event, &run).unwrap(), truth);
+    assert_near(
+        &LineSampling::new().along(&found).design(Rqmc::sobol()).probability(&event, &run).unwrap(),
+        truth,
+    );
 }
 
 #[test]
@@ -60,7 +64,8 @@ fn a_second_crossing_is_corrected_for() {
 #[test]
 fn a_search_that_could_not_explore_passes_its_warning_on() {
     let plane = model::normal_slice(80, |z| 4.0 - z[0]);
-    let estimate = LineSampling::new().probability(&Event::below(&plane, 0.0), &Run::new(1).samples(400));
+    let estimate =
+        LineSampling::new().probability(&Event::below(&plane, 0.0), &Run::new(1).samples(400));
     assert!(matches!(estimate.unwrap().warnings(), [Warning::MissingRegion { .. }]));
 }
 

@@ -29,7 +29,11 @@ const LEAST_DISTANCE: f64 = 2.0;
 /// half-space that is as likely as the event about once in ten.
 const FAR_SCALES: (f64, f64) = (0.5, 1.1);
 /// Up to this many inputs, near probes alone meet such a half-space more often than that.
-const FEW_INPUTS: usize = 3;
+pub(super) const FEW_INPUTS: usize = 3;
+/// In those, this many for each input fill the ball.
+const PROBES_AN_INPUT: usize = 15;
+/// How far the neighbours of a surprise are from it.
+const NEIGHBOURLY: f64 = 0.05;
 
 /// The chance that the sign is wrong.
 pub(super) fn doubt(safety: f64) -> f64 {
@@ -46,6 +50,12 @@ pub(super) fn most_telling(
     beliefs: &[Belief],
     count: usize,
 ) -> Vec<Vec<f64>> {
+    if count == 0 {
+        return Vec::new();
+    }
+    let shifted =
+        |it: &Belief| Belief { safety: it.safety - surrogate.telling_safety(it.part), ..*it };
+    let beliefs: Vec<Belief> = beliefs.iter().map(shifted).collect();
     let mut order: Vec<usize> = (0..beliefs.len()).collect();
     order.sort_by(|&a, &b| beliefs[a].safety.abs().total_cmp(&beliefs[b].safety.abs()));
     // If many are in doubt, the candidates are spread evenly over those.
@@ -93,7 +103,8 @@ fn correlations(surrogate: &Surrogate<'_>, points: &[&[f64]], beliefs: &[Belief]
     parts.dedup();
     let mut all = Array2::zeros((points.len(), points.len()));
     for part in parts {
-        let members: Vec<usize> = (0..points.len()).filter(|&it| beliefs[it].part == part).collect();
+        let members: Vec<usize> =
+            (0..points.len()).filter(|&it| beliefs[it].part == part).collect();
         let own: Vec<&[f64]> = members.iter().map(|&it| points[it]).collect();
         for ((row, column), &correlation) in surrogate.correlations(part, &own).indexed_iter() {
             all[[members[row], members[column]]] = correlation;
@@ -105,6 +116,23 @@ fn correlations(surrogate: &Surrogate<'_>, points: &[&[f64]], beliefs: &[Belief]
 /// The distance within which regions matter, for an event that is as likely as the cloud.
 pub(super) fn reach(cloud: &Cloud) -> f64 {
     cloud.distance().max(LEAST_DISTANCE) + BEYOND
+}
+
+/// The probes after which more would find next to nothing. In many inputs that is never.
+pub(super) fn enough_probes(dimension: usize) -> usize {
+    if dimension > FEW_INPUTS { usize::MAX } else { PROBES_AN_INPUT * dimension }
+}
+
+/// Points that show the slope of whatever failed at `hit`, with one more that tests it. Each input moves
+/// outwards, which is likelier to stay in the same mode.
+pub(super) fn neighbours(hit: &[f64]) -> Vec<Vec<f64>> {
+    let moved = |input: usize| {
+        let mut point = hit.to_vec();
+        point[input] += NEIGHBOURLY.copysign(hit[input]);
+        point
+    };
+    let farther = vector::scaled(hit, 1.0 + NEIGHBOURLY / norm(hit).max(1.0));
+    (0..hit.len()).map(moved).chain([farther]).collect()
 }
 
 /// Up to `count` points that the surrogate holds to be safe, each as far as can be from every call.
@@ -130,6 +158,11 @@ pub(super) fn probes(
         kinds.push(safe(far_candidates(dimension, reach, stream)));
     }
     let mut chosen: Vec<Vec<f64>> = Vec::new();
+    // Each input alone, on both sides, is all that near probes can do in many inputs.
+    let is_alone = |call: &&Call| call.point.iter().filter(|&&it| it != 0.0).count() == 1;
+    if dimension > FEW_INPUTS && calls.iter().filter(is_alone).count() >= 2 * dimension {
+        kinds.remove(0);
+    }
     for turn in calls.len()..calls.len() + count {
         let known = || calls.iter().map(|it| &it.point).chain(&chosen);
         let gap = |point: &Vec<f64>| {

@@ -64,7 +64,8 @@ impl Cloud {
         stream: &mut Stream,
     ) -> Result<Self, Error> {
         let scale = wide_scale(dimension);
-        let columns = vector::scaled(&pilot::inputs(Space::Normal, count * dimension, stream), scale);
+        let columns =
+            vector::scaled(&pilot::inputs(Space::Normal, count * dimension, stream), scale);
         let mut particles = Particles {
             surrogate,
             doubt,

@@ -8,13 +8,16 @@ use super::cloud::{self, Cloud};
 use super::pool::quasi_normals;
 use crate::events::calls::{Call, call_all};
 use crate::events::scorer::Scorer;
-use crate::events::surrogate::{Features, Surrogate};
+use crate::events::surrogate::{Belief, Features, Surrogate};
 use crate::{Error, Stream};
 
 /// A point may fail if its mean is within this many standard deviations of doing so.
 pub(super) const PLAUSIBLE: f64 = 2.5;
-/// The most calls that are learned from. Chosen, not tuned: a fit takes time in their cube.
-const MOST_CALLS: u64 = 320;
+/// Rounds stop choosing calls by doubt once this many are fitted. Chosen, not tuned: a fit takes time in
+/// their cube.
+const MOST_FITTED: usize = 300;
+/// The most calls of all rounds, probes included.
+const MOST_CALLS: u64 = 2000;
 /// The most inputs, however many calls there are.
 const MOST_INPUTS: usize = 100;
 /// The rounds that the default batch aims at, and the range of its size.
@@ -22,6 +25,8 @@ const ROUNDS: usize = 16;
 const BATCHES: (usize, usize) = (4, 16);
 /// The particles of each round's cloud.
 const PARTICLES: usize = 512;
+/// Expected failures get a cloud of their own if they are under the particles over this.
+const FEW_EXPECTED: usize = 3;
 /// The first calls number this many, and two for each input, as far as half of all allows.
 const FIRST_CALLS: usize = 8;
 /// They have this share of the wide law's excess over the inputs' own scale, and stop at this distance.
@@ -31,28 +36,29 @@ const FIRST_REACH: f64 = 4.5;
 const PROBE_SHARE: f64 = 0.28;
 /// Once the doubt is below this share of the probability, a batch is mostly probes.
 const SETTLED: f64 = 1e-3;
-/// Learning ends after this many settled rounds in a row, if there have been as many probes as the
-/// second, and as the third for each input.
+/// After this many settled rounds in a row, only probes are left to make.
 const SETTLED_ROUNDS: usize = 3;
-const LEAST_PROBES: usize = 20;
-const PROBES_AN_INPUT: usize = 4;
+/// A probe within this multiple of the reach is a near one.
+const NEAR: f64 = 1.001;
+/// A failure is a surprise if the surrogate was this many standard deviations from expecting it.
+const SURPRISING: f64 = 3.5;
+/// A surprise is a late one in this last share of the calls.
+const LATE: f64 = 0.25;
+/// An earlier one is a loose end if the doubt is still above this at the end.
+const UNSETTLED: f64 = 0.015;
+/// The share of the calls that may go to the neighbours of surprises.
+const FOLLOWING_SHARE: f64 = 0.35;
 /// No call goes farther out than this multiple of the farthest before, as a surrogate is a poor guide
 /// there, and a solver may not expect it.
 const STRIDE: f64 = 2.0;
-
-/// A call that failed where the surrogate was sure that it would not.
-#[derive(Clone, Copy, Debug)]
-pub(super) struct Surprise {
-    /// The number of calls before its batch.
-    pub(super) after: usize,
-}
 
 /// What the rounds leave.
 pub(in crate::events) struct Learned<'a> {
     pub(in crate::events) surrogate: Surrogate<'a>,
     /// Every call, in order.
     pub(in crate::events) calls: Vec<Call>,
-    pub(super) surprises: Vec<Surprise>,
+    /// Whether a surprise was left that the surrogate has not accounted for.
+    pub(in crate::events) has_loose_ends: bool,
 }
 
 impl Learned<'_> {
@@ -91,65 +97,172 @@ pub(in crate::events) fn learn<'a>(
     plan: Plan,
     execution: &mut Execution<'_>,
 ) -> Result<Learned<'a>, Error> {
-    let dimension = scorer.dimension;
-    let sets = scorer.margin_sets();
     let mut stream = execution.reserve(1)?.get(0)?;
     // If the model does not even work at the medians, nothing more is spent on it.
-    let mut calls = call_all(scorer, &[vec![0.0; dimension]], execution)?;
+    let mut calls = call_all(scorer, &[vec![0.0; scorer.dimension]], execution)?;
     calls[0].error(scorer).filter(|_| !scorer.errors_are_failures()).map_or(Ok(()), Err)?;
-    calls.extend(call_all(scorer, &first_points(dimension, plan, &mut stream)?, execution)?);
-    let mut fitted = calls.clone();
-    let mut surrogate = Surrogate::fit(features, &sets, &fitted, None)?;
-    let mut surprises = Vec::new();
-    let (mut settled_rounds, mut probed) = (0, 0);
+    calls.extend(call_all(scorer, &first_points(scorer.dimension, plan, &mut stream)?, execution)?);
+    let sets = scorer.margin_sets();
+    let surrogate = Surrogate::fit(features, &sets, &calls, None, None)?;
+    let mut rounds = Rounds {
+        fitted: calls.clone(),
+        learned: Learned { surrogate, calls, has_loose_ends: false },
+        survey: None,
+        settled_rounds: 0,
+        probed: 0,
+        followed: 0,
+        last_surprise: None,
+        scorer,
+        features,
+        sets,
+        plan,
+    };
+    while rounds.left() > 0 && rounds.round(execution)? {}
+    let has_loose_ends = rounds.has_loose_ends(&mut stream)?;
+    Ok(Learned { has_loose_ends, ..rounds.learned })
+}
 
-    while calls.len() < plan.calls {
+struct Rounds<'a, 'scorer> {
+    scorer: &'scorer Scorer<'scorer>,
+    features: &'a Features<'a>,
+    sets: Vec<Vec<usize>>,
+    plan: Plan,
+    learned: Learned<'a>,
+    /// The calls that the surrogate is fitted to.
+    fitted: Vec<Call>,
+    /// Where the present surrogate may fail, and its beliefs there, once those have been found.
+    survey: Option<(Cloud, Vec<Belief>)>,
+    /// The latest rounds in a row that began with next to no doubt.
+    settled_rounds: usize,
+    /// The calls that went to probes, and to the neighbours of surprises.
+    probed: usize,
+    followed: usize,
+    /// The number of calls before the batch of the latest surprise.
+    last_surprise: Option<usize>,
+}
+
+impl Rounds<'_, '_> {
+    fn left(&self) -> usize {
+        self.plan.calls.saturating_sub(self.learned.calls.len())
+    }
+
+    /// Whether the surrogate has failed to settle since a surprise. In few inputs, probes fill the space
+    /// and a process can bend round a kink, so only a late surprise counts.
+    fn has_loose_ends(&self, stream: &mut Stream) -> Result<bool, Error> {
+        let Some(before) = self.last_surprise else { return Ok(false) };
+        let dimension = self.scorer.dimension;
+        let is_late = before as f64 > (1.0 - LATE) * self.learned.calls.len() as f64;
+        let (_, beliefs) = survey(&self.learned.surrogate, PLAUSIBLE, dimension, stream)?;
+        let doubt = mean_doubt(&beliefs);
+        Ok(is_late && doubt > SETTLED || dimension > choice::FEW_INPUTS && doubt > UNSETTLED)
+    }
+
+    /// Makes one batch of calls, unless there is nothing more to learn.
+    fn round(&mut self, execution: &mut Execution<'_>) -> Result<bool, Error> {
+        let dimension = self.scorer.dimension;
         let mut stream = execution.reserve(1)?.get(0)?;
-        let cloud = Cloud::new(&surrogate, PLAUSIBLE, (PARTICLES, dimension), &mut stream)?;
-        let beliefs = surrogate.beliefs(&cloud.columns());
-        let doubt = beliefs.iter().map(|it| doubt(it.safety)).sum::<f64>() / PARTICLES as f64;
-        let has_hit = calls.iter().any(|it| it.fails(&sets));
-        settled_rounds = if has_hit && doubt < SETTLED { settled_rounds + 1 } else { 0 };
-        if settled_rounds > SETTLED_ROUNDS && probed >= LEAST_PROBES + PROBES_AN_INPUT * dimension {
-            break;
+        let Learned { surrogate, calls, .. } = &self.learned;
+        let (cloud, beliefs) = self
+            .survey
+            .take()
+            .map_or_else(|| survey(surrogate, PLAUSIBLE, dimension, &mut stream), Ok)?;
+        let is_settled =
+            mean_doubt(&beliefs) < SETTLED && calls.iter().any(|it| it.fails(&self.sets));
+        self.settled_rounds = if is_settled { self.settled_rounds + 1 } else { 0 };
+        let is_done = self.settled_rounds > SETTLED_ROUNDS || self.fitted.len() >= MOST_FITTED;
+        if is_done && self.probed >= choice::enough_probes(dimension) {
+            return Ok(false);
         }
 
-        // Choose the batch.
-        let size = plan.batch.min(plan.calls - calls.len());
-        let share = if settled_rounds > 0 { 1.0 - PROBE_SHARE } else { PROBE_SHARE };
-        let wanted = |calls: usize| (share * calls as f64) as usize;
+        let size = self.plan.batch.min(self.plan.calls - calls.len());
+        let probes = match (is_done, is_settled) {
+            (true, _) => 1.0,
+            (false, true) => 1.0 - PROBE_SHARE,
+            (false, false) => PROBE_SHARE,
+        };
+        let wanted = |calls: usize| (probes * calls as f64) as usize;
         let telling = size - (wanted(calls.len() + size) - wanted(calls.len()));
-        let mut points = choice::most_telling(&surrogate, &cloud, &beliefs, telling);
+        // While the doubt dwarfs the expected failures, those are lost among the cloud's particles.
+        let expected = beliefs.iter().filter(|it| it.safety < 0.0).count();
+        let apart = if expected < PARTICLES / FEW_EXPECTED { telling.div_ceil(2) } else { 0 };
+        let mut points = choice::most_telling(surrogate, &cloud, &beliefs, telling - apart);
+        if apart > 0 {
+            let (cloud, beliefs) =
+                survey(surrogate, surrogate.telling_doubt(), dimension, &mut stream)?;
+            points.extend(choice::most_telling(surrogate, &cloud, &beliefs, apart));
+        }
         let farthest = STRIDE * calls.iter().map(|it| norm(&it.point)).fold(1.0, f64::max);
         for point in points.iter_mut().filter(|it| norm(it) > farthest) {
             *point = vector::scaled(point, farthest / norm(point));
         }
         let telling = points.len();
         let reach = choice::reach(&cloud).min(farthest);
-        points.extend(choice::probes(&surrogate, &calls, reach, size - telling, &mut stream));
+        points.extend(choice::probes(surrogate, calls, reach, size - telling, &mut stream));
+        self.probed += points.len() - telling;
+        self.survey = Some((cloud, beliefs));
         if points.is_empty() {
-            break;
+            return Ok(false);
         }
-        probed += points.len() - telling;
-
-        // Make its calls, and compare them with what was expected.
-        let columns = vector::columns(points.iter().map(Vec::as_slice), dimension);
-        let expected = surrogate.beliefs(&columns);
-        let after = calls.len();
-        calls.extend(call_all(scorer, &points, execution)?);
-        for (place, (call, belief)) in calls[after..].iter().zip(expected).enumerate() {
-            let fails = call.fails(&sets);
-            if fails && belief.safety > PLAUSIBLE {
-                surprises.push(Surprise { after });
-            }
-            // A far probe that was safe, as expected, would only bend the fit where it matters.
-            if place < telling || fails || norm(&call.point) <= reach * (1.0 + f64::EPSILON) {
-                fitted.push(call.clone());
-            }
-        }
-        surrogate = Surrogate::fit(features, &sets, &fitted, Some(&surrogate))?;
+        // Once the edge is known, a safe probe teaches nothing. A far one would only bend the fit.
+        let teaches =
+            |place: usize| place < telling || !is_done && norm(&points[place]) <= reach * NEAR;
+        self.call(&points, teaches, execution).map(|()| true)
     }
-    Ok(Learned { surrogate, calls, surprises })
+
+    /// Calls the model at `points`, follows up any surprise, and refits to the failures and to the other
+    /// calls that `teaches` picks by their place.
+    fn call(
+        &mut self,
+        points: &[Vec<f64>],
+        teaches: impl Fn(usize) -> bool,
+        execution: &mut Execution<'_>,
+    ) -> Result<(), Error> {
+        let columns = vector::columns(points.iter().map(Vec::as_slice), self.scorer.dimension);
+        let expected = self.learned.surrogate.beliefs(&columns);
+        let before = (self.learned.calls.len(), self.fitted.len());
+        let mut hint: Option<Vec<f64>> = None;
+        for (place, call) in call_all(self.scorer, points, execution)?.into_iter().enumerate() {
+            let fails = call.fails(&self.sets);
+            if fails && expected[place].safety > SURPRISING && call.margins().is_some() {
+                self.last_surprise = Some(before.0);
+                hint = hint.filter(|it| norm(it) < norm(&call.point)).or(Some(call.point.clone()));
+            }
+            self.fitted.extend((fails || teaches(place)).then(|| call.clone()));
+            self.learned.calls.push(call);
+        }
+        let cost = self.scorer.dimension + 1;
+        let most = (FOLLOWING_SHARE * self.plan.calls as f64) as usize;
+        let hint = hint.filter(|_| cost <= self.left() && self.followed + cost <= most);
+        if let Some(hit) = &hint {
+            let neighbours = call_all(self.scorer, &choice::neighbours(hit), execution)?;
+            self.followed += cost;
+            self.fitted.extend(neighbours.iter().cloned());
+            self.learned.calls.extend(neighbours);
+        }
+        if self.fitted.len() > before.1 {
+            let earlier = Some(&self.learned.surrogate);
+            self.learned.surrogate =
+                Surrogate::fit(self.features, &self.sets, &self.fitted, earlier, hint.as_deref())?;
+            self.survey = None;
+        }
+        Ok(())
+    }
+}
+
+/// Particles where the surrogate fails if it is taken `doubt` standard deviations low, with its beliefs.
+fn survey(
+    surrogate: &Surrogate<'_>,
+    doubt: f64,
+    dimension: usize,
+    stream: &mut Stream,
+) -> Result<(Cloud, Vec<Belief>), Error> {
+    let cloud = Cloud::new(surrogate, doubt, (PARTICLES, dimension), stream)?;
+    let beliefs = surrogate.beliefs(&cloud.columns());
+    Ok((cloud, beliefs))
+}
+
+fn mean_doubt(beliefs: &[Belief]) -> f64 {
+    beliefs.iter().map(|it| doubt(it.safety)).sum::<f64>() / beliefs.len() as f64
 }
 
 /// Quasi-random points of a law that is wider than the inputs' own.

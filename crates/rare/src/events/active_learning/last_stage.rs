@@ -57,7 +57,9 @@ impl Unit {
     /// Checks a unit that may have come from a file.
     pub(super) fn require_fit(&self, scorer: &Scorer<'_>) -> Result<(), Error> {
         let masses = [self.failing, self.broken, self.weight, self.chance_wrong, self.variance];
-        masses.iter().try_for_each(|&it| lowvar_core::check::at_least("stored mass", it, 0.0).map(drop))?;
+        masses
+            .iter()
+            .try_for_each(|&it| lowvar_core::check::at_least("stored mass", it, 0.0).map(drop))?;
         self.call.require_fit(scorer)
     }
 }
@@ -111,7 +113,8 @@ impl LastStage<'_> {
         let part = |unit: &Unit, sign: f64| {
             (unit.call.point.clone(), self.mass() * (sign * unit.weight / units.len() as f64))
         };
-        let hits = units.iter().filter(|it| self.happened(&it.call)).map(|it| part(it, 1.0)).collect();
+        let hits =
+            units.iter().filter(|it| self.happened(&it.call)).map(|it| part(it, 1.0)).collect();
         let misses = units.iter().filter(|it| self.miss(it) != 0.0);
         let mut steadier: Vec<_> = misses.map(|it| part(it, self.miss(it))).collect();
         let pool = Pool::draw(&self.cover.proposal, STEADY_POINTS, stream)?;
@@ -174,7 +177,10 @@ fn chances(weights: &[f64], safeties: &[f64]) -> Vec<f64> {
         let total: f64 = merits.iter().map(|it| it[rule]).sum();
         // A rule that favours no point gives its share to the others.
         if total.is_normal() {
-            chances.iter_mut().zip(&merits).for_each(|(chance, it)| *chance += share * it[rule] / total);
+            chances
+                .iter_mut()
+                .zip(&merits)
+                .for_each(|(chance, it)| *chance += share * it[rule] / total);
         }
     }
     let total: f64 = chances.iter().sum();

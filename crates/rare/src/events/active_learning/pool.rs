@@ -62,7 +62,11 @@ pub(super) struct Pool {
 }
 
 impl Pool {
-    pub(super) fn draw(proposal: &Mixture<'_>, rows: usize, stream: &mut Stream) -> Result<Self, Error> {
+    pub(super) fn draw(
+        proposal: &Mixture<'_>,
+        rows: usize,
+        stream: &mut Stream,
+    ) -> Result<Self, Error> {
         let inputs = quasi_normals(rows, proposal.dimension() + proposal.extra_inputs(), stream)?;
         let mut columns = vec![0.0; rows * proposal.dimension()];
         let mut ln_ratios = vec![0.0; rows];
@@ -77,7 +81,11 @@ impl Pool {
 
     /// The columns of the first `rows` points.
     pub(super) fn first(&self, rows: usize) -> Vec<f64> {
-        self.columns.chunks_exact(self.ln_ratios.len()).flat_map(|it| &it[..rows]).copied().collect()
+        self.columns
+            .chunks_exact(self.ln_ratios.len())
+            .flat_map(|it| &it[..rows])
+            .copied()
+            .collect()
     }
 }
 
@@ -103,7 +111,8 @@ impl Cover {
         hits.sort_by(|a, b| norm(a).total_cmp(&norm(b)));
 
         let mut parts = Vec::new();
-        let clouds = [(&expected, 0.0, 1.0 - PLAUSIBLE_SHARE), (&plausible, PLAUSIBLE, PLAUSIBLE_SHARE)];
+        let clouds =
+            [(&expected, 0.0, 1.0 - PLAUSIBLE_SHARE), (&plausible, PLAUSIBLE, PLAUSIBLE_SHARE)];
         for (cloud, doubt, share) in clouds {
             let mut laws = laws_of(cloud, &hits)?;
             for _ in 0..REFITS {

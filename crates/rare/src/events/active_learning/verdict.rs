@@ -15,8 +15,10 @@ use crate::{Error, Estimate, Warning, math};
 const UNSEEN: f64 = 1.0;
 /// The surrogate is poor if the standard error is above this share of the value.
 const POOR: f64 = 0.15;
-/// A surprise casts doubt if it came in this last share of the learning.
-const LATE: f64 = 0.25;
+
+/// It is also poor if its wrong signs exceed this multiple of those that it foresaw, plus the second.
+const MISS_FACTOR: f64 = 2.5;
+const SPARE_MISSES: f64 = 6.0;
 
 /// What the units are judged with.
 pub(super) struct Verdict<'a> {
@@ -66,16 +68,21 @@ impl Verdict<'_> {
         let calls = self.calls(units).count() as u64;
         let doubt = if !self.calls(units).any(|it| stage.happened(it)) {
             // The surrogate's own doubt bounds nothing if no call has failed.
-            upper = upper + math::no_hit_bound(calls as f64, self.confidence) * (1.0 - upper.to_f64());
+            upper =
+                upper + math::no_hit_bound(calls as f64, self.confidence) * (1.0 - upper.to_f64());
             Some(Warning::no_hits(calls))
         } else if std_error > POOR * value {
             Some(Warning::poor_surrogate((std_error / value).min(1.0)))
+        } else if misses > MISS_FACTOR * foreseen_misses + SPARE_MISSES {
+            // A surrogate that is wrongly sure of itself here may be so where no call has tested it.
+            Some(Warning::poor_surrogate(std_error / value))
         } else {
             self.missing_region(units, value, margin)
         };
         let report = SurrogateReport {
             evaluations: self.learned.calls.len() as u64,
             probability: probability(expected),
+            pieces: self.learned.surrogate.pieces(),
             wrong_signs: misses as u64,
             model_errors: self.errors(units).count() as u64,
         };
@@ -120,10 +127,11 @@ impl Verdict<'_> {
 
     /// The warning for an estimate whose surrogate was still being surprised.
     fn missing_region(&self, units: &[Unit], value: f64, margin: f64) -> Option<Warning> {
-        let is_surprise = |unit: &&Unit| self.stage.miss(unit) > 0.0 && unit.safety > 2.0 * PLAUSIBLE;
-        let surprising = units.iter().filter(is_surprise).map(|it| it.weight).sum::<f64>() / units.len() as f64;
-        let is_late = |after: usize| after as f64 > (1.0 - LATE) * self.learned.calls.len() as f64;
-        let may_remain = surprising > 0.5 * margin || self.learned.surprises.iter().any(|it| is_late(it.after));
-        may_remain.then(|| Warning::missing_region(surprising / value))
+        let is_surprise =
+            |unit: &&Unit| self.stage.miss(unit) > 0.0 && unit.safety > 2.0 * PLAUSIBLE;
+        let surprising =
+            units.iter().filter(is_surprise).map(|it| it.weight).sum::<f64>() / units.len() as f64;
+        let may_remain = surprising > 0.5 * margin || self.learned.has_loose_ends;
+        may_remain.then(|| Warning::missing_region(surprising.abs() / value))
     }
 }

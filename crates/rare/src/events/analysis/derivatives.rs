@@ -69,10 +69,14 @@ pub(super) fn all(
     let parts = failures.steadier.as_ref().unwrap_or(&failures.hits);
     let total: Scaled = parts.iter().map(|(_, part)| *part).sum();
     let Some(laws) = laws(scorer)? else { return Ok(Vec::new()) };
-    if failures.hits.is_empty() || total <= Scaled::default() || probability.scaled_value().is_zero() {
+    if failures.hits.is_empty()
+        || total <= Scaled::default()
+        || probability.scaled_value().is_zero()
+    {
         return Ok(Vec::new());
     }
-    let shares: Vec<Share<'_>> = parts.iter().map(|(it, part)| (&it[..], (*part / total).to_f64())).collect();
+    let shares: Vec<Share<'_>> =
+        parts.iter().map(|(it, part)| (&it[..], (*part / total).to_f64())).collect();
     let redundancy = if failures.are_chained { CHAINED } else { 1.0 };
     let squares: f64 = shares.iter().map(|(_, share)| share * share).sum();
     let effective_size = 1.0 / (squares * redundancy);
@@ -86,12 +90,18 @@ pub(super) fn all(
         heed.tick()?;
         for (index, score) in laws.parameter_scores(point)?.into_iter().enumerate() {
             let term = share * (score + end_terms(&parameters[index], widths[index], point));
-            sums[index].iter_mut().zip([term, share * term, term * term]).for_each(|(sum, it)| *sum += it);
+            sums[index]
+                .iter_mut()
+                .zip([term, share * term, term * term])
+                .for_each(|(sum, it)| *sum += it);
         }
     }
 
-    let mut warnings: Vec<Warning> = probability.warnings().iter().filter(|it| it.doubts_interval()).cloned().collect();
-    warnings.extend((effective_size < LEAST_EFFECTIVE).then(|| Warning::low_effective_size(effective_size)));
+    let mut warnings: Vec<Warning> =
+        probability.warnings().iter().filter(|it| it.doubts_interval()).cloned().collect();
+    warnings.extend(
+        (effective_size < LEAST_EFFECTIVE).then(|| Warning::low_effective_size(effective_size)),
+    );
     let value = probability.scaled_value();
     // The probability's interval allows for more than its standard error does.
     let relative_error = (probability.scaled_margin() / value).to_f64().min(f64::MAX.sqrt())
@@ -100,16 +110,24 @@ pub(super) fn all(
     for (parameter, [mean, cross, square]) in parameters.iter().zip(sums) {
         let variance = redundancy * (square - 2.0 * mean * cross + mean * mean * squares).max(0.0);
         let error = libm::hypot(variance.sqrt(), mean * relative_error);
-        if !error.is_finite() || parameter.moves_support() && laws.is_correlated(parameter.input()) {
+        if !error.is_finite() || parameter.moves_support() && laws.is_correlated(parameter.input())
+        {
             continue;
         }
-        let estimate = Estimate::builder("the score function over the failures", value * mean, value * error)
-            .degrees_of_freedom((effective_size - 1.0).max(1.0))
-            .evaluations(probability.evaluations())
-            .warnings(warnings.clone())
-            .build(probability.confidence())?;
+        let estimate =
+            Estimate::builder("the score function over the failures", value * mean, value * error)
+                .degrees_of_freedom((effective_size - 1.0).max(1.0))
+                .evaluations(probability.evaluations())
+                .warnings(warnings.clone())
+                .build(probability.confidence())?;
         let (input, at) = (parameter.input(), parameter.value());
-        derivatives.push(Derivative { input, parameter: parameter.name().into(), at, estimate, elasticity: mean * at });
+        derivatives.push(Derivative {
+            input,
+            parameter: parameter.name().into(),
+            at,
+            estimate,
+            elasticity: mean * at,
+        });
     }
     Ok(derivatives)
 }
@@ -133,15 +151,19 @@ fn from_ends(parameter: &Parameter, point: &[f64]) -> [f64; 2] {
 /// For each end, the probability over which the failures' density there is measured.
 fn end_widths(parameter: &Parameter, shares: &[Share<'_>]) -> [f64; 2] {
     let width = |end: usize| {
-        let mut gaps: Vec<(f64, f64)> =
-            shares.iter().map(|&(point, share)| (from_ends(parameter, point)[end], share)).collect();
+        let mut gaps: Vec<(f64, f64)> = shares
+            .iter()
+            .map(|&(point, share)| (from_ends(parameter, point)[end], share))
+            .collect();
         gaps.sort_by(|a, b| a.0.total_cmp(&b.0));
         let mut held = 0.0;
         let is_enough = |&&(_, share): &&(f64, f64)| {
             held += share;
             held >= NEAR_AN_END
         };
-        gaps.iter().find(is_enough).map_or(NEAR_AN_END, |(gap, _)| gap.clamp(f64::MIN_POSITIVE, NEAR_AN_END))
+        gaps.iter()
+            .find(is_enough)
+            .map_or(NEAR_AN_END, |(gap, _)| gap.clamp(f64::MIN_POSITIVE, NEAR_AN_END))
     };
     if parameter.moves_support() { [0, 1].map(width) } else { [NEAR_AN_END; 2] }
 }

@@ -185,7 +185,8 @@ impl Learner {
 
     /// The pooled pilots' hits, each with its part of the probability.
     pub(super) fn hits(&self, errors_are_failures: bool) -> Vec<(Vec<f64>, Scaled)> {
-        let hits = self.pool.weighted_hits().filter(|(hit, _)| errors_are_failures || !hit.is_error);
+        let hits =
+            self.pool.weighted_hits().filter(|(hit, _)| errors_are_failures || !hit.is_error);
         hits.map(|(hit, part)| (hit.point.clone(), part)).collect()
     }
 

@@ -31,7 +31,11 @@ impl Approximation {
 
 impl fmt::Display for Approximation {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(formatter, "about {:.2e} ({}: an approximation, with no interval)", self.value, self.method)
+        write!(
+            formatter,
+            "about {:.2e} ({}: an approximation, with no interval)",
+            self.value, self.method
+        )
     }
 }
 
@@ -54,14 +58,17 @@ impl Sorm {
         let tail = math::normal_cdf(-distance);
         let density = math::exp(-0.5 * distance * distance) / std::f64::consts::TAU.sqrt();
         // The product of (1 + t κ)^(-1/2), which is NaN if a factor is negative.
-        let factor = |t: f64| math::exp(-0.5 * curvatures.iter().map(|it| math::ln(1.0 + t * it)).sum::<f64>());
+        let factor = |t: f64| {
+            math::exp(-0.5 * curvatures.iter().map(|it| math::ln(1.0 + t * it)).sum::<f64>())
+        };
         let value = match self {
             Self::Breitung => tail * factor(distance),
             Self::Hohenbichler => tail * factor(density / tail),
             Self::Tvedt => {
                 // The real part of the same product at t = distance + i.
                 let real = |curvature: &f64| 1.0 + distance * curvature;
-                let ln_size: f64 = curvatures.iter().map(|it| math::ln(libm::hypot(real(it), *it))).sum();
+                let ln_size: f64 =
+                    curvatures.iter().map(|it| math::ln(libm::hypot(real(it), *it))).sum();
                 let angle: f64 = curvatures.iter().map(|it| libm::atan2(*it, real(it))).sum();
                 let complex = math::exp(-0.5 * ln_size) * libm::cos(0.5 * angle);
                 let first = factor(distance);
@@ -109,7 +116,8 @@ pub(super) fn union(polytopes: &[Vec<Cut>]) -> Result<f64, Error> {
         }
     });
     let mut outputs = 0..;
-    let sets: Vec<Vec<usize>> = polytopes.iter().map(|it| outputs.by_ref().take(it.len()).collect()).collect();
+    let sets: Vec<Vec<usize>> =
+        polytopes.iter().map(|it| outputs.by_ref().take(it.len()).collect()).collect();
     let run = Run::new(0).samples(SAMPLES).threads(1);
     Event::cut_sets(&margins, sets).probability(&run).map(|it| it.value())
 }

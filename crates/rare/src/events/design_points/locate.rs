@@ -51,7 +51,9 @@ impl Called<'_, '_> {
     fn values(&self, outcome: Outcome) -> Vec<f64> {
         match (outcome, &self.reversed) {
             (Outcome::Margins(margins), None) => margins,
-            (Outcome::Margins(margins), Some(sets)) => vec![-deciding(sets, |it| margins[it]).value],
+            (Outcome::Margins(margins), Some(sets)) => {
+                vec![-deciding(sets, |it| margins[it]).value]
+            }
             (Outcome::Error(_), None) => vec![f64::NAN; self.scorer.margin_count()],
             (Outcome::Error(_), Some(_)) => vec![f64::NAN],
         }
@@ -84,8 +86,12 @@ impl<'a, 'run> Located<'a, 'run> {
         };
         let margins = Called { scorer, execution, limit, has_run_out: false, reversed };
         let at_origin = margins.values(origin.outcome);
-        let mut located =
-            Self { solutions: Vec::new(), warnings: Vec::new(), roughness: Roughness::SMOOTH, margins };
+        let mut located = Self {
+            solutions: Vec::new(),
+            warnings: Vec::new(),
+            roughness: Roughness::SMOOTH,
+            margins,
+        };
         let has_loose_ends = located.follow(starts.all, &sets, &at_origin)?;
 
         let Some(nearest) = located.nearest() else {
@@ -113,7 +119,12 @@ impl<'a, 'run> Located<'a, 'run> {
     }
 
     /// Searches from each start that is in no known region, and says whether one that may matter was left.
-    fn follow(&mut self, starts: Vec<Start>, sets: &[Vec<usize>], at_origin: &[f64]) -> Result<bool, Error> {
+    fn follow(
+        &mut self,
+        starts: Vec<Start>,
+        sets: &[Vec<usize>],
+        at_origin: &[f64],
+    ) -> Result<bool, Error> {
         let mut is_measured = false;
         let mut fruitless = 0;
         let mut lost: Vec<Start> = Vec::new();
@@ -128,12 +139,15 @@ impl<'a, 'run> Located<'a, 'run> {
                 continue;
             };
             if !std::mem::replace(&mut is_measured, true) {
-                self.roughness = Roughness::measure(&mut self.margins, (&start.point, &values), at_origin)?;
+                self.roughness =
+                    Roughness::measure(&mut self.margins, (&start.point, &values), at_origin)?;
             }
             // Margins in unlike units are compared as shares of their values at the medians.
-            let share = |margin: usize| values[margin] / at_origin[margin].abs().max(f64::MIN_POSITIVE);
+            let share =
+                |margin: usize| values[margin] / at_origin[margin].abs().max(f64::MIN_POSITIVE);
             let set = start.set.unwrap_or_else(|| deciding(sets, share).set);
-            let mut solver = Solver { margins: &mut self.margins, set: &sets[set], roughness: self.roughness };
+            let mut solver =
+                Solver { margins: &mut self.margins, set: &sets[set], roughness: self.roughness };
             fruitless += 1;
             match solver.solve(&start.point, values)? {
                 Some(solution) if self.add(solution.clone(), set) => fruitless = 0,
@@ -143,15 +157,21 @@ impl<'a, 'run> Located<'a, 'run> {
         }
         let nearest = self.nearest().unwrap_or(0.0);
         let is_loose = |start: &Start| match vector::unit(&start.point) {
-            Some(_) => !self.is_known(start) && (matters(&start.point, nearest) || self.margins.has_run_out),
+            Some(_) => {
+                !self.is_known(start)
+                    && (matters(&start.point, nearest) || self.margins.has_run_out)
+            }
             // A cut set with no point of its own may have had no calls left to look for one.
-            None => self.margins.has_run_out && self.solutions.iter().all(|it| Some(it.1) != start.set),
+            None => {
+                self.margins.has_run_out && self.solutions.iter().all(|it| Some(it.1) != start.set)
+            }
         };
         Ok(lost.iter().any(is_loose))
     }
 
     fn is_known(&self, start: &Start) -> bool {
-        let mut own = self.solutions.iter().filter(|(_, set)| start.set.is_none_or(|it| it == *set));
+        let mut own =
+            self.solutions.iter().filter(|(_, set)| start.set.is_none_or(|it| it == *set));
         own.any(|(solution, _)| solution.holds(&start.point, SLACK))
     }
 
@@ -160,7 +180,8 @@ impl<'a, 'run> Located<'a, 'run> {
         let near = SAME_POINT.max(2.0 * self.roughness.tolerance(&solution.point));
         let is_same = |other: &Solution| {
             // An unfinished search that ends on another point's planes was on its way there.
-            let was_heading = |from: &Solution, to: &Solution| from.excess > 1.0 && to.holds(&from.point, SLACK);
+            let was_heading =
+                |from: &Solution, to: &Solution| from.excess > 1.0 && to.holds(&from.point, SLACK);
             squared_distance(&other.point, &solution.point) < near * near
                 || was_heading(&solution, other)
                 || was_heading(other, &solution)

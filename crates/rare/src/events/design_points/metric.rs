@@ -24,7 +24,12 @@ type Linearised<'a> = (&'a [f64], &'a [Tangent]);
 
 impl Metric {
     /// Learns from one step, whose planes had these Lagrange multipliers.
-    pub(super) fn learn(&mut self, before: Linearised<'_>, after: Linearised<'_>, multipliers: &[f64]) {
+    pub(super) fn learn(
+        &mut self,
+        before: Linearised<'_>,
+        after: Linearised<'_>,
+        multipliers: &[f64],
+    ) {
         let mut step = after.0.to_vec();
         add_scaled(&mut step, -1.0, before.0);
         let mut change = step.clone();
@@ -60,7 +65,8 @@ impl Metric {
     /// with each plane's Lagrange multiplier.
     pub(super) fn step(&self, point: &[f64], planes: &[Tangent]) -> (Vec<f64>, Vec<f64>) {
         let mut step = vector::scaled(&self.divide(point), -1.0);
-        let pushes: Vec<Vec<f64>> = planes.iter().map(|it| self.divide(&it.cut.direction)).collect();
+        let pushes: Vec<Vec<f64>> =
+            planes.iter().map(|it| self.divide(&it.cut.direction)).collect();
         let mut multipliers = vec![0.0_f64; planes.len()];
         for _ in 0..SWEEPS_A_PLANE * (planes.len() - 1) + 1 {
             for ((plane, push), multiplier) in planes.iter().zip(&pushes).zip(&mut multipliers) {

@@ -144,7 +144,8 @@ impl DesignPoints {
     /// The sum of the points' second-order probabilities, less the share by which their planes overlap.
     /// It needs one for every point.
     pub fn sorm(&self, formula: Sorm) -> Option<Approximation> {
-        let second: f64 = self.points.iter().map(|it| Some(it.sorm(formula)?.value)).sum::<Option<_>>()?;
+        let second: f64 =
+            self.points.iter().map(|it| Some(it.sorm(formula)?.value)).sum::<Option<_>>()?;
         let first: f64 = self.points.iter().map(|it| it.form).sum();
         let value = Some(second * (self.form / first)).filter(|it| it.is_finite())?;
         Some(Approximation { method: formula.name(), value: value.min(1.0) })
@@ -165,14 +166,25 @@ impl DesignPoints {
 impl fmt::Display for DesignPoints {
     fn fmt(&self, formatter: &mut fmt::Formatter<'_>) -> fmt::Result {
         let plural = if self.points.len() == 1 { "" } else { "s" };
-        write!(formatter, "{} design point{plural}, from {} calls", self.points.len(), self.evaluations)?;
+        write!(
+            formatter,
+            "{} design point{plural}, from {} calls",
+            self.points.len(),
+            self.evaluations
+        )?;
         let width = self.names.iter().map(|it| it.chars().count()).fold("input".len(), usize::max);
         for point in &self.points {
             let corner = if point.is_corner() { ", at a corner" } else { "" };
             let unfinished = if point.has_converged { "" } else { ", not converged" };
-            write!(formatter, "\nreliability index {:.4}{corner}{unfinished}", point.reliability_index)?;
+            write!(
+                formatter,
+                "\nreliability index {:.4}{corner}{unfinished}",
+                point.reliability_index
+            )?;
             write!(formatter, "\n  {:width$}  {:>12}  importance", "input", "value")?;
-            for (input, (value, share)) in point.inputs.iter().zip(&point.importance_factors).enumerate() {
+            for (input, (value, share)) in
+                point.inputs.iter().zip(&point.importance_factors).enumerate()
+            {
                 let (name, percent) = (label(&self.names, input), 100.0 * share);
                 write!(formatter, "\n  {name:width$}  {value:>12.4e}  {percent:>9.1}%")?;
             }

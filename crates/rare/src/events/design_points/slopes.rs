@@ -7,9 +7,9 @@ use lowvar_core::linalg::{Reflection, SymmetricEigen};
 use crate::Error;
 use crate::events::nearest_point::Cut;
 
-/// Four points this far apart show a margin's noise, and next to none of its shape. Derived: a third
-/// derivative of 1 gives the least noise.
-const SPACING: f64 = 1e-3;
+/// Four points at these places on a line show a margin's noise, and next to none of its shape: a third
+/// derivative of 1 gives about the least noise. They are uneven, so that rounding errors do not cancel.
+const PLACES: [f64; 4] = [0.0, 0.61e-3, 1.47e-3, 2.63e-3];
 /// The range of the noise, as a distance. At the most, differences span the inputs' own scale.
 const NOISES: (f64, f64) = (1e-10, 0.1);
 /// The least tolerance on a design point, and the most.
@@ -69,20 +69,25 @@ impl Roughness {
         let direction = vector::unit(point).unwrap_or_else(diagonal);
         let along = |place: usize| {
             let mut moved = point.to_vec();
-            add_scaled(&mut moved, SPACING * (place + 1) as f64, &direction);
+            add_scaled(&mut moved, PLACES[place + 1], &direction);
             moved
         };
         let Some(next) = margins.at_each(3, &along)? else { return Ok(Self::SMOOTH) };
+        // These weights give a third divided difference, which is zero for any parabola.
+        let others = |place: f64| PLACES.into_iter().filter(move |&it| it != place);
+        let weights =
+            PLACES.map(|place| others(place).map(|it| 1.0 / (place - it)).product::<f64>());
         let noise = |margin: usize| {
-            let [a, b, c, d] = [values[margin], next[0][margin], next[1][margin], next[2][margin]];
-            let chord = (a - at_origin[margin]).abs() / norm(point).max(1.0);
-            let slope = ((d - a).abs() / (3.0 * SPACING)).max(chord);
+            let line = [values[margin], next[0][margin], next[1][margin], next[2][margin]];
+            let chord = (line[0] - at_origin[margin]).abs() / norm(point).max(1.0);
+            let rise = (line[3] - line[0]).abs();
             // A margin that changes on the way here, but not over these points, is rounded.
-            let is_rounded = a == d && chord > 0.0;
-            // The third difference of independent noise has √20 times its standard deviation.
-            let third = (a - 3.0 * b + 3.0 * c - d).abs() / 20f64.sqrt();
-            let slope = if third > (d - a).abs() / 100.0 && chord > 0.0 { chord } else { slope };
-            if is_rounded { NOISES.1 } else { third / slope }
+            if rise == 0.0 && chord > 0.0 {
+                return NOISES.1;
+            }
+            let third = dot(&weights, &line).abs() / norm(&weights);
+            let is_lost = third > rise / 100.0 && chord > 0.0;
+            third / if is_lost { chord } else { chord.max(rise / PLACES[3]) }
         };
         let noises = (0..values.len()).map(noise).filter(|it| it.is_finite());
         Ok(Self(noises.fold(NOISES.0, f64::max).min(NOISES.1)))
@@ -118,7 +123,8 @@ impl Roughness {
         let Some(moved) = margins.at_each(point.len(), &moved)? else { return Ok(None) };
         let mut tangents = Vec::new();
         for &margin in set {
-            let descent: Vec<f64> = moved.iter().map(|it| (values[margin] - it[margin]) / step).collect();
+            let descent: Vec<f64> =
+                moved.iter().map(|it| (values[margin] - it[margin]) / step).collect();
             let Some(direction) = vector::unit(&descent) else {
                 if values[margin] < 0.0 {
                     continue;
@@ -168,7 +174,10 @@ impl Roughness {
             let (first, second) = (row.max(column), row.min(column));
             let difference = match first == second {
                 true => value(1 + 2 * first) + value(2 + 2 * first) - 2.0 * value(0),
-                false => value(pair(first, second)) - value(1 + 2 * first) - value(1 + 2 * second) + value(0),
+                false => {
+                    value(pair(first, second)) - value(1 + 2 * first) - value(1 + 2 * second)
+                        + value(0)
+                }
             };
             difference / (step * step * tangent.slope)
         });

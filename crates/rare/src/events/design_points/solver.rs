@@ -57,14 +57,18 @@ type Iterate = (Vec<f64>, Vec<f64>);
 impl Solver<'_> {
     /// The search from `start`, where the margins are `values`. It gives `None` if they have no slope, or
     /// if the calls ran out before it reached the event's edge.
-    pub(super) fn solve(&mut self, start: &[f64], values: Vec<f64>) -> Result<Option<Solution>, Error> {
+    pub(super) fn solve(
+        &mut self,
+        start: &[f64],
+        values: Vec<f64>,
+    ) -> Result<Option<Solution>, Error> {
         let mut here: Iterate = (start.to_vec(), values);
         let Some(mut current) = self.tangents(&here)? else { return Ok(None) };
         let mut kept: Vec<Tangent> = Vec::new();
         let mut metric = Metric::default();
         let mut penalty = 0.0_f64;
         for _ in 0..MOST_STEPS {
-            let all: Vec<Tangent> = current.iter().chain(&kept).cloned().collect();
+            let all = with_other_faces(current.clone(), &kept);
             let solution = self.solution(&here, &all);
             if solution.excess <= 1.0 {
                 return Ok(Some(solution));
@@ -82,11 +86,25 @@ impl Solver<'_> {
             let Some(trial) = self.moved(&here.0, &step, 1.0)? else { break };
             let mut next = Some(trial.clone()).filter(|it| merit(it) < merit(&here));
             if next.is_none() {
+                // A good step along a curved edge ends outside the event, and needs only bringing back.
+                let mut back = vec![0.0; step.len()];
+                for plane in &current {
+                    add_scaled(
+                        &mut back,
+                        (trial.1[plane.margin] / plane.slope).clamp(0.0, length),
+                        &plane.cut.direction,
+                    );
+                }
+                next = self.moved(&trial.0, &back, 1.0)?.filter(|it| merit(it) < merit(&here));
+            }
+            if next.is_none() {
                 let cuts = self.tangents(&trial)?.unwrap_or_default();
-                let is_news = |it: &Tangent| self.holds(it, &here) && it.gap(&trial.0) > self.tolerance(&here);
+                let is_news = |it: &Tangent| {
+                    self.holds(it, &here) && it.gap(&trial.0) > self.tolerance(&here)
+                };
                 let news: Vec<Tangent> = cuts.into_iter().filter(is_news).collect();
-                if !news.is_empty() {
-                    kept.splice(..0, news);
+                if with_other_faces(current.clone(), &news).len() > current.len() {
+                    kept = with_other_faces(news, &kept);
                     kept.truncate(MOST_KEPT);
                     continue;
                 }
@@ -117,8 +135,7 @@ impl Solver<'_> {
         }
         // An unfinished search is of use only if it is on the edge.
         let is_on_edge = self.outside(&here, &current).abs() < 0.1;
-        current.extend(kept);
-        Ok(is_on_edge.then(|| self.solution(&here, &current)))
+        Ok(is_on_edge.then(|| self.solution(&here, &with_other_faces(current, &kept))))
     }
 
     fn tolerance(&self, (point, _): &Iterate) -> f64 {
@@ -145,7 +162,7 @@ impl Solver<'_> {
         planes.iter().map(|it| values[it.margin] / it.slope).fold(f64::NEG_INFINITY, f64::max)
     }
 
-    /// What an iterate would be as the end of the search, given these planes, the latest first.
+    /// What an iterate would be as the end of the search, given these planes.
     fn solution(&self, iterate: &Iterate, planes: &[Tangent]) -> Solution {
         let point = iterate.0.clone();
         let cuts: Vec<Cut> = planes.iter().map(|it| it.cut.clone()).collect();
@@ -156,14 +173,22 @@ impl Solver<'_> {
         let nearest = nearest_in(&cuts);
         let miss = squared_distance(&nearest, &point).sqrt().max(self.outside(iterate, planes));
         let excess = miss / tolerance;
-        let mut faces: Vec<Tangent> = Vec::new();
-        let reached = if excess <= 1.0 { &nearest } else { &point };
-        let least = planes.iter().map(|it| it.gap(reached)).fold(f64::MIN, f64::max) - tolerance;
-        for plane in planes.iter().filter(|it| it.gap(reached) >= least) {
-            if faces.iter().all(|it| dot(&it.cut.direction, &plane.cut.direction) < SAME_FACE) {
-                faces.push(plane.clone());
-            }
-        }
-        Solution { point: reached.clone(), faces, excess }
+        let reached = if excess <= 1.0 { nearest } else { point };
+        let least = planes.iter().map(|it| it.gap(&reached)).fold(f64::MIN, f64::max) - tolerance;
+        let faces = planes.iter().filter(|it| it.gap(&reached) >= least).cloned().collect();
+        Solution { point: reached, faces, excess }
     }
+}
+
+/// The `latest` planes, and those `earlier` ones that are of other faces.
+fn with_other_faces(mut latest: Vec<Tangent>, earlier: &[Tangent]) -> Vec<Tangent> {
+    for plane in earlier {
+        let is_same = |it: &Tangent| {
+            it.margin == plane.margin && dot(&it.cut.direction, &plane.cut.direction) > SAME_FACE
+        };
+        if !latest.iter().any(is_same) {
+            latest.push(plane.clone());
+        }
+    }
+    latest
 }

@@ -66,7 +66,11 @@ impl Starts {
     }
 
     /// The surrogate's own design points, and then the calls that failed, which it may not explain.
-    fn by_surrogate(scorer: &Scorer<'_>, calls: u64, execution: &mut Execution<'_>) -> Result<Self, Error> {
+    fn by_surrogate(
+        scorer: &Scorer<'_>,
+        calls: u64,
+        execution: &mut Execution<'_>,
+    ) -> Result<Self, Error> {
         let sets = scorer.margin_sets();
         let features = Features::new(scorer);
         let learned = active_learning::learn(scorer, &features, Plan::new(calls, None), execution)?;
@@ -81,12 +85,14 @@ impl Starts {
             let mut margins = Expected(&learned.surrogate);
             let values = margins.at(&point)?.unwrap_or_default();
             let set = set.unwrap_or_else(|| deciding(&sets, |it| values[it]).set);
-            let mut solver = Solver { margins: &mut margins, set: &sets[set], roughness: Roughness::SMOOTH };
+            let mut solver =
+                Solver { margins: &mut margins, set: &sets[set], roughness: Roughness::SMOOTH };
             let point = solver.solve(&point, values)?.map_or(point, |it| it.point);
             all.push(Start { point, set: Some(set) });
         }
         // The origin is left only by a search that failed, and comes last.
-        let distance = |start: &Start| Some(norm(&start.point)).filter(|&it| it > 0.0).unwrap_or(f64::MAX);
+        let distance =
+            |start: &Start| Some(norm(&start.point)).filter(|&it| it > 0.0).unwrap_or(f64::MAX);
         all.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
         let hits = learned.calls.iter().filter(|it| it.margins().is_some() && it.fails(&sets));
         all.extend(nearest_first(hits.map(|it| it.point.clone()).collect()));
@@ -110,7 +116,8 @@ impl Margins for Expected<'_> {
     ) -> Result<Option<Vec<Vec<f64>>>, Error> {
         lowvar_run::heed()?;
         let points: Vec<Vec<f64>> = (0..count).map(point).collect();
-        let means = self.0.means(&vector::columns(points.iter().map(Vec::as_slice), points[0].len()));
+        let means =
+            self.0.means(&vector::columns(points.iter().map(Vec::as_slice), points[0].len()));
         Ok(Some((0..count).map(|row| means.iter().map(|it| it[row]).collect()).collect()))
     }
 }

@@ -70,12 +70,14 @@ impl<'a> Lines<'a> {
         }
         let score = |index: u64, _: &mut _| {
             let plane = &planes[index as usize / 2];
-            let place = plane.offset + if index.is_multiple_of(2) { -SLOPE_REACH } else { SLOPE_REACH };
+            let place =
+                plane.offset + if index.is_multiple_of(2) { -SLOPE_REACH } else { SLOPE_REACH };
             // An error gives no slope, which the lines can do without.
             let point = vector::scaled(&plane.direction, place);
             Ok(scorer.try_scores(&point, true, &mut Scratch::default())?.scores[0])
         };
-        let scores = execution.share(&Tasks::new("slopes of lines", 2 * planes.len() as u64, 1, score))?;
+        let scores =
+            execution.share(&Tasks::new("slopes of lines", 2 * planes.len() as u64, 1, score))?;
 
         let mass = |plane: &Cut| Scaled::from_ln(math::normal_ln_cdf(-plane.offset));
         let total: Scaled = planes.iter().map(mass).sum();
@@ -101,7 +103,8 @@ impl<'a> Lines<'a> {
             uniform -= it.share;
             uniform < 0.0
         };
-        let chosen = self.directions.iter().position(is_chosen).unwrap_or(self.directions.len() - 1);
+        let chosen =
+            self.directions.iter().position(is_chosen).unwrap_or(self.directions.len() - 1);
         let direction = &self.directions[chosen];
         let own = &direction.plane;
         let along = dot(&point, &own.direction);
@@ -117,22 +120,35 @@ impl<'a> Lines<'a> {
     }
 
     /// How far each line's score falls short of the event at its place.
-    fn shortfalls(&self, lines: &[Line<'_>], places: &[f64], scratch: &mut Scratch) -> Result<Vec<f64>, Error> {
+    fn shortfalls(
+        &self,
+        lines: &[Line<'_>],
+        places: &[f64],
+        scratch: &mut Scratch,
+    ) -> Result<Vec<f64>, Error> {
         let rows = lines.len();
         let mut columns = vec![0.0; rows * self.scorer.dimension];
         for (row, (line, place)) in lines.iter().zip(places).enumerate() {
-            for (input, (foot, along)) in line.foot.iter().zip(&line.direction.plane.direction).enumerate() {
+            for (input, (foot, along)) in
+                line.foot.iter().zip(&line.direction.plane.direction).enumerate()
+            {
                 columns[input * rows + row] = foot + place * along;
             }
         }
-        Ok(self.scorer.scores(&columns, scratch)?.into_iter().map(|it| self.scorer.target - it).collect())
+        Ok(self
+            .scorer
+            .scores(&columns, scratch)?
+            .into_iter()
+            .map(|it| self.scorer.target - it)
+            .collect())
     }
 
     /// The normal density over that of the check, which is half the normal tail beyond `entry`, and half a
     /// wide law.
     fn check_weight(&self, place: f64, entry: f64) -> f64 {
         let tail = if place >= entry { math::exp(-math::normal_ln_cdf(-entry)) } else { 0.0 };
-        let wide = math::exp(0.5 * place * place * (1.0 - 1.0 / (self.spread * self.spread))) / self.spread;
+        let wide = math::exp(0.5 * place * place * (1.0 - 1.0 / (self.spread * self.spread)))
+            / self.spread;
         2.0 / (tail + wide)
     }
 }
@@ -164,7 +180,8 @@ impl Model for Lines<'_> {
         let check = |row: usize| match kinds[row] < 0.0 {
             true => self.spread * normals[row],
             false => {
-                let ln_tail = math::normal_ln_cdf(-entries[row]) + math::normal_ln_cdf(normals[row]);
+                let ln_tail =
+                    math::normal_ln_cdf(-entries[row]) + math::normal_ln_cdf(normals[row]);
                 (-math::normal_quantile_from_ln(ln_tail)).max(entries[row])
             }
         };
@@ -174,7 +191,8 @@ impl Model for Lines<'_> {
         let places: Vec<f64> = checks.iter().map(|it| it.clamp(-reach, reach)).collect();
         for (row, shortfall) in self.shortfalls(&lines, &places, scratch)?.into_iter().enumerate() {
             let (line, entry, place) = (&lines[row], entries[row], checks[row]);
-            let miss = f64::from(shortfall <= 0.0 && place >= line.start) - f64::from(place >= entry);
+            let miss =
+                f64::from(shortfall <= 0.0 && place >= line.start) - f64::from(place >= entry);
             let correction = if miss == 0.0 { 0.0 } else { miss * self.check_weight(place, entry) };
             let mass = math::normal_cdf(-entry);
             let at_most = math::normal_cdf(-(line.root.guess - line.root.error).max(line.start));

@@ -87,6 +87,8 @@ pub(super) fn scout(
     let ends = execution.share(&tasks.spending(|&(_, calls)| calls))?;
     match ends[..] {
         [(offset, _)] if offset.abs() <= FARTHEST => Ok(Cut { direction, offset }),
-        _ => Err(Error::invalid("direction", direction, "must lead from safe inputs into the event")),
+        _ => {
+            Err(Error::invalid("direction", direction, "must lead from safe inputs into the event"))
+        }
     }
 }

@@ -42,7 +42,8 @@ impl<'a> Features<'a> {
             return Self { scorer, scales: Vec::new() };
         }
         let unit = |input: usize| {
-            let over = |reach: f64| (along(input, reach)[input] - along(input, -reach)[input]).abs();
+            let over =
+                |reach: f64| (along(input, reach)[input] - along(input, -reach)[input]).abs();
             let mut units = REACHES.into_iter().map(|reach| over(reach) / (2.0 * REACHES[0]));
             units.find(|it| it.is_normal()).unwrap_or(1.0)
         };
@@ -66,13 +67,15 @@ impl<'a> Features<'a> {
         }
     }
 
+    fn feature(value: f64, (median, unit): (f64, f64)) -> f64 {
+        let feature = ((value - median) / unit).clamp(-FARTHEST, FARTHEST);
+        if feature.is_nan() { 0.0 } else { feature }
+    }
+
     fn physical(&self, point: &[f64]) -> Vec<f64> {
-        let mut values = self.scorer.closure_inputs(point);
-        for (value, (median, unit)) in values.iter_mut().zip(&self.scales) {
-            let feature = ((*value - median) / unit).clamp(-FARTHEST, FARTHEST);
-            *value = if feature.is_nan() { 0.0 } else { feature };
-        }
-        values
+        let values =
+            self.scorer.closure_inputs(point).into_iter().chain(std::iter::repeat(f64::NAN));
+        values.zip(&self.scales).map(|(value, &scale)| Self::feature(value, scale)).collect()
     }
 
     /// The features of one point.
@@ -87,6 +90,16 @@ impl<'a> Features<'a> {
     pub(super) fn physical_columns(&self, columns: &[f64]) -> Vec<f64> {
         let dimension = self.scorer.dimension;
         let rows = columns.len() / dimension;
+        let mut values = vec![0.0; columns.len()];
+        let laws = self.scorer.event.model.input_laws();
+        if laws.is_some_and(|it| {
+            it.dimension() == dimension && it.at_normals(columns, &mut values).is_ok()
+        }) {
+            for (column, &scale) in values.chunks_exact_mut(rows).zip(&self.scales) {
+                column.iter_mut().for_each(|it| *it = Self::feature(*it, scale));
+            }
+            return values;
+        }
         let points: Vec<Vec<f64>> =
             (0..rows).map(|row| self.physical(&vector::row(columns, rows, row))).collect();
         vector::columns(points.iter().map(Vec::as_slice), dimension)

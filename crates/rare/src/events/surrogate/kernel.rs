@@ -1,9 +1,10 @@
 //! The covariance of the Gaussian process, and solves with its factor, a batch of points at a time.
 
-use lowvar_core::linalg::Cholesky;
+use lowvar_core::linalg::ndarray::Array2;
+use lowvar_core::linalg::{Cholesky, vector};
 use lowvar_core::rng::cpu;
 
-use crate::math;
+use crate::{Error, math};
 
 /// The points that are worked on together. Chosen, not tuned: their sums fill four registers of the
 /// widest kind, and their covariances with all calls stay in the cache.
@@ -15,6 +16,10 @@ pub(super) type Lanes = [f64; LANES];
 /// Features are divided by this in the trend. Chosen, not tuned: events lie about so far out, so the
 /// terms of the trend are of like size there.
 const TREND_SCALE: f64 = 3.0;
+
+/// This share of each prior variance is added to it, so that calls which nearly coincide still
+/// factorise. Chosen, not tuned: well above the factorisation's rounding.
+const JITTER: f64 = 1e-11;
 
 /// A Matérn 5/2 covariance with a length for each feature, plus a constant and a random quadratic
 /// trend. It is in units of the Matérn part's variance.
@@ -90,9 +95,33 @@ impl Kernel {
 
     /// The prior variance at a point.
     pub(super) fn variance(&self, point: impl Iterator<Item = f64>) -> f64 {
-        let add = |(sum, fourths): (f64, f64), it: f64| (sum + it * it, fourths + it * it * it * it);
+        let add =
+            |(sum, fourths): (f64, f64), it: f64| (sum + it * it, fourths + it * it * it * it);
         let (products, squared_products) = point.fold((0.0, 0.0), add);
         self.total(1.0, trends(products, squared_products))
+    }
+
+    /// Factorises the covariance matrix of calls at `points`, each with the variance of its `noise`.
+    pub(super) fn factorise(
+        &self,
+        points: &[Vec<f64>],
+        noise: impl Fn(usize) -> f64,
+    ) -> Result<Cholesky, Error> {
+        let mut matrix = Array2::zeros((points.len(), points.len()));
+        let mut covariances = Vec::new();
+        for (batch, first) in batches_of(points).iter().zip((0..).step_by(LANES)) {
+            self.covariances(&points[first..], batch, &mut covariances);
+            for (lanes, row) in covariances.iter().zip(first..) {
+                for (&covariance, column) in lanes.iter().zip(first..=row) {
+                    matrix[[row, column]] = covariance;
+                    matrix[[column, row]] = covariance;
+                }
+            }
+        }
+        for (call, variance) in matrix.diag_mut().iter_mut().enumerate() {
+            *variance = *variance * (1.0 + JITTER) + noise(call);
+        }
+        Cholesky::new(matrix.view())
     }
 
     /// The covariances of each of `points` with a batch.
@@ -125,6 +154,12 @@ pub(super) fn batches(columns: &[f64], dimension: usize) -> impl Iterator<Item =
         };
         columns.chunks_exact(rows).map(lanes).collect()
     })
+}
+
+/// As [`batches`], for a list of points.
+pub(super) fn batches_of(points: &[Vec<f64>]) -> Vec<Vec<Lanes>> {
+    let dimension = points[0].len();
+    batches(&vector::columns(points.iter().map(Vec::as_slice), dimension), dimension).collect()
 }
 
 /// The sum of the rows, each times its weight.
@@ -190,7 +225,10 @@ impl Factor {
                     solved.iter_mut().for_each(|entry| *entry *= inverse);
                     vectors[index] = solved;
                     for (earlier, weight) in vectors[first..index].iter_mut().zip(&row[first..]) {
-                        earlier.iter_mut().zip(&solved).for_each(|(entry, it)| *entry -= weight * it);
+                        earlier
+                            .iter_mut()
+                            .zip(&solved)
+                            .for_each(|(entry, it)| *entry -= weight * it);
                     }
                 }
             },

@@ -1,5 +1,7 @@
 //! One margin as a Gaussian process.
 
+mod evidence;
+
 use lowvar_core::linalg::ndarray::Array2;
 
 use super::Forecast;
@@ -7,11 +9,13 @@ use super::features::{Coordinates, Features};
 use super::kernel::{self, LANES, Lanes};
 use super::likelihood::{Data, Parameters, Posterior};
 use super::warp::Warp;
-use crate::Error;
+use crate::{Error, math};
 
 /// The parameters are searched for again once the calls have grown by this factor. Chosen, not tuned:
 /// a search costs as much as some dozens of fits.
 const GROWTH_TO_SEARCH: f64 = 1.25;
+/// With fewer calls than this beyond one for each input, a margin is taken to be nearly a plane.
+const CALLS_TO_SEARCH: usize = 6;
 /// The most steps of the search for the present choice of coordinates and warp, and for each rival.
 const STEPS: usize = 25;
 const RIVAL_STEPS: usize = 12;
@@ -25,11 +29,24 @@ const LEAST_SHARE: f64 = 1e-14;
 pub(super) struct Kriging {
     pub(super) coordinates: Coordinates,
     features: Vec<Vec<f64>>,
+    /// In units of a typical one.
+    margins: Vec<f64>,
     posterior: Posterior,
     /// The size of a typical margin, which is fixed at the first fit.
     unit: f64,
-    /// The calls at the last search for the parameters.
+    /// The calls at the last search for the parameters, or 0 if there was none.
     searched: usize,
+}
+
+/// How a fit gets its parameters.
+#[derive(Clone, Copy)]
+pub(super) enum Search<'a> {
+    /// By a search from the first guess.
+    Afresh,
+    /// By a search from those of an earlier fit.
+    From(&'a Kriging),
+    /// From an earlier fit to fewer of the same calls, with a search only if they have grown enough.
+    IfGrown(&'a Kriging),
 }
 
 /// The median size of the margins that are not zero.
@@ -40,26 +57,47 @@ fn typical(margins: &[f64]) -> f64 {
 }
 
 impl Kriging {
-    /// Fits finite `margins` at `points`, starting from the `earlier` fit to fewer of them.
+    /// Fits finite `margins` at `points`.
     pub(super) fn fit(
         features: &Features<'_>,
         points: &[&[f64]],
         margins: &[f64],
-        earlier: Option<&Self>,
+        search: Search<'_>,
     ) -> Result<Self, Error> {
-        let unit = earlier.map_or_else(|| typical(margins), |it| it.unit);
-        let margins: Vec<f64> = margins.iter().map(|it| (it / unit).clamp(-LARGEST, LARGEST)).collect();
-        let attempt = |coordinates, start: Parameters, steps| {
-            let features: Vec<_> = points.iter().map(|it| features.of_point(coordinates, it)).collect();
-            let posterior = Data { features: &features, margins: &margins }.likeliest(start, steps)?;
-            Ok::<_, Error>(Self { coordinates, features, posterior, unit, searched: points.len() })
+        let dimension = points[0].len();
+        let earlier = match search {
+            Search::Afresh => None,
+            Search::From(earlier) | Search::IfGrown(earlier) => {
+                Some(earlier).filter(|it| it.searched > 0)
+            }
         };
-        let first = || Parameters::first(points[0].len());
+        let unit = earlier.map_or_else(|| typical(margins), |it| it.unit);
+        let margins: Vec<f64> =
+            margins.iter().map(|it| (it / unit).clamp(-LARGEST, LARGEST)).collect();
+        let attempt = |coordinates, start: Parameters, steps| {
+            let features: Vec<_> =
+                points.iter().map(|it| features.of_point(coordinates, it)).collect();
+            let posterior =
+                Data { features: &features, margins: &margins }.likeliest(start, steps)?;
+            Ok::<_, Error>(Self {
+                coordinates,
+                features,
+                margins: margins.clone(),
+                posterior,
+                unit,
+                searched: points.len(),
+            })
+        };
+        if points.len() < dimension + CALLS_TO_SEARCH {
+            let planar = attempt(features.choices()[0], Parameters::planar(dimension), 0)?;
+            return Ok(Self { searched: 0, ..planar });
+        }
+        let first = || Parameters::first(dimension);
         let (coordinates, start) = match earlier {
             Some(it) => (it.coordinates, it.posterior.parameters.clone()),
             None => (features.choices()[0], first()),
         };
-        if let Some(&Self { searched, .. }) = earlier
+        if let Search::IfGrown(&Self { searched, .. }) = search
             && (points.len() as f64) < GROWTH_TO_SEARCH * searched as f64
         {
             return Ok(Self { searched, ..attempt(coordinates, start, 0)? });
@@ -75,7 +113,9 @@ impl Kriging {
             }
             Ok(())
         };
-        for &other in features.choices().iter().filter(|&&it| it != coordinates || earlier.is_some()) {
+        for &other in
+            features.choices().iter().filter(|&&it| it != coordinates || earlier.is_some())
+        {
             challenge(&mut best, other, first(), STEPS)?;
         }
         let (coordinates, parameters) = (best.coordinates, best.posterior.parameters.clone());
@@ -83,6 +123,26 @@ impl Kriging {
             challenge(&mut best, coordinates, parameters.with_warp(warp), RIVAL_STEPS)?;
         }
         Ok(best)
+    }
+
+    /// Whether this fit searched for its parameters.
+    pub(super) fn was_searched(&self) -> bool {
+        self.searched == self.margins.len()
+    }
+
+    /// The calls' features.
+    pub(super) fn features(&self) -> &[Vec<f64>] {
+        &self.features
+    }
+
+    /// Their margins, in units of a typical one.
+    pub(super) fn margins(&self) -> &[f64] {
+        &self.margins
+    }
+
+    /// The log likelihood of the margins in their own units, plus the log prior.
+    pub(super) fn merit(&self) -> f64 {
+        self.posterior.merit - self.margins.len() as f64 * math::ln(self.unit)
     }
 
     /// The means at features that are given as columns, and the standard deviations if `with_spread`.

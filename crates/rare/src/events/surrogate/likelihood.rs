@@ -1,7 +1,6 @@
 //! The Gaussian process for given parameters, and the search for the likeliest ones.
 
-use lowvar_core::linalg::ndarray::Array2;
-use lowvar_core::linalg::{Cholesky, dot, vector};
+use lowvar_core::linalg::dot;
 use lowvar_core::rng::cpu;
 
 use super::kernel::{self, Factor, Kernel, LANES, Lanes};
@@ -16,9 +15,8 @@ const NOISES: (f64, f64) = (1e-10, 10.0);
 /// The first guess at the noise's variance, and at a length over the root of the dimension.
 const FIRST_NOISE: f64 = 1e-5;
 const FIRST_LENGTH: f64 = 3.0;
-/// This share of each prior variance is added to it, so that calls which nearly coincide still
-/// factorise. Chosen, not tuned: well above the factorisation's rounding.
-const JITTER: f64 = 1e-11;
+/// The variance of the linear trend of a margin that is taken to be nearly a plane.
+const PLANAR_TREND: f64 = 300.0;
 /// The prior standard deviation of the logarithm of a length about their mean, and of that mean about
 /// the first guess. Chosen, not tuned: few calls should not rule an input out.
 const LENGTH_SPREAD: f64 = 1.2;
@@ -59,6 +57,20 @@ impl Parameters {
         let mut logarithms = vec![1.0, math::ln(FIRST_NOISE), 0.0, -2.0, -2.0];
         logarithms.resize(LENGTH + dimension, first_ln_length(dimension));
         Self { warp: Warp::Symmetric, logarithms }
+    }
+
+    /// Those of a plane with a slight bend, for calls that are too few to choose any.
+    pub(super) fn planar(dimension: usize) -> Self {
+        let mut parameters = Self::first(dimension);
+        let [noise, linear, others] = [NOISES.0, PLANAR_TREND, TRENDS.0].map(math::ln);
+        let logarithms = [Warp::Symmetric.ln_limits().1, noise, linear, others, others];
+        parameters.logarithms[..LENGTH].copy_from_slice(&logarithms);
+        parameters
+    }
+
+    /// `margins` under the warp of a process that is fitted to the `fitted` ones.
+    pub(super) fn warped(&self, margins: &[f64], fitted: &[f64]) -> Warped {
+        self.warp.apply(margins, fitted, self.logarithms[WARP])
     }
 
     /// These parameters with another warp, of a middling length.
@@ -124,14 +136,8 @@ pub(super) struct Posterior {
 }
 
 impl Data<'_> {
-    fn batches(&self) -> Vec<Vec<Lanes>> {
-        let dimension = self.features[0].len();
-        let columns = vector::columns(self.features.iter().map(Vec::as_slice), dimension);
-        kernel::batches(&columns, dimension).collect()
-    }
-
     fn warped(&self, parameters: &Parameters) -> Warped {
-        parameters.warp.apply(self.margins, parameters.logarithms[WARP])
+        parameters.warped(self.margins, self.margins)
     }
 
     /// The process at these parameters, with its variance at the likeliest.
@@ -140,19 +146,7 @@ impl Data<'_> {
         let count = self.margins.len();
         let kernel = parameters.kernel();
         let noise = math::exp(parameters.logarithms[NOISE]);
-        let mut matrix = Array2::zeros((count, count));
-        let mut covariances = Vec::new();
-        for (batch, first) in self.batches().iter().zip((0..).step_by(LANES)) {
-            kernel.covariances(&self.features[first..], batch, &mut covariances);
-            for (lanes, row) in covariances.iter().zip(first..) {
-                for (&covariance, column) in lanes.iter().zip(first..=row) {
-                    matrix[[row, column]] = covariance;
-                    matrix[[column, row]] = covariance;
-                }
-            }
-        }
-        matrix.diag_mut().mapv_inplace(|it| it * (1.0 + JITTER) + noise);
-        let cholesky = Cholesky::new(matrix.view())?;
+        let cholesky = kernel.factorise(self.features, |_| noise)?;
 
         let warped = self.warped(&parameters);
         let mean = warped.values.iter().sum::<f64>() / count as f64;
@@ -160,7 +154,8 @@ impl Data<'_> {
         let weights = cholesky.solve(&deviations)?;
         let variance = (dot(&deviations, &weights) / count as f64).max(LEAST_VARIANCE);
         let deviance = count as f64 * math::ln(variance) + cholesky.ln_determinant();
-        let merit = -0.5 * deviance + warped.ln_jacobian + parameters.ln_prior().0;
+        let merit =
+            -0.5 * deviance + warped.ln_jacobians.iter().sum::<f64>() + parameters.ln_prior().0;
         let factor = Factor::new(&cholesky);
         Ok(Posterior { parameters, kernel, factor, noise, mean, weights, variance, merit })
     }
@@ -172,7 +167,7 @@ impl Data<'_> {
     fn gradient(&self, posterior: &Posterior) -> Vec<f64> {
         let Posterior { parameters, kernel, weights, variance, .. } = posterior;
         let mut sums = vec![[0.0; LANES]; parameters.logarithms.len()];
-        for (batch, first) in self.batches().iter().zip((0..).step_by(LANES)) {
+        for (batch, first) in kernel::batches_of(self.features).iter().zip((0..).step_by(LANES)) {
             let mut influences = posterior.factor.inverse_columns(first);
             for (lanes, row) in influences.iter_mut().zip(first..) {
                 for (entry, column) in lanes.iter_mut().zip(first..) {
@@ -289,7 +284,10 @@ mod tests {
                     data.posterior(moved).map(|it| it.merit)
                 };
                 let difference = (merit(1e-3)? - merit(-1e-3)?) / 2e-3;
-                assert!((slope - difference).abs() < 1e-3, "{warp:?} {index}: {slope} {difference}");
+                assert!(
+                    (slope - difference).abs() < 1e-3,
+                    "{warp:?} {index}: {slope} {difference}"
+                );
             }
         }
         Ok(())

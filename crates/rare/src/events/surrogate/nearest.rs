@@ -4,6 +4,7 @@ use lowvar_core::linalg::ndarray::Array2;
 use lowvar_core::linalg::vector;
 
 use super::Forecast;
+use crate::events::calls::Call;
 use crate::math;
 
 /// The standard deviation of the forecast, as a share of the distance to the nearest call. Chosen, not
@@ -22,8 +23,8 @@ pub(super) struct Nearest {
 }
 
 impl Nearest {
-    pub(super) fn new(calls: impl Iterator<Item = (Vec<f64>, bool)>) -> Self {
-        Self { calls: calls.collect() }
+    pub(super) fn new(calls: &[Call], fails: impl Fn(&Call) -> bool) -> Self {
+        Self { calls: calls.iter().map(|it| (it.point.clone(), fails(it))).collect() }
     }
 
     fn dimension(&self) -> usize {
@@ -37,15 +38,17 @@ impl Nearest {
         for (point, fails) in &self.calls {
             squares.fill(0.0);
             for (column, own) in columns.chunks_exact(rows).zip(point) {
-                squares.iter_mut().zip(column).for_each(|(sum, it)| *sum += (it - own) * (it - own));
+                squares
+                    .iter_mut()
+                    .zip(column)
+                    .for_each(|(sum, it)| *sum += (it - own) * (it - own));
             }
             let least = least[usize::from(*fails)].iter_mut().zip(&squares);
             least.for_each(|(least, &it)| *least = least.min(it));
         }
         let [safe, failing] = least.map(|it| it.into_iter().map(f64::sqrt));
-        let forecast = |(safe, failing): (f64, f64)| {
-            (failing - safe, SPREAD * safe.min(failing) + TOUCHING)
-        };
+        let forecast =
+            |(safe, failing): (f64, f64)| (failing - safe, SPREAD * safe.min(failing) + TOUCHING);
         let (means, spreads) = safe.zip(failing).map(forecast).unzip();
         Forecast { means, spreads }
     }

@@ -23,13 +23,15 @@ const SHORTEST_GAP: f64 = 1e-14;
 const LONGEST: f64 = 1e4;
 
 /// Margins after a warp.
+#[derive(Default)]
 pub(super) struct Warped {
     pub(super) values: Vec<f64>,
     /// The derivative of each value by the logarithm of the length.
     pub(super) slopes: Vec<f64>,
-    /// The logarithm of the warp's Jacobian, by which likelihoods of different warps compare.
-    pub(super) ln_jacobian: f64,
-    /// Its derivative by the logarithm of the length.
+    /// The logarithm of each one's derivative by its margin, by which likelihoods of different warps
+    /// compare. It is NaN past a ceiling or a floor.
+    pub(super) ln_jacobians: Vec<f64>,
+    /// The derivative of their sum by the logarithm of the length.
     pub(super) jacobian_slope: f64,
 }
 
@@ -42,14 +44,13 @@ impl Warp {
         (math::ln(shortest), math::ln(LONGEST))
     }
 
-    /// Warps `margins`, which are in units of a typical one.
-    pub(super) fn apply(self, margins: &[f64], ln_length: f64) -> Warped {
+    /// Warps `margins`, which are in units of a typical one. A ceiling or floor lies past all the `fitted`.
+    pub(super) fn apply(self, margins: &[f64], fitted: &[f64], ln_length: f64) -> Warped {
         let length = math::exp(ln_length);
         let side = if self == Self::Ceiling { -1.0 } else { 1.0 };
-        let extreme = margins.iter().fold(0.0, |extreme, it| (-side * it).max(extreme));
+        let extreme = fitted.iter().fold(0.0, |extreme, it| (-side * it).max(extreme));
         let bound = extreme + length;
-        let mut warped =
-            Warped { values: Vec::new(), slopes: Vec::new(), ln_jacobian: 0.0, jacobian_slope: 0.0 };
+        let mut warped = Warped::default();
         for &margin in margins {
             // Besides the value, each arm gives the derivative by the margin, and what a change of the
             // length does to the value and to the logarithm of that derivative.
@@ -68,7 +69,7 @@ impl Warp {
             };
             warped.values.push(value);
             warped.slopes.push(slope);
-            warped.ln_jacobian += math::ln(derivative);
+            warped.ln_jacobians.push(math::ln(derivative));
             warped.jacobian_slope += jacobian_slope;
         }
         warped
