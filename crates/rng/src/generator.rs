@@ -17,6 +17,14 @@ pub trait Generator: Rng {
     fn fill_uniform(&mut self, out: &mut [f64]) {
         out.fill_with(|| self.uniform());
     }
+
+    /// Takes the next uniform and returns its normal quantile, if this generator makes those in bulk.
+    /// Otherwise it takes nothing. Not part of the stable API.
+    #[doc(hidden)]
+    #[inline]
+    fn prefetched_normal(&mut self) -> Option<f64> {
+        None
+    }
 }
 
 impl<G: Generator + ?Sized> Generator for &mut G {
@@ -28,6 +36,11 @@ impl<G: Generator + ?Sized> Generator for &mut G {
     #[inline]
     fn fill_uniform(&mut self, out: &mut [f64]) {
         (**self).fill_uniform(out);
+    }
+
+    #[inline]
+    fn prefetched_normal(&mut self) -> Option<f64> {
+        (**self).prefetched_normal()
     }
 }
 

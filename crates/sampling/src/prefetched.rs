@@ -1,12 +1,15 @@
 //! A generator's uniforms, drawn ahead in vector fills.
 
+use lowvar_core::math;
 use lowvar_core::rng::Generator;
 use lowvar_core::rng::rand_core::{Infallible, TryRng};
 
 /// The uniforms drawn at a time. Tuned on `cargo xtask bench`.
 const AHEAD: usize = 128;
+/// Derived: the numbers in the widest vector.
+const VECTOR: usize = 8;
 
-/// A generator whose single uniforms cost one read, for lowvar's own loops over a chain's steps.
+/// A generator whose single uniforms and normals cost one read, for lowvar's own loops over a chain's steps.
 /// Not part of the stable API.
 ///
 /// The uniforms are the generator's own, in order. Words come straight from the generator, past
@@ -17,18 +20,44 @@ pub struct Prefetched<'a, G: ?Sized> {
     generator: &'a mut G,
     uniforms: [f64; AHEAD],
     next: usize,
+    /// The normal quantiles of the uniforms, which are worked out when the first is asked for.
+    normals: [f64; AHEAD],
+    /// How many of those there are: none or all.
+    normals_end: usize,
 }
 
 impl<'a, G: Generator + ?Sized> Prefetched<'a, G> {
     /// Draws nothing until the first uniform is asked for.
     pub fn new(generator: &'a mut G) -> Self {
-        Self { generator, uniforms: [0.0; AHEAD], next: AHEAD }
+        Self {
+            generator,
+            uniforms: [0.0; AHEAD],
+            next: AHEAD,
+            normals: [0.0; AHEAD],
+            normals_end: 0,
+        }
     }
 
     #[cold]
     #[inline(never)]
     fn refill(&mut self) {
         self.generator.fill_uniform(&mut self.uniforms);
+        self.normals_end = 0;
+    }
+
+    /// Readies the normals of the uniforms that are left, or of new ones.
+    #[cold]
+    #[inline(never)]
+    fn make_normals(&mut self) {
+        if self.next >= AHEAD {
+            self.refill();
+            self.next = 0;
+        }
+        // Whole vectors are quicker than the values left, so the range reaches back over used draws.
+        let first = self.next - self.next % VECTOR;
+        self.normals[first..].copy_from_slice(&self.uniforms[first..]);
+        math::normal_quantile_in_place(&mut self.normals[first..]);
+        self.normals_end = AHEAD;
     }
 }
 
@@ -60,6 +89,15 @@ impl<G: Generator + ?Sized> Generator for Prefetched<'_, G> {
         }
         self.next = next + 1;
         self.uniforms[next]
+    }
+
+    #[inline(always)]
+    fn prefetched_normal(&mut self) -> Option<f64> {
+        if self.next >= self.normals_end {
+            self.make_normals();
+        }
+        self.next += 1;
+        Some(self.normals[(self.next - 1) % AHEAD])
     }
 
     fn fill_uniform(&mut self, out: &mut [f64]) {

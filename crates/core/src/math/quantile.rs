@@ -134,8 +134,9 @@ fn smaller_tail(p: f64) -> f64 {
 fn table_ratio(tail: f64) -> f64 {
     let t = tail - f64::from_bits(tail.to_bits() & ROW_BITS | MIDDLE_BIT);
     let terms = &QUANTILE_TABLE.0[(tail.to_bits() >> 48) as usize % 256];
-    let [a, b, c, d] = [0, 1, 2, 3].map(|k| terms[k] + terms[k + 4] * ((t * t) * (t * t)));
-    (a + t * b) + (t * t) * (c + t * d)
+    // An array's `map` would be left as a call, which doubles the cost.
+    let folded = |k: usize| terms[k] + terms[k + 4] * ((t * t) * (t * t));
+    (folded(0) + t * folded(1)) + (t * t) * (folded(2) + t * folded(3))
 }
 
 /// The z with ln P(Z <= z) = `ln_p`, for probabilities too near 0 or 1 for an `f64`.

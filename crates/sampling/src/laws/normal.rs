@@ -3,6 +3,7 @@
 use std::f64::consts::TAU;
 
 use lowvar_core::math::ln;
+use lowvar_core::rng::Generator;
 use lowvar_core::{check, math};
 
 use super::{NORMAL_REACH, representable};
@@ -67,6 +68,14 @@ impl InverseCdf for Normal {
     #[inline(always)]
     fn quantile_at_normal(&self, z: f64) -> f64 {
         self.mean + self.std_dev * z
+    }
+
+    #[inline]
+    fn sample(&self, generator: &mut (impl Generator + ?Sized)) -> f64 {
+        match generator.prefetched_normal() {
+            Some(z) => self.quantile_at_normal(z),
+            None => self.quantile(generator.uniform()),
+        }
     }
 
     fn quantile_in_place(&self, values: &mut [f64]) {

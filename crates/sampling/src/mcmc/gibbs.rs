@@ -122,6 +122,25 @@ impl<S, F: FnMut(&mut S, usize, &mut dyn Generator) -> Result<(), Error>> Sample
         }
         Ok(&self.state)
     }
+
+    #[inline]
+    fn advance(
+        &mut self,
+        steps: u64,
+        mut generator: &mut (impl Generator + ?Sized),
+        mut visit: impl FnMut(&S),
+    ) -> Result<(), Error> {
+        if self.sweep != Sweep::Systematic {
+            return (0..steps).try_for_each(|_| self.step(generator).map(&mut visit));
+        }
+        for _ in 0..steps {
+            for coordinate in 0..self.coordinates {
+                (self.update)(&mut self.state, coordinate, &mut generator)?;
+            }
+            visit(&self.state);
+        }
+        Ok(())
+    }
 }
 
 impl<S: fmt::Debug, F> fmt::Debug for Gibbs<S, F> {

@@ -3,6 +3,7 @@
 use std::f64::consts::PI;
 
 use lowvar_sampling::mcmc::*;
+use lowvar_sampling::rng::Generator;
 use lowvar_sampling::rng::cpu::CpuLevel;
 use lowvar_sampling::{Cauchy, InverseCdf, MultivariateNormal, Normal, Prefetched};
 use ndarray::array;
@@ -178,6 +179,25 @@ fn many_steps_at_once_are_the_single_steps() {
             assert!(states == expected && sampler.acceptance() == single.acceptance());
         }
     }
+}
+
+#[test]
+fn sweeps_on_prefetched_normals_are_the_single_sweeps() {
+    // Normals, single uniforms and fills take turns, and cross the buffer's end at every place.
+    let update = |x: &mut [f64; 3], i: usize, rng: &mut dyn Generator| {
+        let mut uniforms = [0.0; 5];
+        rng.fill_uniform(&mut uniforms[..if x[0] > 1.0 { 5 } else { 0 }]);
+        let shift = if i == 1 { rng.uniform() } else { uniforms.iter().sum() };
+        x[i] = Normal::new(shift - 0.5 * x[(i + 1) % 3], 2.0)?.sample(rng);
+        Ok(())
+    };
+    let mut single = Gibbs::new(3, update, [0.0; 3]).unwrap();
+    let mut sampler = single.clone();
+    let mut rng = generator(7);
+    let expected: Vec<_> = (0..2000).map(|_| *single.step(&mut rng).unwrap()).collect();
+    let mut states = Vec::new();
+    sampler.advance(2000, &mut Prefetched::new(&mut generator(7)), |&x| states.push(x)).unwrap();
+    assert!(states == expected);
 }
 
 #[test]
