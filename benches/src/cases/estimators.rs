@@ -38,21 +38,31 @@ fn bridge_network(bench: &mut Bench) -> Result<()> {
 
     let shapes = [1.3, 1.1, 1.0, 1.3, 1.1].map(Power::new);
     let powers = ProductProposal::new(Space::Uniform, shapes.into_iter().flatten())?;
+    let weighted = Estimator::new(model::importance(bridge::shortest_path(), powers)?);
     for (name, target, estimator) in [
         ("antithetic pairs", None, crude.clone().design(Antithetic::new())),
         ("one control", None, crude.clone().control(bridge::outer_paths(), bridge::OUTER_MEAN)),
         ("Sobol'", None, crude.clone().design(Rqmc::sobol())),
         ("Latin hypercubes", None, crude.clone().design(LatinHypercube::new())),
-        (
-            "importance sampling",
-            Some(1.5),
-            Estimator::new(model::importance(bridge::shortest_path(), powers)?),
-        ),
+        ("importance sampling", Some(1.5), weighted.clone()),
     ] {
         let ours = || evaluations(&estimator, SAMPLES);
         let row = Contest::new(format!("Bridge, {name}"), "sample", truth, ours);
         bench.run(row.peer("crude hand loop", target, by_hand))?;
     }
+
+    // The time gain: work is counted in the crude samples that would give the same error.
+    let run = Run::new(42).samples(SAMPLES).threads(1);
+    let crude_error = crude.run(&run)?.std_error();
+    let worth = || {
+        let estimate = weighted.run(&run)?;
+        let variance_ratio = (crude_error / estimate.std_error()).powi(2);
+        Ok(Work::new((variance_ratio * SAMPLES as f64) as u64, estimate.value()))
+    };
+    let name = "Bridge, time gain of importance sampling";
+    let row = Contest::new(name, "crude sample's worth", truth, worth);
+    let row = row.baseline("crude sampling", 1.0, || evaluations(&crude, SAMPLES));
+    bench.run(row.peer("crude hand loop", 1.0, by_hand))?;
 
     // Each of these runs is set up afresh, as it would be inside an optimiser.
     const RUNS: u64 = 200;

@@ -205,6 +205,9 @@ macro_rules! vectorised {
             );
         }
 
+        vectorised!(at_normal);
+    };
+    (at_normal) => {
         fn quantile_at_normal_in_place(&self, values: &mut [f64]) {
             if !values.iter().fold(true, |all, z| all & (z.abs() < crate::quantile::NORMAL_EDGE)) {
                 return values.iter_mut().for_each(|z| *z = self.quantile_at_normal(*z));

@@ -3,7 +3,7 @@
 use std::f64::consts::{FRAC_1_SQRT_2, LN_2, LOG2_E};
 
 use super::coefficients::{EXP, LN};
-use super::{map_in_place, polynomial};
+use super::polynomial;
 use crate::rng::cpu;
 
 /// ln 2 cut to 32 bits, so that its product with any exponent is exact, and the remainder.
@@ -89,7 +89,26 @@ pub fn ln(x: f64) -> f64 {
 
 /// [`ln`] of each value.
 pub fn ln_in_place(values: &mut [f64]) {
-    map_in_place(values, ln);
+    cpu::vectorize(
+        #[inline(always)]
+        move || {
+            for chunk in values.chunks_mut(CHUNK) {
+                let is_regular = |x: f64| (f64::MIN_POSITIVE..f64::INFINITY).contains(&x);
+                if chunk.iter().fold(true, |all, &x| all & is_regular(x)) {
+                    chunk.iter_mut().for_each(|x| *x = regular_ln(*x));
+                } else {
+                    chunk.iter_mut().for_each(|x| *x = ln(*x));
+                }
+            }
+        },
+    );
+}
+
+/// [`ln`] of a positive number that is finite and not subnormal.
+#[inline(always)]
+fn regular_ln(x: f64) -> f64 {
+    let (mantissa, power) = split(x);
+    ln_of_parts(mantissa, power)
 }
 
 /// Writes x as mantissa * 2^power, with the mantissa from sqrt(1/2) to sqrt(2).

@@ -1,7 +1,7 @@
 //! The power law on the unit interval.
 
 use lowvar_core::check;
-use lowvar_core::math::{exp, ln};
+use lowvar_core::math::{self, exp, ln};
 
 use crate::quantile::{ln_unit, on_support, quantiles_from_ln, tails_from_ln, vectorised};
 use crate::{Error, InverseCdf, Law};
@@ -41,7 +41,15 @@ impl InverseCdf for Power {
         exp(ln_unit(ln_p) * (1.0 / self.shape))
     }
 
-    vectorised!();
+    fn quantile_in_place(&self, values: &mut [f64]) {
+        // Three short loops keep the processor busier than one long one.
+        let power = 1.0 / self.shape;
+        math::ln_in_place(values);
+        math::map_in_place(values, move |ln_p| ln_unit(ln_p) * power);
+        math::exp_in_place(values);
+    }
+
+    vectorised!(at_normal);
 }
 
 impl Law for Power {
@@ -49,6 +57,20 @@ impl Law for Power {
     fn ln_density(&self, x: f64) -> f64 {
         let power = if self.shape == 1.0 { 0.0 } else { (self.shape - 1.0) * ln(x) };
         on_support(x, (0.0..=1.0).contains(&x), ln(self.shape) + power)
+    }
+
+    fn ln_density_in_place(&self, values: &mut [f64]) {
+        let Self { shape } = *self;
+        let ln_shape = ln(shape);
+        if shape == 1.0 {
+            return math::map_in_place(values, |x| on_support(x, (0.0..=1.0).contains(&x), 0.0));
+        }
+        // Off the support, the logarithm is made positive. It is NaN only at NaN.
+        math::map_in_place(values, |x| if x < 0.0 { 2.0 } else { x });
+        math::ln_in_place(values);
+        math::map_in_place(values, move |ln_x| {
+            if ln_x > 0.0 { f64::NEG_INFINITY } else { ln_shape + (shape - 1.0) * ln_x }
+        });
     }
 
     tails_from_ln!(lower);

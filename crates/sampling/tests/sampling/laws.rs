@@ -154,6 +154,20 @@ fn a_law_that_is_accepted_gives_finite_variates() {
 }
 
 #[test]
+fn the_power_law_in_bulk_keeps_its_edge_cases() {
+    let points =
+        [f64::NAN, f64::NEG_INFINITY, -1.0, -0.0, 0.0, 1e-310, 0.3, 1.0, 1.5, f64::INFINITY];
+    for law in [0.4, 1.0, 3.5].map(|shape| Power::new(shape).unwrap()) {
+        let mut quantiles = points;
+        let mut densities = points;
+        law.quantile_in_place(&mut quantiles);
+        law.ln_density_in_place(&mut densities);
+        let single = [points.map(|p| law.quantile(p)), points.map(|x| law.ln_density(x))];
+        assert_eq!(format!("{:?}", [quantiles, densities]), format!("{single:?}"));
+    }
+}
+
+#[test]
 fn densities_in_bulk_equal_single_ones_at_every_level() {
     let points: Vec<f64> = (-100..500).map(|step| f64::from(step) / 40.0).collect();
     for (name, law, _) in cases() {
