@@ -4,7 +4,6 @@ mod open_substreams;
 mod side_by_side;
 
 use std::ops::{BitOr, BitXor, Shl, Shr};
-use std::slice;
 
 use fearless_simd::prelude::*;
 use fearless_simd::{dispatch, f64x8, u64x8};
@@ -15,7 +14,7 @@ pub use self::side_by_side::SideBySide;
 use crate::generator::words;
 use crate::gf2::Characteristic;
 use crate::splitmix::{self, GOLDEN, MIXERS, mix};
-use crate::{Advance, Error, Generator, Streams, cpu};
+use crate::{Advance, Error, Generator, Streams, cpu, open_unit};
 
 pub(crate) const NAME: &str = "xoshiro256++ x8";
 /// The generators that take turns. Chosen, not tuned: eight words fill the widest vector. The
@@ -91,24 +90,43 @@ impl Xoshiro256x8 {
     /// It is several times quicker than opening them one by one. Not part of the stable API.
     #[doc(hidden)]
     pub fn fill_substreams(&self, first: u64, rounds: usize, out: &mut [[f64; LANES]]) {
+        if rounds <= 1 {
+            return self.fill_first_rounds(first, out);
+        }
         dispatch!(cpu::simd_level(), simd => {
-            if rounds <= 1 {
-                // The first output needs two of the state's four words. In a loop of its own, the
-                // compiler leaves out the hashes of the others.
-                for (later, round) in out.iter_mut().enumerate() {
-                    self.fill_substream(simd, first.saturating_add(later as u64), slice::from_mut(round));
-                }
-            } else {
-                for (later, chunk) in out.chunks_mut(rounds).enumerate() {
-                    self.fill_substream(simd, first.saturating_add(later as u64), chunk);
-                }
+            for (later, chunk) in out.chunks_mut(rounds).enumerate() {
+                let index = first.saturating_add(later as u64);
+                fill_rounds(simd, &mut start_lanes(simd, self.stream_key, index), chunk);
             }
         });
     }
 
-    #[inline(always)]
-    fn fill_substream<S: Simd>(&self, simd: S, index: u64, rounds: &mut [[f64; LANES]]) {
-        fill_rounds(simd, &mut start_lanes(simd, self.stream_key, index), rounds);
+    /// The first round of each substream from `first` on, which needs two of a state's four words.
+    fn fill_first_rounds(&self, first: u64, out: &mut [[f64; LANES]]) {
+        let key = self.stream_key;
+        cpu::vectorize(
+            #[inline(always)]
+            move || {
+                for (group, rounds) in out.chunks_mut(LANES).enumerate() {
+                    // The substreams are hashed side by side, and then the lanes of each.
+                    let mut starts = [[0; LANES]; 2];
+                    #[expect(clippy::needless_range_loop, reason = "it indexes the inner arrays")]
+                    for later in 0..LANES {
+                        let index = first.saturating_add((group * LANES + later) as u64);
+                        starts[0][later] = word_start(key, index, 0);
+                        starts[1][later] = word_start(key, index, 3);
+                    }
+                    for (later, round) in rounds.iter_mut().enumerate() {
+                        for (lane, uniform) in round.iter_mut().enumerate() {
+                            let offset = GOLDEN.wrapping_mul(lane as u64);
+                            let a = mix(starts[0][later].wrapping_add(offset)) | 1;
+                            let d = mix(starts[1][later].wrapping_add(offset));
+                            *uniform = open_unit(step(&mut [a, 0, 0, d], u64::wrapping_add));
+                        }
+                    }
+                }
+            },
+        );
     }
 
     fn skip(&mut self, words: usize) {
@@ -146,14 +164,19 @@ fn stream_key(seed: [u64; 4], stream: u64) -> [u64; 4] {
     key
 }
 
+/// What one `word` of a substream's lanes is hashed from.
+#[inline(always)]
+fn word_start(stream_key: [u64; 4], substream: u64, word: usize) -> u64 {
+    let offset = substream.wrapping_mul(GOLDEN);
+    stream_key[word] ^ mix(offset.wrapping_add(stream_key[(word + 1) % 4]))
+}
+
 #[inline(always)]
 fn start_lanes<S: Simd>(simd: S, stream_key: [u64; 4], substream: u64) -> [[u64; LANES]; 4] {
     let steps = u64x8::from_fn(simd, |lane| GOLDEN.wrapping_mul(lane as u64));
-    let offset = substream.wrapping_mul(GOLDEN);
     let mut lanes = [[0; LANES]; 4];
     for (word, row) in lanes.iter_mut().enumerate() {
-        let start = stream_key[word] ^ mix(offset.wrapping_add(stream_key[(word + 1) % 4]));
-        let mut words = steps + start;
+        let mut words = steps + word_start(stream_key, substream, word);
         words = (words ^ (words >> 30)) * MIXERS[0];
         words = (words ^ (words >> 27)) * MIXERS[1];
         // One forced bit rules out the all-zero state, which xoshiro never leaves.
@@ -263,6 +286,21 @@ mod tests {
     use rand_xoshiro::Xoshiro256PlusPlus;
 
     use super::*;
+
+    #[test]
+    fn substreams_filled_together_are_those_opened_singly() {
+        let generator = Xoshiro256x8::seed_from_u64(3).stream(9);
+        for level in cpu::CpuLevel::available() {
+            for rounds in [1, 3] {
+                let mut out = vec![[0.0; LANES]; 19 * rounds];
+                level.scope(|| generator.fill_substreams(40, rounds, &mut out));
+                for (index, chunk) in (40..).zip(out.chunks(rounds)) {
+                    let mut substream = generator.substream(index);
+                    assert!(chunk.as_flattened().iter().all(|&it| it == substream.uniform()));
+                }
+            }
+        }
+    }
 
     #[test]
     fn each_lane_is_the_reference_xoshiro() {
