@@ -5,7 +5,7 @@ use std::fmt::Debug;
 use lowvar_core::check;
 use lowvar_run::Execution;
 use lowvar_sampling::chain::{Chain, Moves, Transitions};
-use lowvar_vrt::{Draws, EstimateBuilder};
+use lowvar_vrt::{Draws, EstimateBuilder, Scratch};
 
 use super::final_stage::Identities;
 use super::options::{Options, opaque_debug, shared_options};
@@ -14,6 +14,7 @@ use crate::long_paths::heed_at;
 use crate::markov::problem::row::{Row, check_cost};
 use crate::markov::problem::{Problem, State};
 use crate::markov::simulate::cached_sampler;
+use crate::markov::simulate::given_law::{self, GivenLaw, Listed};
 use crate::markov::simulate::identity::Identity;
 use crate::markov::simulate::path_weight::output;
 use crate::markov::simulate::sampler::{ChangedRow, Law, Sampler, unfinished};
@@ -66,18 +67,20 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
         S: Clone + Debug + PartialEq + Send + 'static,
         P: Problem<State = S, Chain: Transitions>,
     {
-        let law = move |from: &S, row: &Row<S>, out: &mut ChangedRow| {
-            let other = out.scratch.get_or_init(Moves::<S>::new);
-            changed.moves(from, other)?;
-            let own = row.moves.states();
-            // Either chain may list a state more than once.
-            for (to, &weight) in own.iter().zip(row.moves.weights()) {
-                out.weights.push(weight_of(other, to) * (weight / weight_of(&row.moves, to)));
-            }
-            let extra = other.states().iter().zip(other.weights());
-            out.lost = extra.filter(|(to, _)| !own.contains(to)).map(|(_, weight)| weight).sum();
-            Ok(())
-        };
+        let law = given(
+            #[inline(always)]
+            move |row: Listed<'_, S>, out, scratch| {
+                let other = scratch.get_or_init(Moves::<S>::new);
+                changed.moves(row.from, other)?;
+                // Either chain may list a state more than once.
+                for (out, (to, &weight)) in out.iter_mut().zip(row.to.iter().zip(row.weights)) {
+                    let share = weight / weight_of(row.to, row.weights, to);
+                    *out = weight_of(other.states(), other.weights(), to) * share;
+                }
+                let extra = other.states().iter().zip(other.weights());
+                Ok(extra.filter(|(to, _)| !row.to.contains(to)).map(|(_, weight)| weight).sum())
+            },
+        );
         let identities = Identities { asked: None, printed: Identity::of_printed::<S>() };
         Self { identities, ..Self::with_law("a changed chain", problem, law) }
     }
@@ -91,10 +94,15 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
         S: Clone + Debug + Send + 'static,
         P: Problem<State = S, Chain: Transitions>,
     {
-        let law = move |from: &S, row: &Row<S>, out: &mut ChangedRow| {
-            out.weights.extend(row.iter().map(|(to, step)| weight(from, to, step.probability)));
-            Ok(())
-        };
+        let law = given(
+            #[inline(always)]
+            move |row: Listed<'_, S>, out, _| {
+                for (out, (to, step)) in out.iter_mut().zip(row.to.iter().zip(row.steps)) {
+                    *out = weight(row.from, to, step.probability);
+                }
+                Ok(0.0)
+            },
+        );
         Self::with_law("reweighted moves", problem, law)
     }
 
@@ -231,14 +239,21 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
         self.options.execute("importance sampling of a chain", run, stages)
     }
 
-    fn with_law<S>(name: &'static str, problem: &'a P, law: impl Law<S> + 'a) -> Self
+    fn with_law<S>(name: &'static str, problem: &'a P, law: impl GivenLaw<S> + 'a) -> Self
     where
         S: Clone + Debug + Send + 'static,
         P: Problem<State = S, Chain: Transitions>,
     {
         Self::with_method(move |ChainImportance { identities, options, .. }, execution| {
-            let sampler = Sampler::new(problem, &law, options.most_steps);
-            sampler.finish(*identities, options, name, execution)
+            let on_rows = given_law::on_rows(&law);
+            let sampler = Sampler::new(problem, &on_rows, options.most_steps);
+            sampler.finish(
+                |draws, buffers, steps| sampler.given_path(&law, buffers, draws, steps),
+                *identities,
+                options,
+                name,
+                execution,
+            )
         })
     }
 
@@ -258,10 +273,18 @@ impl<'a, P: Problem + Sync> ChainImportance<'a, P> {
 
 opaque_debug!(ChainImportance<P: Problem>);
 
+/// Gives a closure the signature of a law, in a place where it may have an attribute.
+fn given<S, L>(law: L) -> L
+where
+    L: Fn(Listed<'_, S>, &mut [f64], &mut Scratch) -> Result<f64, Error>,
+{
+    law
+}
+
 /// The total weight of the moves that lead to `state`.
 #[inline]
-fn weight_of<S: PartialEq>(moves: &Moves<S>, state: &S) -> f64 {
-    let listed = moves.states().iter().zip(moves.weights());
+fn weight_of<S: PartialEq>(states: &[S], weights: &[f64], state: &S) -> f64 {
+    let listed = states.iter().zip(weights);
     listed.fold(0.0, |sum, (to, weight)| if to == state { sum + weight } else { sum })
 }
 
@@ -270,25 +293,28 @@ fn biased<S: Debug>(
     is_failure: impl Fn(&S, &S) -> bool + Send + Sync,
     share: f64,
     balanced: bool,
-) -> impl Law<S> {
-    move |from: &S, row: &Row<S>, out: &mut ChangedRow| {
-        check::open_probability("share of failures", share)?;
-        let mut failures = 0.0;
-        let mut repairs = 0.0;
-        // Until the sums are known, a negative weight marks a failure.
-        out.weights.extend(row.iter().map(|(to, step)| {
-            if is_failure(from, to) {
-                let weight = if balanced { 1.0 } else { step.probability };
-                failures += weight;
-                -weight
-            } else {
-                repairs += step.probability;
-                step.probability
+) -> impl GivenLaw<S> {
+    given(
+        #[inline(always)]
+        move |row: Listed<'_, S>, out, _| {
+            check::open_probability("share of failures", share)?;
+            let mut failures = 0.0;
+            let mut repairs = 0.0;
+            // Until the sums are known, a negative weight marks a failure.
+            for (out, (to, step)) in out.iter_mut().zip(row.to.iter().zip(row.steps)) {
+                *out = if is_failure(row.from, to) {
+                    let weight = if balanced { 1.0 } else { step.probability };
+                    failures += weight;
+                    -weight
+                } else {
+                    repairs += step.probability;
+                    step.probability
+                };
             }
-        }));
-        for weight in &mut out.weights {
-            *weight *= if *weight < 0.0 { -share / failures } else { (1.0 - share) / repairs };
-        }
-        Ok(())
-    }
+            for weight in out {
+                *weight *= if *weight < 0.0 { -share / failures } else { (1.0 - share) / repairs };
+            }
+            Ok(0.0)
+        },
+    )
 }

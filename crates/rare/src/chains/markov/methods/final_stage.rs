@@ -12,7 +12,7 @@ use crate::markov::simulate::cached_sampler::{self, Keeping};
 use crate::markov::simulate::identity::Identity;
 use crate::markov::simulate::path_weight::output;
 use crate::markov::simulate::sampler::{Buffers, Law, Sampler};
-use crate::{Error, model};
+use crate::{Error, Scaled, model};
 
 /// The ways that a method has to recognise its states. They are stored while the states' bounds are
 /// known, so that `run` need not ask for those bounds.
@@ -31,8 +31,11 @@ where
     L: Law<S>,
 {
     /// Samples paths, at one draw a step, until the run stops.
+    ///
+    /// `listed` draws a [path](Sampler::path) whose rows are not kept, and counts its steps.
     pub(super) fn finish(
         &self,
+        listed: impl Fn(&mut Draws, &mut Buffers<S>, &mut u64) -> Result<Scaled, Error> + Sync,
         identities: Identities,
         options: &Options<'_>,
         method: &str,
@@ -41,9 +44,6 @@ where
         let Self { problem, law, is_trusted, terminal, negligible, most_steps } = *self;
         let law = law as &dyn Law<S>;
         let erased = Sampler { problem, law, is_trusted, terminal, negligible, most_steps };
-        let listed = |draws: &mut Draws, buffers: &mut Buffers<S>, steps: &mut u64| {
-            self.path(buffers, draws, |_, _, _| *steps += 1)
-        };
         let unasked = || Identity::of_integers(&problem.chain().start()).or(identities.printed);
         let keeping = identities.asked.map(Keeping::Always);
         if let Some(keeping) = keeping.or_else(|| Some(Keeping::WhilePaying(unasked()?, &listed))) {

@@ -269,7 +269,13 @@ impl<'a, P: Problem + Sync> ZeroVariance<'a, P> {
         }
         let sampler = Sampler { terminal, ..Sampler::new(problem, law, self.options.most_steps) };
         let method = "zero-variance sampling from a given value function";
-        sampler.finish(self.identities, &self.options, method, execution)
+        sampler.finish(
+            |draws, buffers, steps| sampler.path(buffers, draws, |_, _, _| *steps += 1),
+            self.identities,
+            &self.options,
+            method,
+            execution,
+        )
     }
 
     fn with_method(

@@ -15,6 +15,22 @@ pub(crate) struct Step {
     pub(crate) stops: bool,
 }
 
+impl Step {
+    /// The move that has this `weight`, of a row's `total`.
+    #[inline(always)]
+    pub(crate) fn new<P: Problem>(
+        problem: &P,
+        from: &P::State,
+        to: &P::State,
+        weight: f64,
+        total: f64,
+    ) -> Self {
+        let time = if problem.chain().is_continuous() { 1.0 / total } else { 1.0 };
+        let (cost, stops) = problem.outcome(from, to, time);
+        Self { probability: weight / total, cost, stops }
+    }
+}
+
 /// A buffer for the moves out of a state.
 #[derive(Debug)]
 pub(crate) struct Row<S> {
@@ -37,17 +53,31 @@ impl<S: std::fmt::Debug> Row<S> {
     where
         P: Problem<State = S, Chain: Transitions>,
     {
+        self.list(problem, state)?;
+        self.price(problem, state)
+    }
+
+    /// The first half of [`fill`](Self::fill), which sets only the moves.
+    #[inline(always)]
+    pub(crate) fn list<P>(&mut self, problem: &P, state: &S) -> Result<(), Error>
+    where
+        P: Problem<State = S, Chain: Transitions>,
+    {
         self.heed.tick()?;
-        problem.chain().moves(state, &mut self.moves)?;
+        problem.chain().moves(state, &mut self.moves)
+    }
+
+    /// The second half of [`fill`](Self::fill), which sets the steps.
+    #[inline]
+    pub(crate) fn price<P: Problem<State = S>>(
+        &mut self,
+        problem: &P,
+        state: &S,
+    ) -> Result<(), Error> {
         let total = self.moves.total();
-        let time = if problem.chain().is_continuous() { 1.0 / total } else { 1.0 };
+        let listed = self.moves.states().iter().zip(self.moves.weights());
         self.steps.clear();
-        self.steps.extend(self.moves.states().iter().zip(self.moves.weights()).map(
-            |(to, weight)| {
-                let (cost, stops) = problem.outcome(state, to, time);
-                Step { probability: weight / total, cost, stops }
-            },
-        ));
+        self.steps.extend(listed.map(|(to, &weight)| Step::new(problem, state, to, weight, total)));
         if !P::IS_PROBABILITY {
             self.iter().try_for_each(|(to, step)| check_cost(step.cost, state, to))?;
         }

@@ -81,20 +81,12 @@ impl ChangedRow {
         }
     }
 
-    /// The move that `uniform` picks by inversion; `None` for one that the chain cannot make.
-    #[inline]
-    fn choose(&self, uniform: f64) -> Option<usize> {
-        let target = uniform * self.total;
-        let mut sum = 0.0;
-        // Counting the partial sums below the target needs no branch.
-        let passed = self.weights.iter().map(|weight| {
-            sum += weight;
-            usize::from(sum < target)
-        });
-        Some(passed.sum()).filter(|&index| index < self.weights.len())
+    #[inline(always)]
+    pub(super) fn odds(&self) -> Odds<'_> {
+        Odds { weights: &self.weights, total: self.total, ahead: self.ahead }
     }
 
-    /// The greatest uniform for which [`choose`](Self::choose) does not pass this partial `sum`.
+    /// The greatest uniform for which [`Odds::choose`] does not pass this partial `sum`.
     pub(super) fn cut(&self, sum: f64) -> f64 {
         let passes = |bits| sum < f64::from_bits(bits) * self.total;
         // The quotient is right but for rounding, unless the numbers are subnormal.
@@ -115,7 +107,58 @@ impl ChangedRow {
     /// The likelihood ratio of a move.
     #[inline]
     pub(crate) fn ratio(&self, index: usize, step: &Step) -> f64 {
+        self.odds().ratio(index, step)
+    }
+}
+
+/// What a draw needs of a [`ChangedRow`].
+#[derive(Clone, Copy)]
+pub(super) struct Odds<'a> {
+    pub(super) weights: &'a [f64],
+    pub(super) total: f64,
+    pub(super) ahead: f64,
+}
+
+impl Odds<'_> {
+    /// The move that `uniform` picks by inversion; `None` for one that the chain cannot make.
+    #[inline(always)]
+    fn choose(self, uniform: f64) -> Option<usize> {
+        let target = uniform * self.total;
+        let mut sum = 0.0;
+        let mut passed = 0;
+        // Counting the partial sums below the target needs no branch.
+        for weight in self.weights {
+            sum += weight;
+            passed += usize::from(sum < target);
+        }
+        (passed < self.weights.len()).then_some(passed)
+    }
+
+    #[inline(always)]
+    pub(super) fn ratio(self, index: usize, step: &Step) -> f64 {
         step.probability / (self.weights[index] / self.total)
+    }
+
+    /// Draws a move and adds it to the `path`, and returns its index unless the path ends. `look_up`
+    /// gives the move at an index, and its likelihood ratio.
+    #[inline(always)]
+    pub(super) fn draw(
+        self,
+        path: &mut PathWeight,
+        generator: &mut impl Generator,
+        look_up: impl FnOnce(usize) -> (Step, f64),
+    ) -> Option<usize> {
+        if self.total == 0.0 || !path.survives(self.ahead, generator) {
+            return None;
+        }
+        let Some(index) = self.choose(generator.uniform()) else {
+            // The chain cannot make this move, so the likelihood ratio is zero.
+            path.step(0.0, 0.0);
+            return None;
+        };
+        let (step, ratio) = look_up(index);
+        path.step(ratio, step.cost);
+        (!step.stops).then_some(index)
     }
 }
 
@@ -124,6 +167,15 @@ impl ChangedRow {
 pub(crate) struct Buffers<S> {
     pub(crate) row: Row<S>,
     pub(crate) changed: ChangedRow,
+}
+
+impl<S> Buffers<S> {
+    /// A move, and its likelihood ratio.
+    #[inline(always)]
+    pub(super) fn look_up(&self, index: usize) -> (Step, f64) {
+        let step = self.row.steps[index];
+        (step, self.changed.ratio(index, &step))
+    }
 }
 
 impl<S> Default for Buffers<S> {
@@ -159,8 +211,14 @@ where
     /// Works out both rows of `state`.
     #[inline]
     pub(crate) fn fill(&self, state: &S, buffers: &mut Buffers<S>) -> Result<(), Error> {
+        buffers.row.fill(self.problem, state)?;
+        self.change(state, buffers)
+    }
+
+    /// Works out the changed row, from the chain's own.
+    #[inline]
+    pub(super) fn change(&self, state: &S, buffers: &mut Buffers<S>) -> Result<(), Error> {
         let Buffers { row, changed } = buffers;
-        row.fill(self.problem, state)?;
         changed.weights.clear();
         changed.lost = 0.0;
         changed.ahead = f64::INFINITY;
@@ -226,20 +284,13 @@ where
         for _ in 0..self.most_steps {
             self.fill(&state, buffers)?;
             let Buffers { row, changed } = &*buffers;
-            if changed.total == 0.0 || !total.survives(changed.ahead, generator) {
-                return Ok(total.finish(self.terminal));
-            }
-            let Some(index) = changed.choose(generator.uniform()) else {
-                // The chain cannot make this move, so the likelihood ratio is zero.
-                total.step(0.0, 0.0);
+            let look_up = |index| {
+                visit(&state, buffers, index);
+                buffers.look_up(index)
+            };
+            let Some(index) = changed.odds().draw(&mut total, generator, look_up) else {
                 return Ok(total.finish(self.terminal));
             };
-            let step = &row.steps[index];
-            visit(&state, buffers, index);
-            total.step(changed.ratio(index, step), step.cost);
-            if step.stops {
-                return Ok(total.finish(self.terminal));
-            }
             state.clone_from(&row.moves.states()[index]);
         }
         Err(unfinished(self.most_steps))
@@ -265,7 +316,10 @@ mod tests {
                 let weights = vec![f64::from(share) * scale, 61.0 * scale];
                 let row = ChangedRow { total: weights.iter().sum(), weights, ..Default::default() };
                 let cut = row.cut(row.weights[0]);
-                assert_eq!([row.choose(cut), row.choose(cut.next_up())], [Some(0), Some(1)]);
+                assert_eq!(
+                    [cut, cut.next_up()].map(|it| row.odds().choose(it)),
+                    [Some(0), Some(1)]
+                );
             }
         }
     }
