@@ -63,6 +63,19 @@ pub(crate) trait ScoredLaw: Sync {
         scratch: &mut Scratch,
     ) -> Result<Vec<Particle<Self::State>>, Error>;
 
+    /// Those of as many [`fresh`](Self::fresh) draws that score at least `least`.
+    fn fresh_above(
+        &self,
+        least: f64,
+        count: usize,
+        stream: &mut Stream,
+        scratch: &mut Scratch,
+    ) -> Result<Vec<Particle<Self::State>>, Error> {
+        let mut particles = self.fresh(count, stream, scratch)?;
+        particles.retain(|it| it.score >= least);
+        Ok(particles)
+    }
+
     /// Moves each particle once, at one sample each, and returns how many changed.
     fn advance(
         &self,

@@ -17,6 +17,8 @@ const LEAST_PARTICLES: u64 = 30;
 const MOST_PARTICLES: u64 = 1 << 20;
 /// The logarithm of a move's step lies within this of the level's. Derived: it is about ln 2.
 const LN_STEP_SPREAD: f64 = 0.7;
+/// The particles whose moves are proposed together. Derived: their states' addresses fit in registers.
+const TILE: usize = 4;
 
 impl ScoredLaw for Scorer<'_> {
     type State = Vec<f64>;
@@ -39,13 +41,21 @@ impl ScoredLaw for Scorer<'_> {
         stream: &mut Stream,
         scratch: &mut Scratch,
     ) -> Result<Vec<Particle<Vec<f64>>>, Error> {
+        self.fresh_above(f64::NEG_INFINITY, count, stream, scratch)
+    }
+
+    fn fresh_above(
+        &self,
+        least: f64,
+        count: usize,
+        stream: &mut Stream,
+        scratch: &mut Scratch,
+    ) -> Result<Vec<Particle<Vec<f64>>>, Error> {
         let columns = pilot::inputs(Space::Normal, count * self.dimension, stream);
         let scores = self.scores(&columns, scratch)?;
-        Ok(scores
-            .into_iter()
-            .enumerate()
-            .map(|(row, score)| Particle { state: vector::row(&columns, count, row), score })
-            .collect())
+        let particle =
+            |row| Particle { state: vector::row(&columns, count, row), score: scores[row] };
+        Ok(rows_reaching(least, &scores).into_iter().map(particle).collect())
     }
 
     /// The move z -> sqrt(1 - s²) z + s ξ keeps the normal law, so only the level can reject it. Each
@@ -63,29 +73,56 @@ impl ScoredLaw for Scorer<'_> {
         math::map_in_place(&mut steps, |it| {
             (level.step * math::exp(2.0 * LN_STEP_SPREAD * it - LN_STEP_SPREAD)).min(1.0)
         });
-        let keeps: Vec<f64> = steps.iter().map(|step| (1.0 - step * step).sqrt()).collect();
-        // Each column of noise ξ becomes that coordinate of the proposed points.
-        for (index, column) in columns.chunks_exact_mut(rows).enumerate() {
-            let moves = particles.iter().zip(keeps.iter().zip(&steps));
-            for (new, (particle, (keep, step))) in column.iter_mut().zip(moves) {
-                *new = keep * particle.state[index] + step * *new;
-            }
-        }
+        let mut keeps = steps.clone();
+        math::map_in_place(&mut keeps, |step| (1.0 - step * step).sqrt());
+        propose(particles, &keeps, &steps, &mut columns);
         // A particle moves only if its proposed point still reaches the level.
-        let mut accepted = 0;
-        for (row, score) in self
-            .scores(&columns, scratch)?
-            .into_iter()
-            .enumerate()
-            .filter(|&(_, score)| score >= level.threshold)
-        {
-            let moved = columns.chunks_exact(rows).map(|column| column[row]);
-            particles[row].state.iter_mut().zip(moved).for_each(|(old, new)| *old = new);
-            particles[row].score = score;
-            accepted += 1;
+        let scores = self.scores(&columns, scratch)?;
+        let accepted = rows_reaching(level.threshold, &scores);
+        for &row in &accepted {
+            let Particle { state, score } = &mut particles[row];
+            state.iter_mut().enumerate().for_each(|(index, x)| *x = columns[index * rows + row]);
+            *score = scores[row];
         }
-        Ok(accepted)
+        Ok(accepted.len())
     }
+}
+
+/// Makes each column of noise into that coordinate of the proposed points.
+fn propose(particles: &[Particle<Vec<f64>>], keeps: &[f64], steps: &[f64], columns: &mut [f64]) {
+    let rows = particles.len();
+    let dimension = columns.len() / rows;
+    let (tiles, rest) = particles.as_chunks::<TILE>();
+    for (number, tile) in tiles.iter().enumerate() {
+        let keeps = keeps.as_chunks::<TILE>().0[number];
+        let steps = steps.as_chunks::<TILE>().0[number];
+        let states = tile.each_ref().map(|it| &it.state[..dimension]);
+        for index in 0..dimension {
+            let noise = &mut columns[index * rows + number * TILE..][..TILE];
+            let mut moved = [0.0; TILE];
+            for row in 0..TILE {
+                moved[row] = keeps[row] * states[row][index] + steps[row] * noise[row];
+            }
+            noise.copy_from_slice(&moved);
+        }
+    }
+    for (row, particle) in (rows - rest.len()..).zip(rest) {
+        for (new, old) in columns[row..].iter_mut().step_by(rows).zip(&particle.state) {
+            *new = keeps[row] * old + steps[row] * *new;
+        }
+    }
+}
+
+/// The rows whose score is at least `least`, found with no branch for a random score to mispredict.
+fn rows_reaching(least: f64, scores: &[f64]) -> Vec<usize> {
+    let mut rows = vec![0; scores.len()];
+    let mut count = 0;
+    for (row, &score) in scores.iter().enumerate() {
+        rows[count] = row;
+        count += usize::from(score >= least);
+    }
+    rows.truncate(count);
+    rows
 }
 
 /// A scorer whose particles are shared among threads however few they are, as a costly model needs.

@@ -97,8 +97,8 @@ impl<C: ScoredLaw> FixedLevels<'_, C> {
             |index: usize| self.levels.get(index).map_or(law.target(), |it| it.threshold);
         for first in (0..size).step_by(BATCH) {
             heed()?;
-            let fresh = law.fresh(BATCH.min(size - first), stream, &mut scratch)?;
-            alive.extend(fresh.into_iter().filter(|it| it.score >= threshold(0)));
+            let count = BATCH.min(size - first);
+            alive.extend(law.fresh_above(threshold(0), count, stream, &mut scratch)?);
         }
         // Only the states that pass the next level are ever kept.
         let mut tried = size;
