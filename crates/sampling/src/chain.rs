@@ -77,7 +77,7 @@ pub trait Chain {
     ///
     /// # Errors
     /// As [`step`](Self::step).
-    #[inline]
+    #[inline(always)]
     fn jump(
         &self,
         state: &mut Self::State,

@@ -10,8 +10,11 @@ mod options;
 mod pilot;
 mod plan;
 
-// The steps of one path, and a record of them for plots.
+// The steps of one path or of many together, and a record of them for plots.
+mod hands;
+mod lanes;
 mod particle;
+mod pass;
 mod tree;
 
 use std::fmt;
@@ -33,6 +36,8 @@ use crate::populations::{Population, Repeats};
 use crate::sampling::chain::Chain;
 use crate::{Error, Estimate, Run, Scaled, Stream, Warning};
 
+/// The latest revision. Revision 1 runs one particle at a time.
+const REVISION: u32 = 2;
 /// A score is poor if the variance is this many times the ideal. A good one stays within about 3, as
 /// populations measure it, and roulette adds variance of its own. Tuned on the problems of
 /// `cargo xtask audit`.
@@ -180,7 +185,8 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
     /// - [`Error::BudgetTooSmall`] if the pilot and two populations do not fit.
     /// - [`Error::BudgetExhausted`] if a segment passes [`most_steps`](Self::most_steps).
     pub fn run(&self, run: &Run) -> Result<Estimate, Error> {
-        run.execute(self.options.scheme.name(), Reach::Open, |execution| self.estimate(execution))
+        let method = self.options.scheme.name();
+        run.execute_revision(method, REVISION, Reach::Open, |execution| self.estimate(execution))
     }
 
     fn estimate(&self, execution: &mut Execution<'_>) -> Result<Estimate, Error> {
@@ -206,9 +212,10 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
             pilot: plan.pilot,
             scale: 1.0.into(),
         };
+        let revision = execution.revision();
         let done = repeats.run(execution, |_, stream| {
             let Outcome { probabilities, spent } =
-                run_population(&mut self.walker(stream, ()), &plan)?;
+                run_population(&mut self.walker(stream, (), revision), &plan)?;
             Ok(Population::<()> { probabilities, hits: Vec::new(), spent })
         })?;
         let probabilities = repeats.probabilities(&done.partial);
@@ -239,19 +246,30 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
     /// # Errors
     /// As [`run`](Self::run), or if the paths have more than 2^22 states.
     pub fn paths(&self, run: &Run) -> Result<Tree<P::State>, Error> {
-        run.execute("a plot of splitting", Reach::Local, |execution| {
+        run.execute_revision("a plot of splitting", REVISION, Reach::Local, |execution| {
             let particles = self.options.particles.unwrap_or(PLOTTED_PARTICLES);
             let plan = self.plan(execution)?.for_particles(particles);
             execution.spend(plan.allowance, "the population to be drawn")?;
             let mut tree = Tree::new(plan.levels.clone());
             let mut stream = execution.reserve(1)?.get(0)?;
-            run_population(&mut self.walker(&mut stream, &mut tree), &plan)?;
+            run_population(&mut self.walker(&mut stream, &mut tree, execution.revision()), &plan)?;
             stream.check().map(|()| tree)
         })
     }
 
-    fn walker<'b, O>(&'b self, stream: &'b mut Stream, observer: O) -> Walker<'b, P, F, O> {
-        Walker::new((self.problem, &self.score), self.options.most_steps, stream, observer)
+    fn walker<'b, O>(
+        &'b self,
+        stream: &'b mut Stream,
+        observer: O,
+        revision: u32,
+    ) -> Walker<'b, P, F, O> {
+        Walker::new(
+            (self.problem, &self.score),
+            self.options.most_steps,
+            stream,
+            observer,
+            revision > 1,
+        )
     }
 
     /// Runs the pilots that the options call for, and returns the plan for one particle.
@@ -266,8 +284,9 @@ impl<P: Problem + Sync, F: Fn(&P::State) -> f64 + Sync> Splitting<'_, P, F> {
         }
         let usual = (budget / PILOT_DIVISOR).min(AMPLE_PILOT);
         let limit = (budget / 2).min(LONGEST_PILOT);
+        let revision = execution.revision();
         let pilot = |_, stream: &mut Stream| {
-            let walker = &mut self.walker(stream, ());
+            let walker = &mut self.walker(stream, (), revision);
             let profile = Profile::measure(walker, usual, limit)?;
             let mut plan = Plan::new(options, Some(&profile));
             let mut spent = profile.spent;

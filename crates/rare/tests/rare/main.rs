@@ -16,6 +16,7 @@ mod martingales;
 mod path_form;
 mod path_splitting;
 mod scales;
+mod splitting_lanes;
 mod stopping;
 mod tilting;
 mod warning_rates;

@@ -43,11 +43,11 @@ impl<S> Moves<S> {
 
     /// Adds a move to `state` with this probability or rate. A weight of zero is left out, and a
     /// state may be added more than once.
-    #[inline]
+    #[inline(always)]
     pub fn add(&mut self, state: S, weight: f64) {
         if weight > 0.0 {
-            self.states.push(state);
-            self.weights.push(weight);
+            push(&mut self.states, state);
+            push(&mut self.weights, weight);
             self.total += weight;
         } else if weight != 0.0 {
             self.refused = Some(weight);
@@ -121,13 +121,13 @@ impl<S> Moves<S> {
         if self.refused.is_none() && self.total.is_finite() && sums {
             return Ok(());
         }
-        Err(self.fault(state, continuous))
+        Err(Self::fault(self.refused, self.total, state, continuous))
     }
 
     #[cold]
-    fn fault(&self, state: &dyn Debug, continuous: bool) -> Error {
+    fn fault(refused: Option<f64>, total: f64, state: &dyn Debug, continuous: bool) -> Error {
         let name = if continuous { "transition rate" } else { "transition probability" };
-        match self.refused.or(Some(self.total).filter(|total| total.is_infinite())) {
+        match refused.or(Some(total).filter(|total| total.is_infinite())) {
             Some(weight) => Error::invalid(
                 name,
                 weight,
@@ -135,9 +135,26 @@ impl<S> Moves<S> {
             ),
             None => Error::invalid(
                 "sum of transition probabilities",
-                self.total,
+                total,
                 format_args!("must be 1, in state {state:?}; for rates, use `from_rates`"),
             ),
         }
+    }
+}
+
+/// Pushes without lending the vector to a call, so that a local one can stay in registers.
+#[inline(always)]
+fn push<T>(values: &mut Vec<T>, value: T) {
+    #[cold]
+    #[inline(never)]
+    fn grown<T>(mut values: Vec<T>, value: T) -> Vec<T> {
+        values.push(value);
+        values
+    }
+
+    if values.len() == values.capacity() {
+        *values = grown(std::mem::take(values), value);
+    } else {
+        values.push(value);
     }
 }

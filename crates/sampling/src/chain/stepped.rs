@@ -2,7 +2,7 @@
 
 use std::fmt::{self, Debug};
 
-use lowvar_core::rng::Generator;
+use lowvar_core::rng::{Generator, cpu};
 
 use super::{Chain, Moves};
 use crate::Error;
@@ -50,6 +50,17 @@ pub fn from_timed_step<S, F: Fn(&mut S, &mut dyn Generator) -> f64>(
     TimedChain { start, step }
 }
 
+/// Calls a step so that it is inlined, and its draws are then direct calls.
+#[inline(always)]
+fn take_step<S, R>(
+    step: &impl Fn(&mut S, &mut dyn Generator) -> R,
+    state: &mut S,
+    generator: &mut dyn Generator,
+) -> R {
+    let call = |(state, generator): (&mut S, &mut dyn Generator)| step(state, generator);
+    cpu::call_inlined(&call, (state, generator))
+}
+
 impl<S: Clone + Debug, F: Fn(&mut S, &mut dyn Generator)> Chain for SteppedChain<S, F> {
     type State = S;
 
@@ -61,14 +72,14 @@ impl<S: Clone + Debug, F: Fn(&mut S, &mut dyn Generator)> Chain for SteppedChain
         false
     }
 
-    #[inline]
+    #[inline(always)]
     fn step(
         &self,
         state: &mut S,
         _: &mut Moves<S>,
         mut generator: &mut (impl Generator + ?Sized),
     ) -> Result<f64, Error> {
-        (self.step)(state, &mut generator);
+        take_step(&self.step, state, &mut generator);
         Ok(1.0)
     }
 }
@@ -84,14 +95,14 @@ impl<S: Clone + Debug, F: Fn(&mut S, &mut dyn Generator) -> f64> Chain for Timed
         true
     }
 
-    #[inline]
+    #[inline(always)]
     fn step(
         &self,
         state: &mut S,
         _: &mut Moves<S>,
         mut generator: &mut (impl Generator + ?Sized),
     ) -> Result<f64, Error> {
-        match (self.step)(state, &mut generator) {
+        match take_step(&self.step, state, &mut generator) {
             time if time >= 0.0 => Ok(time),
             time => Err(Error::invalid(
                 "holding time",

@@ -8,7 +8,7 @@ use std::cmp::{Ordering, Reverse};
 use std::collections::BinaryHeap;
 
 use super::Outcome;
-use super::particle::{HIT, ParticleOf, Walk};
+use super::particle::{Band, HIT, Itinerary, ParticleOf, Trip, TripOf, Walk};
 use super::plan::Plan;
 use crate::{Error, Scaled};
 
@@ -98,6 +98,10 @@ impl<W: Walk> Ensemble<W> {
 
     /// Does as [`raise`](Self::raise) for all those that were lowest.
     pub(super) fn raise_lowest(&mut self, walker: &mut W, level: f64) -> Result<(), Error> {
+        if walker.would_share(self.lowest.len()) {
+            let band = Band::below(level.next_up());
+            return walker.travel(&mut Raising { ensemble: self, band, started: 0 });
+        }
         for index in 0..self.lowest.len() {
             self.raise(walker, self.lowest[index], level)?;
         }
@@ -110,13 +114,25 @@ impl<W: Walk> Ensemble<W> {
         let particle = &mut self.slots[slot];
         let before = particle.steps;
         if walker.run(particle, |score| score <= level)? {
-            self.idle += particle.steps - before;
-            self.order.push(Reverse(Rank { score: particle.score, slot }));
+            self.rank(slot, before);
         } else {
-            self.idle = 0;
-            self.free.push(slot);
+            self.vacate(slot);
         }
         Ok(())
+    }
+
+    /// Ranks a slot's particle, which has risen since it had taken the steps `before`.
+    #[inline(always)]
+    fn rank(&mut self, slot: usize, before: u64) {
+        let particle = &self.slots[slot];
+        self.idle += particle.steps - before;
+        self.order.push(Reverse(Rank { score: particle.score, slot }));
+    }
+
+    #[inline(always)]
+    fn vacate(&mut self, slot: usize) {
+        self.idle = 0;
+        self.free.push(slot);
     }
 
     /// Clones survivors, chosen independently, into up to `count` free slots.
@@ -152,6 +168,41 @@ impl<W: Walk> Ensemble<W> {
             self.idle = 0;
         }
         Ok(())
+    }
+}
+
+/// The trips of an ensemble's lowest particles, each tagged with its slot.
+struct Raising<'a, W: Walk> {
+    ensemble: &'a mut Ensemble<W>,
+    band: Band,
+    started: usize,
+}
+
+impl<W: Walk> Itinerary<W> for Raising<'_, W> {
+    type Tag = usize;
+
+    #[inline(always)]
+    fn next(&mut self, _: &mut W) -> Option<TripOf<W, usize>> {
+        let &slot = self.ensemble.lowest.get(self.started)?;
+        self.started += 1;
+        Some(Trip { particle: self.ensemble.slots[slot].clone(), band: self.band, tag: slot })
+    }
+
+    #[inline(always)]
+    fn review(
+        &mut self,
+        _: &mut W,
+        particle: ParticleOf<W>,
+        slot: usize,
+    ) -> Option<TripOf<W, usize>> {
+        let before = std::mem::replace(&mut self.ensemble.slots[slot], particle).steps;
+        self.ensemble.rank(slot, before);
+        None
+    }
+
+    #[inline(always)]
+    fn lose(&mut self, slot: usize) {
+        self.ensemble.vacate(slot);
     }
 }
 

@@ -1,6 +1,8 @@
 //! Fixed effort and fixed splitting: a population that passes the levels one stage at a time.
 
-use super::particle::{HIT, ParticleOf, Walk};
+use std::ops::Range;
+
+use super::particle::{Band, HIT, Itinerary, ParticleOf, Trip, TripOf, Walk};
 use super::plan::{CROWDED, Plan};
 use super::{Outcome, Scheme};
 use crate::{Error, Scaled};
@@ -37,31 +39,22 @@ pub(super) fn run_population<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Out
         // offset. The number of segments has the mean `count`, which need not be whole.
         let offset = walker.uniform();
         let segments = (count - offset).ceil() as u32;
-        let spacing = total / count;
-        let mut arrived = 0.0;
-        let mut hit = 0.0;
-        let last = parents.len().saturating_sub(1);
         outcome.spent += u64::from(segments);
-        for index in 0..segments {
-            let place = match plan.scheme {
-                Scheme::RandomAssignment => walker.uniform() * total,
-                _ => (f64::from(index) + offset) * spacing,
-            };
-            let parent = match plan.roulette {
-                Some(_) => parents.partition_point(|it| it.cumulative < place),
-                // Every weight is 1.
-                None => place as u32 as usize,
-            };
-            let mut particle = parents[parent.min(last)].particle.offspring();
-            match segment(walker, &mut particle, plan, stage)? {
-                Some(weight) if particle.score == HIT => hit += weight,
-                Some(weight) => {
-                    arrived += weight;
-                    arrivals.push(Arrival { particle, cumulative: arrived });
-                }
-                None => {}
-            }
-        }
+        let mut trips = Stage {
+            plan,
+            level: plan.level(stage),
+            gates: plan.roulette.map_or(0, |(depth, _)| stage.saturating_sub(depth)),
+            parents: &parents,
+            total,
+            offset,
+            spacing: total / count,
+            waiting: 0..segments,
+            arrivals: &mut arrivals,
+            arrived: 0.0,
+            hit: 0.0,
+        };
+        walker.travel(&mut trips)?;
+        let Stage { arrived, hit, .. } = trips;
         if count > 0.0 {
             // Dividing last keeps a certain event's probability at exactly 1.
             hits += unit * (hit * total / count);
@@ -74,34 +67,87 @@ pub(super) fn run_population<W: Walk>(walker: &mut W, plan: &Plan) -> Result<Out
     Ok(outcome)
 }
 
-/// Runs a particle to the stage's level, and returns its weight unless it dies first.
-#[inline(always)]
-fn segment<W: Walk>(
-    walker: &mut W,
-    particle: &mut ParticleOf<W>,
-    plan: &Plan,
-    stage: usize,
-) -> Result<Option<f64>, Error> {
-    let level = plan.level(stage);
-    let mut weight = 1.0;
-    let Some((depth, survival)) = plan.roulette else {
-        let arrives = particle.score >= level || walker.run(particle, |score| score < level)?;
-        return Ok(arrives.then_some(weight));
-    };
-    // The levels that it has yet to play roulette for, should it fall below them.
-    let mut below = &plan.levels[..stage.saturating_sub(depth)];
-    while particle.score < level {
-        while let Some((_, lower)) = below.split_last().filter(|(top, _)| particle.score < **top) {
-            if walker.uniform() >= survival {
-                return Ok(None);
+/// The segments of one stage, each of which runs to its level unless it dies first.
+struct Stage<'a, W: Walk> {
+    plan: &'a Plan,
+    level: f64,
+    /// The number of levels, from the lowest, below which a particle plays roulette.
+    gates: usize,
+    parents: &'a [Arrival<W>],
+    /// The parents' weight, and the places in it of the segments' starts.
+    total: f64,
+    offset: f64,
+    spacing: f64,
+    waiting: Range<u32>,
+    arrivals: &'a mut Vec<Arrival<W>>,
+    /// The weights of the arrivals, and of the segments that hit the target.
+    arrived: f64,
+    hit: f64,
+}
+
+/// What roulette has made of a segment.
+#[derive(Clone, Copy)]
+struct Stake {
+    weight: f64,
+    /// The levels that it has yet to play for, should it fall below them.
+    gates: usize,
+}
+
+impl<W: Walk> Itinerary<W> for Stage<'_, W> {
+    type Tag = Stake;
+
+    #[inline(always)]
+    fn next(&mut self, walker: &mut W) -> Option<TripOf<W, Stake>> {
+        loop {
+            let index = self.waiting.next()?;
+            let place = match self.plan.scheme {
+                Scheme::RandomAssignment => walker.uniform() * self.total,
+                _ => (f64::from(index) + self.offset) * self.spacing,
+            };
+            let parent = match self.plan.roulette {
+                Some(_) => self.parents.partition_point(|it| it.cumulative < place),
+                // Every weight is 1.
+                None => place as u32 as usize,
+            };
+            let particle = self.parents[parent.min(self.parents.len() - 1)].particle.offspring();
+            // A parent that overshot its own level may be past this one already.
+            let trip = self.review(walker, particle, Stake { weight: 1.0, gates: self.gates });
+            if trip.is_some() {
+                return trip;
             }
-            below = lower;
-            weight /= survival;
-        }
-        let floor = below.last().map_or(f64::NEG_INFINITY, |&floor| floor);
-        if !walker.run(particle, |score| (floor <= score) & (score < level))? {
-            return Ok(None);
         }
     }
-    Ok(Some(weight))
+
+    #[inline(always)]
+    fn review(
+        &mut self,
+        walker: &mut W,
+        particle: ParticleOf<W>,
+        mut stake: Stake,
+    ) -> Option<TripOf<W, Stake>> {
+        if particle.score >= self.level {
+            if particle.score == HIT {
+                self.hit += stake.weight;
+            } else {
+                self.arrived += stake.weight;
+                self.arrivals.push(Arrival { particle, cumulative: self.arrived });
+            }
+            return None;
+        }
+        let mut band = Band::below(self.level);
+        if let Some((_, survival)) = self.plan.roulette {
+            while let Some(&gate) = self.plan.levels[..stake.gates].last() {
+                if particle.score >= gate {
+                    band.floor = gate;
+                    break;
+                }
+                if walker.uniform() >= survival {
+                    return None;
+                }
+                stake.gates -= 1;
+                stake.weight /= survival;
+            }
+        }
+        Some(Trip { particle, band, tag: stake })
+    }
 }

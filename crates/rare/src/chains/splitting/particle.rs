@@ -4,6 +4,8 @@ use std::fmt::Debug;
 
 use lowvar_run::Heed;
 
+use super::hands::Deck;
+use super::lanes;
 use crate::markov::Problem;
 use crate::sampling::Prefetched;
 use crate::sampling::chain::{Chain, Moves};
@@ -34,11 +36,11 @@ impl<S> Observer<S> for () {
 /// The present end of a path.
 #[derive(Clone, Debug)]
 pub(super) struct Particle<S, M> {
-    state: S,
+    pub(super) state: S,
     pub(super) score: f64,
     /// The steps of its present segment.
     pub(super) steps: u64,
-    mark: M,
+    pub(super) mark: M,
 }
 
 impl<S: Clone, M: Copy> Particle<S, M> {
@@ -49,15 +51,72 @@ impl<S: Clone, M: Copy> Particle<S, M> {
     }
 }
 
+/// The scores at which a particle runs on with no attention.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Band {
+    /// Below this, which is at most the floor, the particle is lost.
+    pub(super) death: f64,
+    pub(super) floor: f64,
+    /// The least score above the band.
+    pub(super) ceiling: f64,
+}
+
+impl Band {
+    /// All the scores below `ceiling`.
+    #[inline]
+    pub(super) fn below(ceiling: f64) -> Self {
+        Self { death: f64::NEG_INFINITY, floor: f64::NEG_INFINITY, ceiling }
+    }
+
+    /// It never holds [`HIT`] or NaN.
+    #[inline(always)]
+    pub(super) fn holds(self, score: f64) -> bool {
+        (self.floor <= score) & (score < self.ceiling)
+    }
+}
+
+/// A particle that is to run until it leaves a band, and what its scheme has noted of it.
+pub(super) struct Trip<S, M, T> {
+    pub(super) particle: Particle<S, M>,
+    pub(super) band: Band,
+    pub(super) tag: T,
+}
+
+pub(super) type TripOf<W, T> = Trip<<W as Walk>::State, <W as Walk>::Mark, T>;
+
+/// The trips that a scheme wants taken. They may overlap, and so end in any order.
+pub(super) trait Itinerary<W: Walk + ?Sized> {
+    type Tag: Copy;
+
+    /// A trip to start, if there is one now. A [`review`](Self::review) may add more.
+    fn next(&mut self, walker: &mut W) -> Option<TripOf<W, Self::Tag>>;
+
+    /// Takes a particle that has left its band or hit the target, and may send it on.
+    fn review(
+        &mut self,
+        walker: &mut W,
+        particle: ParticleOf<W>,
+        tag: Self::Tag,
+    ) -> Option<TripOf<W, Self::Tag>>;
+
+    /// Hears of a particle that has missed the target for good.
+    #[inline(always)]
+    fn lose(&mut self, _tag: Self::Tag) {}
+}
+
 /// A problem and its score, moving particles with one stream.
 pub(super) struct Walker<'a, P: Problem, F, O> {
-    problem: &'a P,
-    score: &'a F,
-    most_steps: u64,
-    moves: Moves<P::State>,
-    stream: Prefetched<'a, Stream>,
-    observer: O,
-    heed: Heed,
+    pub(super) problem: &'a P,
+    pub(super) score: &'a F,
+    pub(super) most_steps: u64,
+    pub(super) moves: Moves<P::State>,
+    pub(super) stream: Prefetched<'a, Stream>,
+    pub(super) observer: O,
+    pub(super) heed: Heed,
+    /// Whether particles may step together, which changes the draws that each gets.
+    has_lanes: bool,
+    /// The lanes' uniforms, once they have been needed.
+    deck: Option<Box<Deck>>,
 }
 
 /// What the schemes need of a [`Walker`].
@@ -75,6 +134,12 @@ pub(super) trait Walk {
         particle: &mut ParticleOf<Self>,
         stays: impl Fn(f64) -> bool,
     ) -> Result<bool, Error>;
+
+    /// Whether so many particles would step together.
+    fn would_share(&self, particles: usize) -> bool;
+
+    /// Takes all the trips of an itinerary.
+    fn travel(&mut self, itinerary: &mut impl Itinerary<Self>) -> Result<(), Error>;
 
     fn uniform(&mut self) -> f64;
 
@@ -95,6 +160,7 @@ impl<'a, P: Problem, F, O> Walker<'a, P, F, O> {
         most_steps: u64,
         stream: &'a mut Stream,
         observer: O,
+        has_lanes: bool,
     ) -> Self {
         let stream = Prefetched::new(stream);
         Self {
@@ -105,6 +171,28 @@ impl<'a, P: Problem, F, O> Walker<'a, P, F, O> {
             stream,
             observer,
             heed: Heed::new(),
+            has_lanes,
+            deck: None,
+        }
+    }
+}
+
+impl<P: Problem, F: Fn(&P::State) -> f64, O: Observer<P::State>> Walker<'_, P, F, O> {
+    /// Takes one trip, and all that follow from its reviews.
+    #[inline(always)]
+    pub(super) fn travel_alone<I: Itinerary<Self>>(
+        &mut self,
+        itinerary: &mut I,
+        mut trip: TripOf<Self, I::Tag>,
+    ) -> Result<(), Error> {
+        loop {
+            let Trip { mut particle, band, tag } = trip;
+            if !self.run(&mut particle, |score| band.holds(score))? || particle.score < band.death {
+                itinerary.lose(tag);
+                return Ok(());
+            }
+            let Some(onward) = itinerary.review(self, particle, tag) else { return Ok(()) };
+            trip = onward;
         }
     }
 }
@@ -152,6 +240,24 @@ impl<P: Problem, F: Fn(&P::State) -> f64, O: Observer<P::State>> Walk for Walker
     }
 
     #[inline]
+    fn would_share(&self, particles: usize) -> bool {
+        lanes::suit::<P::State>() && self.has_lanes && particles >= lanes::FEWEST_TOGETHER
+    }
+
+    fn travel(&mut self, itinerary: &mut impl Itinerary<Self>) -> Result<(), Error> {
+        if const { lanes::suit::<P::State>() } && self.has_lanes {
+            let mut deck = self.deck.take().unwrap_or_else(|| Box::new(Deck::new()));
+            self.travel_together(itinerary, &mut deck)?;
+            self.deck = Some(deck);
+            return Ok(());
+        }
+        while let Some(trip) = itinerary.next(self) {
+            self.travel_alone(itinerary, trip)?;
+        }
+        Ok(())
+    }
+
+    #[inline]
     fn uniform(&mut self) -> f64 {
         self.stream.uniform()
     }
@@ -165,7 +271,7 @@ impl<P: Problem, F: Fn(&P::State) -> f64, O: Observer<P::State>> Walk for Walker
 ///
 /// Errors get a copy of the state, so that the original can stay in registers.
 #[inline(always)]
-fn checked(score: f64, state: &(impl Clone + Debug)) -> Result<f64, Error> {
+pub(super) fn checked(score: f64, state: &(impl Clone + Debug)) -> Result<f64, Error> {
     if score < HIT { Ok(score) } else { Err(bad_score(score, state.clone())) }
 }
 

@@ -4,7 +4,7 @@
 //! 1 / (r1 ... rs). Any one split can be left out without bias, which keeps the allowance.
 
 use super::Outcome;
-use super::particle::{HIT, ParticleOf, Walk};
+use super::particle::{Band, HIT, Itinerary, ParticleOf, Trip, TripOf, Walk};
 use super::plan::{CROWDED, Plan};
 use crate::{Error, Scaled};
 
@@ -15,14 +15,24 @@ const LAVISH: f64 = 3.0;
 /// share one budget.
 const ROUNDS: u64 = 3;
 
-/// A path: an original one, or a retrial that a split made.
-struct Trial<W: Walk> {
-    particle: ParticleOf<W>,
+/// Where a trial stands. A trial is a path: an original one, or a retrial that a split made.
+#[derive(Clone, Copy)]
+struct Standing {
     /// The number of levels that it has split at, and not fallen below since.
     zone: usize,
     /// It dies if its zone falls below this.
     birth: usize,
+    /// False once the allowance has refused it a split in this stage.
+    splits: bool,
 }
+
+impl Standing {
+    fn born_in(zone: usize) -> Self {
+        Self { zone, birth: zone, splits: true }
+    }
+}
+
+type Trial<W> = (ParticleOf<W>, Standing);
 
 /// The trials of one zone that passed a stage's level.
 #[derive(Clone, Copy, Default)]
@@ -36,59 +46,77 @@ struct Passed {
 struct Stage<'a, W: Walk> {
     plan: &'a Plan,
     index: usize,
-    /// Trials that wait, each with its number of copies.
+    /// The least score of each zone, and last the stage's level.
+    floors: Vec<f64>,
+    /// Trials that wait, each with its number of copies, which is not zero.
     waiting: Vec<(Trial<W>, u64)>,
     arrivals: Vec<Trial<W>>,
+    /// For each zone.
+    passed: Vec<Passed>,
     /// The segments that splits may still add.
     left: u64,
 }
 
-impl<W: Walk> Stage<'_, W> {
-    /// Runs a trial, and returns whether it passed the stage's level.
-    #[inline]
-    fn run(&mut self, walker: &mut W, trial: &mut Trial<W>) -> Result<bool, Error> {
-        let levels = &self.plan.levels[..self.index];
-        let goal = self.plan.level(self.index);
-        let Trial { particle, zone, birth } = trial;
-        let mut splits = true;
-        while particle.score < goal {
-            // Leave the zones that the path has fallen out of.
-            while *zone > 0 && particle.score < levels[*zone - 1] {
-                *zone -= 1;
-            }
-            if zone < birth {
-                return Ok(false);
-            }
-            // Split at each level that it has risen through, while the allowance lasts.
-            while splits && levels.get(*zone).is_some_and(|&level| particle.score >= level) {
-                let factor = self.plan.factors[*zone + 1];
-                splits = factor - 1.0 <= self.left as f64;
-                if splits {
-                    // Random rounding makes `factor - 1` copies on average.
-                    let copies = ((factor - walker.uniform()) as u64).min(self.left);
-                    self.left -= copies;
-                    *zone += 1;
-                    let retrial =
-                        Trial { particle: particle.offspring(), zone: *zone, birth: *zone };
-                    self.waiting.push((retrial, copies));
-                }
-            }
-            // Run on until the path leaves its zone, either way.
-            let floor = zone.checked_sub(1).map_or(f64::NEG_INFINITY, |it| levels[it]);
-            let ceiling = levels.get(*zone).filter(|_| splits).map_or(goal, |&level| level);
-            if !walker.run(particle, |score| (floor <= score) & (score < ceiling))? {
-                return Ok(false);
-            }
-        }
-        Ok(true)
-    }
+impl<W: Walk> Itinerary<W> for Stage<'_, W> {
+    type Tag = Standing;
 
     /// Takes one copy of the last trial that waits.
-    fn next(&mut self) -> Option<Trial<W>> {
-        while self.waiting.pop_if(|(_, copies)| *copies == 0).is_some() {}
-        let (trial, copies) = self.waiting.last_mut()?;
-        *copies -= 1;
-        Some(Trial { particle: trial.particle.offspring(), ..*trial })
+    #[inline(always)]
+    fn next(&mut self, walker: &mut W) -> Option<TripOf<W, Standing>> {
+        loop {
+            let ((particle, standing), copies) = self.waiting.last_mut()?;
+            let particle = particle.offspring();
+            let standing = *standing;
+            *copies -= 1;
+            self.waiting.pop_if(|(_, copies)| *copies == 0);
+            let trip = self.review(walker, particle, standing);
+            if trip.is_some() {
+                return trip;
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn review(
+        &mut self,
+        walker: &mut W,
+        particle: ParticleOf<W>,
+        Standing { mut zone, birth, mut splits }: Standing,
+    ) -> Option<TripOf<W, Standing>> {
+        let floors = self.floors.as_slice();
+        let goal = floors[self.index + 1];
+        if particle.score >= goal {
+            let counts = &mut self.passed[zone];
+            if particle.score == HIT {
+                counts.hits += 1.0;
+            } else {
+                counts.arrivals += 1.0;
+                self.arrivals.push((particle, Standing { zone, birth, splits: true }));
+            }
+            return None;
+        }
+        // Leave the zones that the path has fallen out of. One that fell below its own is lost.
+        while particle.score < floors[zone] {
+            zone -= 1;
+        }
+        // Split at each level that it has risen through, while the allowance lasts.
+        while splits && particle.score >= floors[zone + 1] {
+            let factor = self.plan.factors[zone + 1];
+            splits = factor - 1.0 <= self.left as f64;
+            if splits {
+                // Random rounding makes `factor - 1` copies on average.
+                let copies = ((factor - walker.uniform()) as u64).min(self.left);
+                self.left -= copies;
+                zone += 1;
+                if copies > 0 {
+                    self.waiting.push(((particle.offspring(), Standing::born_in(zone)), copies));
+                }
+            }
+        }
+        // Run on until the path leaves its zone, either way.
+        let ceiling = if splits { floors[zone + 1] } else { goal };
+        let band = Band { death: floors[birth], floor: floors[zone], ceiling };
+        Some(Trip { particle, band, tag: Standing { zone, birth, splits } })
     }
 }
 
@@ -98,9 +126,16 @@ pub(super) fn run_population<W: Walk>(
     plan: &Plan,
 ) -> Result<(Outcome, f64), Error> {
     let roots = plan.sizes[0] as u64;
-    let root = Trial { particle: walker.start()?, zone: 0, birth: 0 };
-    let mut stage =
-        Stage { plan, index: 0, waiting: vec![(root, roots)], arrivals: Vec::new(), left: 0 };
+    let root = (walker.start()?, Standing::born_in(0));
+    let mut stage = Stage {
+        plan,
+        index: 0,
+        floors: vec![f64::NEG_INFINITY],
+        waiting: vec![(root, roots)],
+        arrivals: Vec::new(),
+        passed: Vec::new(),
+        left: 0,
+    };
     let mut outcome = Outcome { spent: roots, ..Outcome::default() };
     let mut plain = roots as f64;
     // The weight of a trial is `unit` over the number of trials that its zone stands for.
@@ -109,23 +144,14 @@ pub(super) fn run_population<W: Walk>(
     let mut hits = Scaled::default();
     loop {
         let allowed = stage.left;
-        let mut passed = vec![Passed::default(); trials.len()];
-        while let Some(mut trial) = stage.next() {
-            if stage.run(walker, &mut trial)? {
-                let is_hit = trial.particle.score == HIT;
-                let counts = &mut passed[trial.zone];
-                if is_hit {
-                    counts.hits += 1.0;
-                } else {
-                    counts.arrivals += 1.0;
-                }
-                stage.arrivals.extend((!is_hit).then_some(trial));
-            }
-        }
+        stage.floors.push(plan.level(stage.index));
+        stage.passed = vec![Passed::default(); trials.len()];
+        walker.travel(&mut stage)?;
         outcome.spent += allowed - stage.left;
         // The probability that the counted trials stand for, summed over the zones.
         let weigh = |count: fn(&Passed) -> f64| -> Scaled {
-            let zones = passed.iter().map(count).zip(&trials).filter(|&(count, _)| count > 0.0);
+            let zones =
+                stage.passed.iter().map(count).zip(&trials).filter(|&(count, _)| count > 0.0);
             zones.map(|(count, &trials)| unit * count / trials).sum()
         };
         hits += weigh(|it| it.hits);
