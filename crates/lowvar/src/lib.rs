@@ -93,6 +93,7 @@ mod manual {
         models: "docs/models.md",
         optimisation: "docs/optimisation.md",
         sampling: "docs/sampling.md",
+        sensitivity: "docs/sensitivity.md",
         point_sets: "docs/point-sets.md",
         papers: "docs/papers.md",
     }

@@ -295,6 +295,18 @@ impl<'a> Estimator<'a> {
         Ok((sample.estimate(summary)?, sample, output))
     }
 
+    /// The sample of a stage that spends up to `budget`, or with none concludes the execution.
+    pub(crate) fn sample_within(
+        &self,
+        execution: &mut Execution<'_>,
+        budget: Option<u64>,
+        summary: &dyn Summary,
+    ) -> Result<Sample, Error> {
+        let order = Order::new(execution, budget, Some(summary), None);
+        let order = Order { covariances: Covariances::of(summary, execution), ..order };
+        self.choose_and_simulate(execution, order).map_err(Exit::into_error)
+    }
+
     pub(crate) fn sample(
         &self,
         run: &Run,

@@ -30,6 +30,7 @@ pub mod pilot;
 pub mod planning;
 mod sample;
 mod scratch;
+mod sensitivity;
 pub mod summary;
 
 pub use array_rqmc::ArrayRqmc;
@@ -51,4 +52,5 @@ pub use model::{Draws, Model};
 pub use multilevel::{Level, Levels, Multilevel};
 pub use sample::{Sample, Units, Weights};
 pub use scratch::Scratch;
+pub use sensitivity::{Sensitivity, SobolIndices};
 pub use summary::{ExpectedShortfall, Mean, Quantile, Ratio, SmoothFunction, Summary};

@@ -295,6 +295,11 @@ impl Sample {
             .collect()
     }
 
+    /// The replications of the last stage.
+    pub(crate) fn points(&self) -> u64 {
+        self.strata.units() * self.unit_size
+    }
+
     pub(crate) fn is_self_normalized(&self) -> bool {
         self.reading.normalizer.is_some()
     }

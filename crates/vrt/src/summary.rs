@@ -10,7 +10,7 @@ pub use quantile::{ExpectedShortfall, Quantile};
 pub use ratio::Ratio;
 pub use smooth::SmoothFunction;
 
-use crate::{Error, EstimateBuilder, Sample};
+use crate::{Error, Estimate, EstimateBuilder, Sample};
 
 /// A statistic of a model's outputs, with its error bar.
 ///
@@ -54,6 +54,12 @@ pub trait Summary: Send + Sync {
         true
     }
 
+    /// The estimates that a tolerance applies to, and that an observer sees.
+    #[doc(hidden)]
+    fn watched(&self, sample: &Sample) -> Result<Vec<Estimate>, Error> {
+        Ok(vec![sample.estimate(self)?])
+    }
+
     /// Checks the summary against the model's outputs that are not controls, before any is
     /// evaluated, and names the one whose spread should guide a design that learns.
     ///
@@ -75,6 +81,10 @@ impl<S: Summary + ?Sized> Summary for &S {
 
     fn needs_covariances(&self) -> bool {
         (**self).needs_covariances()
+    }
+
+    fn watched(&self, sample: &Sample) -> Result<Vec<Estimate>, Error> {
+        (**self).watched(sample)
     }
 
     fn prepare(&self, targets: &[usize]) -> Result<usize, Error> {

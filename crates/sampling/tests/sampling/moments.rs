@@ -56,7 +56,7 @@ fn quadrature_finds_moments_and_sees_infinite_ones() {
     let half_normal = [share.sqrt(), (1.0 - share).sqrt()].map(Some);
     assert_moments(TruncatedNormal::new(0.0, 1.0, 0.0, infinity), half_normal, 1e-12);
     // The tail's mean is x + 1/x - 2/x^3, and its variance 1/x^2 - 6/x^4, to these digits.
-    let far = [1000.000_999_998, (1e-6f64 - 6e-12).sqrt()].map(Some);
+    let far = [1_000.000_999_998, (1e-6f64 - 6e-12).sqrt()].map(Some);
     assert_moments(TruncatedNormal::new(0.0, 1.0, 1000.0, infinity), far, 1e-8);
     let pareto = |shape: f64| Inversion::from_density(|x: f64| x.powf(-shape - 1.0), 1.0..infinity);
     assert_moments(pareto(3.0), [1.5, 0.75f64.sqrt()].map(Some), 1e-8);

@@ -263,7 +263,7 @@ impl Stages<'_, '_> {
         }
         let conclusion = self.execution.conclude(&simulation, |tallies, blocks| {
             let sample = sample(tallies.clone(), blocks)?;
-            summary.map_or_else(|| sample.means(), |it| Ok(vec![sample.estimate(it)?]))
+            summary.map_or_else(|| sample.means(), |it| it.watched(&sample))
         })?;
         let mut sample = sample(conclusion.partial, conclusion.blocks)?;
         sample.ending = conclusion.ending;

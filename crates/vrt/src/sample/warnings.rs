@@ -55,7 +55,7 @@ impl Sample {
 
     /// The tails of a column whose mean enters the estimate with this `factor`, in standard errors.
     fn tails(&self, column: usize, factor: Scaled) -> Vec<Tail> {
-        let points = self.strata.units() * self.unit_size;
+        let points = self.points();
         let factor = factor / points as f64;
         let mean = self.strata.mean(&[(column, 1.0.into())]);
         if let Some(extremes) = self.extremes.get(column) {

@@ -21,5 +21,6 @@ mod multilevel;
 mod multilevel_jumps;
 mod paths;
 mod point_sets;
+mod sensitivity;
 mod stratified;
 mod summaries;
