@@ -109,6 +109,7 @@ def problems() -> list[Problem]:
             lambda u: 1 + heights * np.floor(3 * u),
         ),
         product("poles", list(powers**2 / (1 - 2 * powers)), lambda u: u**-powers),
+        product("logs", [1, 1 / 4, 1 / 9, 1 / 16], lambda u: np.arange(4) - np.log(u)),
         ridge(
             "call",
             [4, 3, 2, 1, 1, 0.5, 0.1, 0],
@@ -116,6 +117,7 @@ def problems() -> list[Problem]:
             lambda r: math.sqrt(1 - r * r) + r * (math.pi / 2 + math.asin(r)) - 1,
         ),
         ridge("wave", [2, 1, 1, 0.5], lambda s: np.sin(2 * s), lambda r: math.sinh(4 * r)),
+        ridge("bell", [3, 2, 1, 0.3], lambda s: np.exp(-s * s / 2), lambda r: (4 - r * r) ** -0.5 - 0.5),
         ridge("skewed", [2, 1, 0.5], lambda s: np.exp(1.5 * s), lambda r: math.expm1(2.25 * r)),
         exceedance("rare", [3, 2, 1, 1, 0.1], 2),
     ]

@@ -66,3 +66,12 @@ fn an_error_gives_physical_inputs() {
         assert!(margin.inputs(&[1.0])[0] <= 1.0);
     }
 }
+
+#[test]
+fn an_error_names_the_physical_inputs() {
+    let inputs = Marginals::new().named("depth", Uniform::new(10.0, 20.0).unwrap());
+    let solver = model::physical(inputs, |[_]: [f64; 1]| Err::<f64, _>("no mesh")).unwrap();
+    let error = Event::below(&solver, 0.0).probability(&Run::new(1)).unwrap_err();
+    let Error::ModelAt { inputs, .. } = &error else { panic!("{error}") };
+    assert!(error.to_string().contains(&format!("at depth = {:?}: no mesh", inputs[0])), "{error}");
+}

@@ -15,7 +15,7 @@ const LIMIT: f64 = 1e150;
 
 /// The gamma law, with density proportional to x^(shape - 1) exp(-x / scale).
 ///
-/// Quantiles are solved for, at a microsecond or two each, with a relative error of about 1e-12 in
+/// Quantiles are solved for, at a few microseconds each, with a relative error of about 1e-12 in
 /// both tails. For many draws of one law, an [`Inversion`](crate::Inversion) of its density is faster.
 ///
 /// ```

@@ -15,6 +15,8 @@ const LEAST_MARGIN: f64 = 1e-12;
 /// A polynomial that leaves less of the variance is the model, however few the calls. Derived: it is
 /// the square of the least margin.
 const EXACT: f64 = 1e-24;
+/// The size of an unseen outcome of a normal output, over its variance. Derived: (kurtosis + 3) / 2.
+const NORMAL_SIZE: f64 = 3.0;
 
 // The rest were tuned on the development problems of the tests.
 
@@ -25,6 +27,8 @@ const SPARSE: f64 = 0.4;
 const SWAP_ALLOWANCE: f64 = 1.0;
 const TAIL_ALLOWANCE: f64 = 1.75;
 const SPARSE_ALLOWANCE: f64 = 0.5;
+/// The most of the tails' allowance that a bounded polynomial gets.
+const BOUNDED_SHARE: f64 = 0.4;
 /// Every interval is doubted with fewer replications, fewer in which the output varied, or a variance
 /// that rests on fewer calls.
 const LEAST_REPLICATIONS: f64 = 10.0;
@@ -89,17 +93,16 @@ impl<'a> Indices<'a> {
         let replications = sample.points() as f64;
         let crosses = self.groups.crosses.len() as f64;
         // An unseen outcome is taken to be of the size of those that make up the variance. Over the
-        // variance, that size is 3 for a normal output, and grows with the kurtosis.
+        // variance, that size grows with the kurtosis.
         let size = mean(SQUARED_JUMP)? / (mean(JUMP)? * mean(JUMP)?);
         let unseen = size * math::no_hit_bound(replications, sample.confidence());
         let unexplained = self.pilot.unexplained.max(mean(RESIDUAL)? / variance);
         // Cauchy and Schwarz bound the product of the polynomial and the residual in the unseen tails by
         // their variances there. The residual's is taken as what was seen, and more for a long tail.
-        let beyond = if self.pilot.chaos.is_unbounded() {
-            (unseen / crosses * unexplained * size).sqrt()
-        } else {
-            0.0
-        };
+        let bound = (unseen / crosses * unexplained * size).sqrt();
+        // A bounded polynomial has no tails of its own, but leaves those of a pole to the residual.
+        let long_tail = BOUNDED_SHARE * (1.0 - NORMAL_SIZE / size).max(0.0);
+        let beyond = bound * if self.pilot.chaos.is_unbounded() { 1.0 } else { long_tail };
         let varied = replications * mean(VARIED)?;
         let effective_calls = replications * crosses / size;
         let doubt = if unexplained < EXACT {

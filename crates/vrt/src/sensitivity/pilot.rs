@@ -6,7 +6,7 @@ use lowvar_run::Execution;
 use super::METHOD;
 use super::chaos::{Basis, Chaos};
 use super::output::ChosenOutput;
-use super::regression::Selection;
+use super::regression::Fit;
 use crate::model::{Inner, Space, adaptor};
 use crate::{Error, EstimateBuilder, Estimator, Mean, Rqmc, Sample, Summary};
 
@@ -96,12 +96,9 @@ pub(super) fn run(
     let spread = (centre - sorted[0]).max(sorted[sorted.len() - 1] - centre);
     let scale = [spread, centre.abs()].into_iter().find(|it| it.is_normal()).unwrap_or(1.0);
     response.iter_mut().for_each(|value| *value = (*value - centre) / scale);
-    let selection = if fits { select(output, &columns, &response)? } else { None };
-    let unexplained = selection.as_ref().map_or(1.0, |it| it.unexplained);
-    let chaos = match selection {
-        Some(selection) => selection.finish(&response)?,
-        None => Chaos::zero(output.signature.space()),
-    };
+    let fit = if fits { select(output, &columns, &response)? } else { None };
+    let unexplained = fit.as_ref().map_or(1.0, |fit| fit.unexplained);
+    let chaos = fit.map_or(Chaos::zero(output.signature.space()), |fit| fit.chaos);
     Ok(Pilot { centre, scale, chaos, unexplained })
 }
 
@@ -132,10 +129,9 @@ fn select(
     output: &ChosenOutput<'_>,
     columns: &[Vec<f64>],
     response: &[f64],
-) -> Result<Option<Selection>, Error> {
+) -> Result<Option<Fit>, Error> {
     let space = output.signature.space();
-    // One basis is kept while the other is tried.
-    let bytes = 2.0 * FLOAT * (response.len() * columns.len() * LEGENDRE_DEGREE) as f64;
+    let bytes = FLOAT * (response.len() * columns.len() * LEGENDRE_DEGREE) as f64;
     sizes::reserve("the polynomials of the pilot", bytes)?;
     let legendre = (Space::Uniform, LEGENDRE_DEGREE);
     let natural = |input: usize| {
@@ -148,14 +144,14 @@ fn select(
     let mut choices =
         vec![(0..columns.len()).map(natural).collect(), vec![legendre; columns.len()]];
     choices.dedup();
-    let mut best: Option<Selection> = None;
+    let mut best: Option<Fit> = None;
     for inputs in choices {
-        if best.as_ref().is_some_and(|it| it.unexplained < GOOD_ENOUGH) {
+        if best.as_ref().is_some_and(|it| it.risk < GOOD_ENOUGH) {
             break;
         }
-        let selection = Selection::new(Basis { space, inputs }, columns, response)?;
-        if selection.unexplained < best.as_ref().map_or(MOST_UNEXPLAINED, |it| it.unexplained) {
-            best = Some(selection);
+        let fit = Fit::new(Basis { space, inputs }, columns, response)?;
+        if fit.risk < best.as_ref().map_or(MOST_UNEXPLAINED, |it| it.risk) {
+            best = Some(fit);
         }
     }
     Ok(best)

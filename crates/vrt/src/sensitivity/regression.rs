@@ -11,6 +11,7 @@ use lowvar_run::heed;
 
 use super::chaos::{Basis, Chaos, Table, Term, multiply};
 use crate::Error;
+use crate::model::Space;
 
 // These were tuned on the development problems of the tests.
 
@@ -29,6 +30,10 @@ const ROUND_DIVISOR: usize = 6;
 const PATIENCE: usize = 20;
 /// Up to this many inputs, each product of two is a candidate from the start.
 const MOST_PAIRED_INPUTS: usize = 50;
+/// From this degree in normal inputs, much of a term's variance may lie beyond the points.
+const HIGH_DEGREE: usize = 4;
+/// That is held less against a fit that leaves under this share of the variance.
+const BELIEVED_BELOW: f64 = 1e-3;
 
 /// A term that keeps less than this share of its squares beside the earlier ones is left out.
 /// Chosen, not tuned: its coefficient would be mostly noise.
@@ -37,12 +42,12 @@ const LEAST_NEW_SHARE: f64 = 1e-3;
 /// squared.
 const EXACT: f64 = 1e-26;
 
-/// The terms that the search chose, and the share of the held-out points' variance that they leave.
-pub(super) struct Selection {
-    basis: Basis,
-    table: Table,
-    terms: Vec<Term>,
+pub(super) struct Fit {
+    pub(super) chaos: Chaos,
+    /// The share of the held-out points' variance that it left.
     pub(super) unexplained: f64,
+    /// That, and a share for the variance that it may wrongly have beyond all the points.
+    pub(super) risk: f64,
 }
 
 /// Least squares by Gram and Schmidt, a term at a time. Rows past `fitted` are only predicted.
@@ -149,8 +154,8 @@ fn first_candidates(basis: &Basis) -> Vec<Term> {
     terms
 }
 
-impl Selection {
-    /// Chooses terms for the `response` at points given by their `columns`.
+impl Fit {
+    /// Fits the `response` at points given by their `columns`.
     pub(super) fn new(basis: Basis, columns: &[Vec<f64>], response: &[f64]) -> Result<Self, Error> {
         let mut table = Table::default();
         table.fill(&basis, columns.iter().map(Vec::as_slice));
@@ -186,27 +191,48 @@ impl Selection {
         }
         let terms = fit.terms[1..best_size].to_vec();
         let unexplained = if whole > 0.0 { least_error / whole } else { 1.0 };
-        Ok(Self { basis, table, terms, unexplained })
+        let chaos = refit(basis, &table, &terms, response)?;
+        // A close fit is believed in its tails too.
+        let doubt = (unexplained / BELIEVED_BELOW).sqrt().min(1.0);
+        let risk = unexplained + doubt * extrapolated(&chaos, &table, response);
+        Ok(Self { chaos, unexplained, risk })
     }
+}
 
-    /// Fits the chosen terms to all the points.
-    pub(super) fn finish(self, response: &[f64]) -> Result<Chaos, Error> {
-        let mut fit = Growing::new(&self.table, response, response.len());
-        for term in &self.terms {
-            heed()?;
-            fit.offer(term);
-        }
-        let mut coefficients = fit.projections;
-        for (index, parts) in fit.triangle.iter().enumerate().rev() {
-            coefficients[index] /= parts[index];
-            let own = coefficients[index];
-            add_scaled(&mut coefficients[..index], -own, &parts[..index]);
-        }
-        let constant = coefficients[0];
-        Ok(Chaos::new(
-            self.basis,
-            constant,
-            fit.terms.into_iter().zip(coefficients).skip(1).collect(),
-        ))
+/// Fits the chosen terms to all the points.
+fn refit(basis: Basis, table: &Table, terms: &[Term], response: &[f64]) -> Result<Chaos, Error> {
+    let mut fit = Growing::new(table, response, response.len());
+    for term in terms {
+        heed()?;
+        fit.offer(term);
     }
+    let mut coefficients = fit.projections;
+    for (index, parts) in fit.triangle.iter().enumerate().rev() {
+        coefficients[index] /= parts[index];
+        let own = coefficients[index];
+        add_scaled(&mut coefficients[..index], -own, &parts[..index]);
+    }
+    let constant = coefficients[0];
+    Ok(Chaos::new(basis, constant, fit.terms.into_iter().zip(coefficients).skip(1).collect()))
+}
+
+/// The share of the variance that terms of high degree in normal inputs have beyond the points. It counts
+/// for less if the output itself has long tails, which such terms may well describe.
+fn extrapolated(chaos: &Chaos, table: &Table, response: &[f64]) -> f64 {
+    let count = response.len() as f64;
+    let mut column = vec![0.0; response.len()];
+    let mut unseen = 0.0;
+    for (term, coefficient) in &chaos.terms {
+        let normal = term.iter().filter(|factor| chaos.basis.inputs[factor.0].0 == Space::Normal);
+        if normal.map(|factor| factor.1).sum::<usize>() >= HIGH_DEGREE {
+            multiply(term.iter().map(|&factor| table.factor(factor)), &mut column);
+            // Over the whole space, a term's mean square is 1.
+            unseen += coefficient * coefficient * (1.0 - dot(&column, &column) / count).max(0.0);
+        }
+    }
+    let mean = response.iter().sum::<f64>() / count;
+    let squares: Vec<f64> = response.iter().map(|value| (value - mean) * (value - mean)).collect();
+    let variance = (squares.iter().sum::<f64>() / count).max(f64::MIN_POSITIVE);
+    let kurtosis = dot(&squares, &squares) / count / variance / variance;
+    unseen / variance / (kurtosis / 3.0).max(1.0)
 }

@@ -89,11 +89,15 @@ pub(crate) fn ishigami() -> Problem {
 
 /// The problems that the method's constants were tuned on.
 pub(crate) fn development() -> Vec<Problem> {
+    let powers: [f64; 3] = [0.2, 0.1, 0.05];
     let sides = [0.3, 0.6, 0.9, 1.0];
     vec![
         ishigami(),
         sobol_g("g-8", vec![0.0, 1.0, 4.5, 9.0, 99.0, 99.0, 99.0, 99.0]),
         sobol_g("g-20", (0..20).map(|input| f64::from(input * input) / 2.0).collect()),
+        product("poles", powers.map(|it| it * it / (1.0 - 2.0 * it)).to_vec(), move |input, u| {
+            u.powf(-powers[input])
+        }),
         ridge("lognormal", vec![3.0, 2.0, 1.0, 0.1, 0.0], math::exp, f64::exp_m1),
         ridge(
             "mild",
@@ -110,6 +114,7 @@ pub(crate) fn development() -> Vec<Problem> {
             |sum| f64::from(sum > 1.0),
             |r| exceedances(1.0, r),
         ),
+        ridge("wave", vec![2.0, 1.0, 1.0, 0.5], |sum| (2.0 * sum).sin(), |r| (4.0 * r).sinh()),
         product("box", sides.map(|side| 1.0 / side - 1.0).to_vec(), move |input, u| {
             f64::from(u < sides[input])
         }),
@@ -121,7 +126,6 @@ pub(crate) fn held_out() -> Vec<Problem> {
     let rate = |input: usize| 2.0 / (input + 1) as f64;
     let growth = |rate: f64| rate / 2.0 / (rate / 2.0).tanh() - 1.0;
     let heights = [2.0, 1.0, 0.3, 0.01, 0.0];
-    let powers: [f64; 3] = [0.2, 0.1, 0.05];
     let call = |r: f64| (1.0 - r * r).sqrt() + r * (PI / 2.0 + r.asin()) - 1.0;
     vec![
         product("growth", (0..10).map(|input| growth(rate(input))).collect(), move |input, u| {
@@ -134,11 +138,16 @@ pub(crate) fn held_out() -> Vec<Problem> {
             heights.map(|it: f64| 2.0 / 3.0 * (it / (1.0 + it)).powi(2)).to_vec(),
             move |input, u| 1.0 + heights[input] * (3.0 * u).floor(),
         ),
-        product("poles", powers.map(|it| it * it / (1.0 - 2.0 * it)).to_vec(), move |input, u| {
-            u.powf(-powers[input])
+        product("logs", vec![1.0, 1.0 / 4.0, 1.0 / 9.0, 1.0 / 16.0], |input, u| {
+            input as f64 - math::ln(u)
         }),
         ridge("call", vec![4.0, 3.0, 2.0, 1.0, 1.0, 0.5, 0.1, 0.0], |sum| sum.max(0.0), call),
-        ridge("wave", vec![2.0, 1.0, 1.0, 0.5], |sum| (2.0 * sum).sin(), |r| (4.0 * r).sinh()),
+        ridge(
+            "bell",
+            vec![3.0, 2.0, 1.0, 0.3],
+            |sum| math::exp(-0.5 * sum * sum),
+            |r| 1.0 / (4.0 - r * r).sqrt() - 0.5,
+        ),
         ridge("skewed", vec![2.0, 1.0, 0.5], |sum| math::exp(1.5 * sum), |r| (2.25 * r).exp_m1()),
         ridge(
             "rare",
