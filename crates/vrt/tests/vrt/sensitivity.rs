@@ -60,7 +60,7 @@ fn measure(problem: &Problem, calls: u64, seeds: std::ops::Range<u64>) -> [f64; 
 fn report() {
     for problem in problems::held_out().into_iter().chain(problems::development()) {
         print!("{:10}", problem.name);
-        for (calls, seeds) in [(1000, 200), (10_000, 30), (65_536, 15)] {
+        for (calls, seeds) in [(1000, 200), (10_000, 20), (65_536, 10)] {
             let [error, silent, warned] = measure(&problem, calls, 10_000..10_000 + seeds);
             print!(" | {error:.1e} {:4.1}% {:3.0}%", 100.0 * silent, 100.0 * warned);
         }
