@@ -7,13 +7,14 @@ scrambled Sobol' points. The last column is the relative standard error.
 
 from collections.abc import Callable
 from functools import partial, reduce
-from typing import Any
+from itertools import pairwise
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import integrate, special, stats
 
-Array = NDArray[np.float64]
+Array: TypeAlias = NDArray[np.float64]
 Law = Callable[[Array], Array]
 Margin = Callable[..., Any]
 
@@ -148,7 +149,7 @@ def line_masses(fails_at: Callable[[Array, Array], Any], others: Array) -> Array
     grid = np.linspace(-9.0, 9.0, 3601 if len(others) == 1 else 73)
     before = fails_at(others, np.full(lines, grid[0]))
     masses: Array = before.astype(float)
-    for start, end in zip(grid[:-1], grid[1:], strict=True):
+    for start, end in pairwise(grid):
         after = fails_at(others, np.full(lines, end))
         crossed = np.flatnonzero(before != after)
         if crossed.size == 0:

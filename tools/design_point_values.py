@@ -19,6 +19,7 @@ def report(name: str, laws: list[Any], formula: str, correlation: float = 0.0) -
     solver.setMaximumAbsoluteError(1e-9)
     solver.setMaximumResidualError(1e-9)
     solver.setMaximumRelativeError(1e-9)
+    solver.setMaximumConstraintError(1e-12)
     method = ot.SORM(solver, ot.ThresholdEvent(output, ot.Less(), 0.0))
     method.run()
     result = method.getResult()

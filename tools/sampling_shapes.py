@@ -7,11 +7,12 @@ for huge shapes.
 
 from collections.abc import Callable
 from pathlib import Path
+from typing import TypeAlias
 
 import mpmath as mp
 
 mp.mp.dps = 60
-Number = mp.mpf
+Number: TypeAlias = mp.mpf
 
 
 def ln_tails(ln_density: Callable[[Number], Number], at: Number, mode: Number) -> list[Number]:

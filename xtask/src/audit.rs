@@ -3,6 +3,7 @@
 mod case;
 mod chains;
 mod choice;
+mod costly;
 mod events;
 mod formulas;
 mod gradients;
@@ -53,6 +54,9 @@ pub(crate) struct Options {
     /// Audit `Event::probability` on generated rare events; filters then name families
     #[arg(long, conflicts_with_all = ["seeds", "quick", "auto"])]
     events: bool,
+    /// Audit `Event::probability` at 200 and 1,000 calls, on public problems and on hidden modes
+    #[arg(long, conflicts_with_all = ["filters", "seeds", "quick", "auto", "events"])]
+    costly: bool,
     #[command(flatten)]
     sizes: events::Sizes,
 }
@@ -61,6 +65,7 @@ pub(crate) fn run(options: &Options) -> Result<ExitCode, Error> {
     let (text, passes) = match options.auto {
         Some(budget) => choice::audit(options.seeds(true), budget)?,
         None if options.events => events::audit(options)?,
+        None if options.costly => costly::audit(options)?,
         None => coverage(options)?,
     };
     writeln!(std::io::stdout(), "{text}").map_err(|cause| Error::io("print the tables", cause))?;

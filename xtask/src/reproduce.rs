@@ -11,6 +11,7 @@ mod topics;
 
 mod bridge;
 mod convergence;
+mod costly;
 mod generators;
 mod markov;
 mod martingales;

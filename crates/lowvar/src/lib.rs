@@ -84,6 +84,7 @@ mod manual {
         limits: "docs/limits.md",
         long_paths: "docs/long-paths.md",
         rare_events: "docs/rare-events.md",
+        costly_models: "docs/costly-models.md",
         markov_chains: "docs/markov-chains.md",
         splitting: "docs/splitting.md",
         martingales_and_stopping: "docs/martingales-and-stopping.md",

@@ -22,6 +22,7 @@ mod discrete;
 mod draw;
 mod fault_tree;
 mod first_passage;
+mod modes;
 mod network;
 mod noisy;
 mod paraboloid;
@@ -38,6 +39,7 @@ use std::fmt;
 use lowvar_vrt::{Error, Model};
 
 use self::draw::Draw;
+pub use self::modes::hidden_modes;
 use self::portfolio::Copula;
 
 const LEAST_TARGET: f64 = 1e-9;

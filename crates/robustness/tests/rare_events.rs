@@ -11,6 +11,7 @@ use lowvar::rare::stopping::{
     LogNormalSteps, LongstaffSchwartz, OptimalStopping, ZeroVarianceStopping,
 };
 use lowvar::rare::tilting::{TiltedSum, TiltedWalk, Tilting};
+use lowvar::rare::{ActiveLearning, LineSampling};
 use lowvar::sampling::{Normal, Uniform};
 
 use crate::arguments::survive;
@@ -32,7 +33,21 @@ fn tilted(family: &Tilting, tilt: f64) -> Result<f64, Error> {
 #[test]
 fn events_and_families() {
     survive(&[
-        ("Event::above", |a| outcome(event(a.real(4.0)).probability(&run(1000)))),
+        ("Event::above", |a| outcome(event(a.real(4.0)).probability(&run(1001)))),
+        ("ActiveLearning", |a| {
+            let method = ActiveLearning::new().batch(a.size(16));
+            outcome(
+                method.analyze(&event(a.real(4.0)), &run(50)).map(|it| it.probability().clone()),
+            )
+        }),
+        ("Event::design_points", |a| {
+            let found = event(a.real(4.0)).design_points(&run(15))?;
+            Ok(found.form().value() + any_nan(found.nearest().importance_factors()))
+        }),
+        ("LineSampling", |a| {
+            let method = LineSampling::new().direction(&a.reals(&[1.0, 0.9]));
+            outcome(method.probability(&event(a.real(4.0)), &run(100)))
+        }),
         ("Event::below", |a| mean(&Event::below(uniform_sum(), a.real(0.5)).indicator()?)),
         ("AdaptiveImportance", |a| {
             let method = AdaptiveImportance::variance_minimization(NormalFamily::mean(2)?)

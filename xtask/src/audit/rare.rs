@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use lowvar::Error;
 use lowvar::prelude::*;
+use lowvar::rare::LineSampling;
 use lowvar::rare::family::NormalFamily;
 use lowvar::rare::tilting::{TiltedSum, TiltedWalk, Tilting};
 use lowvar::rng::{SeedableRng, Xoshiro256x8};
@@ -60,6 +61,9 @@ pub(super) fn cases() -> Result<Vec<Case>, Error> {
             SubsetSimulation::new().probability(&Event::above(plane(), 4.0), run)
         }),
         tail.by("cross-entropy", move |run| learned.probability(&Event::above(plane(), 4.0), run)),
+        problem("plane", math::normal_cdf(-4.0), 1000).by("lines", move |run| {
+            LineSampling::new().direction(&[0.7, 0.7]).probability(&Event::above(plane(), 4.0), run)
+        }),
         problem("binomial", 3.170_311e-4, 4096).with("tilting", Estimator::new(coins)),
         problem("fibonacci", 121_393.0, 20_000).by("counting", move |run| path.count(run)).slow(),
     ]);

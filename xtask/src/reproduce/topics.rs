@@ -4,7 +4,7 @@ use lowvar::Error;
 
 use super::reference::{EXACT, HANDBOOK, KLEIJNEN, LECUYER, NOTES, OVERVIEW, PUBLIC, Paper};
 use super::{
-    Findings, Setup, bridge, convergence, generators, markov, martingales, optimisation,
+    Findings, Setup, bridge, convergence, costly, generators, markov, martingales, optimisation,
     point_sets, rare, sampling, scatter, splitting, surface, textbook,
 };
 
@@ -115,5 +115,11 @@ pub(super) const TOPICS: &[Topic] = &[
     Topic::new("large-chain", &LECUYER, "A system of 10^12 states", markov::large).slow(),
     Topic::new("events", &PUBLIC, "Rare events with no tuning", rare::events),
     Topic::new("hidden", &EXACT, "Regions that no slope leads to", rare::hidden),
+    Topic::new(
+        "costly",
+        &EXACT,
+        "Few calls of a costly model, and what drives it",
+        costly::few_calls,
+    ),
     Topic::new("paths", &EXACT, "Paths written as one step", textbook::paths),
 ];

@@ -42,7 +42,7 @@ const LEAST_LINES: u64 = 8;
 /// // A slightly curved edge, in 50 inputs.
 /// let margin = model::normal_slice(50, |z| 4.0 - z[0] + 0.02 * z[1] * z[1]);
 /// let estimate = LineSampling::new().probability(&Event::below(&margin, 0.0), &Run::new(1).samples(3000))?;
-/// assert!((estimate.value() / 2.930e-5 - 1.0).abs() < 0.02);
+/// assert!((estimate.value() / 2.928e-5 - 1.0).abs() < 0.02);
 /// # Ok::<(), lowvar_rare::Error>(())
 /// ```
 #[derive(Clone)]

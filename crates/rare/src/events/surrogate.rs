@@ -12,6 +12,7 @@ mod margin;
 mod nearest;
 mod pieces;
 mod planes;
+mod tables;
 mod warp;
 
 use std::cell::OnceCell;

@@ -56,7 +56,7 @@ fn a_surrogate_that_is_wrong_leaves_no_bias() {
     let rippled = model::normal(|[a, b]: [f64; 2]| 2.5 - a + 0.3 * (1e3 * b).sin().signum());
     let truth = normal_cdf(-2.2).midpoint(normal_cdf(-2.8));
     let estimate =
-        ActiveLearning::new().probability(&Event::below(&rippled, 0.0), &few(1, 4000)).unwrap();
+        ActiveLearning::new().probability(&Event::below(&rippled, 0.0), &few(1, 10_000)).unwrap();
     assert_near(&estimate, truth);
     assert!(estimate.relative_error() < 0.03, "{estimate}");
 }

@@ -40,14 +40,14 @@ fn design_points_match_openturns() -> Result<(), Error> {
         .named("load", Gumbel::from_mean_and_std_dev(150.0, 20.0)?);
     let margin = |[strength, load]: [f64; 2]| strength - load;
     let found = find(&model::physical(bar.clone(), margin)?, 100);
-    let sorm = [1.778_256e-4, 1.780_219e-4, 1.780_169e-4];
-    assert_matches(&found, 3.575_084, &[256.621; 2], &[0.179_775, 0.820_225], sorm);
+    let sorm = [1.778_259e-4, 1.780_222e-4, 1.780_172e-4];
+    assert_matches(&found, 3.575_084, &[256.618; 2], &[0.179_804, 0.820_196], sorm);
     let text = found.to_string();
     assert!(text.contains("strength") && text.contains("an approximation, with no interval"));
 
     let correlated = bar.gaussian_copula(array![[1.0, 0.4], [0.4, 1.0]].view())?;
     let found = find(&model::physical(correlated, margin)?, 100);
-    let sorm = [9.084_128e-6, 9.088_018e-6, 9.087_966e-6];
+    let sorm = [9.084_129e-6, 9.088_019e-6, 9.087_966e-6];
     assert_matches(&found, 4.288_188, &[290.409; 2], &[0.005_210, 0.994_790], sorm);
 
     let beam = Marginals::new()
@@ -60,10 +60,10 @@ fn design_points_match_openturns() -> Result<(), Error> {
     })?;
     // The first budget explores by a surrogate, and the second by the search.
     for calls in [150, 12_000] {
-        let inputs = [1.985_35e11, 4.116_94, 7.494_21e-6, 2238.27];
-        let importance = [0.048_962, 0.057_556, 0.061_635, 0.831_847];
-        let sorm = [2.710_520e-4, 2.675_530e-4, 2.662_570e-4];
-        assert_matches(&find(&deflection, calls), 3.395_531, &inputs, &importance, sorm);
+        let inputs = [1.985_60e11, 4.120_97, 7.495_33e-6, 2232.92];
+        let importance = [0.048_715, 0.062_695, 0.061_344, 0.827_245];
+        let sorm = [2.697_605e-4, 2.662_454e-4, 2.649_320e-4];
+        assert_matches(&find(&deflection, calls), 3.396_010, &inputs, &importance, sorm);
     }
     Ok(())
 }

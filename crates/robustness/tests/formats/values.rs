@@ -10,10 +10,14 @@ use lowvar::rare::markov::{Convergence, RaritySweep, Robustness, SweepPoint};
 use lowvar::rare::martingale::MartingaleFit;
 use lowvar::rare::path_splitting::{Ascent, Branch, Tree};
 use lowvar::rare::stopping::StoppingRule;
-use lowvar::rare::{Approach, Component, ProposalFit, SearchReport, Subsets};
+use lowvar::rare::{
+    Approach, Component, DesignPoints, FailureAnalysis, ProposalFit, SearchReport, Subsets,
+};
 use lowvar::rng::*;
 use lowvar::sampling::Acceptance;
-use lowvar::vrt::{Comparison, Difference, Level, Levels, Replay, Sample};
+use lowvar::vrt::{
+    Comparison, Difference, Level, Levels, Replay, Sample, Sensitivity, SobolIndices,
+};
 use lowvar::{Detail, Moments, Observations, Scaled};
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
@@ -86,7 +90,18 @@ gather!(results -> Results {
     bernoulli: BernoulliSearch = pinned("BernoulliSearch"),
     categorical: CategoricalSearch = pinned("CategoricalSearch"),
     permutation: PermutationSearch = pinned("PermutationSearch"),
+    design_points: DesignPoints = Event::above(bowl(), 3.0).design_points(&few_calls()).unwrap(),
+    analysis: FailureAnalysis = Event::above(bowl(), 3.0).analyze(&few_calls()).unwrap(),
+    sensitivity: Sensitivity = SobolIndices::new(bowl()).run(&few_calls()).unwrap(),
 });
+
+fn bowl() -> impl Model {
+    model::normal(|[a, b]: [f64; 2]| a - 0.1 * b * b)
+}
+
+fn few_calls() -> Run {
+    Run::new(1).samples(100)
+}
 
 const COMPONENT: &str = r#"{"share": 0.1, "center": [0.3]}"#;
 const LEVEL: &str = r#"{"samples": 9, "mean": 0.1, "variance": 1e-7, "cost": 1e21}"#;
@@ -136,6 +151,8 @@ impl Detail for Awkward {
 fn warnings() -> Vec<Warning> {
     vec![
         Warning::no_hits(3),
+        Warning::poor_surrogate(0.3),
+        Warning::too_many_inputs(70, 63),
         Warning::heavy_tail(0.1 + 0.7),
         Warning::chains_not_mixed(Ok(1.1)),
         Warning::chains_not_mixed(Err(Undefined::Stuck)),

@@ -10,9 +10,15 @@ use crate::events::auto::{Approach, CLEARLY_MATTERS};
 use crate::events::calls::Call;
 use crate::{Error, Estimate, Warning, math};
 
+// These were tuned on the development half of `lowvar_models::reliability::benchmark`, and on instances of
+// the audit's families below 1,000.
+
 /// The interval reaches at least this share of the value each way, over the number of units, for errors
 /// of the surrogate that are too rare for any call to have met.
 const UNSEEN: f64 = 1.0;
+/// The variance that the surrogate foresees is raised by this factor, as its worst errors are where it is
+/// least aware of them.
+const CAUTION: f64 = 2.0;
 /// The surrogate is poor if the standard error is above this share of the value.
 const POOR: f64 = 0.15;
 
@@ -53,7 +59,7 @@ impl Verdict<'_> {
         let misses = units.iter().filter(|it| stage.miss(it) != 0.0).count() as f64;
         let foreseen_misses: f64 = units.iter().map(|it| it.chance_wrong).sum();
         let foreseen = units.iter().map(|it| it.variance).sum::<f64>() / (count * count);
-        let foreseen = pooled + foreseen * (misses + 1.0) / (foreseen_misses + 1.0);
+        let foreseen = pooled + CAUTION * foreseen * (misses + 1.0) / (foreseen_misses + 1.0);
         let std_error = seen.max(foreseen).sqrt();
         let value = mean.max(0.0);
         let t = math::student_upper_quantile((1.0 - self.confidence) / 2.0, count - 1.0);

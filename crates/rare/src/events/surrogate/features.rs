@@ -2,7 +2,9 @@
 
 use lowvar_core::linalg::vector;
 
+use super::tables::tabulated;
 use crate::events::scorer::Scorer;
+use crate::sampling::Marginals;
 
 /// A physical input's unit is its change over this many standard deviations each way, divided by their
 /// number. The second serves an input that seldom changes at all, such as a rare defect.
@@ -27,6 +29,8 @@ pub(crate) struct Features<'a> {
     scorer: &'a Scorer<'a>,
     /// The median and the unit of each physical input; empty if they would give the normals again.
     scales: Vec<(f64, f64)>,
+    /// A quick form of the inputs' laws, if the model states them.
+    tables: Option<Marginals>,
 }
 
 impl<'a> Features<'a> {
@@ -39,7 +43,7 @@ impl<'a> Features<'a> {
         };
         let medians = along(0, 0.0);
         if medians.len() != dimension {
-            return Self { scorer, scales: Vec::new() };
+            return Self { scorer, scales: Vec::new(), tables: None };
         }
         let unit = |input: usize| {
             let over =
@@ -48,13 +52,16 @@ impl<'a> Features<'a> {
             units.find(|it| it.is_normal()).unwrap_or(1.0)
         };
         let scales = medians.into_iter().enumerate().map(|(input, it)| (it, unit(input))).collect();
-        let mut features = Self { scorer, scales };
+        let mut features = Self { scorer, scales, tables: None };
         let is_normal = |distance: f64| {
             let point = vec![distance; dimension];
             vector::squared_distance(&features.physical(&point), &point).sqrt() < ALIKE
         };
         if is_normal(-3.0) && is_normal(1.0) {
             features.scales.clear();
+        } else {
+            let laws = scorer.event.model.input_laws().filter(|it| it.dimension() == dimension);
+            features.tables = laws.and_then(tabulated);
         }
         features
     }
@@ -91,10 +98,7 @@ impl<'a> Features<'a> {
         let dimension = self.scorer.dimension;
         let rows = columns.len() / dimension;
         let mut values = vec![0.0; columns.len()];
-        let laws = self.scorer.event.model.input_laws();
-        if laws.is_some_and(|it| {
-            it.dimension() == dimension && it.at_normals(columns, &mut values).is_ok()
-        }) {
+        if self.tables.as_ref().is_some_and(|it| it.at_normals(columns, &mut values).is_ok()) {
             for (column, &scale) in values.chunks_exact_mut(rows).zip(&self.scales) {
                 column.iter_mut().for_each(|it| *it = Self::feature(*it, scale));
             }

@@ -17,6 +17,8 @@ pub(super) enum MarginFit {
     Kriged {
         whole: Pieces,
         pieces: Option<Pieces>,
+        /// Where the margin is minus infinity, if it was anywhere.
+        collapses: Option<Nearest>,
     },
     Classified(Nearest),
 }
@@ -31,13 +33,14 @@ impl MarginFit {
         hint: Option<&[f64]>,
     ) -> Result<Self, Error> {
         let completed = calls.iter().filter_map(|it| Some((&it.point[..], it.margins()?[margin])));
-        let (points, margins): (Vec<_>, Vec<_>) = completed.unzip();
+        let (points, margins): (Vec<_>, Vec<_>) =
+            completed.filter(|it| it.1 > f64::NEG_INFINITY).unzip();
         let Some(margins) = finite(margins) else {
             let fails = |call: &Call| call.margins().is_none_or(|it| it[margin] < 0.0);
             return Ok(Self::Classified(Nearest::new(calls, fails)));
         };
         let (search, pieces) = match earlier {
-            Some(Self::Kriged { whole, pieces }) => {
+            Some(Self::Kriged { whole, pieces, .. }) => {
                 (Search::IfGrown(&whole.fits[0]), pieces.clone())
             }
             _ => (Search::Afresh, None),
@@ -65,22 +68,23 @@ impl MarginFit {
                 pieces = rivals.max_by(|a, b| a.merit().total_cmp(&b.merit()));
             }
         }
-        Ok(Self::Kriged { whole, pieces })
+        let collapsed =
+            |call: &Call| call.margins().is_some_and(|it| it[margin] == f64::NEG_INFINITY);
+        let collapses = calls.iter().any(collapsed).then(|| Nearest::new(calls, collapsed));
+        Ok(Self::Kriged { whole, pieces, collapses })
     }
 
     /// The parts that stand for the margin, and how they are joined.
     pub(super) fn parts(&self) -> (Vec<Part>, Join) {
         match self {
             Self::Classified(nearest) => (vec![Part::Nearest(nearest.clone())], Join::Least),
-            Self::Kriged { whole, pieces } => {
-                let best = pieces.as_ref().filter(|it| it.merit() > whole.merit()).unwrap_or(whole);
-                (
-                    best.informed
-                        .iter()
-                        .map(|(it, _)| Part::Kriging(Box::new(it.clone())))
-                        .collect(),
-                    best.join,
-                )
+            Self::Kriged { whole, pieces, collapses } => {
+                // A collapse can only be joined as one more of the least.
+                let can_join = |it: &Pieces| collapses.is_none() || it.join == Join::Least;
+                let best = pieces.as_ref().filter(|it| it.merit() > whole.merit() && can_join(it));
+                let best = best.unwrap_or(whole);
+                let fits = best.informed.iter().map(|(it, _)| Part::Kriging(Box::new(it.clone())));
+                (fits.chain(collapses.clone().map(Part::Nearest)).collect(), best.join)
             }
         }
     }
@@ -94,11 +98,11 @@ fn finite(mut margins: Vec<f64>) -> Option<Vec<f64>> {
     if values.len() < LEAST_VALUES {
         return None;
     }
-    // An infinite margin counts as the most extreme finite one, with its own sign.
+    // A margin of plus infinity counts as the size of the most extreme finite one.
     let largest = values[0].abs().max(values[values.len() - 1].abs());
     // A rounded margin of zero is safe, so its edge lies halfway to the next value down.
     let below = values.iter().rfind(|&&it| it < 0.0).filter(|_| values.contains(&0.0));
     let shift = below.map_or(0.0, |it| -it / 2.0);
-    margins.iter_mut().for_each(|it| *it = it.clamp(-largest, largest) + shift);
+    margins.iter_mut().for_each(|it| *it = it.min(largest) + shift);
     Some(margins)
 }
