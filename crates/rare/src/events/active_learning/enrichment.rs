@@ -57,6 +57,8 @@ pub(in crate::events) struct Learned<'a> {
     pub(in crate::events) surrogate: Surrogate<'a>,
     /// Every call, in order.
     pub(in crate::events) calls: Vec<Call>,
+    /// Whether the surrogate never settled, in too many inputs for probes to fill the space.
+    pub(in crate::events) is_rough: bool,
     /// Whether a surprise was left that the surrogate has not accounted for.
     pub(in crate::events) has_loose_ends: bool,
 }
@@ -106,7 +108,7 @@ pub(in crate::events) fn learn<'a>(
     let surrogate = Surrogate::fit(features, &sets, &calls, None, None)?;
     let mut rounds = Rounds {
         fitted: calls.clone(),
-        learned: Learned { surrogate, calls, has_loose_ends: false },
+        learned: Learned { surrogate, calls, is_rough: false, has_loose_ends: false },
         survey: None,
         settled_rounds: 0,
         probed: 0,
@@ -118,8 +120,7 @@ pub(in crate::events) fn learn<'a>(
         plan,
     };
     while rounds.left() > 0 && rounds.round(execution)? {}
-    let has_loose_ends = rounds.has_loose_ends(&mut stream)?;
-    Ok(Learned { has_loose_ends, ..rounds.learned })
+    rounds.finish(&mut stream)
 }
 
 struct Rounds<'a, 'scorer> {
@@ -141,20 +142,22 @@ struct Rounds<'a, 'scorer> {
     last_surprise: Option<usize>,
 }
 
-impl Rounds<'_, '_> {
+impl<'a> Rounds<'a, '_> {
     fn left(&self) -> usize {
         self.plan.calls.saturating_sub(self.learned.calls.len())
     }
 
-    /// Whether the surrogate has failed to settle since a surprise. In few inputs, probes fill the space
-    /// and a process can bend round a kink, so only a late surprise counts.
-    fn has_loose_ends(&self, stream: &mut Stream) -> Result<bool, Error> {
-        let Some(before) = self.last_surprise else { return Ok(false) };
+    /// What was learned, judged by the doubt that is left. In few inputs, probes fill the space and a process
+    /// can bend round a kink, so only a late surprise is a loose end.
+    fn finish(self, stream: &mut Stream) -> Result<Learned<'a>, Error> {
         let dimension = self.scorer.dimension;
-        let is_late = before as f64 > (1.0 - LATE) * self.learned.calls.len() as f64;
-        let (_, beliefs) = survey(&self.learned.surrogate, PLAUSIBLE, dimension, stream)?;
-        let doubt = mean_doubt(&beliefs);
-        Ok(is_late && doubt > SETTLED || dimension > choice::FEW_INPUTS && doubt > UNSETTLED)
+        let doubt = mean_doubt(&survey(&self.learned.surrogate, PLAUSIBLE, dimension, stream)?.1);
+        let is_rough = dimension > choice::FEW_INPUTS && doubt > UNSETTLED;
+        let is_late =
+            |before: usize| before as f64 > (1.0 - LATE) * self.learned.calls.len() as f64;
+        let has_loose_ends =
+            self.last_surprise.is_some_and(|it| is_rough || is_late(it) && doubt > SETTLED);
+        Ok(Learned { is_rough, has_loose_ends, ..self.learned })
     }
 
     /// Makes one batch of calls, unless there is nothing more to learn.

@@ -17,6 +17,9 @@ const MATTERS: f64 = 1e-3;
 /// are this near. Chosen, not tuned: well above the tolerance, and well below the inputs' own scale.
 const SLACK: f64 = 0.3;
 const SAME_POINT: f64 = 0.3;
+/// The range over which a start is moved. Chosen, not tuned: within the tolerance, so that a good start needs
+/// no further step, and beyond the step of a smooth margin's differences.
+const NUDGE: f64 = 1e-3;
 /// The most design points, and the searches in a row that may find nothing new.
 const MOST_POINTS: usize = 64;
 const MOST_FRUITLESS: usize = 12;
@@ -133,14 +136,15 @@ impl<'a, 'run> Located<'a, 'run> {
                 continue;
             }
             let is_over = self.solutions.len() == MOST_POINTS || fruitless == MOST_FRUITLESS;
-            let values = if is_over { None } else { self.margins.at(&start.point)? };
+            let point = untied(&start.point);
+            let values = if is_over { None } else { self.margins.at(&point)? };
             let Some(values) = values else {
                 lost.push(start);
                 continue;
             };
             if !std::mem::replace(&mut is_measured, true) {
                 self.roughness =
-                    Roughness::measure(&mut self.margins, (&start.point, &values), at_origin)?;
+                    Roughness::measure(&mut self.margins, (&point, &values), at_origin)?;
             }
             // Margins in unlike units are compared as shares of their values at the medians.
             let share =
@@ -149,7 +153,7 @@ impl<'a, 'run> Located<'a, 'run> {
             let mut solver =
                 Solver { margins: &mut self.margins, set: &sets[set], roughness: self.roughness };
             fruitless += 1;
-            match solver.solve(&start.point, values)? {
+            match solver.solve(&point, values)? {
                 Some(solution) if self.add(solution.clone(), set) => fruitless = 0,
                 Some(_) => {}
                 None => lost.push(start),
@@ -201,4 +205,12 @@ impl<'a, 'run> Located<'a, 'run> {
 /// Whether a design point would matter beside one at the distance `nearest`.
 fn matters(point: &[f64], nearest: f64) -> bool {
     math::normal_ln_cdf(-norm(point)) >= math::normal_ln_cdf(-nearest) + math::ln(MATTERS)
+}
+
+/// A point moved a little, by the golden ratio's even steps. A start often has equal inputs, where a margin
+/// that is their least or their product has no slope.
+fn untied(point: &[f64]) -> Vec<f64> {
+    let golden = (5f64.sqrt() - 1.0) / 2.0;
+    let nudge = |place: u32| NUDGE * ((golden * f64::from(place)).fract() - 0.5);
+    point.iter().zip(1..).map(|(it, place)| it + nudge(place)).collect()
 }

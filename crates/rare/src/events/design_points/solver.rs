@@ -26,6 +26,8 @@ const FARTHEST: f64 = 38.0;
 const PENALTY: f64 = 2.0;
 /// Planes whose directions have a smaller cosine than this are different faces.
 const SAME_FACE: f64 = 0.98;
+/// A face is tested this many tolerances outside it.
+const FACE_TEST: f64 = 3.0;
 
 /// Where a search ended.
 #[derive(Clone, Debug)]
@@ -71,7 +73,15 @@ impl Solver<'_> {
             let all = with_other_faces(current.clone(), &kept);
             let solution = self.solution(&here, &all);
             if solution.excess <= 1.0 {
-                return Ok(Some(solution));
+                let Some(false_face) = self.false_face(&solution)? else {
+                    return Ok(Some(solution));
+                };
+                let count = kept.len();
+                kept.retain(|it| it.cut.direction != false_face.cut.direction);
+                if kept.len() == count {
+                    return Ok(Some(solution));
+                }
+                continue;
             }
             let (step, multipliers) = metric.step(&here.0, &all);
             let length = norm(&step);
@@ -122,7 +132,8 @@ impl Solver<'_> {
             // Differences that straddle a corner belong to no face, so none are taken there.
             let corner = self.solution(&next, &kept);
             if corner.excess <= 1.0 && corner.faces.len() > self.set.len() {
-                return Ok(Some(corner));
+                let Some(false_face) = self.false_face(&corner)? else { return Ok(Some(corner)) };
+                kept.retain(|it| it.cut.direction != false_face.cut.direction);
             }
             let before = std::mem::replace(&mut here, next);
             let Some(tangents) = self.tangents(&here)? else { break };
@@ -136,6 +147,31 @@ impl Solver<'_> {
         // An unfinished search is of use only if it is on the edge.
         let is_on_edge = self.outside(&here, &current).abs() < 0.1;
         Ok(is_on_edge.then(|| self.solution(&here, &with_other_faces(current, &kept))))
+    }
+
+    /// A face of a corner of one margin that does not bound the event, the oldest first. An earlier plane can
+    /// cut into a region that is not convex, and the search then stops on it. One call tests each face, just
+    /// outside it and inside the others.
+    fn false_face(&mut self, corner: &Solution) -> Result<Option<Tangent>, Error> {
+        let step = FACE_TEST * self.roughness.tolerance(&corner.point);
+        for (tested, face) in corner.faces.iter().enumerate().rev() {
+            if corner.faces.iter().filter(|it| it.margin == face.margin).count() == 1 {
+                continue;
+            }
+            let side = |(index, other): (usize, &Tangent)| Cut {
+                direction: vector::scaled(
+                    &other.cut.direction,
+                    if index == tested { -1.0 } else { 1.0 },
+                ),
+                offset: step,
+            };
+            let shift = nearest_in(&corner.faces.iter().enumerate().map(side).collect::<Vec<_>>());
+            let outside = self.moved(&corner.point, &shift, 1.0)?;
+            if outside.is_some_and(|(_, values)| values[face.margin] < 0.0) {
+                return Ok(Some(face.clone()));
+            }
+        }
+        Ok(None)
     }
 
     fn tolerance(&self, (point, _): &Iterate) -> f64 {
@@ -171,7 +207,7 @@ impl Solver<'_> {
         }
         let tolerance = self.tolerance(iterate);
         let nearest = nearest_in(&cuts);
-        let miss = squared_distance(&nearest, &point).sqrt().max(self.outside(iterate, planes));
+        let miss = squared_distance(&nearest, &point).sqrt().max(self.outside(iterate, planes).abs());
         let excess = miss / tolerance;
         let reached = if excess <= 1.0 { nearest } else { point };
         let least = planes.iter().map(|it| it.gap(&reached)).fold(f64::MIN, f64::max) - tolerance;

@@ -96,7 +96,7 @@ impl Starts {
         all.sort_by(|a, b| distance(a).total_cmp(&distance(b)));
         let hits = learned.calls.iter().filter(|it| it.margins().is_some() && it.fails(&sets));
         all.extend(nearest_first(hits.map(|it| it.point.clone()).collect()));
-        Ok(Self { all, is_complete: true })
+        Ok(Self { all, is_complete: !learned.is_rough && !learned.has_loose_ends })
     }
 }
 

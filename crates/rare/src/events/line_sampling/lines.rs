@@ -210,9 +210,14 @@ impl Summary for Lines<'_> {
         let (lower, upper) = estimate.scaled_interval();
         let unchecked = sample.mean(ROOT_ERROR)? + estimate.scaled_value().abs() * ROUNDING;
         let method = estimate.method().to_owned();
-        let builder = estimate.into_builder(method);
-        // Lines through a plane all agree, and that is no reason for doubt.
-        let builder = builder.retain_warnings(|it| !matches!(it, Warning::NoVariation { .. }));
+        // Lines through a plane all agree, and that is no reason for doubt. Nor is a long tail of light
+        // lines, which ends at about zero.
+        let has_light_tail = estimate.skew() < 0.0;
+        let builder = estimate.into_builder(method).retain_warnings(|it| match it {
+            Warning::NoVariation { .. } => false,
+            Warning::HeavyTail { .. } => !has_light_tail,
+            _ => true,
+        });
         let lower = if lower > unchecked { lower - unchecked } else { Scaled::default() };
         Ok(builder.interval(lower, (upper + unchecked).abs()))
     }
