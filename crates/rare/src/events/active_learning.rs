@@ -45,14 +45,14 @@ const UNIT_COPIES: u64 = 3;
 
 /// An event's probability from few calls of a costly model, by active learning of a kriging surrogate.
 ///
-/// Up to 65% of the budget, and 320 calls, fit a Gaussian process to each margin. They are made in
+/// Up to 65% of the budget, and at most 2,000 calls, fit a Gaussian process to each margin. They are made in
 /// batches: most where its sign is in doubt, and the rest as probes where nobody has looked. The surrogate
 /// then only guides the other calls, and is their control variate. So **the estimate is unbiased however
 /// poor the surrogate is**; a poor one gives a wide interval and a
 /// [`Warning::PoorSurrogate`].
 ///
 /// [`Event::probability`] uses it for budgets from 50 to 1,000, and this type offers it at any budget. It
-/// takes up to a second or two of its own, and keeps every call. It suits a margin that is smooth, or
+/// takes a second or a few of its own, and keeps every call. It suits a margin that is smooth, or
 /// nearly, in up to some tens of inputs. Give each failure mode [a margin of its own](Event::cut_sets) if
 /// you can. With more inputs than a third of the budget, or than 100, it samples directly and gives a
 /// [`Warning::TooManyInputs`].

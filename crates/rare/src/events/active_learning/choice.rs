@@ -10,6 +10,9 @@ use crate::events::surrogate::{Belief, Surrogate};
 use crate::model::Space;
 use crate::{Generator, Stream, math};
 
+// Unless they say otherwise, these were chosen by hand, and checked on the development half of
+// `lowvar_models::reliability::benchmark` and on margins with two hidden modes.
+
 /// The most doubtful particles that compete for a batch. Chosen, not tuned: the time is in their square.
 const CANDIDATES: usize = 160;
 /// Even a particle that is far from doubt counts for this much, over its squared safety, so that a

@@ -11,6 +11,9 @@ use crate::model::Space;
 use crate::static_splitting::next_level;
 use crate::{Error, Generator, Stream, math};
 
+// Unless they say otherwise, these were chosen by hand, and checked on the development half of
+// `lowvar_models::reliability::benchmark` and on margins with two hidden modes.
+
 /// The share of the particles that reach each level. Chosen, not tuned: larger than is usual, as calls
 /// of the surrogate are cheap and a lost region is not.
 const ELITE: f64 = 0.25;

@@ -11,11 +11,16 @@ use crate::events::scorer::Scorer;
 use crate::events::surrogate::{Belief, Features, Surrogate};
 use crate::{Error, Stream};
 
+// Unless they say otherwise, these were chosen by hand, and checked on the development half of
+// `lowvar_models::reliability::benchmark` and on margins with two hidden modes.
+
 /// A point may fail if its mean is within this many standard deviations of doing so.
 pub(super) const PLAUSIBLE: f64 = 2.5;
 /// Rounds stop choosing calls by doubt once this many are fitted. Chosen, not tuned: a fit takes time in
 /// their cube.
 const MOST_FITTED: usize = 300;
+/// Probes that fail are fitted even then, and the rounds end if that makes this many.
+const MOST_HELD: usize = 700;
 /// The most calls of all rounds, probes included.
 const MOST_CALLS: u64 = 2000;
 /// The most inputs, however many calls there are.
@@ -173,7 +178,8 @@ impl<'a> Rounds<'a, '_> {
             mean_doubt(&beliefs) < SETTLED && calls.iter().any(|it| it.fails(&self.sets));
         self.settled_rounds = if is_settled { self.settled_rounds + 1 } else { 0 };
         let is_done = self.settled_rounds > SETTLED_ROUNDS || self.fitted.len() >= MOST_FITTED;
-        if is_done && self.probed >= choice::enough_probes(dimension) {
+        let is_probed = self.probed >= choice::enough_probes(dimension);
+        if is_done && is_probed || self.fitted.len() >= MOST_HELD {
             return Ok(false);
         }
 

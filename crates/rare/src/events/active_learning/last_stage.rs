@@ -17,6 +17,9 @@ use crate::events::scorer::Scorer;
 use crate::events::surrogate::Surrogate;
 use crate::{Error, Generator, Scaled, Stream, math};
 
+// Unless they say otherwise, these were chosen by hand, and checked on the development half of
+// `lowvar_models::reliability::benchmark` and on margins with two hidden modes.
+
 /// The points in the pools of all units, and the range of one's. Chosen, not tuned: the pools then add
 /// an error of some parts in a thousand.
 const POOLED: u64 = 1 << 18;

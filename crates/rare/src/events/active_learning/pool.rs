@@ -12,6 +12,9 @@ use crate::importance::{Mixture, Proposal};
 use crate::model::Space;
 use crate::{Error, Stream};
 
+// Unless they say otherwise, these were chosen by hand, and checked on the development half of
+// `lowvar_models::reliability::benchmark` and on margins with two hidden modes.
+
 /// Quasi-random points gain nothing beyond this many coordinates.
 const QUASI_RANDOM: usize = 16;
 /// The particles of each cloud that a mixture is fitted to, and how many are worth an independent draw.

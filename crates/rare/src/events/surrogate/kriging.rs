@@ -11,6 +11,9 @@ use super::likelihood::{Data, Parameters, Posterior};
 use super::warp::Warp;
 use crate::{Error, math};
 
+// Unless they say otherwise, these were chosen by hand, and checked on the development half of
+// `lowvar_models::reliability::benchmark` and on margins with two hidden modes.
+
 /// The parameters are searched for again once the calls have grown by this factor. Chosen, not tuned:
 /// a search costs as much as some dozens of fits.
 const GROWTH_TO_SEARCH: f64 = 1.25;

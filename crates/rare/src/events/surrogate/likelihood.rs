@@ -7,6 +7,9 @@ use super::kernel::{self, Factor, Kernel, LANES, Lanes};
 use super::warp::{Warp, Warped};
 use crate::{Error, math};
 
+// Unless they say otherwise, these were chosen by hand, and checked on the development half of
+// `lowvar_models::reliability::benchmark` and on margins with two hidden modes.
+
 /// The ranges of a length, of a trend's variance, and of the noise's. Chosen, not tuned: wide, but they
 /// stop the search where the likelihood is flat.
 const LENGTHS: (f64, f64) = (0.15, 300.0);

@@ -9,6 +9,9 @@ use super::kriging::{Kriging, Search};
 use super::planes::Scatter;
 use crate::Error;
 
+// Unless they say otherwise, these were chosen by hand, and checked on the development half of
+// `lowvar_models::reliability::benchmark` and on margins with two hidden modes.
+
 /// The most pieces. Chosen, not tuned: each needs more calls than there are inputs.
 const MOST_PIECES: usize = 5;
 /// The log likelihood that a split must gain for each call. Derived: any grouping of the calls at all could
