@@ -9,6 +9,7 @@
 //! | stream | [`stream`] | an unbounded number of draws |
 //!
 //! [`physical`] gives a closure inputs with stated laws, such as lognormal or Gumbel.
+//! [`Program`] gives them to an outside program.
 //!
 //! A closure returns any [`Output`]: a number, a `bool`, an array, or a `Result` of one.
 //! [`with_scratch`] gives a closure of any form but a path a per-thread workspace. For anything else, implement [`Model`].
@@ -22,6 +23,7 @@
 //! | conditioning | [`conditional`], [`isolate`], [`level_crossing`], [`by_stratum`] |
 //! | importance sampling | [`importance()`] |
 //! | a stream model as one of fixed dimension | [`with_fixed_draws`] |
+//! | a file of calls, so that none is paid for twice | [`journaled`] |
 
 mod batch;
 mod closure;
@@ -35,10 +37,12 @@ mod forms;
 mod given_draws;
 mod inner;
 mod integral;
+mod journal;
 mod lane;
 mod marginals;
 mod output;
 mod path;
+mod program;
 mod same_inputs;
 mod shortcut;
 mod signature;
@@ -66,6 +70,7 @@ pub use evaluator::grain;
 pub use fixed_draws::with_fixed_draws;
 pub(crate) use inner::{Inner, adaptor, fixed_dimension};
 pub use integral::{hit_or_miss, integral};
+pub use journal::{Journal, Journaled, journaled};
 pub use lane::Lane;
 pub use marginals::{Physical, physical, physical_block, physical_slice};
 pub(crate) use output::AtRow;
@@ -73,6 +78,7 @@ pub(crate) use output::AtRow;
 pub use output::failed_row;
 pub use output::{Output, Status, Weighted};
 pub use path::{Path, PathChain, PathModel, PathState, normal_path, uniform_path};
+pub use program::{Program, ProgramError};
 #[doc(hidden)]
 pub use same_inputs::name_inputs;
 #[doc(hidden)]

@@ -142,6 +142,12 @@ impl<'a> Outputs<'a> {
         &mut self.values[self.outputs * self.rows..]
     }
 
+    /// Writes one replication's outputs, and then any log weight.
+    pub(crate) fn set_row(&mut self, row: usize, values: &[f64]) {
+        let targets = self.values[row..].iter_mut().step_by(self.rows);
+        targets.zip(values).for_each(|(target, value)| *target = *value);
+    }
+
     /// The output columns and then any log weights.
     #[inline]
     pub(crate) fn all(&mut self) -> &mut [f64] {

@@ -155,8 +155,7 @@ impl<M: Model> Model for FixedDraws<M> {
             // The model saw a batch of one, so any row that it names is not this batch's.
             self.replicate(inputs.stratum(), None, buffers)
                 .map_err(|failure| AtRow::wrap(row, failed_row(&self.model, failure).1))?;
-            let targets = outputs.all()[row..].iter_mut().step_by(inputs.rows());
-            targets.zip(&buffers.outputs).for_each(|(target, value)| *target = *value);
+            outputs.set_row(row, &buffers.outputs);
         }
         Ok(())
     }

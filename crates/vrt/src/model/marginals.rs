@@ -33,7 +33,7 @@ pub fn physical<const D: usize, O: Output>(
 ) -> Result<Physical<impl Model>, Error> {
     check::dimension("the marginals of the model", D, marginals.dimension())?;
     marginals.check_names()?;
-    Ok(Physical { marginals, inner: super::normal(function), space: Space::Normal })
+    Ok(Physical::new(marginals, super::normal(function)))
 }
 
 /// As [`physical`], for a number of marginals known only at run time.
@@ -42,7 +42,7 @@ pub fn physical_slice<O: Output>(
     function: impl Fn(&[f64]) -> O + Send + Sync,
 ) -> Physical<impl Model> {
     let inner = super::normal_slice(marginals.dimension(), function);
-    Physical { marginals, inner, space: Space::Normal }
+    Physical::new(marginals, inner)
 }
 
 /// As [`physical`], on whole columns. See [`normal_block`](super::normal_block).
@@ -52,7 +52,7 @@ pub fn physical_block<R: Status>(
     function: impl Fn(&Inputs<'_>, &mut Outputs<'_>) -> R + Send + Sync,
 ) -> Physical<impl Model> {
     let inner = super::normal_block(marginals.dimension(), outputs, function);
-    Physical { marginals, inner, space: Space::Normal }
+    Physical::new(marginals, inner)
 }
 
 /// What [`physical`] and its variants return.
@@ -65,6 +65,10 @@ pub struct Physical<M> {
 }
 
 impl<M> Physical<M> {
+    pub(super) fn new(marginals: Marginals, inner: M) -> Self {
+        Self { marginals, inner, space: Space::Normal }
+    }
+
     /// Makes it a model of uniforms. That is faster for independent marginals that are not normal,
     /// but the tails then end at probabilities of about 1e-16.
     pub fn uniform_inputs(self) -> Self {

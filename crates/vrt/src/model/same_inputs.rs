@@ -64,3 +64,8 @@ pub fn name_inputs(error: Error, model: &dyn Model, point: &[f64]) -> Error {
     }
     error.with_named_inputs(names.into_iter().zip(model.closure_inputs(point)).collect())
 }
+
+/// The `names` of `count` inputs or, if there are none, those that marginals give by default.
+pub(super) fn names_or_defaults(names: Vec<String>, count: usize) -> Vec<String> {
+    if names.is_empty() { (0..count).map(|input| format!("x{input}")).collect() } else { names }
+}
