@@ -70,6 +70,8 @@ pub use evaluator::grain;
 pub use fixed_draws::with_fixed_draws;
 pub(crate) use inner::{Inner, adaptor, fixed_dimension};
 pub use integral::{hit_or_miss, integral};
+#[doc(hidden)]
+pub use journal::is_circumstantial;
 pub use journal::{Journal, Journaled, journaled};
 pub use lane::Lane;
 pub use marginals::{Physical, physical, physical_block, physical_slice};

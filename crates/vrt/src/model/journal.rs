@@ -226,9 +226,13 @@ impl<M: Model> Journaled<M> {
 }
 
 /// Whether a failure comes from the run or the machine, and so says nothing of the model at a point.
-fn is_circumstantial(failure: &Failure) -> bool {
-    matches!(failure.downcast_ref(), Some(Error::Interrupted { .. } | Error::Io { .. }))
-        || failure.downcast_ref().is_some_and(ProgramError::was_stopped_from_outside)
+/// Not part of the stable API.
+#[doc(hidden)]
+pub fn is_circumstantial(failure: &Failure) -> bool {
+    matches!(
+        failure.downcast_ref(),
+        Some(Error::Interrupted { .. } | Error::Io { .. } | Error::Checkpoint { .. })
+    ) || failure.downcast_ref().is_some_and(ProgramError::was_stopped_from_outside)
 }
 
 impl<M: Model> Model for Journaled<M> {
