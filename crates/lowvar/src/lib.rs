@@ -92,6 +92,7 @@ mod manual {
         mcmc: "docs/mcmc.md",
         models: "docs/models.md",
         optimisation: "docs/optimisation.md",
+        outside_programs: "docs/outside-programs.md",
         sampling: "docs/sampling.md",
         sensitivity: "docs/sensitivity.md",
         point_sets: "docs/point-sets.md",
