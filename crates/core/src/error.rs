@@ -162,7 +162,7 @@ pub enum Error {
         /// The system's error.
         source: std::io::Error,
     },
-    /// A checkpoint or shard file does not fit the run, or cannot be read. It was left as it is.
+    /// A checkpoint, shard or journal does not fit the run, or cannot be read. It was left as it is.
     #[error("cannot use {}: {cause}", path.display())]
     #[non_exhaustive]
     Checkpoint {

@@ -6,7 +6,7 @@ use serde::{Deserialize, Serialize};
 
 use super::cut_sets::deciding;
 use super::scorer::Scorer;
-use crate::Error;
+use crate::{Error, model};
 
 /// How a call ended.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -28,6 +28,7 @@ impl Outcome {
     fn new(scorer: &Scorer<'_>, point: &[f64]) -> Result<Self, Error> {
         match scorer.margins_at(point) {
             Ok(margins) => Ok(Self::Margins(margins)),
+            Err(cause) if model::is_circumstantial(&cause) => Err(scorer.fault_at(point, cause)),
             // A model that heeds a halt fails too, and that says nothing of the point.
             Err(cause) => lowvar_run::heed().map(|()| Self::Error(cause.to_string())),
         }

@@ -129,6 +129,13 @@ impl Scorer<'_> {
                 }
             }
             if let Some(cause) = cause {
+                // A full disk says nothing of the point, so it is neither a failure nor excused.
+                if model::is_circumstantial(&cause) {
+                    let height = columns.len() / self.dimension;
+                    return Err(
+                        self.fault_at(&vector::row(columns, height, start + finished), cause)
+                    );
+                }
                 scores.push(on_failure(first + finished, cause)?);
             }
             let done = scores.len() - first;

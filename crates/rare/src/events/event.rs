@@ -113,7 +113,8 @@ impl<'a> Event<'a> {
     /// does not converge once the structure has collapsed.
     ///
     /// It holds for every method, and for [`indicator`](Self::indicator) and
-    /// [`margin`](Self::margin). Every error counts, whatever its cause, and a panic is no error.
+    /// [`margin`](Self::margin). Every error counts but those of the machine or the run, such as an
+    /// [`Error::Io`] or a [program](crate::model::Program) that cannot start. A panic is no error.
     ///
     /// ```
     /// use lowvar_rare::{Event, Run, SubsetSimulation, model};

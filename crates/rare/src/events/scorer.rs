@@ -207,11 +207,20 @@ impl<'a> Scorer<'a> {
 
     /// The error for a failure of the model at `point`, in the units that its closure got.
     pub(crate) fn error_at(&self, point: &[f64], cause: Failure) -> Error {
+        self.named_error(point, cause, self.advice)
+    }
+
+    /// The same for a failure that comes from the machine, and that no option makes part of the event.
+    pub(super) fn fault_at(&self, point: &[f64], cause: Failure) -> Error {
+        self.named_error(point, cause, None)
+    }
+
+    fn named_error(&self, point: &[f64], cause: Failure, advice: Option<&'static str>) -> Error {
         let mut inputs = point.to_vec();
         self.to_model_inputs(&mut inputs);
         let model = &self.event.model;
-        let error = Error::model_at_with_advice(model.closure_inputs(&inputs), cause, self.advice);
-        lowvar_vrt::model::name_inputs(error, model, &inputs)
+        let error = Error::model_at_with_advice(model.closure_inputs(&inputs), cause, advice);
+        model::name_inputs(error, model, &inputs)
     }
 }
 

@@ -190,3 +190,23 @@ fn a_tolerance_stops_the_last_stage() {
     assert!(estimate.stop() == Stop::Tolerance && estimate.evaluations() < 900, "{estimate}");
     assert_near(&estimate, normal_cdf(-5.0 / 2f64.sqrt()));
 }
+
+#[test]
+fn with_a_journal_a_resumed_study_pays_only_for_the_calls_not_yet_made() -> Result<(), Error> {
+    let folder = tempfile::tempdir().unwrap();
+    let study = |meter: &Meter, run: &Run| {
+        let margin = model::normal(|[a, b]: [f64; 2]| {
+            meter.call();
+            4.0 - a - 0.1 * b * b
+        });
+        Event::below(model::journaled(margin, folder.path().join("calls.csv"))?, 0.0)
+            .probability(run)
+    };
+    let run = few(1, 80).threads(1);
+    let (first, cancelled) = Meter::cancelling(20, run.clone());
+    assert!(matches!(study(&first, &cancelled), Err(Error::Interrupted { .. })));
+    let (second, third) = (Meter::default(), Meter::default());
+    assert_eq!(study(&second, &run)?, study(&third, &run)?);
+    assert_eq!((first.calls() + second.calls(), third.calls()), (80, 0));
+    Ok(())
+}

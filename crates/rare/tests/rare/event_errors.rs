@@ -75,3 +75,17 @@ fn an_error_names_the_physical_inputs() {
     let Error::ModelAt { inputs, .. } = &error else { panic!("{error}") };
     assert!(error.to_string().contains(&format!("at depth = {:?}: no mesh", inputs[0])), "{error}");
 }
+
+#[test]
+fn a_fault_of_the_machine_is_never_the_event() {
+    let solver = model::normal(|[load, _]: [f64; 2]| match load {
+        ..2.5 => Ok(3.0 - load),
+        _ => Err(Error::io("write the deck", std::io::ErrorKind::StorageFull.into())),
+    });
+    let event = Event::below(&solver, 0.0).errors_as_failures();
+    let subsets = SubsetSimulation::new().probability(&event, &Run::new(1).samples(5000));
+    let by_budget = [100, 2000, 20_000].map(|calls| event.probability(&Run::new(1).samples(calls)));
+    for outcome in by_budget.into_iter().chain([subsets]) {
+        assert!(matches!(outcome, Err(Error::ModelAt { .. })), "{outcome:?}");
+    }
+}

@@ -85,16 +85,24 @@ pub(super) struct Calls<'a> {
     scratch: Scratch,
     limit: u64,
     tally: Tally,
+    /// What stopped the calls, if the run was halted or the machine failed.
+    fault: Option<Error>,
 }
 
 impl Calls<'_> {
     /// The scores of a batch, with NaN where the model failed.
     pub(super) fn attempt(&mut self, columns: &[f64]) -> Vec<f64> {
-        let Ok(attempt) = self.scorer.try_scores(columns, self.tally.singly, &mut self.scratch)
-        else {
-            // The run was halted, and discards this task. With no calls left it ends at once.
-            self.limit = 0;
-            return vec![f64::NEG_INFINITY; columns.len() / self.scorer.dimension];
+        let attempt = match self.fault.take() {
+            None => self.scorer.try_scores(columns, self.tally.singly, &mut self.scratch),
+            Some(fault) => Err(fault),
+        };
+        let attempt = match attempt {
+            Ok(attempt) => attempt,
+            Err(fault) => {
+                // With no calls left the task ends at once, and then gives this error.
+                (self.limit, self.fault) = (0, Some(fault));
+                return vec![f64::NEG_INFINITY; columns.len() / self.scorer.dimension];
+            }
         };
         self.tally.calls += attempt.calls;
         self.tally.singly |= attempt.calls > attempt.scores.len() as u64;
@@ -117,9 +125,10 @@ impl Calls<'_> {
         scorer: &Scorer<'_>,
         calls: impl FnOnce(&mut Calls<'_>) -> T,
     ) -> T {
-        let mut other = Calls { scorer, scratch: Scratch::default(), ..*self };
+        let mut other =
+            Calls { scorer, scratch: Scratch::default(), fault: self.fault.take(), ..*self };
         let result = calls(&mut other);
-        self.tally = other.tally;
+        (self.tally, self.limit, self.fault) = (other.tally, other.limit, other.fault);
         result
     }
 
@@ -176,8 +185,11 @@ impl<'a> Caller<'a, '_> {
         // One batch of a task may have to be redone point by point.
         let spare = each.min(largest_batch as u64);
         let tasks = Tasks::new(name, count as u64, each + spare, |index, stream| {
-            let mut calls = Calls { scorer, scratch: Scratch::default(), limit: each, tally };
-            Ok((task(index as usize, &mut calls, stream)?, calls.tally))
+            let mut calls =
+                Calls { scorer, scratch: Scratch::default(), limit: each, tally, fault: None };
+            let result = task(index as usize, &mut calls, stream);
+            calls.fault.map_or(Ok(()), Err)?;
+            Ok((result?, calls.tally))
         });
         let mut results = Vec::new();
         for (result, tally) in self.execution.share(&tasks.spending(|(_, tally)| tally.calls))? {

@@ -207,7 +207,8 @@ impl Solver<'_> {
         }
         let tolerance = self.tolerance(iterate);
         let nearest = nearest_in(&cuts);
-        let miss = squared_distance(&nearest, &point).sqrt().max(self.outside(iterate, planes).abs());
+        let miss =
+            squared_distance(&nearest, &point).sqrt().max(self.outside(iterate, planes).abs());
         let excess = miss / tolerance;
         let reached = if excess <= 1.0 { nearest } else { point };
         let least = planes.iter().map(|it| it.gap(&reached)).fold(f64::MIN, f64::max) - tolerance;
