@@ -11,6 +11,7 @@ mod cloud;
 mod enrichment;
 mod last_stage;
 mod pool;
+mod strays;
 mod verdict;
 
 use lowvar_core::{Detail, check};

@@ -1,6 +1,7 @@
 //! Probabilities from few calls, against exact values. A check at 5 standard errors has a false-alarm rate
 //! of about 1e-4.
 
+use lowvar_models::families::hidden_modes;
 use lowvar_models::reliability::benchmark;
 use lowvar_rare::math::{self, normal_cdf};
 use lowvar_rare::vrt::Stop;
@@ -87,6 +88,16 @@ fn a_mode_that_is_hidden_in_one_output_is_found_or_warned_of() {
             is_doubted(&estimate) || (estimate.value() - truth).abs() < 2.0 * estimate.margin(),
             "{estimate}"
         );
+    }
+}
+
+#[test]
+fn a_mode_that_the_surrogate_rounds_off_is_warned_of() {
+    // One process explains these instances' calls on a second mode as small bumps.
+    for seed in [27, 87] {
+        let instance = hidden_modes(seed);
+        let estimate = Event::below(&instance.margin, 0.0).probability(&few(seed, 200)).unwrap();
+        assert!(is_doubted(&estimate) || estimate.covers(instance.probability), "{estimate}");
     }
 }
 

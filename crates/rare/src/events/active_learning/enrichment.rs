@@ -6,6 +6,7 @@ use lowvar_run::Execution;
 use super::choice::{self, doubt};
 use super::cloud::{self, Cloud};
 use super::pool::quasi_normals;
+use super::strays;
 use crate::events::calls::{Call, call_all};
 use crate::events::scorer::Scorer;
 use crate::events::surrogate::{Belief, Features, Surrogate};
@@ -49,7 +50,7 @@ const NEAR: f64 = 1.001;
 const SURPRISING: f64 = 3.5;
 /// A surprise is a late one in this last share of the calls.
 const LATE: f64 = 0.25;
-/// An earlier one is a loose end if the doubt is still above this at the end.
+/// A surrogate never settled if the doubt is still above this at the end.
 const UNSETTLED: f64 = 0.015;
 /// The share of the calls that may go to the neighbours of surprises.
 const FOLLOWING_SHARE: f64 = 0.35;
@@ -64,7 +65,7 @@ pub(in crate::events) struct Learned<'a> {
     pub(in crate::events) calls: Vec<Call>,
     /// Whether the surrogate never settled, in too many inputs for probes to fill the space.
     pub(in crate::events) is_rough: bool,
-    /// Whether a surprise was left that the surrogate has not accounted for.
+    /// Whether there are signs of a mode that the surrogate has not accounted for.
     pub(in crate::events) has_loose_ends: bool,
 }
 
@@ -152,16 +153,24 @@ impl<'a> Rounds<'a, '_> {
         self.plan.calls.saturating_sub(self.learned.calls.len())
     }
 
-    /// What was learned, judged by the doubt that is left. In few inputs, probes fill the space and a process
-    /// can bend round a kink, so only a late surprise is a loose end.
+    /// What was learned, judged by the doubt that is left.
+    ///
+    /// A surrogate that has not settled may have rounded off a mode, if there is any sign of more than one.
+    /// In few inputs, probes fill the space and a process can bend round a kink, so only a late surprise counts.
     fn finish(self, stream: &mut Stream) -> Result<Learned<'a>, Error> {
+        let Learned { surrogate, calls, .. } = &self.learned;
         let dimension = self.scorer.dimension;
-        let doubt = mean_doubt(&survey(&self.learned.surrogate, PLAUSIBLE, dimension, stream)?.1);
+        let doubt = mean_doubt(&survey(surrogate, PLAUSIBLE, dimension, stream)?.1);
         let is_rough = dimension > choice::FEW_INPUTS && doubt > UNSETTLED;
-        let is_late =
-            |before: usize| before as f64 > (1.0 - LATE) * self.learned.calls.len() as f64;
-        let has_loose_ends =
-            self.last_surprise.is_some_and(|it| is_rough || is_late(it) && doubt > SETTLED);
+        let has_loose_ends = if is_rough {
+            let hits = calls.iter().filter(|it| it.fails(&self.sets)).map(|it| &it.point[..]);
+            self.last_surprise.is_some()
+                || surrogate.pieces() > self.scorer.margin_count()
+                || strays::any(hits, &self.learned.failures(stream)?)
+        } else {
+            let is_late = |before: usize| before as f64 > (1.0 - LATE) * calls.len() as f64;
+            self.last_surprise.is_some_and(is_late) && doubt > SETTLED
+        };
         Ok(Learned { is_rough, has_loose_ends, ..self.learned })
     }
 
