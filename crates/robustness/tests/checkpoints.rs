@@ -57,7 +57,7 @@ const METHODS: [(&str, u64, Method); 14] = [
     ("subsets", 1000, |run| {
         outcome(SubsetSimulation::new().probability(&Event::above(normal_sum(), 2.5), run))
     }),
-    ("event", 1000, |run| outcome(Event::above(normal_sum(), 5.0).probability(run))),
+    ("event", 1001, |run| outcome(Event::above(normal_sum(), 5.0).probability(run))),
     ("counting", 1000, |run| outcome(Cnf::parse("p cnf 4 2\n1 -2 0\n2 3 4 0\n")?.count(run))),
     ("splitting", 60, |run| {
         outcome(Splitting::new(&win(&walk()), HEIGHT).levels(&[2.0, 3.0]).particles(9).run(run))

@@ -25,7 +25,7 @@ pub(super) struct Sizes {
     #[arg(value_parser = clap::value_parser!(u64).range(1..=MOST_RUNS))]
     runs: u64,
     /// With --events, the numbers of model evaluations
-    #[arg(long, default_value = "1000,10000,100000", value_delimiter = ',', requires = "events")]
+    #[arg(long, default_value = "3000,10000,100000", value_delimiter = ',', requires = "events")]
     budgets: Vec<u64>,
 }
 

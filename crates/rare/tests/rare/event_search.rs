@@ -9,6 +9,9 @@ use lowvar_rare::sampling::{Bernoulli, InverseCdf, Marginals, Normal, Pareto};
 use lowvar_rare::{Error, Estimate, Event, Model, Run, SearchReport, Warning, math, model};
 
 /// One standard normal made of them all.
+/// The least budget that always goes to the search, and not to a surrogate.
+const LEAST_SEARCH: u64 = 1001;
+
 fn along(z: &[f64]) -> f64 {
     z.iter().sum::<f64>() / (z.len() as f64).sqrt()
 }
@@ -62,7 +65,7 @@ fn every_cut_set_is_found() {
     });
     let event = Event::below(weakest_set, normal_quantile(1e-3));
     let truth = 1.0 - (1.0 - 1e-9_f64).powi(4);
-    assert_honest(&event, truth, 1000);
+    assert_honest(&event, truth, LEAST_SEARCH);
     let runs = assert_honest(&event, truth, 10_000);
     assert!(runs.error < 0.05 && runs.doubted <= 9, "{runs:?}");
 }
@@ -96,7 +99,7 @@ fn each_sector_of_a_portfolio_is_found() {
 #[track_caller]
 fn assert_second_region_is_found(margin: impl Model, truth: f64) {
     let event = Event::below(margin, 0.0);
-    assert_honest(&event, truth, 1000);
+    assert_honest(&event, truth, LEAST_SEARCH);
     let runs = assert_honest(&event, truth, 10_000);
     assert!(runs.error < 0.2 && runs.doubted <= 18, "{runs:?}");
 }
@@ -131,7 +134,7 @@ fn slight_noise_costs_nothing_on_a_small_budget() {
         let uniform = ((hash >> 12) as f64 + 0.5) / (1_u64 << 52) as f64;
         4.0 - along(z) + 0.003 * normal_quantile(uniform)
     });
-    let runs = assert_honest(&Event::below(margin, 0.0), normal_cdf(-4.0), 1000);
+    let runs = assert_honest(&Event::below(margin, 0.0), normal_cdf(-4.0), LEAST_SEARCH);
     assert!(runs.error < 0.15 && runs.doubted <= 12, "{runs:?}");
 }
 
@@ -228,7 +231,7 @@ fn a_thin_band_beside_an_easy_region_is_not_lost() {
     let margins =
         |[load, frequency]: [f64; 2]| [3.5 - load, 20.0 * ((frequency - 2.5).abs() - 0.01)];
     let series = Event::series(model::normal(margins));
-    assert_honest(&series, truth, 1000);
+    assert_honest(&series, truth, LEAST_SEARCH);
     let joined =
         Event::below(model::normal(|z| margins(z).into_iter().fold(f64::MAX, f64::min)), 0.0);
     assert_honest(&joined, truth, 10_000);

@@ -169,7 +169,7 @@ pub(crate) const ESTIMATORS: &[Case] = &[
 
 pub(crate) const SEARCHES: &[Case] = &[
     ("inputs of an event", 500, |n| {
-        Event::above(first(n, 1), 3.0).probability(&run(1000)).map(drop)
+        Event::above(first(n, 1), 3.0).probability(&run(1001)).map(drop)
     }),
     ("inputs of subset simulation", 300, |n| {
         SubsetSimulation::new().probability(&Event::above(first(n, 1), 2.0), &run(1000)).map(drop)

@@ -21,7 +21,6 @@ const UNSEEN: f64 = 1.0;
 const CAUTION: f64 = 2.0;
 /// The surrogate is poor if the standard error is above this share of the value.
 const POOR: f64 = 0.15;
-
 /// It is also poor if its wrong signs exceed this multiple of those that it foresaw, plus the second.
 const MISS_FACTOR: f64 = 2.5;
 const SPARE_MISSES: f64 = 6.0;

@@ -16,7 +16,7 @@ use crate::events::nearest_point::{Cut, nearest_in};
 const MOST_STEPS: usize = 40;
 const MOST_KEPT: usize = 16;
 /// The most halvings of one step.
-const HALVINGS: usize = 6;
+const HALVINGS: u32 = 6;
 /// No step is longer than this, or than the distance from the origin if that is more.
 const LONGEST_STEP: f64 = 5.0;
 /// No probability that an `f64` holds lies beyond this distance.
@@ -56,6 +56,15 @@ pub(super) struct Solver<'a> {
 /// A point, with all the margins there.
 type Iterate = (Vec<f64>, Vec<f64>);
 
+/// What came of one step.
+enum Advance {
+    /// A better iterate.
+    To(Iterate),
+    /// Faces that the step ran into, which its linearisation lacked.
+    Faces(Vec<Tangent>),
+    Stuck,
+}
+
 impl Solver<'_> {
     /// The search from `start`, where the margins are `values`. It gives `None` if they have no slope, or
     /// if the calls ran out before it reached the event's edge.
@@ -84,49 +93,16 @@ impl Solver<'_> {
                 continue;
             }
             let (step, multipliers) = metric.step(&here.0, &all);
-            let length = norm(&step);
-            let step = vector::scaled(&step, (LONGEST_STEP.max(norm(&here.0)) / length).min(1.0));
             penalty = (penalty / 2.0).max(PENALTY * multipliers.iter().sum::<f64>().min(FARTHEST));
-            let merit = |(point, values): &Iterate| {
-                let outside = |it: &Tangent| (values[it.margin] / it.slope).max(0.0);
-                0.5 * dot(point, point) + penalty * current.iter().map(outside).fold(0.0, f64::max)
-            };
-
-            // Try the whole step. If that is no better, learn from where it went, or else shorten it.
-            let Some(trial) = self.moved(&here.0, &step, 1.0)? else { break };
-            let mut next = Some(trial.clone()).filter(|it| merit(it) < merit(&here));
-            if next.is_none() {
-                // A good step along a curved edge ends outside the event, and needs only bringing back.
-                let mut back = vec![0.0; step.len()];
-                for plane in &current {
-                    add_scaled(
-                        &mut back,
-                        (trial.1[plane.margin] / plane.slope).clamp(0.0, length),
-                        &plane.cut.direction,
-                    );
-                }
-                next = self.moved(&trial.0, &back, 1.0)?.filter(|it| merit(it) < merit(&here));
-            }
-            if next.is_none() {
-                let cuts = self.tangents(&trial)?.unwrap_or_default();
-                let is_news = |it: &Tangent| {
-                    self.holds(it, &here) && it.gap(&trial.0) > self.tolerance(&here)
-                };
-                let news: Vec<Tangent> = cuts.into_iter().filter(is_news).collect();
-                if with_other_faces(current.clone(), &news).len() > current.len() {
+            let next = match self.advance(&here, &step, &current, penalty)? {
+                Advance::To(next) if norm(&next.0) < FARTHEST => next,
+                Advance::Faces(news) => {
                     kept = with_other_faces(news, &kept);
                     kept.truncate(MOST_KEPT);
                     continue;
                 }
-            }
-            let mut share = 1.0;
-            for _ in 0..HALVINGS {
-                if next.is_none() {
-                    share /= 2.0;
-                    next = self.moved(&here.0, &step, share)?.filter(|it| merit(it) < merit(&here));
-                }
-            }
-            let Some(next) = next.filter(|it| norm(&it.0) < FARTHEST) else { break };
+                Advance::To(_) | Advance::Stuck => break,
+            };
 
             kept = all.into_iter().filter(|it| self.holds(it, &next)).take(MOST_KEPT).collect();
             // Differences that straddle a corner belong to no face, so none are taken there.
@@ -147,6 +123,53 @@ impl Solver<'_> {
         // An unfinished search is of use only if it is on the edge.
         let is_on_edge = self.outside(&here, &current).abs() < 0.1;
         Ok(is_on_edge.then(|| self.solution(&here, &with_other_faces(current, &kept))))
+    }
+
+    /// Tries a `step` from `here`, where the margins have the `current` planes. If that is no better, it
+    /// learns from where the step went, or else shortens it.
+    fn advance(
+        &mut self,
+        here: &Iterate,
+        step: &[f64],
+        current: &[Tangent],
+        penalty: f64,
+    ) -> Result<Advance, Error> {
+        let length = norm(step);
+        let step = vector::scaled(step, (LONGEST_STEP.max(norm(&here.0)) / length).min(1.0));
+        let outside =
+            |plane: &Tangent, values: &[f64]| (values[plane.margin] / plane.slope).max(0.0);
+        let merit = |(point, values): &Iterate| {
+            let farthest = current.iter().map(|it| outside(it, values)).fold(0.0, f64::max);
+            0.5 * dot(point, point) + penalty * farthest
+        };
+        let is_better = |it: &Iterate| merit(it) < merit(here);
+        let Some(trial) = self.moved(&here.0, &step, 1.0)? else { return Ok(Advance::Stuck) };
+        if is_better(&trial) {
+            return Ok(Advance::To(trial));
+        }
+
+        // A good step along a curved edge ends outside the event, and needs only bringing back.
+        let mut back = vec![0.0; step.len()];
+        for plane in current {
+            add_scaled(&mut back, outside(plane, &trial.1).min(length), &plane.cut.direction);
+        }
+        if let Some(next) = self.moved(&trial.0, &back, 1.0)?.filter(is_better) {
+            return Ok(Advance::To(next));
+        }
+
+        let mut news = self.tangents(&trial)?.unwrap_or_default();
+        news.retain(|it| self.holds(it, here) && it.gap(&trial.0) > self.tolerance(here));
+        if with_other_faces(current.to_vec(), &news).len() > current.len() {
+            return Ok(Advance::Faces(news));
+        }
+
+        for halvings in 1..=HALVINGS {
+            let share = 1.0 / f64::from(1 << halvings);
+            if let Some(next) = self.moved(&here.0, &step, share)?.filter(is_better) {
+                return Ok(Advance::To(next));
+            }
+        }
+        Ok(Advance::Stuck)
     }
 
     /// A face of a corner of one margin that does not bound the event, the oldest first. An earlier plane can
