@@ -8,7 +8,7 @@ use lowvar_core::stored::{self, Version};
 use serde::{Deserialize, Serialize};
 
 pub use self::derivatives::Derivative;
-use super::labels::label;
+use super::labels::{column_width, label};
 use super::scorer::Scorer;
 use crate::{Error, Estimate, Scaled};
 
@@ -122,7 +122,7 @@ impl fmt::Display for FailureAnalysis {
         if self.derivatives.is_empty() {
             return Ok(());
         }
-        let width = self.names.iter().map(|it| it.chars().count()).fold("input".len(), usize::max);
+        let width = column_width(&self.names);
         let [input, parameter, value, slope, margin] =
             ["input", "parameter", "value", "derivative", "margin"];
         write!(

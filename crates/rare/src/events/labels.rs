@@ -4,3 +4,8 @@
 pub(super) fn label(names: &[String], input: usize) -> String {
     names.get(input).cloned().unwrap_or_else(|| format!("x{input}"))
 }
+
+/// The width of a table's column of inputs, under the heading "input".
+pub(super) fn column_width(names: &[String]) -> usize {
+    names.iter().map(|it| it.chars().count()).fold("input".len(), usize::max)
+}

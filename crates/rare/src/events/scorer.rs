@@ -17,6 +17,10 @@ const ADVICE: &str = "if an error means that the event happens, use `Event::erro
 /// Pays for so many calls of the model, before a calibration makes them.
 pub(super) type Charge<'a> = &'a mut dyn FnMut(u64) -> Result<(), Error>;
 
+fn charged_to(execution: &mut Execution<'_>) -> impl FnMut(u64) -> Result<(), Error> {
+    |calls| execution.spend(calls, "calibrating the event")
+}
+
 impl<'a> Event<'a> {
     /// The event's indicator, as a model for any [`Estimator`](crate::Estimator). That of a stream
     /// model takes normals, and making it calls the model a few times: see [`draws`](Self::draws).
@@ -40,7 +44,7 @@ impl<'a> Event<'a> {
         space: Space,
         execution: &mut Execution<'_>,
     ) -> Result<Scorer<'a>, Error> {
-        self.scaled_scorer(space, &mut |calls| execution.spend(calls, "calibrating the event"))
+        self.scaled_scorer(space, &mut charged_to(execution))
     }
 
     /// As [`scorer_within`](Self::scorer_within), for a method that takes each margin on its own, and
@@ -50,7 +54,7 @@ impl<'a> Event<'a> {
         space: Space,
         execution: &mut Execution<'_>,
     ) -> Result<Scorer<'a>, Error> {
-        self.unscaled_scorer(space, &mut |calls| execution.spend(calls, "calibrating the event"))
+        self.unscaled_scorer(space, &mut charged_to(execution))
     }
 
     fn scaled_scorer(&self, space: Space, charge: Charge<'_>) -> Result<Scorer<'a>, Error> {

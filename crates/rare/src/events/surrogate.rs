@@ -67,7 +67,6 @@ pub(super) struct Surrogate<'a> {
     margins: Vec<(Range<usize>, Join)>,
     /// The event happens if all the margins of any one set fail.
     sets: Vec<Vec<usize>>,
-    has_breakdowns: bool,
 }
 
 impl<'a> Surrogate<'a> {
@@ -94,12 +93,16 @@ impl<'a> Surrogate<'a> {
             margins.push((parts.len()..parts.len() + own.len(), join));
             parts.extend(own);
         }
-        Ok(Self { features, fits, parts, margins, sets, has_breakdowns: breakdowns.is_some() })
+        Ok(Self { features, fits, parts, margins, sets })
+    }
+
+    fn has_breakdowns(&self) -> bool {
+        self.margins.len() > self.fits.len()
     }
 
     /// The number of smooth pieces that stand for the margins.
     pub(super) fn pieces(&self) -> usize {
-        self.parts.len() - usize::from(self.has_breakdowns)
+        self.parts.len() - usize::from(self.has_breakdowns())
     }
 
     /// The safety at which a call teaches a part most. That is 0, but a piece shows only where it decides,
@@ -191,7 +194,7 @@ impl<'a> Surrogate<'a> {
 
     /// Whether the model is expected to break down at each of the points that are given as columns.
     pub(super) fn breakdowns(&self, columns: &[f64], rows: usize) -> Vec<bool> {
-        match self.parts.last().filter(|_| self.has_breakdowns) {
+        match self.parts.last().filter(|_| self.has_breakdowns()) {
             Some(Part::Nearest(it)) => {
                 it.forecast(columns).means.iter().map(|&it| it < 0.0).collect()
             }

@@ -7,7 +7,7 @@ use serde::{Deserialize, Serialize};
 
 use super::{Approximation, Sorm};
 use crate::Warning;
-use crate::events::labels::label;
+use crate::events::labels::{column_width, label};
 
 /// The most likely point of one failure mode: the point of its edge that is nearest the origin, when the
 /// inputs are taken as independent standard normals.
@@ -172,7 +172,7 @@ impl fmt::Display for DesignPoints {
             self.points.len(),
             self.evaluations
         )?;
-        let width = self.names.iter().map(|it| it.chars().count()).fold("input".len(), usize::max);
+        let width = column_width(&self.names);
         for point in &self.points {
             let corner = if point.is_corner() { ", at a corner" } else { "" };
             let unfinished = if point.has_converged { "" } else { ", not converged" };
